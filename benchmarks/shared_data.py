@@ -1,0 +1,16 @@
+"""The reference data that tests and benchmarks read in place, and the scorer that comes with it."""
+
+import importlib
+import os
+import sys
+from pathlib import Path
+
+SHARED = Path(os.environ.get("KINEBRIDGE_SHARED", Path(__file__).parents[2] / "shared"))
+DEV_CLIPS = SHARED / "data/cmu/dev"
+
+
+def yardstick(name):
+    """One of the scorer's modules: `bvh`, `take` or `score`."""
+    if (folder := str(SHARED / "yardstick")) not in sys.path:
+        sys.path.append(folder)
+    return importlib.import_module(name)

@@ -1,0 +1,46 @@
+"""Real-time, physics-based motion capture. The names in `__all__` are the whole public API (docs/python.md)."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from kinebridge._api import *  # noqa: F403
+
+__version__ = "0.1.0"
+
+__all__ = [  # noqa: F405
+    "CONTACT_BODIES",
+    "JOINTS",
+    "SEGMENTS",
+    "Body",
+    "Calibration",
+    "Contact",
+    "Estimate",
+    "Evidence",
+    "InputError",
+    "Limits",
+    "Observations",
+    "Pose",
+    "Prior",
+    "Sensor",
+    "Setup",
+    "Sink",
+    "Take",
+    "Tracker",
+    "calibrate",
+    "open_stream",
+    "read_setup",
+    "read_take",
+]
+
+
+def __getattr__(name: str) -> object:
+    """Load Numba only when the API is used, so that the command line starts at once."""
+    if name not in __all__:
+        raise AttributeError(f"module 'kinebridge' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module("kinebridge._api"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from kinebridge.cli.app import main
+
+main()

@@ -1,0 +1,24 @@
+"""Where each public name is defined."""
+
+from kinebridge.body.body import Body as Body
+from kinebridge.body.limits import Limits as Limits
+from kinebridge.body.surface import CONTACT_BODIES as CONTACT_BODIES
+from kinebridge.calibration.calibrate import Calibration as Calibration
+from kinebridge.calibration.calibrate import calibrate as calibrate
+from kinebridge.calibration.setup import Setup as Setup
+from kinebridge.calibration.setup import read_setup as read_setup
+from kinebridge.priors.prior import Estimate as Estimate
+from kinebridge.priors.prior import Evidence as Evidence
+from kinebridge.priors.prior import Prior as Prior
+from kinebridge.sinks.sink import Sink as Sink
+from kinebridge.sinks.streams import open_stream as open_stream
+from kinebridge.sources.sensor_csv import read_take as read_take
+from kinebridge.sources.take import Take as Take
+from kinebridge.tracking.observations import Observations as Observations
+from kinebridge.tracking.observations import Sensor as Sensor
+from kinebridge.tracking.pose import Contact as Contact
+from kinebridge.tracking.pose import Pose as Pose
+from kinebridge.tracking.tracker import Tracker as Tracker
+from kinebridge_retarget.errors import InputError as InputError
+from kinebridge_retarget.segments import JOINTS as JOINTS
+from kinebridge_retarget.segments import SEGMENTS as SEGMENTS

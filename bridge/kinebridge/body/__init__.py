@@ -1,0 +1,1 @@
+"""The performer as rigid segments: their sizes, masses, surfaces and limits."""

@@ -1,0 +1,85 @@
+"""The performer's physical model."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from kinebridge.body.anthropometry import Shapes, segment_shapes
+from kinebridge.body.limits import Limits
+from kinebridge.body.surface import contact_surface
+from kinebridge_kernels.model import ROOT_DOFS, Model
+from kinebridge_kernels.surface import Surface
+from kinebridge_retarget.bvh import read_bvh
+from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.generic import generic_motion
+from kinebridge_retarget.humanoid import USUAL_HEIGHT, Humanoid
+from kinebridge_retarget.segments import JOINTS, PARENTS
+
+HEIGHTS = (0.5, 2.8)  # m
+MASSES = (5.0, 400.0)  # kg
+_BODY_MASS_INDEX = 23.0  # kg/m², when the mass is not given
+_ARMATURE = 2e-5  # of mass × stature²: flesh around a joint, which keeps tiny segments from being flung
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """The 23 segments of `SEGMENTS`, sized to one performer. Make one with `from_height` or `from_skeleton`."""
+
+    humanoid: Humanoid
+    mass: float  # kg
+    limits: Limits
+
+    @staticmethod
+    def from_height(height: float = USUAL_HEIGHT, mass: float | None = None) -> "Body":
+        """A body of average proportions. Height is in metres and mass in kilograms."""
+        _check("height", height, HEIGHTS, "m")
+        return Body.from_humanoid(Humanoid.from_motion(generic_motion(height), height), mass)
+
+    @staticmethod
+    def from_skeleton(path: str | Path, mass: float | None = None, height: float | None = None) -> "Body":
+        """A body with the bone lengths of a humanoid BVH file. `height` settles a unit that cannot be guessed."""
+        _check("height", height, HEIGHTS, "m")
+        return Body.from_humanoid(Humanoid.from_motion(read_bvh(Path(path)), height), mass)
+
+    @staticmethod
+    def from_humanoid(humanoid: Humanoid, mass: float | None = None) -> "Body":
+        _check("mass", mass, MASSES, "kg")
+        mass = _BODY_MASS_INDEX * humanoid.height**2 if mass is None else float(mass)
+        return Body(humanoid, mass, Limits.default(humanoid.height, mass))
+
+    def with_limits(self, limits: Limits) -> "Body":
+        return replace(self, limits=limits)
+
+    @property
+    def height(self) -> float:
+        return self.humanoid.height
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        return segment_shapes(self.humanoid, self.mass)
+
+    @cached_property
+    def surface(self) -> Surface:
+        return contact_surface(self.humanoid, self.shapes)
+
+    @cached_property
+    def model(self) -> Model:
+        pivots, shapes = self.humanoid.pivots, self.shapes
+        armature = np.full(3 * len(JOINTS), _ARMATURE * self.mass * self.height**2)
+        return Model(
+            parents=PARENTS,
+            offsets=np.where(PARENTS[:, None] >= 0, pivots - pivots[PARENTS], 0.0),
+            masses=shapes.masses,
+            centres=shapes.centres,
+            inertias=shapes.inertias,
+            armature=np.concatenate([np.zeros(ROOT_DOFS), armature]),
+            angle_limits=np.array(self.limits.angles, float).reshape(-1, 2),
+            torque_limits=np.array(self.limits.torques, float).reshape(-1, 2),
+        )
+
+
+def _check(name: str, value: float | None, bounds: tuple[float, float], unit: str) -> None:
+    if value is not None and not bounds[0] <= value <= bounds[1]:
+        raise InputError(f"a {name} of {value:g} is outside {bounds[0]:g} to {bounds[1]:g} {unit}; give it in {unit}")

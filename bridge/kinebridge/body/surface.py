@@ -1,0 +1,76 @@
+"""Where on the body a contact can be."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from kinebridge.body.anthropometry import Shapes
+from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.surface import Surface
+from kinebridge_retarget.humanoid import Humanoid
+from kinebridge_retarget.quaternions import FORWARD, LEFT, UP
+from kinebridge_retarget.segments import INDEX, SIDES, split_side
+
+# The parts that contacts are reported under, feet first. The figure is the unexplained load, in body
+# weights, that makes one count as supported when it is still but above the ground.
+_RELUCTANCE = {
+    **{f"{side}_foot": 0.03 for side in SIDES},
+    **{f"{side}_hand": 0.16 for side in SIDES},
+    **{f"{side}_{part}": 0.5 for part in ("forearm", "shin") for side in SIDES},
+    "pelvis": 0.08,
+    "chest": 0.5,
+    "head": 0.8,
+}
+CONTACT_BODIES = tuple(_RELUCTANCE)
+
+
+class _Sphere(NamedTuple):
+    segment: str
+    centre: Floats
+    radius: float
+    normal: Floats = np.zeros(3)  # pushed straight up unless given
+
+
+def contact_surface(humanoid: Humanoid, shapes: Shapes) -> Surface:
+    patches = [list(_spheres(name, humanoid, shapes)) for name in CONTACT_BODIES]
+    spheres = [sphere for patch in patches for sphere in patch]
+    return Surface(
+        bodies=np.array([INDEX[sphere.segment] for sphere in spheres], np.int64),
+        centres=np.array([sphere.centre for sphere in spheres]),
+        radii=np.array([sphere.radius for sphere in spheres]),
+        normals=np.array([sphere.normal for sphere in spheres]),
+        patches=np.repeat(np.arange(len(patches), dtype=np.int64), [len(patch) for patch in patches]),
+        reluctance=np.array(list(_RELUCTANCE.values())),
+    )
+
+
+def _spheres(name: str, humanoid: Humanoid, shapes: Shapes) -> Iterator[_Sphere]:
+    part, height = split_side(name)[1], humanoid.height
+    (start, end), radius = shapes.ends[INDEX[name]], shapes.radii[INDEX[name]]
+    if part == "foot":
+        yield from _sole(name, humanoid)
+    elif part == "hand":
+        yield from (_Sphere(name, share * end, radius) for share in (0.15, 0.8))
+        yield _Sphere(name, 0.4 * end, radius, UP)  # a wall pushes on the palm along the palm's own normal
+    elif part == "pelvis":
+        yield from (_Sphere(name, start + height * (x * LEFT - 0.01 * FORWARD), radius) for x in (-0.04, 0.04))
+    elif part == "chest":
+        yield from (_Sphere(name, (start + 2 * end) / 3 + height * x * LEFT, radius) for x in (-0.05, 0.05))
+    else:  # the head, an elbow or a knee
+        yield _Sphere(name, (start + end) / 2 if part == "head" else start, radius)
+
+
+def _sole(foot: str, humanoid: Humanoid) -> Iterator[_Sphere]:
+    """Heel, both sides of the ball, and toe tip, all on the floor in the T-pose."""
+    toes, height = foot.replace("foot", "toes"), humanoid.height
+    ankle, ball = humanoid.pivots[INDEX[foot]], humanoid.pivots[INDEX[toes]]
+    radius = 0.01 * height
+    for segment, base, x, z in (
+        (foot, ankle, 0.0, -0.03),
+        (foot, ball, -0.024, 0.0),
+        (foot, ball, 0.024, 0.0),
+        (toes, ball, 0.0, 0.035),
+    ):
+        centre = base * [1, 0, 1] + height * (x * LEFT + z * FORWARD) + radius * UP
+        yield _Sphere(segment, centre - humanoid.pivots[INDEX[segment]], radius)

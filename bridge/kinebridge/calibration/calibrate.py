@@ -1,0 +1,173 @@
+"""Completing a setup from the take itself: the performer's size, the floor and each sensor's mounting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinebridge.body.body import Body
+from kinebridge.calibration.placement import Placement, place_sensor
+from kinebridge.calibration.setup import Mounting, Setup
+from kinebridge.calibration.stance import Stance, screened
+from kinebridge.calibration.tpose import TPoseFit
+from kinebridge.sources.take import Take
+from kinebridge.tracking.observations import Observations, Sensor
+from kinebridge.tracking.tracker import Tracker
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.humanoid import USUAL_HEIGHT
+from kinebridge_retarget.segments import INDEX, SEGMENTS
+
+_OPENING = 1.0  # s at the start of a take in which a T-pose is looked for
+_STANDING_HEIGHTS = (1.2, 2.3)  # m
+_FARTHEST_APART = 4.0  # m, for two sensors of one body
+_GUESSED_POSITION_NOISE = 0.008  # m, when bone lengths or offsets are averages
+_GUESSED_ORIENTATION_NOISE = 0.15  # rad, when no T-pose showed the mounting
+_ALIGNED = {"head": np.radians(60), "": np.radians(25)}  # this near to its segment's axes, a sensor is taken to be on them
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    body: Body
+    sensors: tuple[Sensor, ...]
+    floor: float  # m
+    take: Take  # the readings of those sensors alone
+    notes: tuple[str, ...]  # what had to be assumed or left out
+
+
+def calibrate(take: Take, setup: Setup | None = None) -> Calibration:
+    """Everything a `Tracker` needs for this take. Raises `InputError` if setup and take do not fit together."""
+    setup, notes = setup or Setup(), list[str]()
+    body = _make_body(take, setup, notes)
+    placements = _place_sensors(take, setup, body, notes)
+    names = [each.name for each in placements]
+    take = take.only(names)
+    exact = {each.name for each in placements if each.offset is not None and setup.skeleton}
+
+    floor = _use_tpose(take, setup, body, placements, notes)
+    unmounted = [each for each in placements if each.rotation is None and each.name in take.orientations]
+    if unmounted:
+        _use_first_pose(take, body, placements, unmounted, floor)
+        notes.append(
+            f"No T-pose shows how {', '.join(each.name for each in unmounted)} sit on the body, so that was guessed from"
+            " the first pose. For better results start in a T-pose, or give each sensor's rotation in the setup"
+        )
+
+    sensors = []
+    for each in placements:
+        given = setup.sensors.get(each.name, Mounting())
+        position_noise = Sensor.position_noise if each.name in exact else _GUESSED_POSITION_NOISE
+        guessed = each in unmounted and each.rotation is not quat.IDENTITY
+        orientation_noise = _GUESSED_ORIENTATION_NOISE if guessed else Sensor.orientation_noise
+        sensors.append(_sensor(each, given.position_noise or position_noise, given.orientation_noise or orientation_noise))
+    return Calibration(body, tuple(sensors), floor, take, tuple(notes))
+
+
+def _sensor(placement: Placement, position_noise: float, orientation_noise: float) -> Sensor:
+    rotation = quat.IDENTITY if placement.rotation is None else placement.rotation
+    segment = SEGMENTS[placement.segment]
+    return Sensor(placement.name, segment, placement.offset, rotation, position_noise, orientation_noise)
+
+
+def _make_body(take: Take, setup: Setup, notes: list[str]) -> Body:
+    if setup.skeleton:
+        body = Body.from_skeleton(setup.skeleton, setup.mass, setup.height)
+        if not body.humanoid.unit_is_known:
+            notes.append(f"{setup.skeleton} is in no usual unit, so it was scaled to {body.height:.2f} m. Give --height")
+    else:
+        body = Body.from_height(_guess_height(take, setup, notes) if setup.height is None else setup.height, setup.mass)
+    return body.with_limits(body.limits.updated_from(setup.limits)) if setup.limits else body
+
+
+def _guess_height(take: Take, setup: Setup, notes: list[str]) -> float:
+    """From how high the head's sensor is above the feet's, or above the floor."""
+    average, sites = Body.from_height(), ["head", "left_foot"]
+    seen = Stance.of(_tpose_window(take, setup), sites).positions
+    usual = {name: (average.humanoid.pivots[INDEX[name]] + Sensor(name).offset_on(average))[1] for name in sites}
+    height = 0.0
+    if "head" in seen:
+        low, usual_low = (seen["left_foot"][1], usual["left_foot"]) if "left_foot" in seen else (0.0, 0.0)
+        height = USUAL_HEIGHT * (seen["head"][1] - low) / (usual["head"] - usual_low)
+    measured = _STANDING_HEIGHTS[0] < height < _STANDING_HEIGHTS[1]
+    height = round(height, 2) if measured else USUAL_HEIGHT
+    notes.append(f"The height was {'measured' if measured else 'assumed'} to be {height:.2f} m. To set it, give --height")
+    return height
+
+
+def _place_sensors(take: Take, setup: Setup, body: Body, notes: list[str]) -> list[Placement]:
+    found = {name: place_sensor(name, setup, body.humanoid) for name in (*take.sensors, *setup.sensors)}
+    left_out = {
+        "in the setup, but not in the take": [name for name in setup.sensors if name not in take.sensors],
+        "not named after a body site, and given no bone in the setup": [n for n in take.sensors if not found[n]],
+        "without one usable reading": [name for name in take.sensors if not screened(take, name)[2].any()],
+    }
+    reasons = [f"{', '.join(names)}: {why}" for why, names in left_out.items() if names]
+    unusable = {name for names in left_out.values() for name in names}
+    placements = [each for name, each in found.items() if each and name not in unusable]
+    if not placements:
+        sites = "head, chest, pelvis, or left_ or right_ and shoulder, upper_arm, forearm, hand, thigh, shin, foot"
+        raise InputError(f"{take.source}: no usable sensor. {'; '.join(reasons)}. The sites are {sites}")
+    notes += [f"Left out {reason}" for reason in reasons]
+    _check_scale(take, [each.name for each in placements])
+    return placements
+
+
+def _check_scale(take: Take, names: list[str]) -> None:
+    opening = take.between(take.times[0], take.times[0] + _OPENING)
+    points = np.reshape(list(Stance.of(opening, names).positions.values()), (-1, 3))
+    gaps = np.linalg.norm(points[:, None] - points, axis=-1) + np.diag(np.full(len(points), np.inf))
+    if len(points) > 1 and gaps.min() > _FARTHEST_APART:
+        raise InputError(
+            f"{take.source}: the closest two sensors start {gaps.min():.0f} m apart. Positions must be in metres,"
+            " or be headed like 'head.px (mm)'"
+        )
+
+
+def _tpose_window(take: Take, setup: Setup) -> Take:
+    """A window that ends before the take begins counts from the first row, for takes stamped by a wall clock."""
+    start, end = setup.tpose or (0.0, _OPENING)
+    origin = take.times[0] if setup.tpose is None or end <= take.times[0] else 0.0
+    return take.between(origin + start, origin + end)
+
+
+def _use_tpose(take: Take, setup: Setup, body: Body, placements: list[Placement], notes: list[str]) -> float:
+    """Complete the placements if there is a T-pose, and return the floor's height."""
+    stance = Stance.of(_tpose_window(take, setup), take.sensors)
+    fit = TPoseFit(body, placements, stance)
+    objection = fit.objection() if stance.positions or stance.orientations else "the take has no reading then"
+    needed = any(
+        (each.rotation is None and each.name in take.orientations) or (each.offset is None and each.name in take.positions)
+        for each in placements
+    )
+    if objection:
+        if setup.tpose and needed:
+            start, end = setup.tpose
+            raise InputError(
+                f"{setup.source}: calibration.tpose: {take.source} shows no T-pose from {start:g} to {end:g} s:"
+                f" {objection}. Stand still with the arms out; Y must be up and the performer's left +X when facing +Z"
+            )
+        return 0.0
+    if needed and not setup.tpose:
+        notes.append("The performer holds still for the first second, which was taken to be a T-pose")
+    if fit.floor:
+        notes.append(f"The T-pose puts the floor at y = {fit.floor:.2f} m")
+    fit.complete_placements()
+    return fit.floor
+
+
+def _use_first_pose(take: Take, body: Body, placements: list[Placement], unmounted: list[Placement], floor: float) -> None:
+    """Solve without those orientations at the moment each first appears, and mount it to agree with that pose."""
+    sensors = [_sensor(each, _GUESSED_POSITION_NOISE, Sensor.orientation_noise) for each in placements]
+    mounted = [each.name for each in placements if each not in unmounted and each.name in take.orientations]
+    poses = {}
+    for each in unmounted:
+        _, readings, valid = screened(take, each.name)
+        row = int(np.argmax(valid[:, 1]))
+        if row not in poses:
+            seen = take[row]
+            known = Observations(0.0, seen.positions, {name: seen.orientations[name] for name in mounted})
+            poses[row] = Tracker(body, sensors, floor=floor).step(known)
+        each.rotation = quat.IDENTITY
+        if poses[row].tracked and valid[row, 1]:
+            guess = quat.relative(poses[row].orientations[each.segment], readings[row])
+            if quat.angle(guess) > _ALIGNED.get(SEGMENTS[each.segment], _ALIGNED[""]):
+                each.rotation = guess

@@ -1,0 +1,61 @@
+"""From the bones that a setup names to the body's segments."""
+
+from dataclasses import dataclass
+
+from kinebridge.body.body import Body
+from kinebridge.calibration.setup import Mounting, Setup
+from kinebridge.tracking.observations import Sensor, canonical_name
+from kinebridge_kernels.jit import Floats
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.errors import InputError, choices
+from kinebridge_retarget.humanoid import Humanoid
+from kinebridge_retarget.segments import INDEX, SEGMENTS
+
+
+@dataclass(eq=False)
+class Placement:
+    """A sensor on its segment. What is None is still to be calibrated."""
+
+    name: str
+    segment: int
+    offset: Floats | None  # m, in the segment's frame
+    rotation: Floats | None  # sensor to segment
+
+    def usual_offset(self, body: Body) -> Floats:
+        return Sensor(self.name, SEGMENTS[self.segment], self.offset).offset_on(body)
+
+
+def place_sensor(name: str, setup: Setup, humanoid: Humanoid) -> Placement | None:
+    """None if neither the setup nor the sensor's name says where it is."""
+    mounting = setup.sensors.get(name, Mounting())
+    joint = None if mounting.bone is None else _find_joint(mounting.bone, humanoid)
+    if joint is not None:
+        segment = int(humanoid.carriers[joint])
+    elif (role := canonical_name(mounting.bone or name)) in INDEX:
+        segment, joint = INDEX[role], humanoid.roles.get(role)
+    elif mounting.bone is not None:
+        bones = [name for name, carrier in zip(humanoid.skeleton.names, humanoid.carriers, strict=True) if carrier >= 0]
+        raise InputError(
+            f"{setup.source}: sensors.{name}.bone: {mounting.bone!r} is not a bone of {humanoid.skeleton.source}."
+            f" {choices(mounting.bone, bones)}"
+        )
+    else:
+        return None
+
+    segment_bone = quat.IDENTITY if joint is None else humanoid.orientations[joint]
+    origin = 0.0 if joint is None else humanoid.positions[joint] - humanoid.pivots[segment]
+    offset = None if mounting.offset is None else origin + quat.rotate(segment_bone, mounting.offset)
+    if offset is None and joint is not None and joint != humanoid.roles.get(SEGMENTS[segment]):
+        offset = humanoid.positions[joint] - humanoid.pivots[segment]  # a finger, say: the segment's usual site is off
+    rotation = None if mounting.rotation is None else quat.multiply(segment_bone, mounting.rotation)
+    return Placement(name, segment, offset, rotation)
+
+
+def _find_joint(bone: str, humanoid: Humanoid) -> int | None:
+    """By its exact name, or else whatever its case, spaces and namespace."""
+    names = humanoid.skeleton.names
+    for simplify in (str, lambda name: name.rpartition(":")[2].casefold().replace(" ", "_")):
+        for joint, name in enumerate(names):
+            if simplify(name) == simplify(bone) and humanoid.carriers[joint] >= 0:
+                return joint
+    return None

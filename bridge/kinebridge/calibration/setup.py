@@ -1,0 +1,72 @@
+"""The setup file: who performs, when the T-pose is, and where each sensor sits (docs/files.md)."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from kinebridge.body.body import HEIGHTS, MASSES
+from kinebridge.sources.toml_file import Section, read_toml
+from kinebridge.tracking.observations import canonical_name
+from kinebridge_kernels.jit import Floats
+
+FORMAT_VERSION = 1
+_LONGEST_OFFSET = 1.0  # m
+
+
+@dataclass(frozen=True, eq=False)
+class Mounting:
+    """What a setup says of one sensor. Offset and rotation are in the frame of the skeleton's bone."""
+
+    bone: str | None = None
+    offset: Floats | None = None
+    rotation: Floats | None = None
+    position_noise: float | None = None  # m
+    orientation_noise: float | None = None  # rad
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    source: str = "the setup"  # the file, for messages
+    skeleton: Path | None = None
+    height: float | None = None  # m
+    mass: float | None = None  # kg
+    limits: Path | None = None
+    tpose: tuple[float, float] | None = None  # s
+    sensors: dict[str, Mounting] = field(default_factory=dict)
+
+
+def read_setup(path: str | Path) -> Setup:
+    file = read_toml(Path(path), FORMAT_VERSION)
+    file.allow("performer", "calibration", "sensors")
+    performer, calibration = file.section("performer"), file.section("calibration")
+    performer.allow("skeleton", "height", "mass", "limits")
+    calibration.allow("tpose")
+    window = calibration.array("tpose", (2,))
+    if window is not None and window[0] >= window[1]:
+        raise calibration.error("tpose", "must be [start, end] in seconds, with the end after the start")
+    return Setup(
+        source=str(path),
+        skeleton=performer.file("skeleton"),
+        height=performer.number("height", HEIGHTS, "m"),
+        mass=performer.number("mass", MASSES, "kg"),
+        limits=performer.file("limits"),
+        tpose=None if window is None else (window[0], window[1]),
+        sensors={canonical_name(name): _read_mounting(entry) for name, entry in file.section("sensors").sections()},
+    )
+
+
+def _read_mounting(entry: Section) -> Mounting:
+    entry.allow("bone", "offset", "rotation", "position_noise", "orientation_noise")
+    offset, rotation = entry.array("offset", (3,)), entry.array("rotation", (4,))
+    if offset is not None and np.abs(offset).max() > _LONGEST_OFFSET:
+        raise entry.error("offset", f"is longer than {_LONGEST_OFFSET:g} m; give it in metres")
+    if rotation is not None and not 0.5 < np.abs(rotation).sum() < 4:
+        raise entry.error("rotation", "must be a unit quaternion, w x y z")
+    return Mounting(
+        bone=entry.text("bone"),
+        offset=offset,
+        rotation=None if rotation is None else rotation / np.linalg.norm(rotation),
+        position_noise=entry.number("position_noise", (1e-4, 1.0), "m"),
+        orientation_noise=entry.number("orientation_noise", (1e-3, 3.0), "rad"),
+    )

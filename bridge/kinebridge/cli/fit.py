@@ -1,0 +1,34 @@
+"""`kinebridge fit prior` and `kinebridge fit limits`."""
+
+from pathlib import Path
+
+from kinebridge.calibration.range_of_motion import estimate_limits
+from kinebridge.cli.terminal import compile_progress, status
+from kinebridge.priors.fitting import fit_library
+from kinebridge.sinks.output_file import check_distinct, check_suffix, replace_on_success
+from kinebridge_retarget.errors import InputError
+
+
+def run_fit_prior(named: list[Path], clusters: int, output: Path) -> None:
+    clips = [clip for path in named for clip in _clips_in(path)]
+    check_suffix(output, "-o", ".npz")
+    with replace_on_success(output) as file, status() as show:
+        library = fit_library(clips, clusters, show)
+        library.save(file.buffer)
+    print(f"Kept {len(library.poses):,} poses from {len(clips)} clips. Use them with: kinebridge solve --prior {output}")
+
+
+def run_fit_limits(clip: Path, height: float | None, mass: float | None, output: Path) -> None:
+    check_distinct([output], [clip])
+    with replace_on_success(output) as file, compile_progress():
+        estimate_limits(clip, mass, height).write(file)
+    print(f"Wrote {output}. Use it in the setup file, under [performer]: limits = '{output.name}'")
+
+
+def _clips_in(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    clips = sorted(file for file in path.iterdir() if ".bvh" in map(str.lower, file.suffixes[-2:]))
+    if not clips:
+        raise InputError(f"{path}: the folder holds no BVH file")
+    return clips

@@ -1,0 +1,21 @@
+"""`kinebridge simulate`."""
+
+from pathlib import Path
+
+from kinebridge.cli.solve import show_written
+from kinebridge.simulation.layouts import parse_layout
+from kinebridge.simulation.take_folder import FILES, write_take_folder
+from kinebridge.simulation.virtual_sensors import Performance
+from kinebridge.sinks.output_file import check_distinct
+
+
+def run_simulate(
+    motion: Path, layout_name: str, rate: float, height: float | None, mass: float | None, folder: Path
+) -> None:
+    layout, files = parse_layout(layout_name), [folder / name for name in FILES]
+    check_distinct(files, [motion])
+    performance = Performance.from_file(motion, mass, height).led_in(rate)
+    write_take_folder(folder, performance, layout)
+    print(f"Simulated {len(layout)} sensors for {performance.times[-1]:.1f} s at {rate:g} Hz, beginning with a T-pose.")
+    show_written(files)
+    print(f"To solve it:\n  kinebridge solve {files[0]} --setup {files[1]} -o out.bvh")

@@ -1,0 +1,44 @@
+"""How a solve went, in a few lines."""
+
+import numpy as np
+
+from kinebridge.cli.terminal import note
+from kinebridge.tracking.pose import Pose
+from kinebridge.tracking.tracker import Tracker
+from kinebridge_kernels.model import GRAVITY
+
+_POOR_FIT = (0.05, np.radians(20))  # mean m and rad
+
+
+class Summary:
+    """A sink that keeps running totals."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        self._tracker, self._frames, self._unexplained = tracker, 0, 0.0
+        self._misses, self._readings = np.zeros((2, len(tracker.sensors), 2))
+
+    def send(self, pose: Pose) -> None:
+        self._frames += 1
+        self._unexplained += float(pose.root_force @ pose.root_force) ** 0.5
+        self._misses += pose.residuals
+        self._readings += pose.residuals > 0
+
+    def close(self) -> None:
+        pass
+
+    def show(self, duration: float) -> None:
+        tracker, body = self._tracker, self._tracker.body
+        print(f"Solved {self._frames:,} frames ({duration:.1f} s) from {len(tracker.sensors)} sensors", end="")
+        print(f" for a performer of {body.height:.2f} m and {body.mass:.0f} kg.")
+        distance, angle = self._misses.sum(axis=0) / np.maximum(self._readings.sum(axis=0), 1)
+        followed = [f"{100 * distance:.2f} cm"] * bool(distance) + [f"{np.degrees(angle):.2f} degrees"] * bool(angle)
+        row("Mean miss of the sensors", " and ".join(followed) or "none")
+        row("Force no contact explains", f"{self._unexplained / self._frames / (body.mass * GRAVITY):.1%} of body weight")
+        row("Lost or invalid readings", f"{tracker.skipped:,}")
+        poor = (self._misses > _POOR_FIT * np.maximum(self._readings, 1)).any(axis=1)
+        if names := [sensor.name for sensor, is_poor in zip(tracker.sensors, poor, strict=True) if is_poor]:
+            note(f"The body cannot follow {', '.join(names)} closely. Check height, T-pose, units and that Y is up")
+
+
+def row(label: str, value: str) -> None:
+    print(f"  {label:<27}{value}")

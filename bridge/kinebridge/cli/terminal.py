@@ -1,0 +1,78 @@
+"""Messages and progress. Results go to standard output and everything else to standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from numba.core import event
+from rich.console import Console
+from rich.progress import track
+
+Item = TypeVar("Item")
+
+_console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+_LOG_INTERVAL = 5.0  # s between progress lines when there is no terminal to draw on
+
+
+def note(text: str) -> None:
+    _console.print(f"Note: {text}.", style="yellow")
+
+
+def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
+    if _console.is_terminal:
+        yield from track(items, label, total, console=_console, transient=True)
+        return
+    log = _throttled_log()
+    for done, item in enumerate(items):
+        if done % 100 == 0:
+            log(f"{label}: {done / total:.0%}")
+        yield item
+
+
+@contextmanager
+def status() -> Iterator[Callable[[str], None]]:
+    """A function that shows what a long job is doing now."""
+    if _console.is_terminal:
+        with _console.status("") as spinner:
+            yield spinner.update
+    else:
+        yield _throttled_log()
+
+
+def _throttled_log() -> Callable[[str], None]:
+    last = time.monotonic()
+
+    def log(text: str) -> None:
+        nonlocal last
+        if time.monotonic() - last > _LOG_INTERVAL:
+            last = time.monotonic()
+            print(text, file=sys.stderr, flush=True)
+
+    return log
+
+
+@contextmanager
+def compile_progress() -> Iterator[None]:
+    """Say so when Numba has to compile, which it does not do for kernels in the cache."""
+    with status() as show, event.install_listener("numba:compile", _CompileListener(show)):
+        yield
+
+
+class _CompileListener(event.Listener):  # type: ignore[misc]
+    announced = False
+
+    def __init__(self, show: Callable[[str], None]) -> None:
+        self._show = show
+
+    def on_start(self, compiling: Any) -> None:
+        if not _CompileListener.announced:
+            _CompileListener.announced = True
+            _console.print("Compiling the solver for this machine. This happens once and takes under a minute.")
+        function = compiling.data["dispatcher"].py_func
+        if function.__module__.startswith("kinebridge"):
+            self._show(f"Compiling {function.__name__.strip('_')}")
+
+    def on_end(self, compiling: Any) -> None:
+        pass

@@ -1,0 +1,1 @@
+"""What the joints that no sensor sees are probably doing."""

@@ -1,0 +1,42 @@
+"""The nearest poses of a clustered motion database (Andrews et al. 2016, section 3)."""
+
+import numpy as np
+
+from kinebridge.body.body import Body
+from kinebridge.priors.library import PoseLibrary, shipped_library
+from kinebridge.priors.prior import Estimate, Evidence
+from kinebridge_kernels.jit import prepare
+from kinebridge_kernels.model import Posture
+from kinebridge_kernels.neighbours import PoseIndex, blend_nearest, index_poses
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.segments import JOINTS, SEGMENTS, pair, split_side
+
+NEIGHBOURS = 32
+
+# Weights in the squared distance. Positions are in statures; axes and gravity are unit vectors.
+_SENSED_POSITION = 1.0
+_SENSED_AXES = {"hand": 0.003, "foot": 0.005, "head": 0.003}
+_OTHER_SENSED_AXES = 0.01
+_PREDICTED_POSITION = 0.1  # of the pelvis, elbows and knees: keeps the choice close to the last pose
+_GRAVITY = 0.02
+
+
+class ClusterPrior:
+    """Compares the stored poses on this performer's own body, so it serves any size and any set of sensors."""
+
+    def __init__(self, body: Body, library: PoseLibrary | None = None) -> None:
+        library = library or shipped_library()
+        weights = np.zeros((len(SEGMENTS), 3))
+        weights[:, 0] = _SENSED_POSITION / body.height**2
+        weights[:, 1] = [_SENSED_AXES.get(split_side(name)[1], _OTHER_SENSED_AXES) for name in SEGMENTS]
+        weights[[0, *pair("forearm"), *pair("shin")], 2] = _PREDICTED_POSITION / body.height**2
+        turns = np.ascontiguousarray(library.poses[:, 1:]).reshape(len(library.poses), -1)
+        self._index = PoseIndex.allocate(turns, weights, _GRAVITY, NEIGHBOURS)
+        index_poses(body.model, quat.exp(library.poses[:, 0]), Posture.allocate(len(SEGMENTS)), self._index)
+        self._estimate = Estimate(quat.identities(len(JOINTS)), library.precision)
+        standing = body.humanoid.pivots, quat.identities(len(SEGMENTS)), np.ones((len(SEGMENTS), 2), bool)
+        prepare(blend_nearest, self._index, *standing, self._estimate.rotations)
+
+    def estimate(self, evidence: Evidence) -> Estimate:
+        blend_nearest(self._index, evidence.positions, evidence.orientations, evidence.sensed, self._estimate.rotations)
+        return self._estimate

@@ -1,0 +1,1 @@
+"""Virtual performers and sensors."""

@@ -1,0 +1,88 @@
+"""A virtual performer who carries out a choreography with planted feet and a balanced centre of mass."""
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from kinebridge.body.body import Body
+from kinebridge.simulation.choreography import Choreography
+from kinebridge.simulation.virtual_sensors import Performance
+from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.model import GRAVITY
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.quaternions import FORWARD, LEFT, UP
+from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, SIDES
+from kinebridge_retarget.skeleton import to_local, to_world
+
+_HEEL = 0.05  # m behind the ankle
+_LEAN_SHARES = (0.55, 0.8, 0.95, 1.0, 0.8, 0.6, 0.4)  # of the trunk's lean, from pelvis to head
+_BALANCING_PASSES = 12
+
+
+def perform(plan: Choreography, rate: float = 60.0) -> Performance:
+    body, times = Body.from_height(1.75, 70.0), np.arange(round(plan.time * rate) + 1) / rate
+    orientations = _upper_body(plan, times)
+    ankles = {side: _place_foot(plan, side, body, times, orientations) for side in SIDES}
+    tpose_centre = body.model.masses @ (body.humanoid.pivots + body.model.centres) / body.mass
+    wanted = _balanced_centre(plan, times, tpose_centre[1])
+
+    pelvis = wanted + body.humanoid.pivots[0] - tpose_centre
+    for remaining in reversed(range(_BALANCING_PASSES)):
+        for side in SIDES:
+            _bend_leg(side, body, pelvis, ankles[side], orientations)
+        joints = to_world(PARENTS, to_local(PARENTS, orientations), body.model.offsets)[0]
+        centre = body.model.masses @ (joints + quat.rotate(orientations, body.model.centres)) / body.mass
+        pelvis = wanted - centre if remaining else pelvis
+    return Performance(body, times, pelvis, to_local(PARENTS, orientations))
+
+
+def _turn(angles: Floats, axis: Floats) -> Floats:
+    return quat.exp(angles[:, None] * axis)
+
+
+def _upper_body(plan: Choreography, times: Floats) -> Floats:
+    orientations, heading = quat.identities(len(times), len(SEGMENTS)), _turn(plan.heading.sample(times), UP)
+    for segment, share in enumerate(_LEAN_SHARES):
+        orientations[:, segment] = quat.multiply(heading, _turn(share * plan.lean.sample(times), LEFT))
+    chest = orientations[:, INDEX["chest"]]
+    for side, mirrored in zip(SIDES, ([1, 1, 1, 1], [1, 1, -1, -1]), strict=True):
+        forward, twist, sideways = plan.arms[side].sample(times).T
+        shoulder = quat.multiply(quat.multiply(_turn(-forward, LEFT), _turn(sideways, FORWARD)), _turn(twist, LEFT))
+        elbow = _turn(-plan.elbows[side].sample(times), UP)
+        upper_arm = quat.multiply(chest, shoulder * mirrored)
+        forearm, first = quat.multiply(upper_arm, elbow * mirrored), INDEX[f"{side}_shoulder"]
+        orientations[:, first : first + 4] = np.stack([chest, upper_arm, forearm, forearm], axis=1)
+    return orientations
+
+
+def _place_foot(plan: Choreography, side: str, body: Body, times: Floats, orientations: Floats) -> Floats:
+    """Orient foot and toes, and return the ankle's path. The foot rolls about its ball or its heel."""
+    foot, toes, pivots = INDEX[f"{side}_foot"], INDEX[f"{side}_toes"], body.humanoid.pivots
+    (x, z, heading), pitch = plan.prints[side].sample(times).T, plan.pitches[side].sample(times)
+    flat = _turn(heading, UP)
+    orientations[:, foot] = quat.multiply(flat, _turn(pitch, LEFT))
+    orientations[:, toes] = quat.multiply(flat, _turn(np.minimum(pitch, 0), LEFT))
+    hinge = np.where(pitch[:, None] > 0, pivots[toes] - pivots[foot], -pivots[foot, 1] * UP - _HEEL * FORWARD)
+    flat_ankle = np.column_stack([x, pivots[foot, 1] + plan.lifts[side].sample(times), z])
+    return flat_ankle + quat.rotate(flat, hinge) - quat.rotate(orientations[:, foot], hinge)
+
+
+def _balanced_centre(plan: Choreography, times: Floats, standing_height: float) -> Floats:
+    """The inverted pendulum y ẍ = (ÿ + g) (x − pressure), solved over the whole performance."""
+    height, lift = standing_height + plan.drop.sample(times), np.maximum(plan.drop.sample(times, 2) + GRAVITY, 0)
+    coupling = height / (times[1] - times[0]) ** 2
+    coupling[[0, -1]] = 0
+    bands = np.stack([-np.roll(coupling, 1), lift + 2 * coupling, -np.roll(coupling, -1)])
+    x, z = solve_banded((1, 1), bands, lift[:, None] * plan.pressure.sample(times)).T
+    return np.column_stack([x, height, z])
+
+
+def _bend_leg(side: str, body: Body, pelvis: Floats, ankle: Floats, orientations: Floats) -> None:
+    """Thigh and shin by the law of cosines, with the knee over the toes."""
+    thigh, offsets = INDEX[f"{side}_thigh"], body.model.offsets
+    upper, lower = np.linalg.norm(offsets[thigh + 1 : thigh + 3], axis=1)
+    up = pelvis + quat.rotate(orientations[:, 0], offsets[thigh]) - ankle
+    reach = np.minimum(np.linalg.norm(up, axis=1), upper + lower)
+    leg = quat.from_axes(quat.rotate(orientations[:, thigh + 2], LEFT), up)
+    for segment, near, far, sign in ((thigh, upper, lower, -1), (thigh + 1, lower, upper, 1)):
+        angle = np.arccos(np.minimum((near**2 + reach**2 - far**2) / (2 * near * reach), 1))
+        orientations[:, segment] = quat.multiply(leg, _turn(sign * angle, LEFT))

@@ -1,0 +1,36 @@
+"""A simulated take as the files that `kinebridge solve` reads."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+from kinebridge.simulation.layouts import Layout
+from kinebridge.simulation.virtual_sensors import HOLD, Performance, wear
+from kinebridge.sinks.bvh_file import write_motion
+from kinebridge.sinks.output_file import make_folder, replace_on_success
+from kinebridge.sources.sensor_csv import write_take
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.segments import PARENTS
+from kinebridge_retarget.skeleton import to_local
+
+FILES = ("sensors.csv", "setup.toml", "performer.bvh", "truth.bvh")
+
+
+def write_take_folder(folder: Path, performance: Performance, layout: Layout, seed: int = 0) -> None:
+    """The performance must begin with a held T-pose: the setup leaves the sensors' rotations to be found from it."""
+    make_folder(folder)
+    body, humanoid = performance.body, performance.body.humanoid
+    with ExitStack() as stack:
+        readings, setup, skeleton, truth = (stack.enter_context(replace_on_success(folder / name)) for name in FILES)
+        sensors, take = wear(performance, layout, seed)
+        write_take(readings, take)
+        write_motion(truth, humanoid, performance.times, performance.pelvis, performance.rotations)
+        tpose = to_local(PARENTS, humanoid.held)[None]
+        write_motion(skeleton, humanoid, performance.times[:1], humanoid.pivots[:1], tpose)
+
+        setup.write(f'version = 1\n\n[performer]\nskeleton = "{FILES[2]}"\nheight = {body.height:.4f}\n')
+        setup.write(f"mass = {body.mass:.1f}\n\n[calibration]\ntpose = [0.0, {HOLD}]\n")
+        for sensor in sensors:
+            joint = humanoid.roles.get(sensor.name)
+            bone_segment = quat.IDENTITY if joint is None else quat.inverse(humanoid.orientations[joint])
+            offset = quat.rotate(bone_segment, sensor.offset_on(body)).round(5) + 0.0
+            setup.write(f"\n[sensors.{sensor.name}]\noffset = {offset.tolist()}\n")

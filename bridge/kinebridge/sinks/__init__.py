@@ -1,0 +1,1 @@
+"""Where poses go: one module for each kind of file or receiver."""

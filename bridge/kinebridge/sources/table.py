@@ -1,0 +1,107 @@
+"""The one reader of tables of numbers, as people and spreadsheets save them."""
+
+import csv
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from kinebridge_kernels.jit import Floats, Ints
+from kinebridge_retarget.errors import InputError, excerpt
+from kinebridge_retarget.text import parse_number, read_lines
+
+LARGEST_FILE = 4 << 30  # characters
+MOST_COLUMNS = 5000
+MOST_CELLS = 400_000_000
+_TITLE_LINES = 100  # that may stand above the header
+_SEPARATORS = ",;\t| "
+_BLOCK = 1000  # rows
+_EMPTY = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+_GROUPED = re.compile(r"[-−+]?\d{1,3}(?:([,.'’\s])\d{3})(?:\1\d{3})*(?!\1)[.,]\d+")  # 1,234.5 or 1.234,5
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    columns: list[str]
+    values: Floats  # (rows, columns), NaN where a cell is empty
+    header_line: int
+    lines: Ints  # (rows,) line numbers, for messages
+
+
+def read_table(path: Path, is_key: Callable[[str], bool], key_name: str, wanted: Callable[[str], bool]) -> Table:
+    """The `wanted` columns under the first row that has a key column. Other columns may hold anything."""
+    lines = read_lines(path, LARGEST_FILE)
+    header_line, separator, header = _find_header(path, lines, is_key, key_name)
+    if len(header) > MOST_COLUMNS:
+        raise InputError(f"{path}, line {header_line}: over the limit of {MOST_COLUMNS:,} columns")
+    kept = [index for index, name in enumerate(header) if is_key(name) or wanted(name)]
+    names = [header[index] for index in kept]
+    rows = _rows(path, lines, separator, header)
+    blocks, numbers = [np.zeros((0, len(kept)))], []
+    while block := list(itertools.islice(rows, _BLOCK)):
+        numbers += [number for number, _ in block]
+        if len(numbers) * len(kept) > MOST_CELLS:
+            raise InputError(f"{path}, line {numbers[-1]}: over the limit of {MOST_CELLS:,} cells")
+        blocks.append(np.array([_numbers(path, number, names, [row[i] for i in kept]) for number, row in block]))
+    return Table(names, np.concatenate(blocks), header_line, np.array(numbers, np.int64))
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return line.split()
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def _find_header(
+    path: Path, lines: Iterator[tuple[int, str]], is_key: Callable[[str], bool], key_name: str
+) -> tuple[int, str, list[str]]:
+    first = ""
+    for number, line in itertools.islice(lines, _TITLE_LINES):
+        first = first or line.strip()
+        for separator in _SEPARATORS:
+            cells = [cell.strip() for cell in _split(line.lstrip("#"), separator)]
+            named = sum(map(bool, cells))
+            if any(map(is_key, cells)) and named > 2 and (separator != " " or "." in line):
+                return number, separator, cells
+    found = f"It begins {excerpt(first)}" if first else "It is empty"
+    raise InputError(f"{path}: found no header row with a {key_name!r} column and columns of data. {found}")
+
+
+def _rows(
+    path: Path, lines: Iterator[tuple[int, str]], separator: str, header: list[str]
+) -> Iterator[tuple[int, list[str]]]:
+    width = max(index for index, name in enumerate(header) if name) + 1
+    for number, line in lines:
+        if not line.strip(separator + ' \t"\xa0') or line.lstrip().startswith("#"):
+            continue
+        cells = _split(line, separator)
+        if len(cells) < width or any(cell.strip() for cell in cells[len(header) :]):
+            raise InputError(f"{path}, line {number}: {len(cells)} cells under a header of {width} columns")
+        if cells[width - 1].strip() != header[width - 1]:  # joined files repeat their header
+            yield number, cells
+
+
+def _numbers(path: Path, line: int, names: list[str], cells: list[str]) -> list[float]:
+    try:
+        return [float(cell) if cell else math.nan for cell in cells]
+    except ValueError:
+        return [_number(path, line, name, cell.strip()) for name, cell in zip(names, cells, strict=True)]
+
+
+def _number(path: Path, line: int, column: str, cell: str) -> float:
+    if cell.casefold() in _EMPTY:
+        return math.nan
+    grouped = _GROUPED.fullmatch(cell)
+    try:
+        return parse_number(cell.replace(grouped[1], "") if grouped else cell)
+    except ValueError:
+        raise InputError(f"{path}, line {line}, column {excerpt(column)}: {excerpt(cell)} is not a number") from None

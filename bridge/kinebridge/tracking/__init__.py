@@ -1,0 +1,1 @@
+"""The tracker, with what goes into it and what comes out."""

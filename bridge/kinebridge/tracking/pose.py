@@ -1,0 +1,46 @@
+"""What comes out of the tracker."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from kinebridge.body.surface import CONTACT_BODIES
+from kinebridge_kernels.jit import Floats
+from kinebridge_retarget.segments import INDEX, JOINTS
+
+_TOUCHING = 1.0  # N
+
+
+class Contact(NamedTuple):
+    force: Floats  # (3,) N on the body, in the world
+    centre: Floats  # (3,) m, centre of pressure
+    torsion: float  # N m about the vertical
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Pose:
+    """The body at one moment, and the forces of the step that brought it there. The arrays are the caller's own."""
+
+    time: float  # s
+    tracked: bool  # False if no sensor gave a usable reading
+    positions: Floats  # (23, 3) m: each segment's joint in the world, in the order of SEGMENTS
+    orientations: Floats  # (23, 4) w x y z, segment to world; identity in the T-pose
+    rotations: Floats  # (23, 4) segment to parent; the pelvis's is to the world
+    torques: Floats  # (22, 3) N m on each moved segment, in its own axes, in the order of JOINTS
+    contact_forces: Floats  # (11, 3) N, in the order of CONTACT_BODIES
+    contact_centres: Floats  # (11, 3) m: centres of pressure, or lowest points where there is no force
+    contact_torsions: Floats  # (11,) N m
+    root_force: Floats  # (3,) N in the world that no contact explains
+    root_torque: Floats  # (3,) N m, likewise, in the pelvis's axes
+    residuals: Floats  # (sensors, 2) m and rad by which the pose misses each reading; 0 without one
+
+    def position(self, segment: str) -> Floats:
+        return self.positions[INDEX[segment]]
+
+    def torque(self, joint: str) -> Floats:
+        return self.torques[JOINTS.index(joint)]
+
+    @property
+    def contacts(self) -> dict[str, Contact]:
+        """The parts of the body that carry load."""
+        rows = zip(CONTACT_BODIES, self.contact_forces, self.contact_centres, self.contact_torsions, strict=True)
+        return {name: Contact(f, centre, float(torsion)) for name, f, centre, torsion in rows if f @ f > _TOUCHING**2}

@@ -1,0 +1,62 @@
+"""A body, its sensors and the tracker's settings, as the arrays that the kernels work on."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from kinebridge.body.body import Body
+from kinebridge.tracking.observations import MOST_SENSORS, Sensor
+from kinebridge_kernels.sensors import Sensors
+from kinebridge_kernels.support import Support
+from kinebridge_kernels.workspace import Data, Gains
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.segments import INDEX, SEGMENTS, pair
+
+_ENERGY = 0.03  # J per kg and m² of stature: how hard the springs pull against the body's inertia
+_PRIOR_LAG = 0.03  # s
+_FILTER_PASSES = 3
+_FILTER_GAIN = 0.5  # s/m and s/rad
+_ROOT_COMPLIANCE = 3.0
+
+
+def make_gains(body: Body, motion_filter: bool, null_space: bool) -> Gains:
+    return Gains(
+        energy=_ENERGY * body.mass * body.height**2,
+        prior_lag=_PRIOR_LAG,
+        filter_passes=_FILTER_PASSES if motion_filter else 0,
+        filter_gain=_FILTER_GAIN,
+        root_compliance=_ROOT_COMPLIANCE,
+        null_space=bool(null_space),
+    )
+
+
+def allocate(body: Body, sensors: Sequence[Sensor], gains: Gains, floor: float) -> Data:
+    _check(body, sensors)
+    segments = np.array([sensor.segment_index for sensor in sensors], np.int64)
+    worn = Sensors.allocate(
+        bodies=segments,
+        offsets=np.array([sensor.offset_on(body) for sensor in sensors]),
+        mountings=quat.unit(np.array([sensor.rotation for sensor in sensors], float)),
+        stiffness=gains.energy / np.square([[each.position_noise, each.orientation_noise] for each in sensors]),
+    )
+    on_legs = np.isin(segments, [*pair("shin"), *pair("foot"), *pair("toes")])
+    support = Support.allocate(float(floor), on_legs, segments <= INDEX["chest"], len(body.surface.bodies))
+    return Data.allocate(len(SEGMENTS), body.surface, worn, support)
+
+
+def _check(body: Body, sensors: Sequence[Sensor]) -> None:
+    if not 0 < len(sensors) <= MOST_SENSORS:
+        raise InputError(f"a tracker needs 1 to {MOST_SENSORS} sensors, not {len(sensors)}")
+    name, count = Counter(sensor.name for sensor in sensors).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"two sensors are named {name!r}")
+    for sensor in sensors:
+        offset, rotation = sensor.offset_on(body), np.array(sensor.rotation, float)
+        if offset.shape != (3,) or not np.linalg.norm(offset) < body.height:
+            raise InputError(f"sensor {sensor.name!r}: the offset must be x, y, z in metres, not {sensor.offset}")
+        if rotation.shape != (4,) or not 0 < np.linalg.norm(rotation) < np.inf:
+            raise InputError(f"sensor {sensor.name!r}: the rotation must be w, x, y, z, not {sensor.rotation}")
+        if not (sensor.position_noise > 0 and sensor.orientation_noise > 0):
+            raise InputError(f"sensor {sensor.name!r}: noise must be above zero")

@@ -1,0 +1,4 @@
+"""Per-frame numerics as Numba kernels: arrays in, arrays out, no allocation. Not public API.
+
+Arguments come in the order model, inputs, outputs. docs/derivations.md has the equations.
+"""

@@ -1,0 +1,63 @@
+"""Dense Cholesky factorisation, in place, for the small systems of one frame."""
+
+import math
+
+from kinebridge_kernels.jit import Floats, kernel
+
+_SMALLEST_PIVOT = 1e-12  # keeps the factor finite if rounding makes the matrix indefinite
+
+
+@kernel
+def factorise(matrix: Floats) -> None:
+    """Overwrite the lower triangle with L, where L Lᵀ is the matrix. The size must be a multiple of three.
+
+    Works on 3 × 3 tiles, whose nine dot products share six loads.
+    """
+    for j in range(0, len(matrix), 3):
+        p, q, r = matrix[j], matrix[j + 1], matrix[j + 2]
+        for i in range(j, len(matrix), 3):
+            a, b, c = matrix[i], matrix[i + 1], matrix[i + 2]
+            ap = aq = ar = bp = bq = br = cp = cq = cr = 0.0
+            for k in range(j):
+                ap, aq, ar = ap + a[k] * p[k], aq + a[k] * q[k], ar + a[k] * r[k]
+                bp, bq, br = bp + b[k] * p[k], bq + b[k] * q[k], br + b[k] * r[k]
+                cp, cq, cr = cp + c[k] * p[k], cq + c[k] * q[k], cr + c[k] * r[k]
+            if i == j:
+                p[j] = math.sqrt(max(p[j] - ap, _SMALLEST_PIVOT))
+                q[j] = (q[j] - bp) / p[j]
+                r[j] = (r[j] - cp) / p[j]
+                q[j + 1] = math.sqrt(max(q[j + 1] - bq - q[j] ** 2, _SMALLEST_PIVOT))
+                r[j + 1] = (r[j + 1] - cq - r[j] * q[j]) / q[j + 1]
+                r[j + 2] = math.sqrt(max(r[j + 2] - cr - r[j] ** 2 - r[j + 1] ** 2, _SMALLEST_PIVOT))
+                continue
+            first, second, third = 1 / p[j], 1 / q[j + 1], 1 / r[j + 2]
+            for row, sums in ((a, (ap, aq, ar)), (b, (bp, bq, br)), (c, (cp, cq, cr))):
+                row[j] = (row[j] - sums[0]) * first
+                row[j + 1] = (row[j + 1] - sums[1] - row[j] * q[j]) * second
+                row[j + 2] = (row[j + 2] - sums[2] - row[j] * r[j] - row[j + 1] * r[j + 1]) * third
+
+
+@kernel
+def solve_lower(factor: Floats, x: Floats) -> None:
+    """x ← L⁻¹ x."""
+    for i in range(len(x)):
+        known = 0.0
+        for k in range(i):
+            known += factor[i, k] * x[k]
+        x[i] = (x[i] - known) / factor[i, i]
+
+
+@kernel
+def solve_upper(factor: Floats, x: Floats) -> None:
+    """x ← L⁻ᵀ x."""
+    for i in range(len(x) - 1, -1, -1):
+        x[i] = value = x[i] / factor[i, i]
+        for k in range(i):
+            x[k] -= factor[i, k] * value
+
+
+@kernel
+def solve(factor: Floats, x: Floats) -> None:
+    """x ← (L Lᵀ)⁻¹ x."""
+    solve_lower(factor, x)
+    solve_upper(factor, x)

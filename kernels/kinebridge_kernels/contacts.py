@@ -1,0 +1,222 @@
+"""Which parts of the body are supported, and by what force, with no model of the surroundings.
+
+After Andrews et al. 2016, 2.2.6: a contact is a point of the surface at rest. Someone who stands
+still is at rest everywhere, so a patch counts only if it is as low as the body's lowest point, or
+if the load that the other contacts leave unexplained keeps pointing at it: a step, a seat, a hand on a table.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kinebridge_kernels.cone_pgs import solve_cones
+from kinebridge_kernels.jit import Flags, Floats, Ints, kernel
+from kinebridge_kernels.kinematics import point_velocity
+from kinebridge_kernels.model import Posture
+from kinebridge_kernels.rotations import quat, rotate
+from kinebridge_kernels.surface import Surface, locate_surface
+from kinebridge_kernels.vectors import (
+    AXES,
+    ZERO,
+    Vec3,
+    add,
+    blend_factor,
+    cross,
+    fill,
+    inner,
+    norm,
+    put3,
+    scale,
+    sub,
+    vec3,
+)
+
+FEET = 2  # the first patches
+FRICTION = 0.8
+_TORSION_RADIUS = 0.03  # m
+_LEVER = 0.5  # m: an unexplained moment of 1 N m weighs as much as a force of 1 / _LEVER N
+_SLIP = 0.45  # m/s up to which a low point may be in contact
+_SLIP_PER_SPEED = 0.4  # and more at a run, when skin and shoes give
+_STILL = 0.2  # m/s up to which a raised patch may be
+_DEPTH = 0.06  # m above the lowest point that is still on the same ground
+_SHARING = 0.002  # the cost of load on the best contact. It spreads the load, and loses about this share
+_FLIGHT = 0.3  # body weights of needed lift below which the body is in the air
+_LIFT_TIME = 0.03  # s
+_EVIDENCE_TIME = 0.15  # s
+_UNLOADED = 0.02  # body weights below which a raised patch stops being a support
+_SWEEPS, _TOLERANCE = 40, 2e-4
+
+
+class Contacts(NamedTuple):
+    # For each sphere of the surface:
+    points: Floats  # (C, 3) m, in the world
+    normals: Floats  # (C, 3)
+    speeds: Floats  # (C,) m/s
+    costs: Floats  # (C,)
+    bases: Floats  # (C, 4, 6) the (moment / _LEVER, force) of each unit load, about the centre of the support
+    loads: Floats  # (C, 4) body weights
+    active: Ints  # (C,)
+    # For each patch:
+    heights: Floats  # (P,) m, of its lowest point
+    slowest: Floats  # (P,) m/s
+    evidence: Floats  # (P,) body weights: the running mean of the load it could explain or, if held, does carry
+    held: Flags  # (P,) raised, yet a support
+    forces: Floats  # (P, 3) N
+    centres: Floats  # (P, 3) m: centre of pressure, or the lowest point when there is no force
+    torsions: Floats  # (P,) N m about the vertical through the centre of pressure
+    # For the whole body:
+    lift: Floats  # (1,) body weights, the running mean of the upward force needed
+    residual: Floats  # (6,) scratch
+
+    @staticmethod
+    def allocate(sites: int, patches: int) -> "Contacts":
+        c, p = sites, patches
+        return Contacts(
+            *(np.zeros((c, 3)), np.zeros((c, 3)), np.zeros(c), np.zeros(c), np.zeros((c, 4, 6)), np.zeros((c, 4))),
+            *(np.zeros(c, np.int64), np.zeros(p), np.zeros(p), np.zeros(p), np.zeros(p, bool), np.zeros((p, 3))),
+            *(np.zeros((p, 3)), np.zeros(p), np.zeros(1), np.zeros(6)),
+        )
+
+
+@kernel
+def estimate_contacts(
+    surface: Surface,
+    posture: Posture,
+    twists_before: Floats,
+    twists_after: Floats,
+    needed: Floats,
+    weight: float,
+    h: float,
+    contacts: Contacts,
+) -> None:
+    """Find the loads that best supply the root's rows of `needed` (N,), the generalised forces of the motion."""
+    lowest = _observe(surface, posture, twists_before, twists_after, contacts)
+    force = scale(vec3(needed), 1 / weight)
+    moment = scale(rotate(quat(posture.orientations[0]), vec3(needed[3:])), 1 / weight)
+    contacts.lift[0] += blend_factor(h, _LIFT_TIME) * (force[1] - contacts.lift[0])
+    slip = _SLIP + _SLIP_PER_SPEED * norm(vec3(twists_after[0, 3:])) if contacts.lift[0] > _FLIGHT else -1.0
+    active = contacts.active[: _choose(surface, lowest, slip, contacts)]
+
+    centre, total = scale(vec3(posture.positions[0]), 1e-9), 1e-9
+    for site in active:
+        share = _SHARING / contacts.costs[site]
+        centre, total = add(centre, scale(vec3(contacts.points[site]), share)), total + share
+    centre = scale(centre, 1 / total)
+    for site in range(len(surface.bodies)):
+        _fill_basis(sub(vec3(contacts.points[site]), centre), vec3(contacts.normals[site]), contacts.bases[site])
+    moment = add(moment, cross(sub(vec3(posture.positions[0]), centre), force))
+    put3(contacts.residual, scale(moment, 1 / _LEVER))
+    put3(contacts.residual[3:], force)
+    solve_cones(contacts.bases, contacts.costs, active, FRICTION, _SWEEPS, _TOLERANCE, contacts.residual, contacts.loads)
+    _weigh_evidence(surface, h, contacts)
+
+
+@kernel
+def site_wrench(contacts: Contacts, site: int, origin: Vec3, weight: float) -> tuple[Vec3, Vec3]:
+    """The moment about `origin` in N m, and the force in N, of one sphere's load."""
+    force, basis, load = ZERO, contacts.bases[site], contacts.loads[site]
+    for k in range(3):
+        force = add(force, scale(vec3(basis[k, 3:]), weight * load[k]))
+    torsion = scale(vec3(contacts.normals[site]), weight * load[3] * _TORSION_RADIUS)
+    return add(torsion, cross(sub(vec3(contacts.points[site]), origin), force)), force
+
+
+@kernel
+def summarise_patches(surface: Surface, weight: float, contacts: Contacts) -> None:
+    for patch in range(len(contacts.forces)):
+        centre, pressure, lowest = ZERO, 0.0, ZERO
+        for site in range(len(surface.patches)):
+            if surface.patches[site] == patch:
+                point, load = vec3(contacts.points[site]), contacts.loads[site, 0]
+                centre, pressure = add(centre, scale(point, load)), pressure + load
+                lowest = point if point[1] == contacts.heights[patch] else lowest
+        centre = scale(centre, 1 / pressure) if pressure > 0 else lowest
+        total, torsion = ZERO, 0.0
+        for site in range(len(surface.patches) if pressure > 0 else 0):
+            if surface.patches[site] == patch:
+                moment, force = site_wrench(contacts, site, centre, weight)
+                total, torsion = add(total, force), torsion + moment[1]
+        put3(contacts.forces[patch], total)
+        put3(contacts.centres[patch], centre)
+        contacts.torsions[patch] = torsion
+
+
+@kernel
+def _observe(surface: Surface, posture: Posture, before: Floats, after: Floats, contacts: Contacts) -> float:
+    """Place the spheres. Each takes the slower of its two speeds, since an impact or a push lies between them."""
+    lowest = locate_surface(surface, posture, contacts.points, contacts.normals)
+    fill(contacts.heights, math.inf)
+    fill(contacts.slowest, math.inf)
+    for site, body in enumerate(surface.bodies):
+        arm, patch = sub(vec3(contacts.points[site]), vec3(posture.positions[0])), surface.patches[site]
+        contacts.speeds[site] = min(norm(point_velocity(before[body], arm)), norm(point_velocity(after[body], arm)))
+        contacts.heights[patch] = min(contacts.heights[patch], contacts.points[site, 1])
+        contacts.slowest[patch] = min(contacts.slowest[patch], contacts.speeds[site])
+    return lowest
+
+
+@kernel
+def _choose(surface: Surface, lowest: float, slip: float, contacts: Contacts) -> int:
+    """List and count the spheres that may bear load, and price each by its speed and height."""
+    foothold = math.inf  # on a stair the swinging foot may be the lower one
+    for foot in range(FEET):
+        if contacts.slowest[foot] < slip:
+            foothold = min(foothold, contacts.heights[foot])
+    count, cheapest = 0, math.inf
+    for site, patch in enumerate(surface.patches):
+        ground = lowest
+        if contacts.held[patch]:
+            ground = contacts.heights[patch]
+        elif patch < FEET and foothold < math.inf:
+            ground = foothold
+        height = max(contacts.points[site, 1] - ground, 0.0)
+        if contacts.speeds[site] < slip and height < _DEPTH:
+            contacts.costs[site] = 1 + (4 * contacts.speeds[site] / slip) ** 4 + (3 * height / _DEPTH) ** 4
+            cheapest = min(cheapest, contacts.costs[site])
+            contacts.active[count] = site
+            count += 1
+        else:
+            contacts.costs[site] = math.inf
+            fill(contacts.loads[site], 0.0)
+    for site in contacts.active[:count]:
+        contacts.costs[site] *= _SHARING / cheapest
+    return count
+
+
+@kernel
+def _fill_basis(arm: Vec3, normal: Vec3, basis_out: Floats) -> None:
+    first = cross(normal, AXES[2] if abs(normal[2]) < 0.9 else AXES[0])
+    first = scale(first, 1 / norm(first))
+    for k, direction in enumerate((normal, first, cross(normal, first))):
+        put3(basis_out[k], scale(cross(arm, direction), 1 / _LEVER))
+        put3(basis_out[k, 3:], direction)
+    put3(basis_out[3], scale(normal, _TORSION_RADIUS / _LEVER))
+    put3(basis_out[3, 3:], ZERO)
+
+
+@kernel
+def _weigh_evidence(surface: Surface, h: float, contacts: Contacts) -> None:
+    """Release raised supports that move or carry nothing, and take on the one that is most needed."""
+    rate, best, strongest = blend_factor(h, _EVIDENCE_TIME), -1, 1.0
+    for patch, reluctance in enumerate(surface.reluctance):
+        carried, wanted = 0.0, -math.inf
+        for site in range(len(surface.patches)):
+            if surface.patches[site] == patch:
+                push = contacts.bases[site, 0]
+                carried += contacts.loads[site, 0]
+                wanted = max(wanted, inner(push, contacts.residual) / math.sqrt(inner(push, push)))
+        if contacts.slowest[patch] > (_SLIP if contacts.held[patch] else _STILL):
+            contacts.held[patch], contacts.evidence[patch] = False, 0.0
+        elif contacts.held[patch]:
+            contacts.evidence[patch] += rate * (carried - contacts.evidence[patch])
+            contacts.held[patch] = contacts.evidence[patch] > _UNLOADED
+        else:
+            contacts.evidence[patch] += rate * (wanted - contacts.evidence[patch])
+            if contacts.evidence[patch] > strongest * reluctance:
+                best, strongest = patch, contacts.evidence[patch] / reluctance
+    if best >= 0:
+        contacts.held[best] = True
+        for patch in range(len(contacts.held)):
+            if not contacts.held[patch]:
+                contacts.evidence[patch] = 0.0

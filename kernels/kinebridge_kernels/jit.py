@@ -1,0 +1,43 @@
+"""The decorator and array types that every kernel uses."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from kinebridge_kernels.cache import cache_folder
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}  # lets sums vectorise; NaN and infinity keep their meaning
+_CACHE = cache_folder()
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and cache on disk. Numba's runtime is off, so code that allocates fails to compile."""
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_CACHE or "")  # read only while decorating
+    try:
+        return numba.njit(
+            function,
+            cache=_CACHE is not None,
+            fastmath=_FAST_MATH,
+            error_model="numpy",
+            no_cfunc_wrapper=True,
+            _nrt=False,
+        )
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def prepare(function: Any, *arguments: object) -> None:
+    """Compile a kernel for these arguments, or load it from the cache, without running it."""
+    if hasattr(function, "compile"):  # not when Numba is switched off
+        function.compile(tuple(map(numba.typeof, arguments)))

@@ -1,0 +1,75 @@
+"""Unit quaternions (w, x, y, z) as tuples, and their rotation vectors."""
+
+import math
+
+from kinebridge_kernels.jit import Floats, kernel
+from kinebridge_kernels.vectors import Vec3, add, cross, norm, scale
+
+Quat = tuple[float, float, float, float]
+
+
+@kernel
+def quat(array: Floats) -> Quat:
+    return array[0], array[1], array[2], array[3]
+
+
+@kernel
+def put4(array_out: Floats, q: Quat) -> None:
+    array_out[0], array_out[1], array_out[2], array_out[3] = q
+
+
+@kernel
+def multiply(a: Quat, b: Quat) -> Quat:
+    return (
+        a[0] * b[0] - a[1] * b[1] - a[2] * b[2] - a[3] * b[3],
+        a[0] * b[1] + a[1] * b[0] + a[2] * b[3] - a[3] * b[2],
+        a[0] * b[2] - a[1] * b[3] + a[2] * b[0] + a[3] * b[1],
+        a[0] * b[3] + a[1] * b[2] - a[2] * b[1] + a[3] * b[0],
+    )
+
+
+@kernel
+def inverse(q: Quat) -> Quat:
+    return q[0], -q[1], -q[2], -q[3]
+
+
+@kernel
+def normalised(q: Quat) -> Quat:
+    factor = 1.0 / math.sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
+    return q[0] * factor, q[1] * factor, q[2] * factor, q[3] * factor
+
+
+@kernel
+def rotate(q: Quat, v: Vec3) -> Vec3:
+    axis = q[1], q[2], q[3]
+    twice = scale(cross(axis, v), 2.0)
+    return add(add(v, scale(twice, q[0])), cross(axis, twice))
+
+
+@kernel
+def exp(turn: Vec3) -> Quat:
+    angle = norm(turn)
+    factor = math.sin(angle / 2) / angle if angle > 1e-9 else 0.5
+    return math.cos(angle / 2), turn[0] * factor, turn[1] * factor, turn[2] * factor
+
+
+@kernel
+def log(q: Quat) -> Vec3:
+    """The shortest rotation vector, the same for q and −q."""
+    axis = q[1], q[2], q[3]
+    sine = norm(axis)
+    factor = 2 * math.atan2(sine, abs(q[0])) / sine if sine > 1e-9 else 2.0
+    return scale(axis, math.copysign(factor, q[0]))
+
+
+@kernel
+def log_jacobian(turn: Vec3) -> tuple[Vec3, Vec3, Vec3]:
+    """The rows of d log(exp(turn) exp(δ)) / dδ at δ = 0, which is I + ½[turn] + c [turn]²."""
+    x, y, z = turn
+    angle = norm(turn)
+    c = (1 - angle / (2 * math.tan(angle / 2))) / angle**2 if angle > 1e-3 else 1 / 12
+    return (
+        (1 - c * (y * y + z * z), c * x * y - z / 2, c * x * z + y / 2),
+        (c * x * y + z / 2, 1 - c * (x * x + z * z), c * y * z - x / 2),
+        (c * x * z - y / 2, c * y * z + x / 2, 1 - c * (x * x + y * y)),
+    )

@@ -1,0 +1,148 @@
+"""Markers and IMUs: screening their readings, and turning them into rows (Andrews et al. 2016, eq. 2 and 3)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kinebridge_kernels.jit import Flags, Floats, Ints, kernel
+from kinebridge_kernels.kinematics import world_point
+from kinebridge_kernels.model import Model, Posture
+from kinebridge_kernels.rotations import inverse, log, multiply, normalised, put4, quat, rotate
+from kinebridge_kernels.rows import Rows, add_point_row, add_turn_row
+from kinebridge_kernels.vectors import AXES, Vec3, copy, fill, inner, norm, put3, scale, sub, vec3
+
+POSITION, ORIENTATION = 0, 1  # the two channels of a sensor
+
+FARTHEST = 1e5  # m from the origin
+_SHORTEST_QUATERNION = 1e-3
+_LOST_AFTER = 0.08  # s of silence, after which a channel eases back in
+_EASE_TIME = 0.06  # s
+OUTLIER = (0.03, 0.3)  # m, rad: a channel that the body misses by this much has half its stiffness
+_LONGEST_STEP = (0.2, 0.8)  # m, rad: the linearisation is trusted this far
+
+
+class Sensors(NamedTuple):
+    bodies: Ints  # (S,)
+    offsets: Floats  # (S, 3) m, in the body's frame
+    mountings: Floats  # (S, 4) sensor to body
+    stiffness: Floats  # (S, 2) N/m and N m/rad
+    # This frame's readings, NaN where there is none:
+    positions: Floats  # (S, 3) m
+    orientations: Floats  # (S, 4) sensor to world
+    valid: Flags  # (S, 2)
+    # Carried between frames:
+    silence: Floats  # (S, 2) s since the last valid reading
+    forgiven: Floats  # (S, 2, 3) the part of the error that a returning channel does not yet ask for
+    residuals: Floats  # (S, 2) m and rad by which the last pose missed; 0 without a reading
+
+    @staticmethod
+    def allocate(bodies: Ints, offsets: Floats, mountings: Floats, stiffness: Floats) -> "Sensors":
+        s = len(bodies)
+        readings = np.full((s, 3), np.nan), np.full((s, 4), np.nan), np.zeros((s, 2), bool)
+        carried = np.full((s, 2), np.inf), np.zeros((s, 2, 3)), np.zeros((s, 2))
+        return Sensors(bodies, offsets, mountings, stiffness, *readings, *carried)
+
+
+@kernel
+def screen_readings(positions: Floats, orientations: Floats, valid_out: Flags) -> int:
+    """Mark and count the usable readings, and normalise their quaternions. Devices send zeros when lost."""
+    usable = 0
+    for i in range(len(positions)):
+        placed = 0.0 < norm(vec3(positions[i])) < FARTHEST
+        turned = _SHORTEST_QUATERNION**2 < inner(orientations[i], orientations[i]) < math.inf
+        if turned:
+            put4(orientations[i], normalised(quat(orientations[i])))
+        valid_out[i, POSITION], valid_out[i, ORIENTATION] = placed, turned
+        usable += placed + turned
+    return usable
+
+
+@kernel
+def sensor_error(sensors: Sensors, posture: Posture, sensor: int, channel: int) -> Vec3:
+    """The move or turn, in world axes, that would bring the posture onto the reading."""
+    body = sensors.bodies[sensor]
+    if channel == POSITION:
+        return sub(vec3(sensors.positions[sensor]), world_point(posture, body, vec3(sensors.offsets[sensor])))
+    world_sensor = multiply(quat(posture.orientations[body]), quat(sensors.mountings[sensor]))
+    return log(multiply(quat(sensors.orientations[sensor]), inverse(world_sensor)))
+
+
+@kernel
+def ease_returns(sensors: Sensors, posture: Posture, h: float) -> None:
+    """Let a channel that returns start from where the body is, so that the body glides instead of jumping."""
+    kept = math.exp(-h / _EASE_TIME)
+    for sensor in range(len(sensors.bodies)):
+        for channel in range(2):
+            forgiven = vec3(sensors.forgiven[sensor, channel])
+            if not sensors.valid[sensor, channel]:
+                sensors.silence[sensor, channel] += h
+            else:
+                if sensors.silence[sensor, channel] > _LOST_AFTER:
+                    forgiven = sensor_error(sensors, posture, sensor, channel)
+                sensors.silence[sensor, channel] = 0.0
+            put3(sensors.forgiven[sensor, channel], scale(forgiven, kept))
+
+
+@kernel
+def add_sensor_rows(model: Model, sensors: Sensors, posture: Posture, gain: float, rows: Rows, bracing: Floats) -> None:
+    """Add three rows for each valid channel, and fill `bracing` (N,), the geometric stiffness in N m/rad.
+
+    A marker that pulls with force f at a lever r stiffens each joint above it by about |f| |r|. Without
+    that term a limb that cannot reach its marker shakes.
+    """
+    fill(bracing, 0.0)
+    for sensor, body in enumerate(sensors.bodies):
+        point = world_point(posture, body, vec3(sensors.offsets[sensor]))
+        for channel in range(2):
+            if not sensors.valid[sensor, channel]:
+                continue
+            error = sub(sensor_error(sensors, posture, sensor, channel), vec3(sensors.forgiven[sensor, channel]))
+            size = norm(error)
+            missed = max(min(sensors.residuals[sensor, channel], size), size - _LONGEST_STEP[channel])
+            stiffness = gain * sensors.stiffness[sensor, channel] / (1 + (missed / OUTLIER[channel]) ** 2)
+            error = scale(error, _LONGEST_STEP[channel] / max(size, _LONGEST_STEP[channel]))
+            for k in range(3):
+                if channel == POSITION:
+                    add_point_row(rows, body, sub(point, vec3(posture.positions[0])), AXES[k], error[k], stiffness)
+                else:
+                    add_turn_row(rows, body, AXES[k], error[k], stiffness)
+            joint = body
+            while channel == POSITION and joint >= 0:
+                lever = norm(sub(point, vec3(posture.positions[joint])))
+                for dof in range(3 + 3 * joint, 6 + 3 * joint):
+                    bracing[dof] += stiffness * min(missed, _LONGEST_STEP[POSITION]) * lever
+                joint = model.parents[joint]
+
+
+@kernel
+def measure_residuals(sensors: Sensors, posture: Posture) -> float:
+    """Returns the worst, in multiples of the miss that halves a channel's stiffness."""
+    worst = 0.0
+    for sensor in range(len(sensors.bodies)):
+        for channel in range(2):
+            valid = sensors.valid[sensor, channel]
+            sensors.residuals[sensor, channel] = norm(sensor_error(sensors, posture, sensor, channel)) if valid else 0.0
+            worst = max(worst, sensors.residuals[sensor, channel] / OUTLIER[channel])
+    return worst
+
+
+@kernel
+def gather_evidence(
+    sensors: Sensors, posture: Posture, positions_out: Floats, orientations_out: Floats, sensed_out: Flags
+) -> None:
+    """Where each body is: by its sensors where it has any, by the posture elsewhere."""
+    copy(posture.positions, positions_out)
+    copy(posture.orientations, orientations_out)
+    for body in range(len(sensed_out)):
+        sensed_out[body, POSITION] = sensed_out[body, ORIENTATION] = False
+    for sensor, body in enumerate(sensors.bodies):
+        if sensors.valid[sensor, ORIENTATION]:
+            sensed_out[body, ORIENTATION] = True
+            world_body = multiply(quat(sensors.orientations[sensor]), inverse(quat(sensors.mountings[sensor])))
+            put4(orientations_out[body], world_body)
+    for sensor, body in enumerate(sensors.bodies):
+        if sensors.valid[sensor, POSITION]:
+            sensed_out[body, POSITION] = True
+            offset = rotate(quat(orientations_out[body]), vec3(sensors.offsets[sensor]))
+            put3(positions_out[body], sub(vec3(sensors.positions[sensor]), offset))

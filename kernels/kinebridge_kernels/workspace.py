@@ -1,0 +1,77 @@
+"""Everything that one performer's tracker keeps, allocated once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kinebridge_kernels.box_pgs import Boxes
+from kinebridge_kernels.contacts import Contacts
+from kinebridge_kernels.dynamics import Dynamics
+from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.model import ROOT_DOFS, Posture
+from kinebridge_kernels.prior_rows import PriorSpring
+from kinebridge_kernels.rows import Rows
+from kinebridge_kernels.sensors import Sensors
+from kinebridge_kernels.support import OTHER_ROWS, ROWS_PER_SITE, Support
+from kinebridge_kernels.surface import Surface
+
+
+class Gains(NamedTuple):
+    energy: float  # J: a constraint with standard deviation σ is a spring of stiffness energy / σ²
+    prior_lag: float  # s: the prior's damping over its stiffness
+    filter_passes: int
+    filter_gain: float  # s/m and s/rad: α
+    root_compliance: float  # how cheap an unexplained root force is, against leaving the tracked motion
+    null_space: bool
+
+
+class System(NamedTuple):
+    """The linear system A Δv = b for one step's change of velocity, and what follows from it."""
+
+    velocity: Floats  # (N,) v, carried between frames
+    bracing: Floats  # (N,) N m/rad
+    joint_damping: Floats  # (N,) N m s/rad, from the filter
+    factor: Floats  # (N, N) A, then its Cholesky factor
+    free_change: Floats  # (N,) A⁻¹ b
+    change: Floats  # (N,) Δv within the limits
+    needed: Floats  # (N,) the generalised forces that Δv takes
+    contact_forces: Floats  # (N,) Jᵀλ
+    torques: Floats  # (N,) τ. The root's six are what no contact explains
+    vector: Floats  # (N,) scratch
+    twists: Floats  # (B, 6) scratch
+    basis: Floats  # (N + 1, N) scratch
+
+    @staticmethod
+    def allocate(bodies: int) -> "System":
+        n = 3 * bodies + 3
+        shapes = n, n, n, (n, n), n, n, n, n, n, n, (bodies, 6), (n + 1, n)
+        return System(*(np.zeros(shape) for shape in shapes))
+
+
+class Data(NamedTuple):
+    posture: Posture  # q, carried between frames
+    predicted: Posture  # q + h v, where the constraints are linearised
+    dynamics: Dynamics
+    sensors: Sensors
+    support: Support
+    rows: Rows
+    spring: PriorSpring
+    limits: Boxes  # one on each joint angle, then one on each generalised force
+    system: System
+    contacts: Contacts
+
+    @staticmethod
+    def allocate(bodies: int, surface: Surface, sensors: Sensors, support: Support) -> "Data":
+        n, sites = 3 * bodies + 3, len(surface.bodies)
+        return Data(
+            posture=Posture.allocate(bodies),
+            predicted=Posture.allocate(bodies),
+            dynamics=Dynamics.allocate(bodies),
+            sensors=sensors,
+            support=support,
+            rows=Rows.allocate(6 * len(sensors.bodies) + ROWS_PER_SITE * sites + OTHER_ROWS, bodies),
+            spring=PriorSpring.allocate(bodies),
+            limits=Boxes.allocate(2 * n - ROOT_DOFS, n),
+            system=System.allocate(bodies),
+            contacts=Contacts.allocate(sites, len(surface.reluctance)),
+        )

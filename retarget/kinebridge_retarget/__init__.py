@@ -1,0 +1,1 @@
+"""Skeletons, humanoid roles and motion files. Not public API: import from `kinebridge`."""

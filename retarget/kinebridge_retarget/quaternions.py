@@ -1,0 +1,99 @@
+"""Unit quaternions (w, x, y, z) in NumPy arrays of any shape, for work outside the frame loop."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from kinebridge_kernels.jit import Floats
+
+IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
+LEFT, UP, FORWARD = np.eye(3)
+
+
+def identities(*shape: int) -> Floats:
+    return np.tile(IDENTITY, (*shape, 1))
+
+
+def multiply(a: Floats, b: Floats) -> Floats:
+    (aw, ax, ay, az), (bw, bx, by, bz) = np.moveaxis(a, -1, 0), np.moveaxis(b, -1, 0)
+    parts = (
+        aw * bw - ax * bx - ay * by - az * bz,
+        aw * bx + ax * bw + ay * bz - az * by,
+        aw * by - ax * bz + ay * bw + az * bx,
+        aw * bz + ax * by - ay * bx + az * bw,
+    )
+    return np.stack(parts, axis=-1)
+
+
+def inverse(q: Floats) -> Floats:
+    return q * [1, -1, -1, -1]
+
+
+def relative(a: Floats, b: Floats) -> Floats:
+    """a⁻¹ b: the rotation b as seen from a."""
+    return multiply(inverse(a), b)
+
+
+def rotate(q: Floats, vectors: ArrayLike) -> Floats:
+    v = np.asarray(vectors, float)
+    twice = 2 * np.cross(q[..., 1:], v)
+    return v + q[..., :1] * twice + np.cross(q[..., 1:], twice)
+
+
+def unit(vectors: Floats) -> Floats:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
+def exp(turns: ArrayLike) -> Floats:
+    v = np.asarray(turns, float)
+    angle = np.linalg.norm(v, axis=-1, keepdims=True)
+    return np.concatenate([np.cos(angle / 2), v * np.sinc(angle / (2 * np.pi)) / 2], axis=-1)
+
+
+def log(q: Floats) -> Floats:
+    """The shortest rotation vector."""
+    return unit(q[..., 1:]) * np.copysign(angle(q), q[..., 0])[..., None]
+
+
+def angle(q: Floats) -> Floats:
+    return 2 * np.arctan2(np.linalg.norm(q[..., 1:], axis=-1), np.abs(q[..., 0]))
+
+
+def slerp(a: Floats, b: Floats, share: ArrayLike) -> Floats:
+    return multiply(a, exp(log(relative(a, b)) * np.asarray(share)[..., None]))
+
+
+def mean(q: Floats) -> Floats:
+    """The average over the first axis, whatever the signs (Markley et al. 2007)."""
+    return np.linalg.eigh(np.einsum("n...i,n...j->...ij", q, q))[1][..., -1]
+
+
+def between(source: Floats, target: Floats) -> Floats:
+    """The shortest rotation that turns one direction into another."""
+    a, b = np.broadcast_arrays(unit(source), unit(target))
+    cosine = np.sum(a * b, axis=-1, keepdims=True)
+    any_normal = np.cross(a, np.eye(3)[np.argmin(np.abs(a), axis=-1)])
+    return unit(np.concatenate([1 + cosine, np.where(cosine < 1e-12 - 1, any_normal, np.cross(a, b))], axis=-1))
+
+
+def heading(q: Floats) -> Floats:
+    """The part of a rotation that is about the vertical."""
+    return unit(q * [1, 0, 1, 0] + 1e-12 * IDENTITY)
+
+
+def from_axes(left: Floats, up: Floats) -> Floats:
+    """The rotation whose Y axis is `up` and whose X axis is as near `left` as it can be."""
+    y = unit(up)
+    z = unit(np.cross(left, y))
+    return from_matrix(np.stack([np.cross(y, z), y, z], axis=-1))
+
+
+def from_matrix(matrices: Floats) -> Floats:
+    flat = Rotation.from_matrix(matrices.reshape(-1, 3, 3)).as_quat(scalar_first=True)
+    return flat.reshape(*matrices.shape[:-2], 4)
+
+
+def to_euler(q: Floats, order: str) -> Floats:
+    """Intrinsic angles in degrees. In gimbal lock the last is zero."""
+    rotations = Rotation.from_quat(q.reshape(-1, 4), scalar_first=True)
+    return rotations.as_euler(order, degrees=True, suppress_warnings=True).reshape(*q.shape[:-1], 3)  # type: ignore

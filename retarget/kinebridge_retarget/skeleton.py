@@ -1,0 +1,74 @@
+"""A file's own joints and their motion, in the file's own units and axes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinebridge_kernels.jit import Floats, Ints
+from kinebridge_retarget import quaternions as quat
+
+MOST_JOINTS = 2000
+DEEPEST = 200  # joints from root to tip
+
+
+@dataclass(frozen=True, eq=False)
+class Skeleton:
+    source: str  # the file, for messages
+    names: tuple[str, ...]
+    parents: Ints  # (J,) each before its children; −1 for a root
+    offsets: Floats  # (J, 3) joint in its parent's frame
+    tips: dict[int, Floats]  # where a last joint's bone ends, in that joint's frame
+
+    def children(self, joint: int) -> list[int]:
+        return np.flatnonzero(self.parents == joint).tolist()
+
+    def lineage(self, joint: int) -> list[int]:
+        """The joints from the root down to this one."""
+        line = []
+        while joint >= 0:
+            line.append(joint)
+            joint = int(self.parents[joint])
+        return line[::-1]
+
+    def chain(self, above: int, last: int) -> list[int]:
+        """The joints below `above`, down to and including `last`."""
+        return self.lineage(last)[len(self.lineage(above)) :]
+
+    def common_ancestor(self, *joints: int) -> int:
+        """The deepest joint that holds them all, or −1."""
+        return max(set.intersection(*(set(self.lineage(joint)) for joint in joints)), default=-1)
+
+    def subtree(self, joint: int) -> list[int]:
+        members = {joint}
+        for other in range(joint + 1, len(self.names)):
+            if self.parents[other] in members:
+                members.add(other)
+        return sorted(members)
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    skeleton: Skeleton
+    rotations: Floats  # (F, J, 4) joint to parent
+    translations: Floats  # (F, J, 3) joint in its parent's frame
+    frame_time: float  # s
+
+    def world(self) -> tuple[Floats, Floats]:
+        return to_world(self.skeleton.parents, self.rotations, self.translations)
+
+
+def to_world(parents: Ints, rotations: Floats, translations: Floats) -> tuple[Floats, Floats]:
+    """Joint positions (..., J, 3) and orientations (..., J, 4)."""
+    positions = np.broadcast_to(translations, (*rotations.shape[:-1], 3)).copy()
+    orientations = rotations.copy()
+    for joint, parent in enumerate(parents):
+        if parent >= 0:
+            above = orientations[..., parent, :]
+            positions[..., joint, :] = positions[..., parent, :] + quat.rotate(above, positions[..., joint, :])
+            orientations[..., joint, :] = quat.multiply(above, rotations[..., joint, :])
+    return positions, orientations
+
+
+def to_local(parents: Ints, orientations: Floats) -> Floats:
+    above = np.where(parents[:, None] >= 0, orientations[..., parents, :], quat.IDENTITY)
+    return quat.relative(above, orientations)
