@@ -8,10 +8,11 @@ from kinebridge_kernels.kinematics import add_joint_forces, integrate
 from kinebridge_kernels.model import ROOT_DOFS, Model, Posture
 from kinebridge_kernels.surface import Surface
 from kinebridge_kernels.tracking import SWEEPS, TOLERANCE
-from kinebridge_kernels.vectors import add, add_scaled, clip, fill, put3, vec3
+from kinebridge_kernels.vectors import add, add_scaled, clip, copy, fill, put3, vec3
 from kinebridge_kernels.workspace import Gains, System
 
 _FASTEST = 80.0  # m/s or rad/s, far beyond any athlete
+_TORQUE_SWEEPS = 500
 
 
 @kernel
@@ -42,34 +43,46 @@ def apply_contacts(
 
 
 @kernel
-def solve_torques(model: Model, gains: Gains, dynamics: Dynamics, h: float, boxes: Boxes, system: System) -> None:
-    """The torques, within their limits, whose motion is nearest the tracked one and leaves least to the root.
+def spare_the_root(gains: Gains, dynamics: Dynamics, h: float, boxes: Boxes, system: System) -> None:
+    """Trade some of the force that no contact explains for a change of motion where no sensor sees it.
 
-    Nearness is measured by the tracking matrix A, so the body gives way where no sensor sees it.
-    τ = M Δv / h + C + G − Jᵀλ is linear in Δv, which makes each torque limit one more box.
+    The root's six forces are pulled toward zero by soft boxes, which follow those of the joint angles.
     """
-    first = len(model.angle_limits)
-    for i in range(len(system.change)):
-        box, unaccelerated = first + i, dynamics.bias[i] - system.contact_forces[i]
-        fill(boxes.gradients[box], 0.0)
-        add_scaled(dynamics.mass[i], 1 / h, boxes.gradients[box])
-        for side in range(2):
-            limit = model.torque_limits[i - ROOT_DOFS, side] if i >= ROOT_DOFS else 0.0
-            boxes.limits[box, side] = limit - unaccelerated
-        boxes.compliance[box] = gains.root_compliance * dynamics.mass[i, i] / (h * h) if i < ROOT_DOFS else 0.0
+    first = len(boxes.limits) - ROOT_DOFS
+    for dof in range(ROOT_DOFS):
+        _bound_force(dynamics, system, dof, 0.0, 0.0, h, first + dof, boxes)
+        boxes.compliance[first + dof] = gains.root_compliance * dynamics.mass[dof, dof] / (h * h)
     solve_boxes(system.factor, boxes, len(boxes.limits), system.free_change, SWEEPS, TOLERANCE, system.change)
-    inverse_dynamics(dynamics, system.change, h, system.needed)
-    limit_torques(model, system)
 
 
 @kernel
-def limit_torques(model: Model, system: System) -> None:
-    """τ = needed − Jᵀλ, clipped. The root has no limit, so that tracking survives a missed contact."""
-    for i in range(len(system.torques)):
-        system.torques[i] = system.needed[i] - system.contact_forces[i]
+def solve_torques(model: Model, dynamics: Dynamics, h: float, boxes: Boxes, system: System) -> None:
+    """The torques, within their limits, whose motion is nearest the tracked one in kinetic energy.
+
+    In that measure a joint at its limit lags and the others keep their motion. Merely clipping its
+    torque would fling the light segments around it. The root has no limit, so tracking survives a missed contact.
+    """
     for i in range(len(model.torque_limits)):
         lower, upper = model.torque_limits[i, 0], model.torque_limits[i, 1]
+        _bound_force(dynamics, system, ROOT_DOFS + i, lower, upper, h, i, boxes)
+    copy(system.change, system.vector)
+    solve_boxes(dynamics.factor, boxes, len(boxes.limits), system.vector, _TORQUE_SWEEPS, TOLERANCE, system.change)
+    inverse_dynamics(dynamics, system.change, h, system.torques)
+    add_scaled(system.contact_forces, -1.0, system.torques)
+    for i in range(len(model.torque_limits)):  # removes what is left of the sweeps' tolerance
+        lower, upper = model.torque_limits[i, 0], model.torque_limits[i, 1]
         system.torques[ROOT_DOFS + i] = clip(system.torques[ROOT_DOFS + i], lower, upper)
+
+
+@kernel
+def _bound_force(
+    dynamics: Dynamics, system: System, dof: int, lower: float, upper: float, h: float, box: int, boxes: Boxes
+) -> None:
+    """τ = M Δv / h + C + G − Jᵀλ is linear in Δv, so a limit on it is a box."""
+    unaccelerated = dynamics.bias[dof] - system.contact_forces[dof]
+    boxes.limits[box, 0], boxes.limits[box, 1] = lower - unaccelerated, upper - unaccelerated
+    for i in range(len(system.change)):
+        boxes.gradients[box, i] = dynamics.mass[dof, i] / h
 
 
 @kernel

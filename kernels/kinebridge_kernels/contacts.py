@@ -35,14 +35,16 @@ from kinebridge_kernels.vectors import (
 FEET = 2  # the first patches
 FRICTION = 0.8
 _TORSION_RADIUS = 0.03  # m
-_LEVER = 0.5  # m: an unexplained moment of 1 N m weighs as much as a force of 1 / _LEVER N
+_LEVER = 1.0  # m: an unexplained moment of 1 N m weighs as much as a force of 1 / _LEVER N
 _SLIP = 0.45  # m/s up to which a low point may be in contact
 _SLIP_PER_SPEED = 0.4  # and more at a run, when skin and shoes give
 _STILL = 0.2  # m/s up to which a raised patch may be
 _DEPTH = 0.06  # m above the lowest point that is still on the same ground
 _SHARING = 0.002  # the cost of load on the best contact. It spreads the load, and loses about this share
 _FLIGHT = 0.3  # body weights of needed lift below which the body is in the air
-_LIFT_TIME = 0.03  # s
+_LIFT_TIME, _HOVER_TIME = 0.03, 0.12  # s over which the lift is averaged
+_LANDING_SPEED = 0.3  # m/s
+_BALANCE_TIME = 0.03  # s over which the moment is averaged, or its noise throws the load from foot to foot
 _EVIDENCE_TIME = 0.15  # s
 _UNLOADED = 0.02  # body weights below which a raised patch stops being a support
 _SWEEPS, _TOLERANCE = 40, 2e-4
@@ -67,6 +69,7 @@ class Contacts(NamedTuple):
     torsions: Floats  # (P,) N m about the vertical through the centre of pressure
     # For the whole body:
     lift: Floats  # (1,) body weights, the running mean of the upward force needed
+    balance: Floats  # (2, 3) the running mean of the moment needed, in body weights × m, and the point it is about
     residual: Floats  # (6,) scratch
 
     @staticmethod
@@ -75,7 +78,7 @@ class Contacts(NamedTuple):
         return Contacts(
             *(np.zeros((c, 3)), np.zeros((c, 3)), np.zeros(c), np.zeros(c), np.zeros((c, 4, 6)), np.zeros((c, 4))),
             *(np.zeros(c, np.int64), np.zeros(p), np.zeros(p), np.zeros(p), np.zeros(p, bool), np.zeros((p, 3))),
-            *(np.zeros((p, 3)), np.zeros(p), np.zeros(1), np.zeros(6)),
+            *(np.zeros((p, 3)), np.zeros(p), np.zeros(1), np.zeros((2, 3)), np.zeros(6)),
         )
 
 
@@ -83,22 +86,30 @@ class Contacts(NamedTuple):
 def estimate_contacts(
     surface: Surface,
     posture: Posture,
-    twists_before: Floats,
-    twists_after: Floats,
     needed: Floats,
     weight: float,
+    velocity: Vec3,
+    legs_seen: bool,
     h: float,
     contacts: Contacts,
 ) -> None:
-    """Find the loads that best supply the root's rows of `needed` (N,), the generalised forces of the motion."""
-    lowest = _observe(surface, posture, twists_before, twists_after, contacts)
+    """Find the loads that best supply the root's rows of `needed` (N,), the generalised forces of the motion.
+
+    Legs that no sensor sees are a guess: their speed means nothing, and nor does the load they leave unexplained.
+    """
+    if not legs_seen:
+        fill(contacts.speeds, 0.0)
     force = scale(vec3(needed), 1 / weight)
     moment = scale(rotate(quat(posture.orientations[0]), vec3(needed[3:])), 1 / weight)
-    contacts.lift[0] += blend_factor(h, _LIFT_TIME) * (force[1] - contacts.lift[0])
-    slip = _SLIP + _SLIP_PER_SPEED * norm(vec3(twists_after[0, 3:])) if contacts.lift[0] > _FLIGHT else -1.0
-    active = contacts.active[: _choose(surface, lowest, slip, contacts)]
+    # At the top of a jump the feet are at rest too, but a body in the air lands only after it has fallen.
+    hovering = contacts.lift[0] < _FLIGHT and velocity[1] > -_LANDING_SPEED
+    contacts.lift[0] += blend_factor(h, _HOVER_TIME if hovering else _LIFT_TIME) * (force[1] - contacts.lift[0])
+    speed = norm((velocity[0], min(velocity[1], 0.0), velocity[2]))
+    slip = _SLIP + _SLIP_PER_SPEED * speed if contacts.lift[0] > _FLIGHT else -1.0
+    active = contacts.active[: _choose(surface, slip, contacts)]
 
-    centre, total = scale(vec3(posture.positions[0]), 1e-9), 1e-9
+    x, _, z = vec3(posture.positions[0])
+    centre, total = scale((x, min(contacts.heights[0], contacts.heights[1]), z), 1e-9), 1e-9
     for site in active:
         share = _SHARING / contacts.costs[site]
         centre, total = add(centre, scale(vec3(contacts.points[site]), share)), total + share
@@ -106,9 +117,17 @@ def estimate_contacts(
     for site in range(len(surface.bodies)):
         _fill_basis(sub(vec3(contacts.points[site]), centre), vec3(contacts.normals[site]), contacts.bases[site])
     moment = add(moment, cross(sub(vec3(posture.positions[0]), centre), force))
+    earlier = add(vec3(contacts.balance[0]), cross(sub(vec3(contacts.balance[1]), centre), force))
+    moment = add(moment, scale(sub(earlier, moment), 1 - blend_factor(h, _BALANCE_TIME)))
+    put3(contacts.balance[0], moment)
+    put3(contacts.balance[1], centre)
     put3(contacts.residual, scale(moment, 1 / _LEVER))
     put3(contacts.residual[3:], force)
-    solve_cones(contacts.bases, contacts.costs, active, FRICTION, _SWEEPS, _TOLERANCE, contacts.residual, contacts.loads)
+    solve_cones(
+        contacts.bases, contacts.costs, active, FRICTION, _SWEEPS, _TOLERANCE, contacts.residual, contacts.loads
+    )
+    if not legs_seen:
+        fill(contacts.slowest, math.inf)
     _weigh_evidence(surface, h, contacts)
 
 
@@ -143,9 +162,9 @@ def summarise_patches(surface: Surface, weight: float, contacts: Contacts) -> No
 
 
 @kernel
-def _observe(surface: Surface, posture: Posture, before: Floats, after: Floats, contacts: Contacts) -> float:
+def observe_surface(surface: Surface, posture: Posture, before: Floats, after: Floats, contacts: Contacts) -> None:
     """Place the spheres. Each takes the slower of its two speeds, since an impact or a push lies between them."""
-    lowest = locate_surface(surface, posture, contacts.points, contacts.normals)
+    locate_surface(surface, posture, contacts.points, contacts.normals)
     fill(contacts.heights, math.inf)
     fill(contacts.slowest, math.inf)
     for site, body in enumerate(surface.bodies):
@@ -153,26 +172,28 @@ def _observe(surface: Surface, posture: Posture, before: Floats, after: Floats, 
         contacts.speeds[site] = min(norm(point_velocity(before[body], arm)), norm(point_velocity(after[body], arm)))
         contacts.heights[patch] = min(contacts.heights[patch], contacts.points[site, 1])
         contacts.slowest[patch] = min(contacts.slowest[patch], contacts.speeds[site])
-    return lowest
 
 
 @kernel
-def _choose(surface: Surface, lowest: float, slip: float, contacts: Contacts) -> int:
+def _choose(surface: Surface, slip: float, contacts: Contacts) -> int:
     """List and count the spheres that may bear load, and price each by its speed and height."""
+    lowest = math.inf
+    for height in contacts.heights:
+        lowest = min(lowest, height)
     foothold = math.inf  # on a stair the swinging foot may be the lower one
     for foot in range(FEET):
         if contacts.slowest[foot] < slip:
             foothold = min(foothold, contacts.heights[foot])
     count, cheapest = 0, math.inf
     for site, patch in enumerate(surface.patches):
-        ground = lowest
-        if contacts.held[patch]:
-            ground = contacts.heights[patch]
+        ground, base = lowest, 1.0
+        if contacts.held[patch] and contacts.heights[patch] > lowest + _DEPTH / 2:  # takes what the feet cannot
+            ground, base = contacts.heights[patch], (surface.reluctance[patch] / surface.reluctance[0]) ** 2
         elif patch < FEET and foothold < math.inf:
             ground = foothold
         height = max(contacts.points[site, 1] - ground, 0.0)
         if contacts.speeds[site] < slip and height < _DEPTH:
-            contacts.costs[site] = 1 + (4 * contacts.speeds[site] / slip) ** 4 + (3 * height / _DEPTH) ** 4
+            contacts.costs[site] = base + (6 * contacts.speeds[site] / slip) ** 4 + (4 * height / _DEPTH) ** 4
             cheapest = min(cheapest, contacts.costs[site])
             contacts.active[count] = site
             count += 1
@@ -212,7 +233,7 @@ def _weigh_evidence(surface: Surface, h: float, contacts: Contacts) -> None:
             contacts.evidence[patch] += rate * (carried - contacts.evidence[patch])
             contacts.held[patch] = contacts.evidence[patch] > _UNLOADED
         else:
-            contacts.evidence[patch] += rate * (wanted - contacts.evidence[patch])
+            contacts.evidence[patch] += rate * (min(wanted, 2 * reluctance) - contacts.evidence[patch])
             if contacts.evidence[patch] > strongest * reluctance:
                 best, strongest = patch, contacts.evidence[patch] / reluctance
     if best >= 0:

@@ -37,7 +37,11 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = users_folder
 
 
-def prepare(function: Any, *arguments: object) -> None:
-    """Compile a kernel for these arguments, or load it from the cache, without running it."""
-    if hasattr(function, "compile"):  # not when Numba is switched off
-        function.compile(tuple(map(numba.typeof, arguments)))
+def prepare(function: Function, *arguments: object) -> Function:
+    """Compile a kernel now, or load it from the cache, and return a way in that skips Numba's type checks.
+
+    Checking the types of a hundred arrays takes a tenth of a frame. Call the result only with arguments
+    of exactly these types.
+    """
+    compile_for = getattr(function, "compile", None)  # absent when Numba is switched off
+    return compile_for(tuple(map(numba.typeof, arguments))) if compile_for else function

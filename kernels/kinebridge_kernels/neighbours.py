@@ -1,7 +1,7 @@
 """The nearest stored poses to what the sensors see, and their blend (Andrews et al. 2016, section 3).
 
-Poses are compared in the pelvis's frame, free to shift and to turn about its up axis. Each body gives
-three vectors, its position and two of its axes; a last vector is the direction of gravity.
+Poses are compared free to shift and to turn about the vertical. Each body gives three vectors, its
+position and two of its axes; a last vector is the direction of gravity.
 """
 
 import math
@@ -14,7 +14,7 @@ from kinebridge_kernels.kinematics import forward_kinematics
 from kinebridge_kernels.model import Model, Posture
 from kinebridge_kernels.rotations import exp, inverse, multiply, put4, quat, rotate
 from kinebridge_kernels.sensors import ORIENTATION, POSITION
-from kinebridge_kernels.vectors import AXES, UP, ZERO, Vec3, add, add_scaled, dot, fill, put3, scale, sub, vec3
+from kinebridge_kernels.vectors import AXES, UP, ZERO, Vec3, add, add_scaled, cross, dot, fill, put3, scale, sub, vec3
 
 _PER_BODY = 3
 _CLOSEST = 1e-6  # added to squared distances: 1 / distance⁴ is infinite on an exact match
@@ -86,13 +86,16 @@ def _to_rotations(turns: Floats, rotations_out: Floats) -> None:
 
 @kernel
 def _describe(positions: Floats, orientations: Floats, features_out: Floats) -> None:
+    """In a frame that is upright for an upright pelvis and follows a toppled one, so a cartwheel finds a star jump."""
     pelvis_world = inverse(quat(orientations[0]))
+    up = rotate(pelvis_world, UP)
+    frame_world = multiply(exp(scale(cross(up, UP), (1 + up[1]) / 2)), pelvis_world)
     for body in range(len(positions)):
-        pelvis_body = multiply(pelvis_world, quat(orientations[body]))
-        put3(features_out[_PER_BODY * body], rotate(pelvis_world, sub(vec3(positions[body]), vec3(positions[0]))))
-        put3(features_out[_PER_BODY * body + 1], rotate(pelvis_body, AXES[0]))
-        put3(features_out[_PER_BODY * body + 2], rotate(pelvis_body, AXES[2]))
-    put3(features_out[-1], rotate(pelvis_world, UP))
+        frame_body = multiply(frame_world, quat(orientations[body]))
+        put3(features_out[_PER_BODY * body], rotate(frame_world, sub(vec3(positions[body]), vec3(positions[0]))))
+        put3(features_out[_PER_BODY * body + 1], rotate(frame_body, AXES[0]))
+        put3(features_out[_PER_BODY * body + 2], rotate(frame_body, AXES[2]))
+    put3(features_out[-1], rotate(frame_world, UP))
 
 
 @kernel
@@ -116,7 +119,7 @@ def _squared_distances(index: PoseIndex, sensed: Flags, distances_out: Singles) 
             constant += weight * dot(centred, centred)
             _correlate(index.vectors[feature], scale(centred, weight), sums)
             _add_moments(index.vectors[feature], weight, sums)
-        if sensed[body, ORIENTATION]:
+        if sensed[body, ORIENTATION] and index.weights[body, 1] > 0:
             for axis in range(feature + 1, feature + _PER_BODY):
                 constant += 2 * index.weights[body, 1]
                 _correlate(index.vectors[axis], scale(vec3(query[axis]), index.weights[body, 1]), sums)

@@ -5,55 +5,57 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinebridge_kernels.jit import Floats, Ints, kernel
+from kinebridge_kernels.jit import Flags, Floats, Ints, kernel
 from kinebridge_kernels.model import ROOT_DOFS, Posture
 from kinebridge_kernels.rotations import inverse, log, log_jacobian, multiply, quat
 from kinebridge_kernels.rows import Rows, row_jacobian
-from kinebridge_kernels.vectors import add_scaled, blend_factor, fill, inner, put3, scale
+from kinebridge_kernels.vectors import add_scaled, clip, fill, inner, put3, scale
 
-_SLACK_TIME = 2.0  # s over which a joint's slack is learned and forgotten
-_SLACK_ONSET = 2.0  # standard deviations
+_SLACK_TIME = 4.0  # s in which an idle joint tightens by a factor of e
+_MOST_SURPRISE = 40.0  # limits how fast one loosens
+_PINNED = 0.07  # rad
+_LOOSEST = 0.4  # rad
 _INDEPENDENT = 1e-6  # a row with less than this share of its square outside the earlier rows adds no constraint
 
 
 class PriorSpring(NamedTuple):
     rotations: Floats  # (B − 1, 4) input: the expected joint rotations
     precision: Floats  # (N − 6, N − 6) input: Λ, 1/rad², of the errors e = log(expected⁻¹ actual)
-    slack: Floats  # (N − 6,) running mean of each error's square, in variances
-    errors: Floats  # (N − 6,) e, divided by its slack
+    loosens: Flags  # (N − 6,) whether this error may gain slack
+    slack: Floats  # (N − 6,) log of the factor by which its spread has grown
+    errors: Floats  # (N − 6,) e, divided by that factor
     jacobians: Floats  # (B − 1, 3, 3) de/dq
     stiffness: Floats  # (N, N) K = energy · (de/dq)ᵀ Λ (de/dq)
     force: Floats  # (N,) −energy · (de/dq)ᵀ Λ e
     scratch: Floats  # (N, N)
 
     @staticmethod
-    def allocate(bodies: int) -> "PriorSpring":
-        joints, n = bodies - 1, 3 * bodies + 3
-        shapes = (joints, 4), (n - 6, n - 6), n - 6, n - 6, (joints, 3, 3), (n, n), n, (n, n)
-        return PriorSpring(*(np.zeros(shape) for shape in shapes))
+    def allocate(loosens: Flags) -> "PriorSpring":
+        joints, n = len(loosens) // 3, len(loosens) + ROOT_DOFS
+        shapes = n - 6, n - 6, (joints, 3, 3), (n, n), n, (n, n)
+        return PriorSpring(
+            np.zeros((joints, 4)), np.zeros((n - 6, n - 6)), loosens, *(np.zeros(shape) for shape in shapes)
+        )
 
 
 @kernel
-def update_prior_spring(posture: Posture, energy: float, h: float, spring: PriorSpring) -> float:
-    """Linearise the prior at the posture, learn slack over h seconds, and return eᵀ Λ e."""
+def update_prior_spring(posture: Posture, energy: float, h: float, spring: PriorSpring) -> None:
+    """Linearise the prior at the posture, and learn slack over h seconds."""
     for joint in range(len(spring.rotations)):
         error = log(multiply(inverse(quat(spring.rotations[joint])), quat(posture.rotations[joint + 1])))
         jacobian = log_jacobian(error)
         for k in range(3):
-            firmness = _firmness(spring.slack[3 * joint + k])
+            firmness = math.exp(-spring.slack[3 * joint + k])
             spring.errors[3 * joint + k] = firmness * error[k]
             put3(spring.jacobians[joint, k], scale(jacobian[k], firmness))
 
     fill(spring.force, 0.0)
-    surprise, rate = 0.0, blend_factor(h, _SLACK_TIME)
     for i in range(len(spring.errors)):
         pull = inner(spring.precision[i], spring.errors)
-        surprise += pull * spring.errors[i]
         for k in range(3):
             spring.force[ROOT_DOFS + i - i % 3 + k] -= energy * pull * spring.jacobians[i // 3, i % 3, k]
-        if spring.precision[i, i] > 0:  # how far this error is from what the others predict for it
-            deviation = pull**2 / spring.precision[i, i] / _firmness(spring.slack[i]) ** 2
-            spring.slack[i] += rate * (deviation - spring.slack[i])
+        if spring.loosens[i] and spring.precision[i, i] > 0:
+            spring.slack[i] = _learn_slack(spring.slack[i], spring.precision[i, i], pull, h)
 
     fill(spring.stiffness, 0.0)
     _transform_rows(spring.jacobians, spring.precision, spring.scratch)
@@ -66,13 +68,19 @@ def update_prior_spring(posture: Posture, energy: float, h: float, spring: Prior
     for i in range(len(spring.stiffness)):
         for j in range(i):
             spring.stiffness[j, i] = spring.stiffness[i, j]
-    return surprise
 
 
 @kernel
-def _firmness(slack: float) -> float:
-    """Below one for a joint that this performer moves more than the prior's data did, such as a wrist."""
-    return _SLACK_ONSET / math.sqrt(max(slack, _SLACK_ONSET**2))
+def _learn_slack(slack: float, precision: float, pull: float, h: float) -> float:
+    """Loosen a joint that the sensors keep pulling on, and tighten it again when they stop.
+
+    The prior's data may never move a joint that this performer does, such as a wrist. If the joint's spread
+    σ is right and the other joints pin its angle to s, the mean square pull on it is 1 / (σ² + s²).
+    """
+    firmness = math.exp(-slack)
+    surprise = (firmness * pull) ** 2 * (1 / (precision * firmness**2) + _PINNED**2)
+    loosest = max(math.log(_LOOSEST * math.sqrt(precision)), 0.0)
+    return clip(slack + h * (min(surprise, _MOST_SURPRISE) - 1) / _SLACK_TIME, 0.0, loosest)
 
 
 @kernel

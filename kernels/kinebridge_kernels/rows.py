@@ -18,13 +18,14 @@ class Rows(NamedTuple):
     wrenches: Floats  # (R, 6) w
     errors: Floats  # (R,) m or rad: target minus the predicted posture's value
     stiffness: Floats  # (R,) N/m or N m/rad
-    damping: Floats  # (R,) N s/m or N m s/rad, against departing from the predicted velocity
+    damping: Floats  # (R,) N s/m or N m s/rad, against J Δv + drift
+    drifts: Floats  # (R,) m/s or rad/s: the part of the present velocity that the damping opposes
     body_wrenches: Floats  # (B, 6) scratch
     body_blocks: Floats  # (B, 6, 6) scratch
 
     @staticmethod
     def allocate(rows: int, bodies: int) -> "Rows":
-        shapes = (rows, 6), rows, rows, rows, (bodies, 6), (bodies, 6, 6)
+        shapes = (rows, 6), rows, rows, rows, rows, (bodies, 6), (bodies, 6, 6)
         return Rows(np.zeros(1, np.int64), np.zeros(rows, np.int64), *(np.zeros(shape) for shape in shapes))
 
 
@@ -51,13 +52,13 @@ def _add_row(rows: Rows, body: int, moment: Vec3, force: Vec3, error: float, sti
 
 @kernel
 def add_rows_to_system(parents: Ints, axes: Floats, rows: Rows, h: float, matrix_out: Floats, rhs_out: Floats) -> None:
-    """Add Σ h (h k + d) JᵀJ to the matrix's lower triangle and Σ h k Jᵀ φ to the right-hand side."""
+    """Add Σ h (h k + d) JᵀJ to the matrix's lower triangle and Σ h Jᵀ (k φ − d drift) to the right-hand side."""
     fill(rows.body_wrenches, 0.0)
     fill(rows.body_blocks, 0.0)
     for row in range(rows.count[0]):
         body, wrench = rows.bodies[row], rows.wrenches[row]
         weight = h * (h * rows.stiffness[row] + rows.damping[row])
-        impulse = h * rows.stiffness[row] * rows.errors[row]
+        impulse = h * (rows.stiffness[row] * rows.errors[row] - rows.damping[row] * rows.drifts[row])
         for i in range(6):
             rows.body_wrenches[body, i] += impulse * wrench[i]
             for j in range(6):

@@ -18,7 +18,7 @@ FARTHEST = 1e5  # m from the origin
 _SHORTEST_QUATERNION = 1e-3
 _LOST_AFTER = 0.08  # s of silence, after which a channel eases back in
 _EASE_TIME = 0.06  # s
-OUTLIER = (0.03, 0.3)  # m, rad: a channel that the body misses by this much has half its stiffness
+OUTLIER = (0.02, 0.1)  # m, rad: a channel that the body misses by this much has half its stiffness
 _LONGEST_STEP = (0.2, 0.8)  # m, rad: the linearisation is trusted this far
 
 
@@ -31,6 +31,8 @@ class Sensors(NamedTuple):
     positions: Floats  # (S, 3) m
     orientations: Floats  # (S, 4) sensor to world
     valid: Flags  # (S, 2)
+    errors: Floats  # (S, 2, 3) m and rad, in world axes, that this step should make up
+    misses: Floats  # (S, 2) the part of each error that looks like a fault
     # Carried between frames:
     silence: Floats  # (S, 2) s since the last valid reading
     forgiven: Floats  # (S, 2, 3) the part of the error that a returning channel does not yet ask for
@@ -40,8 +42,9 @@ class Sensors(NamedTuple):
     def allocate(bodies: Ints, offsets: Floats, mountings: Floats, stiffness: Floats) -> "Sensors":
         s = len(bodies)
         readings = np.full((s, 3), np.nan), np.full((s, 4), np.nan), np.zeros((s, 2), bool)
+        asked = np.zeros((s, 2, 3)), np.zeros((s, 2))
         carried = np.full((s, 2), np.inf), np.zeros((s, 2, 3)), np.zeros((s, 2))
-        return Sensors(bodies, offsets, mountings, stiffness, *readings, *carried)
+        return Sensors(bodies, offsets, mountings, stiffness, *readings, *asked, *carried)
 
 
 @kernel
@@ -69,19 +72,23 @@ def sensor_error(sensors: Sensors, posture: Posture, sensor: int, channel: int) 
 
 
 @kernel
-def ease_returns(sensors: Sensors, posture: Posture, h: float) -> None:
-    """Let a channel that returns start from where the body is, so that the body glides instead of jumping."""
+def update_errors(sensors: Sensors, predicted: Posture, h: float) -> None:
+    """What each channel asks of this step. One that returns starts from where the body is, so the body glides."""
     kept = math.exp(-h / _EASE_TIME)
     for sensor in range(len(sensors.bodies)):
         for channel in range(2):
-            forgiven = vec3(sensors.forgiven[sensor, channel])
             if not sensors.valid[sensor, channel]:
                 sensors.silence[sensor, channel] += h
-            else:
-                if sensors.silence[sensor, channel] > _LOST_AFTER:
-                    forgiven = sensor_error(sensors, posture, sensor, channel)
-                sensors.silence[sensor, channel] = 0.0
-            put3(sensors.forgiven[sensor, channel], scale(forgiven, kept))
+                continue
+            error, forgiven = sensor_error(sensors, predicted, sensor, channel), vec3(sensors.forgiven[sensor, channel])
+            forgiven = scale(error if sensors.silence[sensor, channel] > _LOST_AFTER else forgiven, kept)
+            error, longest = sub(error, forgiven), _LONGEST_STEP[channel]
+            size = norm(error)
+            put3(sensors.forgiven[sensor, channel], forgiven)
+            put3(sensors.errors[sensor, channel], scale(error, longest / max(size, longest)))
+            # Fast motion also makes a large error, but one that the last step did not leave behind.
+            sensors.misses[sensor, channel] = max(min(sensors.residuals[sensor, channel], size), size - longest)
+            sensors.silence[sensor, channel] = 0.0
 
 
 @kernel
@@ -92,16 +99,14 @@ def add_sensor_rows(model: Model, sensors: Sensors, posture: Posture, gain: floa
     that term a limb that cannot reach its marker shakes.
     """
     fill(bracing, 0.0)
+    typical = _typical_miss(sensors, POSITION), _typical_miss(sensors, ORIENTATION)
     for sensor, body in enumerate(sensors.bodies):
         point = world_point(posture, body, vec3(sensors.offsets[sensor]))
         for channel in range(2):
             if not sensors.valid[sensor, channel]:
                 continue
-            error = sub(sensor_error(sensors, posture, sensor, channel), vec3(sensors.forgiven[sensor, channel]))
-            size = norm(error)
-            missed = max(min(sensors.residuals[sensor, channel], size), size - _LONGEST_STEP[channel])
-            stiffness = gain * sensors.stiffness[sensor, channel] / (1 + (missed / OUTLIER[channel]) ** 2)
-            error = scale(error, _LONGEST_STEP[channel] / max(size, _LONGEST_STEP[channel]))
+            error, missed = vec3(sensors.errors[sensor, channel]), sensors.misses[sensor, channel]
+            stiffness = gain * sensors.stiffness[sensor, channel] / (1 + (missed / typical[channel]) ** 2)
             for k in range(3):
                 if channel == POSITION:
                     add_point_row(rows, body, sub(point, vec3(posture.positions[0])), AXES[k], error[k], stiffness)
@@ -116,15 +121,25 @@ def add_sensor_rows(model: Model, sensors: Sensors, posture: Posture, gain: floa
 
 
 @kernel
+def _typical_miss(sensors: Sensors, channel: int) -> float:
+    """The scale of a Cauchy loss. As a harmonic mean it ignores one wild sensor, yet grows when all are missed."""
+    count, total = 1e-9, 1e-9
+    for sensor in range(len(sensors.bodies)):
+        if sensors.valid[sensor, channel]:
+            count, total = count + 1, total + 1 / (OUTLIER[channel] + sensors.misses[sensor, channel])
+    return count / total
+
+
+@kernel
 def measure_residuals(sensors: Sensors, posture: Posture) -> float:
-    """Returns the worst, in multiples of the miss that halves a channel's stiffness."""
+    """Returns the worst, in multiples of the miss that halves a channel's stiffness; infinity for a broken pose."""
     worst = 0.0
     for sensor in range(len(sensors.bodies)):
         for channel in range(2):
             valid = sensors.valid[sensor, channel]
             sensors.residuals[sensor, channel] = norm(sensor_error(sensors, posture, sensor, channel)) if valid else 0.0
             worst = max(worst, sensors.residuals[sensor, channel] / OUTLIER[channel])
-    return worst
+    return worst if math.isfinite(posture.positions.sum()) else math.inf
 
 
 @kernel

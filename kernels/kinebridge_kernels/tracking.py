@@ -9,11 +9,12 @@ from kinebridge_kernels.model import ROOT_DOFS, Model, Posture
 from kinebridge_kernels.prior_rows import PriorSpring
 from kinebridge_kernels.rotations import log, log_jacobian, quat
 from kinebridge_kernels.rows import Rows, add_rows_to_system
-from kinebridge_kernels.vectors import clip, fill, inner, put3
+from kinebridge_kernels.vectors import Vec3, add_scaled, blend_factor, clip, copy, fill, inner, put3
 from kinebridge_kernels.workspace import Gains, System
 
 _ROOT_DRAG = 0.5  # 1/s: brings a body that nothing sees to rest
-_LIMIT_STIFFNESS = 1e8  # N m/rad. Finite, so that a torque limit can win against a joint limit
+_FILTER_MEMORY = 0.04  # s
+_MOST_GROWTH = 1.0  # in one pass
 SWEEPS, TOLERANCE = 100, 1e-3  # rad/s or N m
 
 
@@ -26,7 +27,6 @@ def set_angle_limits(model: Model, predicted: Posture, h: float, boxes: Boxes) -
         for k in range(3):
             box = 3 * body - 3 + k
             put3(boxes.gradients[box, 3 + 3 * body :], jacobian[k])
-            boxes.compliance[box] = 1 / (h * h * _LIMIT_STIFFNESS)
             for side in range(2):
                 boxes.limits[box, side] = (model.angle_limits[box, side] - turn[k]) / h
 
@@ -45,13 +45,14 @@ def solve_tracking(
 ) -> None:
     """One implicit step of the body on its springs, within the joint limits. Muscles are taken to hold off gravity."""
     matrix, rhs, lag = system.factor, system.free_change, gains.prior_lag
+    leak = blend_factor(h, _FILTER_MEMORY)
     for i in range(len(rhs)):
         for j in range(i + 1):
             matrix[i, j] = dynamics.mass[i, j] + h * (h + lag) * spring.stiffness[i, j]
-        matrix[i, i] += h * (h * system.bracing[i] + system.joint_damping[i])
+        matrix[i, i] += h * (h * system.bracing[i] + gains.viscosity[i] + system.joint_damping[i])
         rhs[i] = h * (spring.force[i] - lag * inner(spring.stiffness[i], system.velocity) - dynamics.coriolis[i])
-        if i < ROOT_DOFS:
-            rhs[i] -= h * _ROOT_DRAG * dynamics.mass[i, i] * system.velocity[i]
+        drag = _ROOT_DRAG * dynamics.mass[i, i] if i < ROOT_DOFS else leak * system.joint_damping[i]
+        rhs[i] -= h * (drag + gains.viscosity[i]) * system.velocity[i]
     add_rows_to_system(model.parents, predicted.axes, rows, h, matrix, rhs)
     factorise(matrix)
     solve(matrix, rhs)
@@ -72,7 +73,8 @@ def damp_excess_torque(
 ) -> bool:
     """Raise the damping of each constraint that asks for more torque than the body has. False if none does.
 
-    h k + d ← (h k + d) (1 + α h |J M⁻¹ Δτ|), with Δτ = τ − clip(τ).
+    h k + d ← (h k + d) (1 + α h |J M⁻¹ Δτ|), with Δτ = τ − clip(τ). The damping acts against a
+    fading copy of the present velocity: against zero it would brake a runner, and with no fading it would ring.
     """
     excess, violated = system.vector, False
     fill(excess, 0.0)
@@ -85,9 +87,29 @@ def damp_excess_torque(
     solve(dynamics.factor, excess)
     body_velocities(model.parents, predicted.axes, excess, system.twists)
     for row in range(rows.count[0]):
-        growth = gains.filter_gain * h * abs(inner(rows.wrenches[row], system.twists[rows.bodies[row]]))
+        body, wrench = rows.bodies[row], rows.wrenches[row]
+        against_root = inner(wrench, dynamics.twists[body]) - inner(wrench[3:], system.velocity)
+        rows.drifts[row] = blend_factor(h, _FILTER_MEMORY) * against_root
+        growth = min(gains.filter_gain * h * abs(inner(wrench, system.twists[body])), _MOST_GROWTH)
         rows.damping[row] += growth * (h * rows.stiffness[row] + rows.damping[row])
     for i in range(ROOT_DOFS, len(excess)):
-        growth = gains.filter_gain * h * abs(excess[i])
+        growth = min(gains.filter_gain * h * abs(excess[i]), _MOST_GROWTH)
         system.joint_damping[i] += growth * (h * spring.stiffness[i, i] + system.joint_damping[i])
     return True
+
+
+@kernel
+def tracked_twists(model: Model, posture: Posture, system: System) -> None:
+    """Each body's spatial velocity in the tracked motion, v + Δv."""
+    copy(system.velocity, system.vector)
+    add_scaled(system.change, 1.0, system.vector)
+    body_velocities(model.parents, posture.axes, system.vector, system.twists)
+
+
+@kernel
+def push_root(dynamics: Dynamics, push: Vec3, h: float, system: System) -> None:
+    """Add to the tracked change of the root's velocity."""
+    for k in range(3):
+        system.free_change[k] += push[k]
+        system.change[k] += push[k]
+        add_scaled(dynamics.mass[k], push[k] / h, system.needed)

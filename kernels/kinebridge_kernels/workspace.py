@@ -12,13 +12,15 @@ from kinebridge_kernels.model import ROOT_DOFS, Posture
 from kinebridge_kernels.prior_rows import PriorSpring
 from kinebridge_kernels.rows import Rows
 from kinebridge_kernels.sensors import Sensors
-from kinebridge_kernels.support import OTHER_ROWS, ROWS_PER_SITE, Support
+from kinebridge_kernels.support import TILT_ROWS, Support
 from kinebridge_kernels.surface import Surface
 
 
 class Gains(NamedTuple):
     energy: float  # J: a constraint with standard deviation σ is a spring of stiffness energy / σ²
+    sensor_gain: float  # 1, or less while the body is being found
     prior_lag: float  # s: the prior's damping over its stiffness
+    viscosity: Floats  # (N,) N m s/rad
     filter_passes: int
     filter_gain: float  # s/m and s/rad: α
     root_compliance: float  # how cheap an unexplained root force is, against leaving the tracked motion
@@ -56,12 +58,13 @@ class Data(NamedTuple):
     support: Support
     rows: Rows
     spring: PriorSpring
-    limits: Boxes  # one on each joint angle, then one on each generalised force
+    limits: Boxes  # one on each joint angle, then one on each of the root's forces
+    torque_limits: Boxes
     system: System
     contacts: Contacts
 
     @staticmethod
-    def allocate(bodies: int, surface: Surface, sensors: Sensors, support: Support) -> "Data":
+    def allocate(bodies: int, surface: Surface, sensors: Sensors, support: Support, spring: PriorSpring) -> "Data":
         n, sites = 3 * bodies + 3, len(surface.bodies)
         return Data(
             posture=Posture.allocate(bodies),
@@ -69,9 +72,10 @@ class Data(NamedTuple):
             dynamics=Dynamics.allocate(bodies),
             sensors=sensors,
             support=support,
-            rows=Rows.allocate(6 * len(sensors.bodies) + ROWS_PER_SITE * sites + OTHER_ROWS, bodies),
-            spring=PriorSpring.allocate(bodies),
-            limits=Boxes.allocate(2 * n - ROOT_DOFS, n),
+            rows=Rows.allocate(6 * len(sensors.bodies) + sites + TILT_ROWS, bodies),
+            spring=spring,
+            limits=Boxes.allocate(n, n),
+            torque_limits=Boxes.allocate(n - ROOT_DOFS, n),
             system=System.allocate(bodies),
             contacts=Contacts.allocate(sites, len(surface.reluctance)),
         )

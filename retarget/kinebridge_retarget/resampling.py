@@ -11,4 +11,6 @@ def interpolate(times: Floats, roots: Floats, rotations: Floats, wanted: Floats)
     before = np.clip(np.searchsorted(times, wanted, side="right") - 1, 0, len(times) - 1)
     after = np.minimum(before + 1, len(times) - 1)
     share = np.clip((wanted - times[before]) / np.maximum(times[after] - times[before], 1e-12), 0, 1)[:, None]
-    return roots[before] + share * (roots[after] - roots[before]), quat.slerp(rotations[before], rotations[after], share)
+    return roots[before] + share * (roots[after] - roots[before]), quat.slerp(
+        rotations[before], rotations[after], share
+    )

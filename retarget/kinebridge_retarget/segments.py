@@ -52,7 +52,9 @@ def pair(part: str) -> list[int]:
     return [INDEX[f"{side}_{part}"] for side in SIDES]
 
 
-OPPOSITE = np.array([INDEX[n.replace("left", "right") if "left" in n else n.replace("right", "left")] for n in SEGMENTS])
+OPPOSITE = np.array(
+    [INDEX[n.replace("left", "right") if "left" in n else n.replace("right", "left")] for n in SEGMENTS]
+)
 
 
 def mirror(rotations: Floats) -> Floats:

@@ -15,12 +15,13 @@ from kinebridge_retarget.segments import INDEX, SIDES, split_side
 # The parts that contacts are reported under, feet first. The figure is the unexplained load, in body
 # weights, that makes one count as supported when it is still but above the ground.
 _RELUCTANCE = {
-    **{f"{side}_foot": 0.03 for side in SIDES},
-    **{f"{side}_hand": 0.16 for side in SIDES},
-    **{f"{side}_{part}": 0.5 for part in ("forearm", "shin") for side in SIDES},
-    "pelvis": 0.08,
-    "chest": 0.5,
-    "head": 0.8,
+    **{f"{side}_foot": 0.015 for side in SIDES},
+    **{f"{side}_hand": 0.1 for side in SIDES},
+    **{f"{side}_forearm": 0.2 for side in SIDES},
+    **{f"{side}_shin": np.inf for side in SIDES},
+    "pelvis": 0.025,
+    "chest": np.inf,
+    "head": np.inf,
 }
 CONTACT_BODIES = tuple(_RELUCTANCE)
 

@@ -21,8 +21,10 @@ _OPENING = 1.0  # s at the start of a take in which a T-pose is looked for
 _STANDING_HEIGHTS = (1.2, 2.3)  # m
 _FARTHEST_APART = 4.0  # m, for two sensors of one body
 _GUESSED_POSITION_NOISE = 0.008  # m, when bone lengths or offsets are averages
-_GUESSED_ORIENTATION_NOISE = 0.15  # rad, when no T-pose showed the mounting
-_ALIGNED = {"head": np.radians(60), "": np.radians(25)}  # this near to its segment's axes, a sensor is taken to be on them
+_ALIGNED = {
+    "head": np.radians(60),
+    "": np.radians(25),
+}  # this near to its segment's axes, a sensor is taken to be on them
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +58,9 @@ def calibrate(take: Take, setup: Setup | None = None) -> Calibration:
     for each in placements:
         given = setup.sensors.get(each.name, Mounting())
         position_noise = Sensor.position_noise if each.name in exact else _GUESSED_POSITION_NOISE
-        guessed = each in unmounted and each.rotation is not quat.IDENTITY
-        orientation_noise = _GUESSED_ORIENTATION_NOISE if guessed else Sensor.orientation_noise
-        sensors.append(_sensor(each, given.position_noise or position_noise, given.orientation_noise or orientation_noise))
+        sensors.append(
+            _sensor(each, given.position_noise or position_noise, given.orientation_noise or Sensor.orientation_noise)
+        )
     return Calibration(body, tuple(sensors), floor, take, tuple(notes))
 
 
@@ -72,7 +74,9 @@ def _make_body(take: Take, setup: Setup, notes: list[str]) -> Body:
     if setup.skeleton:
         body = Body.from_skeleton(setup.skeleton, setup.mass, setup.height)
         if not body.humanoid.unit_is_known:
-            notes.append(f"{setup.skeleton} is in no usual unit, so it was scaled to {body.height:.2f} m. Give --height")
+            notes.append(
+                f"{setup.skeleton} is in no usual unit, so it was scaled to {body.height:.2f} m. Give --height"
+            )
     else:
         body = Body.from_height(_guess_height(take, setup, notes) if setup.height is None else setup.height, setup.mass)
     return body.with_limits(body.limits.updated_from(setup.limits)) if setup.limits else body
@@ -89,7 +93,9 @@ def _guess_height(take: Take, setup: Setup, notes: list[str]) -> float:
         height = USUAL_HEIGHT * (seen["head"][1] - low) / (usual["head"] - usual_low)
     measured = _STANDING_HEIGHTS[0] < height < _STANDING_HEIGHTS[1]
     height = round(height, 2) if measured else USUAL_HEIGHT
-    notes.append(f"The height was {'measured' if measured else 'assumed'} to be {height:.2f} m. To set it, give --height")
+    notes.append(
+        f"The height was {'measured' if measured else 'assumed'} to be {height:.2f} m. To set it, give --height"
+    )
     return height
 
 
@@ -135,7 +141,8 @@ def _use_tpose(take: Take, setup: Setup, body: Body, placements: list[Placement]
     fit = TPoseFit(body, placements, stance)
     objection = fit.objection() if stance.positions or stance.orientations else "the take has no reading then"
     needed = any(
-        (each.rotation is None and each.name in take.orientations) or (each.offset is None and each.name in take.positions)
+        (each.rotation is None and each.name in take.orientations)
+        or (each.offset is None and each.name in take.positions)
         for each in placements
     )
     if objection:
@@ -154,7 +161,9 @@ def _use_tpose(take: Take, setup: Setup, body: Body, placements: list[Placement]
     return fit.floor
 
 
-def _use_first_pose(take: Take, body: Body, placements: list[Placement], unmounted: list[Placement], floor: float) -> None:
+def _use_first_pose(
+    take: Take, body: Body, placements: list[Placement], unmounted: list[Placement], floor: float
+) -> None:
     """Solve without those orientations at the moment each first appears, and mount it to agree with that pose."""
     sensors = [_sensor(each, _GUESSED_POSITION_NOISE, Sensor.orientation_noise) for each in placements]
     mounted = [each.name for each in placements if each not in unmounted and each.name in take.orientations]

@@ -67,7 +67,9 @@ class TPoseFit:
     def _known_turns(self) -> dict[str, Floats]:
         """For sensors whose mounting is given: the world rotation from the fitted pose to their reading."""
         return {
-            each.name: quat.multiply(reading, quat.inverse(quat.multiply(self._orientations[each.segment], each.rotation)))
+            each.name: quat.multiply(
+                reading, quat.inverse(quat.multiply(self._orientations[each.segment], each.rotation))
+            )
             for each in self._placements
             if each.rotation is not None and (reading := self._stance.orientations.get(each.name)) is not None
         }
@@ -93,4 +95,6 @@ class TPoseFit:
                     miss = np.mean([self._miss(marker) for marker in markers], axis=0)
                     miss *= 1 - _MOUNTING_SPREAD / max(float(np.linalg.norm(miss)), _MOUNTING_SPREAD)
                     limb = slice(top, end + 1 if last == "hand" else end)  # a foot stays flat
-                    self._orientations[limb] = quat.multiply(quat.between(reach, reach + miss), self._orientations[limb])
+                    self._orientations[limb] = quat.multiply(
+                        quat.between(reach, reach + miss), self._orientations[limb]
+                    )

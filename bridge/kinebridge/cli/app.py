@@ -33,14 +33,18 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def options(
-    version: Annotated[bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False,
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     """Physics-based motion capture from a few sensors. Start with: kinebridge demo"""
 
 
 @app.command()
 def demo(
-    output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where its files go.")] = Path("kinebridge-demo"),
+    output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where its files go.")] = Path(
+        "kinebridge-demo"
+    ),
     layout: LayoutName = "paper",
     to: Streams = None,
 ) -> None:

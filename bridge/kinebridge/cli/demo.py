@@ -17,7 +17,14 @@ from kinebridge.sinks.output_file import make_folder
 from kinebridge.sources.sensor_csv import read_take
 from kinebridge.tracking.pose import Pose
 
-_SNAPSHOTS = {"walk": (1.45, 2.45), "turn": (1.25,), "squat": (1.2,), "jump": (0.7, 1.02), "kick": (1.3,), "wave": (1.3,)}
+_SNAPSHOTS = {
+    "walk": (1.45, 2.45),
+    "turn": (1.25,),
+    "squat": (1.2,),
+    "jump": (0.7, 1.02),
+    "kick": (1.3,),
+    "wave": (1.3,),
+}
 
 
 class _Poses(list[Pose]):
@@ -28,11 +35,17 @@ class _Poses(list[Pose]):
 
 
 def run_demo(folder: Path, layout_name: str, urls: list[str]) -> None:
-    layout, outputs = parse_layout(layout_name), Outputs(folder / "solved.bvh", folder / "forces.csv", folder / "report.png", urls)
+    layout, outputs = (
+        parse_layout(layout_name),
+        Outputs(folder / "solved.bvh", folder / "forces.csv", folder / "report.png", urls),
+    )
     make_folder(folder)
     outputs.check([])
     plan = demo_choreography(HOLD)
-    print(f"A virtual performer with the {layout_name!r} sensors: {', '.join(name for name, _ in plan.moves)}.", flush=True)
+    print(
+        f"A virtual performer with the {layout_name!r} sensors: {', '.join(name for name, _ in plan.moves)}.",
+        flush=True,
+    )
     performance = perform(plan)
     write_take_folder(folder, performance, layout)
 
@@ -43,4 +56,6 @@ def run_demo(folder: Path, layout_name: str, urls: list[str]) -> None:
     error = np.linalg.norm([pose.positions for pose in poses] - performance.world()[0], axis=-1).mean()
     row("Mean joint error", f"{100 * error:.1f} cm from the true motion")
     show_written(outputs.files)
-    print(f"To solve it again yourself:\n  kinebridge solve {folder / 'sensors.csv'} --setup {folder / 'setup.toml'} -o out.bvh")
+    print(
+        f"To solve it again yourself:\n  kinebridge solve {folder / 'sensors.csv'} --setup {folder / 'setup.toml'} -o out.bvh"
+    )

@@ -15,7 +15,9 @@ def run_fit_prior(named: list[Path], clusters: int, output: Path) -> None:
     with replace_on_success(output) as file, status() as show:
         library = fit_library(clips, clusters, show)
         library.save(file.buffer)
-    print(f"Kept {len(library.poses):,} poses from {len(clips)} clips. Use them with: kinebridge solve --prior {output}")
+    print(
+        f"Kept {len(library.poses):,} poses from {len(clips)} clips. Use them with: kinebridge solve --prior {output}"
+    )
 
 
 def run_fit_limits(clip: Path, height: float | None, mass: float | None, output: Path) -> None:

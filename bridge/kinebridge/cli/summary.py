@@ -33,7 +33,10 @@ class Summary:
         distance, angle = self._misses.sum(axis=0) / np.maximum(self._readings.sum(axis=0), 1)
         followed = [f"{100 * distance:.2f} cm"] * bool(distance) + [f"{np.degrees(angle):.2f} degrees"] * bool(angle)
         row("Mean miss of the sensors", " and ".join(followed) or "none")
-        row("Force no contact explains", f"{self._unexplained / self._frames / (body.mass * GRAVITY):.1%} of body weight")
+        row(
+            "Force no contact explains",
+            f"{self._unexplained / self._frames / (body.mass * GRAVITY):.1%} of body weight",
+        )
         row("Lost or invalid readings", f"{tracker.skipped:,}")
         poor = (self._misses > _POOR_FIT * np.maximum(self._readings, 1)).any(axis=1)
         if names := [sensor.name for sensor, is_poor in zip(tracker.sensors, poor, strict=True) if is_poor]:

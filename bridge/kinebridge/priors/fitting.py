@@ -17,16 +17,28 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.bvh import read_bvh
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.humanoid import Humanoid
-from kinebridge_retarget.segments import SEGMENTS, mirror, split_side
+from kinebridge_retarget.segments import INDEX, JOINTS, SEGMENTS, mirror, split_side
 from kinebridge_retarget.skeleton import to_world
 
 MOST_CLUSTERS = 10_000
 _FEWEST_POSES, _MOST_POSES = 40, 150_000
 _NOVELTY = 0.04  # rad, root mean square over the joints, since the last frame kept: holding still adds nothing
-_FOLDS = 6
+_FOLDS = 20
 _QUERIES = 30_000  # on which the blend's error is measured
-_SHRINKAGE = 0.03  # of the covariance toward its diagonal
-_LEAST_SPREAD = {"shoulder": 0.02, "hand": 0.02, "": 0.012}  # rad: no joint is perfectly rigid
+_SHRINKAGE = 0.01  # of the covariance toward its diagonal
+_LEAST_SPREAD = {"shoulder": 0.015, "hand": 0.015, "foot": 0.05, "": 0.008}  # rad: no joint is perfectly rigid
+# Factors on the measured errors, chosen by tracking performers left out. A knee's angle follows from the
+# leg's reach, and a prior that insists on it drags the pelvis back and forth.
+_DOUBT = {
+    "shin": 1.9,
+    "forearm": 1.5,
+    "thigh": 1.3,
+    "upper_arm": 1.2,
+    "foot": 0.8,
+    "lower_neck": 0.8,
+    "upper_neck": 0.8,
+}
+_GLITCH = 0.1  # rad beyond the joint limits, where a frame is taken for a capture fault
 
 
 class Samples(NamedTuple):
@@ -45,12 +57,16 @@ def fit_library(clips: Sequence[Path], clusters: int, report: Callable[[str], No
 
 def read_samples(clips: Sequence[Path], rng: np.random.Generator, report: Callable[[str], None]) -> Samples:
     """Distinct poses and their mirror images. Clips with the same bone lengths are taken to be of one performer."""
-    poses, performers = [], []
+    poses, performers, limits = [], [], Body.from_height().limits.angles
     for number, path in enumerate(clips, 1):
         report(f"Reading clip {number} of {len(clips)}")
         motion = read_bvh(path)
         rotations = Humanoid.from_motion(motion).to_segments(motion)[1][1:]  # the first frame is often an added T-pose
         rotations[:, 0] = quat.relative(quat.heading(rotations[:, 0]), rotations[:, 0])
+        turns = quat.log(rotations[:, 1:])
+        rotations = rotations[
+            ((turns > limits[..., 0] - _GLITCH) & (turns < limits[..., 1] + _GLITCH)).all(axis=(1, 2))
+        ]
         poses.append(rotations[_novel(quat.log(rotations))])
         performers += [np.abs(motion.skeleton.offsets[1:]).sum()] * len(poses[-1])
     if len(performers) < _FEWEST_POSES:
@@ -64,17 +80,29 @@ def read_samples(clips: Sequence[Path], rng: np.random.Generator, report: Callab
 
 
 def summarise(samples: Samples, labels: Ints, body: Body, rng: np.random.Generator) -> PoseLibrary:
-    reference = samples.poses.mean(axis=0)
-    reference_precision = _precision(quat.exp(reference[1:]), quat.exp(samples.poses[:, 1:]))
-    queries = rng.permutation(len(labels))[:_QUERIES]
-    estimates = np.zeros((len(queries), len(SEGMENTS) - 1, 4))
+    """Cluster means, and the error of their blend for performers whose own poses are left out of them."""
+    chances = np.bincount(samples.folds)[samples.folds] ** -0.5  # a long session must not outvote many short ones
+    queries = rng.choice(len(labels), min(_QUERIES, len(labels)), p=chances / chances.sum())
+    truths, folds, neutral = samples.poses[queries], samples.folds[queries], _without_habits(samples)
+    reference = truths.mean(axis=0)
+    reference_precision = _precision(quat.exp(reference[1:]), quat.exp(truths[:, 1:]))
+    estimates = np.zeros((len(queries), len(JOINTS), 4))
+    for fold in np.unique(folds):
+        means = _cluster_means(neutral[samples.folds != fold], labels[samples.folds != fold])
+        library = PoseLibrary(means, reference_precision, reference, reference_precision)
+        prior = ClusterPrior(body, library, continuity=0.0)  # the last pose would be the truth itself here
+        estimates[folds == fold] = _estimates(prior, body, truths[folds == fold])
+    precision = _precision(estimates, quat.exp(truths[:, 1:]))
+    return PoseLibrary(_cluster_means(neutral, labels), precision, reference, reference_precision)
+
+
+def _without_habits(samples: Samples) -> Floats:
+    """Give every performer the same mean spine and neck. Theirs mostly tells where their markers were stuck."""
+    poses, trunk = samples.poses.copy(), slice(1, INDEX["head"] + 1)
     for fold in np.unique(samples.folds):
-        others, own = samples.folds != fold, samples.folds[queries] == fold
-        means = _cluster_means(samples.poses[others], labels[others])
-        prior = ClusterPrior(body, PoseLibrary(means, reference_precision, reference, reference_precision))
-        estimates[own] = _estimates(prior, body, samples.poses[queries[own]])
-    precision = _precision(estimates, quat.exp(samples.poses[queries, 1:]))
-    return PoseLibrary(_cluster_means(samples.poses, labels), precision, reference, reference_precision)
+        own = samples.folds == fold
+        poses[own, trunk] += samples.poses[:, trunk].mean(axis=0) - samples.poses[own, trunk].mean(axis=0)
+    return poses
 
 
 def _novel(poses: Floats) -> list[int]:
@@ -105,9 +133,11 @@ def _estimates(prior: ClusterPrior, body: Body, poses: Floats) -> Floats:
 
 
 def _precision(estimates: Floats, truths: Floats) -> Floats:
+    parts = [split_side(name)[1] for name in SEGMENTS[1:]]
     errors = quat.log(quat.relative(estimates, truths)).reshape(len(truths), -1)
+    errors *= np.repeat([_DOUBT.get(part, 1.0) for part in parts], 3)
     covariance = errors.T @ errors / len(errors)
-    least = np.repeat([_LEAST_SPREAD.get(split_side(name)[1], _LEAST_SPREAD[""]) for name in SEGMENTS[1:]], 3)
-    shrinkage = min(_SHRINKAGE + errors.shape[1] * 4 / len(errors), 0.5)  # more when there is little data
+    least = np.repeat([_LEAST_SPREAD.get(part, _LEAST_SPREAD[""]) for part in parts], 3)
+    shrinkage = min(_SHRINKAGE + errors.shape[1] / len(errors), 0.5)  # more when there is little data
     precision = np.linalg.inv((1 - shrinkage) * covariance + np.diag(shrinkage * covariance.diagonal() + least**2))
     return (precision + precision.T) / 2

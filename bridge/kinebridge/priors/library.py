@@ -49,7 +49,16 @@ class PoseLibrary:
                     raise ValueError(f"it has version {version}, and this Kinebridge reads up to {FORMAT_VERSION}")
                 library = PoseLibrary(*(np.array(arrays[field.name], float) for field in fields(PoseLibrary)))
             library._check()
-        except (OSError, ValueError, TypeError, KeyError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        except (
+            OSError,
+            ValueError,
+            TypeError,
+            KeyError,
+            EOFError,
+            MemoryError,
+            zipfile.BadZipFile,
+            zlib.error,
+        ) as error:
             raise InputError(f"{path}: not a prior from `kinebridge fit prior`: {error}") from error
         return library
 

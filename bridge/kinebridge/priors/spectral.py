@@ -46,7 +46,11 @@ def _affinity(data: Singles, landmarks: Singles) -> sparse.csr_array:
 
 
 def _k_means(
-    points: Singles | sparse.csr_array, metric: Singles, clusters: int, rng: np.random.Generator, on_sphere: bool = False
+    points: Singles | sparse.csr_array,
+    metric: Singles,
+    clusters: int,
+    rng: np.random.Generator,
+    on_sphere: bool = False,
 ) -> Ints:
     """Lloyd's iterations under the inner product xᵀ metric y. An empty cluster takes the worst-served point.
 

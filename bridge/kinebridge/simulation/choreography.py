@@ -14,7 +14,7 @@ from kinebridge_retarget.segments import SIDES, split_side
 HALF_STANCE = 0.091
 _MIDFOOT = 0.045  # ahead of the ankle
 _STEP_TIME, _BOTH_FEET = 0.58, 0.16  # s
-_WALKING_DROP, _STANDING_DROP = -0.05, -0.04  # of the centre of mass; lowering the arms alone gives −0.026
+_WALKING_DROP, _STANDING_DROP = -0.06, -0.04  # of the centre of mass; lowering the arms alone gives −0.026
 _ARM_DOWN = (0.0, 0.0, -1.35)  # the left upper arm's raise forward, twist and raise sideways, in radians
 _ELBOW_RELAXED = 0.3
 
@@ -74,7 +74,9 @@ class Choreography:
             if step < steps - 1:
                 heading += turn / (steps - 1)
                 centre = centre + stride * _forward(heading)
-            self.pressure.move(lift - _BOTH_FEET - (0.3 if step == 0 else 0), lift, self._under(standing, -0.03 * (stride > 0)))
+            self.pressure.move(
+                lift - _BOTH_FEET - (0.3 if step == 0 else 0), lift, self._under(standing, -0.03 * (stride > 0))
+            )
             self.pressure.move(lift, land, self._under(standing, 0.06 * (stride > 0)))
             self._swing(swinging, lift, land, (*_footprint(centre, heading, swinging), heading), stride)
             for side, sign in ((swinging, -1), (standing, 1)):
@@ -90,17 +92,17 @@ class Choreography:
         flight = 2 * speed / GRAVITY
         start = self._begin("jump", 1.85 + flight)
         off, down = start + 0.85, start + 0.85 + flight
-        self._crouch(start, start + 0.6, -0.21, 0.5, -0.5)
-        self.drop.move(start + 0.6, off, 0.02, speed, -GRAVITY)
-        self.drop.move(off, down, 0.02, -speed, -GRAVITY)
+        self._crouch(start, start + 0.6, -0.25, 0.5, -0.5)
+        self.drop.move(start + 0.6, off, -0.025, speed, -GRAVITY)
+        self.drop.move(off, down, -0.025, -speed, -GRAVITY)
         self.lean.move(start + 0.6, off + 0.05, 0.05)
         for side in SIDES:
             self.arms[side].move(start + 0.6, off + 0.1, np.add(_ARM_DOWN, (1.2, 0, 0)))
-            self.pitches[side].move(off - 0.13, off + 0.03, 0.6)
-            self.pitches[side].move(down - 0.03, down + 0.13, 0.0)
-            self.lifts[side].move(off, off + flight / 2, 0.17)
+            self.pitches[side].move(off - 0.14, off + 0.07, 0.75)
+            self.pitches[side].move(down - 0.07, down + 0.14, 0.0)
+            self.lifts[side].move(off, off + flight / 2, 0.16, 0.0, -1.5 * GRAVITY)
             self.lifts[side].move(off + flight / 2, down, 0.0)
-        self._crouch(down, down + 0.27, -0.2, 0.4, 0.7)
+        self._crouch(down, down + 0.27, -0.24, 0.4, 0.7)
         self._relax(down + 0.3, self.time)
 
     def kick(self) -> None:
@@ -111,7 +113,11 @@ class Choreography:
         self.arms["left"].move(start + 0.3, start + 1.1, (0.5, 0.0, -0.8))
         self.arms["right"].move(start + 0.3, start + 1.1, (-0.4, 0.0, -0.9))
         self.lean.move(start + 0.6, start + 1.2, -0.2)
-        for begin, end, reach, lift, pitch in ((0.6, 0.95, -0.12, 0.2, 0.5), (0.95, 1.3, 0.62, 0.55, -0.6), (1.3, 1.9, 0, 0, 0)):
+        for begin, end, reach, lift, pitch in (
+            (0.6, 0.95, -0.12, 0.2, 0.5),
+            (0.95, 1.3, 0.62, 0.55, -0.6),
+            (1.3, 1.9, 0, 0, 0),
+        ):
             self.prints["right"].move(start + begin, start + end, place + reach * ahead)
             self.lifts["right"].move(start + begin, start + end, lift)
             self.pitches["right"].move(start + begin, start + end, pitch)
@@ -135,7 +141,7 @@ class Choreography:
 
     def _swing(self, side: str, lift: float, land: float, place: tuple[float, ...], stride: float) -> None:
         self.prints[side].move(lift, land, place)
-        self.lifts[side].move(lift, (lift + land) / 2, 0.05)
+        self.lifts[side].move(lift, (lift + land) / 2, 0.07, 0.0, -8.0)
         self.lifts[side].move((lift + land) / 2, land, 0.0)
         self.pitches[side].move(lift - 0.25, lift + 0.05, 1.2 * stride)
         self.pitches[side].move(lift + 0.05, land, -0.45 * stride)

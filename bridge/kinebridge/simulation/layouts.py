@@ -30,7 +30,9 @@ def parse_layout(text: str) -> Layout:
         if name in LAYOUTS and not kinds:
             layout |= LAYOUTS[name]
         elif canonical_name(name) not in SEGMENTS:
-            raise InputError(f"--layout: {name!r} is neither a layout nor a site. {choices(name, [*LAYOUTS, *SEGMENTS])}")
+            raise InputError(
+                f"--layout: {name!r} is neither a layout nor a site. {choices(name, [*LAYOUTS, *SEGMENTS])}"
+            )
         elif set(kinds) - set("pqa") or kinds == "a":
             raise InputError(f"--layout: after '{name}:' give p for position, q for orientation, or both")
         else:

@@ -13,7 +13,7 @@ from kinebridge_retarget.segments import INDEX, SEGMENTS
 
 COLOURS = {"left": "#2b7bba", "right": "#e07b39", "": "#8d99a6", "force": "#2a9d5c"}
 _VIEW = quat.multiply(quat.exp(0.12 * quat.LEFT), quat.exp(0.95 * quat.UP))  # from the front right, a little above
-_ARROW = 0.45  # statures for one body weight
+_ARROW = 0.45  # statures for one body weight, up to two
 
 
 def colour_of(name: str) -> str:
@@ -32,7 +32,7 @@ def draw_pose(axes: Axes, body: Body, pose: Pose, across: float) -> None:
         outline = _capsule(ends[segment, :, :2], body.shapes.radii[segment], segment == INDEX["head"])
         axes.add_patch(Polygon(outline, facecolor=colour_of(SEGMENTS[segment]), edgecolor="white", linewidth=0.4))
     for contact in pose.contacts.values():
-        arrow = contact.force * _ARROW * body.height / (body.mass * GRAVITY)
+        arrow = contact.force * _ARROW * body.height / max(body.mass * GRAVITY, np.linalg.norm(contact.force) / 2)
         tail, head = project(np.array([contact.centre, contact.centre + arrow]))[:, :2]
         axes.arrow(*tail, *(head - tail), width=0.012, color=COLOURS["force"], length_includes_head=True, zorder=3)
 

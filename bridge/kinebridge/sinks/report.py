@@ -46,7 +46,9 @@ class ReportSink:
         forces = {name: force for name, force in forces.items() if "foot" in name or force.max() > _LOADED * weight}
 
         figure = Figure(figsize=(12, 8), layout="constrained")
-        strip, force_plot, contact_plot, knee_plot = figure.subplots(4, height_ratios=[3.2, 2, 0.35 + 0.2 * len(forces), 1.6])
+        strip, force_plot, contact_plot, knee_plot = figure.subplots(
+            4, height_ratios=[3.2, 2, 0.35 + 0.2 * len(forces), 1.6]
+        )
         for place, (pose, (caption, _)) in enumerate(zip(self._strip, self._moments, strict=False)):
             across = 0.68 * self._body.height * place
             draw_pose(strip, self._body, pose, across)

@@ -37,7 +37,9 @@ def read_take(path: str | Path) -> Take:
     positions, orientations, accelerations = (_gather(place, columns, kind) for kind in _KINDS)
     take = Take(times.copy(), positions, orientations, accelerations, str(path))
     if not take.sensors:
-        raise InputError(f"{place}: no usable sensor. Name columns like head.px, head.py, head.pz or head.qw ... head.qz")
+        raise InputError(
+            f"{place}: no usable sensor. Name columns like head.px, head.py, head.pz or head.qw ... head.qz"
+        )
     if len(take.sensors) > MOST_SENSORS:
         raise InputError(f"{place}: over the limit of {MOST_SENSORS} sensors")
     _check_times(path, table, times)

@@ -52,7 +52,9 @@ class Section:
         if name is None:
             return None
         if not name.isprintable():
-            raise self.error(key, f"holds a control character: {excerpt(name)}. Write paths with / or in 'single quotes'")
+            raise self.error(
+                key, f"holds a control character: {excerpt(name)}. Write paths with / or in 'single quotes'"
+            )
         path = self.path.parent / name.replace("\\", "/")
         if not path.is_file():
             raise self.error(key, f"names a file that does not exist: {path}")

@@ -1,13 +1,11 @@
 """Finding the body with no earlier pose to go on."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from kinebridge.body.body import Body
 from kinebridge.priors.library import shipped_library
+from kinebridge.tracking.solver import Solver
 from kinebridge_kernels.jit import Floats
-from kinebridge_kernels.kinematics import forward_kinematics
 from kinebridge_kernels.sensors import ORIENTATION, OUTLIER, POSITION, Sensors
 from kinebridge_kernels.workspace import Data
 from kinebridge_retarget import quaternions as quat
@@ -18,29 +16,51 @@ from kinebridge_retarget.skeleton import to_world
 _GAINS = np.concatenate([np.geomspace(1e-4, 1, 20), np.ones(8)])
 _REFINEMENTS = 6
 _MISFIT_COST = 100.0  # against the prior's eᵀ Λ e
+_IMPROVEMENT = 0.5
 
 
-def settle(body: Body, data: Data, relax: Callable[[float], float]) -> None:
-    """Leave `data.posture` at the best still pose from several starts. `relax(gain)` does one iteration."""
-    best = np.inf, data.posture.positions[0].copy(), data.posture.rotations.copy()
-    for root, rotations in _starts(body, data):
-        place(body, data, root, rotations)
-        data.sensors.residuals[:] = 0
-        surprise = [relax(gain) for gain in _GAINS][-1]
-        if (cost := surprise + _MISFIT_COST * misfit(data.sensors)) < best[0]:
-            best = cost, data.posture.positions[0].copy(), data.posture.rotations.copy()
-    place(body, data, *best[1:])
-    refine(relax)
+def find_pose(solver: Solver) -> None:
+    """Leave the body at rest in the best-fitting pose from several starts."""
+    data = solver.data
+    data.system.velocity[:], data.sensors.forgiven[:] = 0, 0
+    data.sensors.silence[:] = np.where(data.sensors.valid, 0, np.inf)
+    results = []
+    for root, rotations in _starts(solver.body, data):
+        solver.place(root, rotations)
+        for gain in _GAINS:
+            solver.relax(gain)
+        cost = data.spring.errors @ data.spring.precision @ data.spring.errors + _MISFIT_COST * misfit(data.sensors)
+        results.append((cost, data.posture.positions[0].copy(), data.posture.rotations.copy()))
+    solver.place(*min(results, key=lambda result: result[0])[1:])
+    _refine(solver)
 
 
-def refine(relax: Callable[[float], float]) -> None:
+def find_velocity(solver: Solver, h: float) -> None:
+    """Solve the second frame like the first, so that a take can begin at a run or in the air."""
+    posture, velocity = solver.data.posture, solver.data.system.velocity
+    root, rotations = posture.positions[0].copy(), posture.rotations.copy()
+    _refine(solver)
+    velocity[:3] = (posture.positions[0] - root) / h
+    velocity[3:] = quat.log(quat.relative(rotations, posture.rotations)).ravel() / h
+
+
+def try_fresh_start(solver: Solver) -> bool:
+    """Keep a fresh start only if it fits much better: the fault may be a sensor's, not a wound-up limb's."""
+    data = solver.data
+    carried = [*data.posture, *data.system, *data.contacts, *data.sensors]
+    saved, before = [array.copy() for array in carried], misfit(data.sensors)
+    find_pose(solver)
+    if misfit(data.sensors) < _IMPROVEMENT * before:
+        return True
+    for array, values in zip(carried, saved, strict=True):
+        array[...] = values
+    return False
+
+
+def _refine(solver: Solver) -> None:
     for _ in range(_REFINEMENTS):
-        relax(1.0)
-
-
-def place(body: Body, data: Data, root: Floats, rotations: Floats) -> None:
-    data.posture.positions[0], data.posture.rotations[:] = root, rotations
-    forward_kinematics(body.model, data.posture)
+        solver.relax(1.0)
+    solver.hold_still()
 
 
 def misfit(sensors: Sensors) -> float:
@@ -55,7 +75,9 @@ def _starts(body: Body, data: Data) -> list[tuple[Floats, Floats]]:
     placed, turned = sensors.valid[:, POSITION], sensors.valid[:, ORIENTATION]
     expected = (joints[sensors.bodies] + quat.rotate(orientations[sensors.bodies], sensors.offsets))[placed]
     seen = sensors.positions[placed]
-    turns = quat.multiply(sensors.orientations, quat.inverse(quat.multiply(orientations[sensors.bodies], sensors.mountings)))
+    turns = quat.multiply(
+        sensors.orientations, quat.inverse(quat.multiply(orientations[sensors.bodies], sensors.mountings))
+    )
 
     if (on_pelvis := turned & (sensors.bodies == 0)).any():
         candidates = [turns[on_pelvis][0]]

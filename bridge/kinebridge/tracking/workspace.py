@@ -7,24 +7,39 @@ import numpy as np
 
 from kinebridge.body.body import Body
 from kinebridge.tracking.observations import MOST_SENSORS, Sensor
+from kinebridge_kernels.prior_rows import PriorSpring
 from kinebridge_kernels.sensors import Sensors
 from kinebridge_kernels.support import Support
 from kinebridge_kernels.workspace import Data, Gains
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
-from kinebridge_retarget.segments import INDEX, SEGMENTS, pair
+from kinebridge_retarget.segments import INDEX, SEGMENTS, split_side
 
-_ENERGY = 0.03  # J per kg and m² of stature: how hard the springs pull against the body's inertia
-_PRIOR_LAG = 0.03  # s
+_ENERGY = 0.06  # J per kg and m² of stature: how hard the springs pull against the body's inertia
+_PRIOR_LAG = 0.05  # s
+# s/rad²: a spine changes its curve slowly. Without this it whips with each stride to suit the prior's knees.
+_SLUGGISHNESS = {
+    "lower_spine": 12.0,
+    "upper_spine": 12.0,
+    "chest": 12.0,
+    "lower_neck": 8.0,
+    "upper_neck": 8.0,
+    "head": 8.0,
+}
+_LOOSENS = {"shoulder": "xyz", "forearm": "x", "hand": "yz"}  # axes that people use and motion databases often lock
 _FILTER_PASSES = 3
-_FILTER_GAIN = 0.5  # s/m and s/rad
-_ROOT_COMPLIANCE = 3.0
+_FILTER_GAIN = 0.2  # s/m and s/rad
+_ROOT_COMPLIANCE = 0.5
 
 
 def make_gains(body: Body, motion_filter: bool, null_space: bool) -> Gains:
+    energy = _ENERGY * body.mass * body.height**2
+    sluggishness = [_SLUGGISHNESS.get(split_side(name)[1], 0.0) for name in SEGMENTS]
     return Gains(
-        energy=_ENERGY * body.mass * body.height**2,
+        energy=energy,
+        sensor_gain=1.0,
         prior_lag=_PRIOR_LAG,
+        viscosity=energy * np.repeat([0.0, *sluggishness], 3),
         filter_passes=_FILTER_PASSES if motion_filter else 0,
         filter_gain=_FILTER_GAIN,
         root_compliance=_ROOT_COMPLIANCE,
@@ -41,9 +56,11 @@ def allocate(body: Body, sensors: Sequence[Sensor], gains: Gains, floor: float) 
         mountings=quat.unit(np.array([sensor.rotation for sensor in sensors], float)),
         stiffness=gains.energy / np.square([[each.position_noise, each.orientation_noise] for each in sensors]),
     )
-    on_legs = np.isin(segments, [*pair("shin"), *pair("foot"), *pair("toes")])
+    on_legs = segments >= INDEX["left_thigh"]
     support = Support.allocate(float(floor), on_legs, segments <= INDEX["chest"], len(body.surface.bodies))
-    return Data.allocate(len(SEGMENTS), body.surface, worn, support)
+    loosens = [axis in _LOOSENS.get(split_side(name)[1], "") for name in SEGMENTS[1:] for axis in "xyz"]
+    spring = PriorSpring.allocate(np.array(loosens))
+    return Data.allocate(len(SEGMENTS), body.surface, worn, support, spring)
 
 
 def _check(body: Body, sensors: Sequence[Sensor]) -> None:

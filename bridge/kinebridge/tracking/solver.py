@@ -1,0 +1,102 @@
+"""One performer's arrays, prior and compiled stages."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from kinebridge.body.body import Body
+from kinebridge.priors.prior import Evidence, Prior
+from kinebridge.tracking.observations import Sensor
+from kinebridge.tracking.pose import Pose
+from kinebridge.tracking.workspace import allocate
+from kinebridge_kernels import step
+from kinebridge_kernels.jit import Floats, prepare
+from kinebridge_kernels.kinematics import forward_kinematics, integrate
+from kinebridge_kernels.model import GRAVITY, ROOT_DOFS
+from kinebridge_kernels.support import PLACED
+from kinebridge_kernels.surface import locate_surface
+from kinebridge_kernels.workspace import Gains
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.segments import SEGMENTS
+
+_STILL_STEP = 0.03  # s: sets how much the body's inertia damps each iteration of `relax`
+_STILL_REACH = 0.4  # m or rad per iteration
+_FOREVER = 10.0  # s: a step after which no running mean remembers the last
+_ON_THE_FLOOR = 0.1  # m
+
+
+class Solver:
+    def __init__(self, body: Body, sensors: Sequence[Sensor], prior: Prior, gains: Gains, floor: float) -> None:
+        self.body, self.gains, self._prior = body, gains, prior
+        self._undamped = gains._replace(prior_lag=0.0, viscosity=0 * gains.viscosity, filter_passes=0, null_space=False)
+        self.data = data = allocate(body, sensors, gains, floor)
+        seen = np.zeros((len(SEGMENTS), 3)), quat.identities(len(SEGMENTS)), np.zeros((len(SEGMENTS), 2), bool)
+        self.evidence = Evidence(0.0, *seen, data.predicted.rotations)
+        self._predicting = body.model, data.posture, data.system.velocity, data.sensors, data.predicted, *seen
+        self._predict = prepare(step.predict, 0.0, *self._predicting)
+        self._advance = prepare(step.advance, body.model, body.surface, gains, 0.0, 0, data)
+        self.place(body.humanoid.pivots[0] + floor * quat.UP, quat.identities(len(SEGMENTS)))
+        self.hold_still()
+
+    def consult_prior(self, h: float) -> None:
+        self._predict(h, *self._predicting)
+        self.data.spring.rotations[:], self.data.spring.precision[:] = self._prior.estimate(self.evidence)
+
+    def advance(self, h: float, stages: int = step.EVERY_STAGE, gains: Gains | None = None) -> float:
+        """Returns the worst miss of a sensor, in multiples of `sensors.OUTLIER`."""
+        worst = self._advance(self.body.model, self.body.surface, gains or self.gains, h, stages, self.data)
+        if not math.isfinite(worst):
+            raise FloatingPointError("the pose is not finite; a prior must give finite rotations and precision")
+        return worst
+
+    def place(self, root: Floats, rotations: Floats) -> None:
+        self.data.posture.positions[0], self.data.posture.rotations[:] = root, rotations
+        forward_kinematics(self.body.model, self.data.posture)
+
+    def relax(self, sensor_gain: float) -> None:
+        """One damped Gauss-Newton iteration toward the still pose that fits the readings."""
+        data = self.data
+        slack = data.spring.slack.copy()
+        self.consult_prior(0.0)
+        gains = self._undamped._replace(sensor_gain=sensor_gain)
+        self.advance(_STILL_STEP, step.DYNAMICS | step.CONSTRAINTS | step.TRACKING, gains)
+        data.spring.slack[:] = slack  # no time has passed
+        h = _STILL_REACH / max(np.abs(data.system.change).max(), _STILL_REACH / _STILL_STEP)
+        integrate(self.body.model, data.posture, data.system.change, h, data.posture)
+        if not data.support.coverage[PLACED]:
+            self.place(
+                data.posture.positions[0] + (data.support.floor - self._lowest()) * quat.UP, data.posture.rotations
+            )
+
+    def hold_still(self) -> None:
+        """The forces while the acceleration is not yet known: of standing if on the floor, else of falling."""
+        data, system, limits = self.data, self.data.system, self.body.model.torque_limits
+        data.contacts.lift[0] = grounded = self._lowest() < data.support.floor + _ON_THE_FLOOR
+        self.advance(_STILL_STEP, step.DYNAMICS)
+        system.change[:], system.needed[:] = 0, grounded * GRAVITY * data.dynamics.mass[1]
+        self.advance(_FOREVER, step.CONTACTS)
+        system.torques[:] = system.needed - system.contact_forces
+        system.torques[ROOT_DOFS:] = np.clip(system.torques[ROOT_DOFS:], *limits.T)
+
+    def _lowest(self) -> float:
+        return locate_surface(
+            self.body.surface, self.data.posture, self.data.contacts.points, self.data.contacts.normals
+        )
+
+    def pose(self, time: float, tracked: bool) -> Pose:
+        posture, contacts, torques = self.data.posture, self.data.contacts, self.data.system.torques.copy()
+        return Pose(
+            time,
+            tracked,
+            posture.positions.copy(),
+            posture.orientations.copy(),
+            posture.rotations.copy(),
+            torques[ROOT_DOFS:].reshape(-1, 3),
+            contacts.forces.copy(),
+            contacts.centres.copy(),
+            contacts.torsions.copy(),
+            torques[:3],
+            torques[3:ROOT_DOFS],
+            self.data.sensors.residuals.copy(),
+        )
