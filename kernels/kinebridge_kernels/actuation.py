@@ -7,12 +7,10 @@ from kinebridge_kernels.jit import kernel
 from kinebridge_kernels.kinematics import add_joint_forces, integrate
 from kinebridge_kernels.model import ROOT_DOFS, Model, Posture
 from kinebridge_kernels.surface import Surface
-from kinebridge_kernels.tracking import SWEEPS, TOLERANCE
 from kinebridge_kernels.vectors import add, add_scaled, clip, copy, fill, put3, vec3
 from kinebridge_kernels.workspace import Gains, System
 
 _FASTEST = 80.0  # m/s or rad/s, far beyond any athlete
-_TORQUE_SWEEPS = 500
 
 
 @kernel
@@ -52,7 +50,7 @@ def spare_the_root(gains: Gains, dynamics: Dynamics, h: float, boxes: Boxes, sys
     for dof in range(ROOT_DOFS):
         _bound_force(dynamics, system, dof, 0.0, 0.0, h, first + dof, boxes)
         boxes.compliance[first + dof] = gains.root_compliance * dynamics.mass[dof, dof] / (h * h)
-    solve_boxes(system.factor, boxes, len(boxes.limits), system.free_change, SWEEPS, TOLERANCE, system.change)
+    solve_boxes(system.factor, boxes, len(boxes.limits), system.free_change, system.change)
 
 
 @kernel
@@ -66,7 +64,7 @@ def solve_torques(model: Model, dynamics: Dynamics, h: float, boxes: Boxes, syst
         lower, upper = model.torque_limits[i, 0], model.torque_limits[i, 1]
         _bound_force(dynamics, system, ROOT_DOFS + i, lower, upper, h, i, boxes)
     copy(system.change, system.vector)
-    solve_boxes(dynamics.factor, boxes, len(boxes.limits), system.vector, _TORQUE_SWEEPS, TOLERANCE, system.change)
+    solve_boxes(dynamics.factor, boxes, len(boxes.limits), system.vector, system.change)
     inverse_dynamics(dynamics, system.change, h, system.torques)
     add_scaled(system.contact_forces, -1.0, system.torques)
     for i in range(len(model.torque_limits)):  # removes what is left of the sweeps' tolerance

@@ -18,6 +18,8 @@ _ROUNDS = 6  # of looking for newly violated limits
 
 
 class Boxes(NamedTuple):
+    sweeps: int  # at most, in each round
+    tolerance: float  # in the unit of the limits
     gradients: Floats  # (K, N) g
     limits: Floats  # (K, 2) lower and upper
     compliance: Floats  # (K,)
@@ -30,18 +32,18 @@ class Boxes(NamedTuple):
     multipliers: Floats  # (K,)
 
     @staticmethod
-    def allocate(limits: int, unknowns: int) -> "Boxes":
+    def allocate(limits: int, unknowns: int, sweeps: int, tolerance: float) -> "Boxes":
         k, n = limits, unknowns
         return Boxes(
+            sweeps,
+            tolerance,
             *(np.zeros((k, n)), np.zeros((k, 2)), np.zeros(k), np.zeros(k, bool), np.zeros(k, np.int64)),
             *(np.zeros((k, n)), np.zeros((k, k)), np.zeros(k), np.zeros(k)),
         )
 
 
 @kernel
-def solve_boxes(
-    factor: Floats, boxes: Boxes, count: int, free: Floats, sweeps: int, tolerance: float, x_out: Floats
-) -> None:
+def solve_boxes(factor: Floats, boxes: Boxes, count: int, free: Floats, x_out: Floats) -> None:
     """Solve under the first `count` limits, given A's Cholesky factor and the unconstrained minimum `free`."""
     copy(free, x_out)
     for i in range(count):
@@ -56,8 +58,8 @@ def solve_boxes(
                 size += 1
         if size == before:
             return
-        for _ in range(sweeps):
-            if _sweep(boxes, size) <= tolerance:
+        for _ in range(boxes.sweeps):
+            if _sweep(boxes, size) <= boxes.tolerance:
                 break
         # x = x₀ + A⁻¹ Σ λ g
         fill(x_out, 0.0)

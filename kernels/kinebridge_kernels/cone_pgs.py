@@ -1,6 +1,6 @@
 """Projected Gauss-Seidel for contact forces in friction cones (Andrews et al. 2016, eq. 7 to 10).
 
-    minimise ½ |w − Σ Bᵢᵀ λᵢ|² + ½ Σ costᵢ |λᵢ|²,   λ = (normal, tangent, tangent, torsion)
+    minimise ½ |w − Σ Bᵢᵀ λᵢ|² + ½ Σ costᵢ (normal² + SHEAR_COST |the rest|²),   λ = (normal, tangent, tangent, torsion)
     with     |tangents| ≤ μ normal  and  |torsion| ≤ μ normal
 
 The caller folds the patch's radius into the torsion row of B.
@@ -11,6 +11,8 @@ import math
 from kinebridge_kernels.jit import Floats, Ints, kernel
 from kinebridge_kernels.rotations import put4
 from kinebridge_kernels.vectors import clip
+
+SHEAR_COST = 10.0  # so that two contacts do not squeeze against each other without need
 
 Load = tuple[float, float, float, float]
 
@@ -33,13 +35,13 @@ def solve_cones(
         largest = 0.0
         for contact in active:
             basis, load, cost = bases[contact], loads[contact], costs[contact]
-            step = 1 / (_largest_curvature(basis) + cost)
+            step = 1 / (_largest_curvature(basis) + SHEAR_COST * cost)
             n, a, b, t = project_to_cone(
                 (
                     load[0] + step * (_dot6(basis[0], wrench) - cost * load[0]),
-                    load[1] + step * (_dot6(basis[1], wrench) - cost * load[1]),
-                    load[2] + step * (_dot6(basis[2], wrench) - cost * load[2]),
-                    load[3] + step * (_dot6(basis[3], wrench) - cost * load[3]),
+                    load[1] + step * (_dot6(basis[1], wrench) - SHEAR_COST * cost * load[1]),
+                    load[2] + step * (_dot6(basis[2], wrench) - SHEAR_COST * cost * load[2]),
+                    load[3] + step * (_dot6(basis[3], wrench) - SHEAR_COST * cost * load[3]),
                 ),
                 friction,
             )

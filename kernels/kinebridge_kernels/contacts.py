@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinebridge_kernels.cone_pgs import solve_cones
+from kinebridge_kernels.cone_pgs import project_to_cone, solve_cones
 from kinebridge_kernels.jit import Flags, Floats, Ints, kernel
 from kinebridge_kernels.kinematics import point_velocity
 from kinebridge_kernels.model import Posture
-from kinebridge_kernels.rotations import quat, rotate
+from kinebridge_kernels.rotations import put4, quat, rotate
 from kinebridge_kernels.surface import Surface, locate_surface
 from kinebridge_kernels.vectors import (
     AXES,
@@ -23,6 +23,7 @@ from kinebridge_kernels.vectors import (
     add,
     blend_factor,
     cross,
+    dot,
     fill,
     inner,
     norm,
@@ -32,7 +33,7 @@ from kinebridge_kernels.vectors import (
     vec3,
 )
 
-FEET = 2  # the first patches
+FEET, PAIRED = 2, 8  # the patches begin with the feet, and with pairs of left and right
 FRICTION = 0.8
 _TORSION_RADIUS = 0.03  # m
 _LEVER = 1.0  # m: an unexplained moment of 1 N m weighs as much as a force of 1 / _LEVER N
@@ -41,11 +42,13 @@ _SLIP_PER_SPEED = 0.4  # and more at a run, when skin and shoes give
 _STILL = 0.2  # m/s up to which a raised patch may be
 _DEPTH = 0.06  # m above the lowest point that is still on the same ground
 _SHARING = 0.002  # the cost of load on the best contact. It spreads the load, and loses about this share
+_NEWCOMER = 0.005  # body weights that a sphere is offered each frame
 _FLIGHT = 0.3  # body weights of needed lift below which the body is in the air
 _LIFT_TIME, _HOVER_TIME = 0.03, 0.12  # s over which the lift is averaged
 _LANDING_SPEED = 0.3  # m/s
 _BALANCE_TIME = 0.03  # s over which the moment is averaged, or its noise throws the load from foot to foot
 _EVIDENCE_TIME = 0.15  # s
+_FACING = 0.5  # cosine between a raised underside and straight down
 _UNLOADED = 0.02  # body weights below which a raised patch stops being a support
 _SWEEPS, _TOLERANCE = 40, 2e-4
 
@@ -123,12 +126,13 @@ def estimate_contacts(
     put3(contacts.balance[1], centre)
     put3(contacts.residual, scale(moment, 1 / _LEVER))
     put3(contacts.residual[3:], force)
+    _share_out(force, active, contacts)
     solve_cones(
         contacts.bases, contacts.costs, active, FRICTION, _SWEEPS, _TOLERANCE, contacts.residual, contacts.loads
     )
     if not legs_seen:
         fill(contacts.slowest, math.inf)
-    _weigh_evidence(surface, h, contacts)
+    _weigh_evidence(surface, posture, h, contacts)
 
 
 @kernel
@@ -206,6 +210,19 @@ def _choose(surface: Surface, slip: float, contacts: Contacts) -> int:
 
 
 @kernel
+def _share_out(force: Vec3, active: Ints, contacts: Contacts) -> None:
+    """Start from the needed force, split as the load was last frame. The sweeps alone would favour the first sphere."""
+    total = 0.0
+    for site in active:
+        contacts.loads[site, 0] += _NEWCOMER * _SHARING / contacts.costs[site]
+        total += contacts.loads[site, 0]
+    for site in active:
+        part, basis = scale(force, contacts.loads[site, 0] / total), contacts.bases[site]
+        load = dot(part, vec3(basis[0, 3:])), dot(part, vec3(basis[1, 3:])), dot(part, vec3(basis[2, 3:])), 0.0
+        put4(contacts.loads[site], project_to_cone(load, FRICTION))
+
+
+@kernel
 def _fill_basis(arm: Vec3, normal: Vec3, basis_out: Floats) -> None:
     first = cross(normal, AXES[2] if abs(normal[2]) < 0.9 else AXES[0])
     first = scale(first, 1 / norm(first))
@@ -217,16 +234,18 @@ def _fill_basis(arm: Vec3, normal: Vec3, basis_out: Floats) -> None:
 
 
 @kernel
-def _weigh_evidence(surface: Surface, h: float, contacts: Contacts) -> None:
+def _weigh_evidence(surface: Surface, posture: Posture, h: float, contacts: Contacts) -> None:
     """Release raised supports that move or carry nothing, and take on the one that is most needed."""
     rate, best, strongest = blend_factor(h, _EVIDENCE_TIME), -1, 1.0
     for patch, reluctance in enumerate(surface.reluctance):
-        carried, wanted = 0.0, -math.inf
+        carried, wanted = 0.0, 0.0
         for site in range(len(surface.patches)):
             if surface.patches[site] == patch:
                 push = contacts.bases[site, 0]
                 carried += contacts.loads[site, 0]
-                wanted = max(wanted, inner(push, contacts.residual) / math.sqrt(inner(push, push)))
+                underside = rotate(quat(posture.orientations[surface.bodies[site]]), vec3(surface.undersides[site]))
+                if underside[1] <= -_FACING * norm(underside):
+                    wanted = max(wanted, inner(push, contacts.residual) / math.sqrt(inner(push, push)))
         if contacts.slowest[patch] > (_SLIP if contacts.held[patch] else _STILL):
             contacts.held[patch], contacts.evidence[patch] = False, 0.0
         elif contacts.held[patch]:
@@ -238,6 +257,9 @@ def _weigh_evidence(surface: Surface, h: float, contacts: Contacts) -> None:
                 best, strongest = patch, contacts.evidence[patch] / reluctance
     if best >= 0:
         contacts.held[best] = True
+        twin = best ^ 1  # the other hand, say, if it rests at the same height
+        if best < PAIRED and abs(contacts.heights[twin] - contacts.heights[best]) < _DEPTH:
+            contacts.held[twin], contacts.evidence[twin] = contacts.slowest[twin] < _STILL, contacts.evidence[best]
         for patch in range(len(contacts.held)):
             if not contacts.held[patch]:
                 contacts.evidence[patch] = 0.0

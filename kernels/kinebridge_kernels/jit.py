@@ -31,6 +31,7 @@ def kernel(function: Function) -> Function:
             fastmath=_FAST_MATH,
             error_model="numpy",
             no_cfunc_wrapper=True,
+            no_cpython_wrapper=function.__name__.startswith("_"),  # only kernels call these, so save the compile time
             _nrt=False,
         )
     finally:

@@ -1,7 +1,7 @@
 """The nearest stored poses to what the sensors see, and their blend (Andrews et al. 2016, section 3).
 
 Poses are compared free to shift and to turn about the vertical. Each body gives three vectors, its
-position and two of its axes; a last vector is the direction of gravity.
+position and two of its axes.
 """
 
 import math
@@ -23,21 +23,20 @@ _ALONG, _ACROSS, _VERTICAL, _SUM_X, _SUM_Y, _SUM_Z, _DISTANCE = range(7)
 
 class PoseIndex(NamedTuple):
     turns: Floats  # (P, N − 6) each stored pose's joint rotation vectors
-    vectors: Singles  # (3 B + 1, 3, P) their features on this performer's body
+    vectors: Singles  # (3 B, 3, P) their features on this performer's body
     weights: Floats  # (B, 3) of a body's position when sensed, its axes when sensed, its position when predicted
-    gravity_weight: float
-    query: Floats  # (3 B + 1, 3) scratch
+    query: Floats  # (3 B, 3) scratch
     sums: Singles  # (7, P) scratch
     nearest: Ints  # (K + 1,) the best poses, nearest first
     distances: Floats  # (K + 1,) theirs, squared
     blend: Floats  # (N − 6,) scratch
 
     @staticmethod
-    def allocate(turns: Floats, weights: Floats, gravity_weight: float, neighbours: int) -> "PoseIndex":
-        poses, features = len(turns), _PER_BODY * len(weights) + 1
+    def allocate(turns: Floats, weights: Floats, neighbours: int) -> "PoseIndex":
+        poses, features = len(turns), _PER_BODY * len(weights)
         kept = min(neighbours + 1, poses)
         return PoseIndex(
-            *(turns, np.zeros((features, 3, poses), np.float32), weights, gravity_weight, np.zeros((features, 3))),
+            *(turns, np.zeros((features, 3, poses), np.float32), weights, np.zeros((features, 3))),
             *(np.zeros((7, poses), np.float32), np.zeros(kept, np.int64), np.zeros(kept), np.zeros(turns.shape[1])),
         )
 
@@ -95,7 +94,6 @@ def _describe(positions: Floats, orientations: Floats, features_out: Floats) -> 
         put3(features_out[_PER_BODY * body], rotate(frame_world, sub(vec3(positions[body]), vec3(positions[0]))))
         put3(features_out[_PER_BODY * body + 1], rotate(frame_body, AXES[0]))
         put3(features_out[_PER_BODY * body + 2], rotate(frame_body, AXES[2]))
-    put3(features_out[-1], rotate(frame_world, UP))
 
 
 @kernel
@@ -110,8 +108,7 @@ def _squared_distances(index: PoseIndex, sensed: Flags, distances_out: Singles) 
     for body in range(len(sensed)):
         weight = index.weights[body, 0 if sensed[body, POSITION] else 2]
         total, centre = total + weight, add(centre, scale(vec3(query[_PER_BODY * body]), weight))
-    constant = 2 * index.gravity_weight
-    _correlate(index.vectors[-1], scale(vec3(query[-1]), index.gravity_weight), sums)
+    constant = 0.0
     for body in range(len(sensed)):
         feature, weight = _PER_BODY * body, index.weights[body, 0 if sensed[body, POSITION] else 2]
         if weight > 0:

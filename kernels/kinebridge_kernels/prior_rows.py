@@ -101,7 +101,7 @@ def project_prior_spring(parents: Ints, axes: Floats, rows: Rows, basis: Floats,
     P is the product of I − u uᵀ over an orthonormal basis u of the rows, built in `basis` (N + 1, N).
     """
     rank, stiffness, image = 0, spring.stiffness, spring.scratch[0]
-    for row in range(rows.count[0]):
+    for row in range(rows.used[0]):
         u = basis[rank]
         row_jacobian(parents, axes, rows, row, u)
         whole = inner(u, u)

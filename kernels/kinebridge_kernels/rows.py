@@ -13,7 +13,7 @@ from kinebridge_kernels.vectors import ZERO, Vec3, cross, fill, put3
 
 
 class Rows(NamedTuple):
-    count: Ints  # (1,) rows in use
+    used: Ints  # (1,) how many rows there are
     bodies: Ints  # (R,)
     wrenches: Floats  # (R, 6) w
     errors: Floats  # (R,) m or rad: target minus the predicted posture's value
@@ -43,8 +43,8 @@ def add_turn_row(rows: Rows, body: int, axis: Vec3, error: float, stiffness: flo
 
 @kernel
 def _add_row(rows: Rows, body: int, moment: Vec3, force: Vec3, error: float, stiffness: float) -> None:
-    row = rows.count[0]
-    rows.count[0] += 1
+    row = rows.used[0]
+    rows.used[0] += 1
     put3(rows.wrenches[row], moment)
     put3(rows.wrenches[row, 3:], force)
     rows.bodies[row], rows.errors[row], rows.stiffness[row], rows.damping[row] = body, error, stiffness, 0.0
@@ -55,7 +55,7 @@ def add_rows_to_system(parents: Ints, axes: Floats, rows: Rows, h: float, matrix
     """Add Σ h (h k + d) JᵀJ to the matrix's lower triangle and Σ h Jᵀ (k φ − d drift) to the right-hand side."""
     fill(rows.body_wrenches, 0.0)
     fill(rows.body_blocks, 0.0)
-    for row in range(rows.count[0]):
+    for row in range(rows.used[0]):
         body, wrench = rows.bodies[row], rows.wrenches[row]
         weight = h * (h * rows.stiffness[row] + rows.damping[row])
         impulse = h * (rows.stiffness[row] * rows.errors[row] - rows.damping[row] * rows.drifts[row])

@@ -49,7 +49,7 @@ def advance(model: Model, surface: Surface, gains: Gains, h: float, stages: int,
     if stages & DYNAMICS:
         update_dynamics(model, posture, system.velocity, dynamics)
     if stages & CONSTRAINTS:  # linearised at the predicted posture
-        rows.count[0] = 0
+        rows.used[0] = 0
         add_sensor_rows(model, sensors, predicted, gains.sensor_gain, rows, system.bracing)
         add_support_rows(surface, support, sensors, predicted, gains.energy, rows)
         update_prior_spring(predicted, gains.energy, h, spring)

@@ -15,6 +15,7 @@ class Surface(NamedTuple):
     centres: Floats  # (C, 3) m, in the body's frame
     radii: Floats  # (C,) m
     normals: Floats  # (C, 3) the direction of the push, in the body's frame; zero for straight up in the world
+    undersides: Floats  # (C, 3) what must face down for a raised support to be believed; zero for anything
     patches: Ints  # (C,) the part, such as a foot, that each sphere is reported under
     reluctance: Floats  # (P,) body weights of unexplained load that make a raised patch count as a support
 

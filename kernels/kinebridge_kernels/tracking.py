@@ -15,7 +15,6 @@ from kinebridge_kernels.workspace import Gains, System
 _ROOT_DRAG = 0.5  # 1/s: brings a body that nothing sees to rest
 _FILTER_MEMORY = 0.04  # s
 _MOST_GROWTH = 1.0  # in one pass
-SWEEPS, TOLERANCE = 100, 1e-3  # rad/s or N m
 
 
 @kernel
@@ -56,7 +55,7 @@ def solve_tracking(
     add_rows_to_system(model.parents, predicted.axes, rows, h, matrix, rhs)
     factorise(matrix)
     solve(matrix, rhs)
-    solve_boxes(matrix, boxes, len(model.angle_limits), rhs, SWEEPS, TOLERANCE, system.change)
+    solve_boxes(matrix, boxes, len(model.angle_limits), rhs, system.change)
     inverse_dynamics(dynamics, system.change, h, system.needed)
 
 
@@ -86,7 +85,7 @@ def damp_excess_torque(
         return False
     solve(dynamics.factor, excess)
     body_velocities(model.parents, predicted.axes, excess, system.twists)
-    for row in range(rows.count[0]):
+    for row in range(rows.used[0]):
         body, wrench = rows.bodies[row], rows.wrenches[row]
         against_root = inner(wrench, dynamics.twists[body]) - inner(wrench[3:], system.velocity)
         rows.drifts[row] = blend_factor(h, _FILTER_MEMORY) * against_root

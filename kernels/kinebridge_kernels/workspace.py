@@ -74,8 +74,8 @@ class Data(NamedTuple):
             support=support,
             rows=Rows.allocate(6 * len(sensors.bodies) + sites + TILT_ROWS, bodies),
             spring=spring,
-            limits=Boxes.allocate(n, n),
-            torque_limits=Boxes.allocate(n - ROOT_DOFS, n),
+            limits=Boxes.allocate(n, n, sweeps=100, tolerance=1e-3),
+            torque_limits=Boxes.allocate(n - ROOT_DOFS, n, sweeps=500, tolerance=1e-3),
             system=System.allocate(bodies),
             contacts=Contacts.allocate(sites, len(surface.reluctance)),
         )

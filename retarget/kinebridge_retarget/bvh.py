@@ -99,7 +99,7 @@ def _read_statement(place: str, statement: str, joints: list[_Joint], open_block
 
 def _read_frames(path: Path, lines: Lines, joints: list[_Joint]) -> tuple[Floats, float]:
     width = sum(len(joint.channels) for joint in joints)
-    header = []
+    header: list[float] = []
     for label in ("Frames", "Frame Time"):
         number, line = next(lines, (0, ""))
         if not line and not header:
@@ -114,7 +114,7 @@ def _read_frames(path: Path, lines: Lines, joints: list[_Joint]) -> tuple[Floats
     if frames > 1 and not 1e-4 <= frame_time <= 10:
         raise InputError(f"{path}, line {number}: a Frame Time of {frame_time:g} s is outside 0.0001 to 10 s")
 
-    rows = []
+    rows: list[Floats] = []
     for number, line in lines:
         if len(rows) * len(joints) > MOST_JOINT_FRAMES:
             raise InputError(f"{path}, line {number}: over the limit of {MOST_JOINT_FRAMES:,} joints × frames")

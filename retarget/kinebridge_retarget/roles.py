@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from kinebridge_retarget.errors import InputError
-from kinebridge_retarget.names import ALIASES, parse_name
+from kinebridge_retarget.names import ALIASES, BoneName, parse_name
 from kinebridge_retarget.segments import REQUIRED, SIDES
 from kinebridge_retarget.skeleton import Skeleton
 
@@ -34,7 +34,7 @@ def find_roles(skeleton: Skeleton) -> Roles:
 
 def _named(skeleton: Skeleton, joints: list[int], part: str, side: str) -> int | None:
     names = [parse_name(skeleton.names[joint]) for joint in joints]
-    return next((joints[names.index((side, alias))] for alias in ALIASES[part] if (side, alias) in names), None)
+    return next((joints[names.index(BoneName(side, alias))] for alias in ALIASES[part] if (side, alias) in names), None)
 
 
 def _fill_trunk(skeleton: Skeleton, roles: Roles) -> None:

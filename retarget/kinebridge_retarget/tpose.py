@@ -1,5 +1,6 @@
 """A strict T-pose for any humanoid: upright, facing +Z, arms along X with the palms down, legs along −Y."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -124,7 +125,7 @@ class _Figure:
 
     def straighten_trunk(self) -> None:
         spine = self.skeleton.chain(self.roles["pelvis"], self.roles["head"])
-        for joint, child in zip(spine, spine[1:], strict=False):
+        for joint, child in pairwise(spine):
             self.aim(joint, self.positions[child], UP)
         self.twist(self.roles["chest"], UP, self.along("right_upper_arm", "left_upper_arm"), LEFT)
         if spine[-1] in self.skeleton.tips:

@@ -7,7 +7,7 @@ from scipy import linalg, optimize
 
 from kinebridge_kernels.box_pgs import Boxes, solve_boxes
 from kinebridge_kernels.cholesky import factorise, solve
-from kinebridge_kernels.cone_pgs import project_to_cone, solve_cones
+from kinebridge_kernels.cone_pgs import SHEAR_COST, project_to_cone, solve_cones
 
 FRICTION = 0.8
 
@@ -32,9 +32,9 @@ def test_cholesky(size):
 def test_box_limits_agree_with_bounded_least_squares(seed):
     rng, size = np.random.default_rng(seed), 24
     factor, free = linalg.cholesky(positive_definite(rng, size), lower=True), rng.normal(size=size)
-    boxes, x = Boxes.allocate(size, size), np.full(size, np.nan)
+    boxes, x = Boxes.allocate(size, size, 20_000, 1e-13), np.full(size, np.nan)
     boxes.gradients[:], boxes.limits[:] = positive_definite(rng, size), rng.uniform(0.2, 2, (size, 2)) * [-1, 1]
-    solve_boxes(np.ascontiguousarray(factor), boxes, size, free, 20_000, 1e-13, x)
+    solve_boxes(np.ascontiguousarray(factor), boxes, size, free, x)
 
     whitened = factor.T @ np.linalg.inv(boxes.gradients)  # in the limited values, the limits are plain bounds
     expected = optimize.lsq_linear(whitened, factor.T @ free, tuple(boxes.limits.T), method="bvls", tol=1e-14)
@@ -45,9 +45,9 @@ def test_box_limits_agree_with_bounded_least_squares(seed):
 def test_compliant_limits_are_penalties():
     rng, size = np.random.default_rng(0), 9
     matrix, free = positive_definite(rng, size), rng.normal(size=size)
-    boxes, x = Boxes.allocate(4, size), np.full(size, np.nan)
+    boxes, x = Boxes.allocate(4, size, 1000, 1e-13), np.full(size, np.nan)
     boxes.gradients[:], boxes.compliance[:] = rng.normal(size=(4, size)), 0.5
-    solve_boxes(np.linalg.cholesky(matrix), boxes, 4, free, 1000, 1e-13, x)
+    solve_boxes(np.linalg.cholesky(matrix), boxes, 4, free, x)
     assert_allclose(x, np.linalg.solve(matrix + boxes.gradients.T @ boxes.gradients / 0.5, matrix @ free), atol=1e-10)
 
 
@@ -78,7 +78,10 @@ def test_contact_forces_agree_with_sequential_quadratic_programming(seed):
     wrench, loads = rng.normal(0, 0.6, 6) + np.eye(6)[4], np.zeros((contacts, 4))
 
     def cost(flat):
-        return np.sum((wrench - flat @ bases.reshape(-1, 6)) ** 2) + np.repeat(costs, 4) @ flat**2
+        return (
+            np.sum((wrench - flat @ bases.reshape(-1, 6)) ** 2)
+            + np.outer(costs, [1, *[SHEAR_COST] * 3]).ravel() @ flat**2
+        )
 
     expected, residual = minimise_in_cones(cost, contacts), wrench.copy()
     solve_cones(bases, costs, np.arange(contacts), FRICTION, 20_000, 1e-13, residual, loads)

@@ -31,6 +31,7 @@ class _Sphere(NamedTuple):
     centre: Floats
     radius: float
     normal: Floats = np.zeros(3)  # pushed straight up unless given
+    underside: Floats = np.zeros(3)
 
 
 def contact_surface(humanoid: Humanoid, shapes: Shapes) -> Surface:
@@ -41,6 +42,7 @@ def contact_surface(humanoid: Humanoid, shapes: Shapes) -> Surface:
         centres=np.array([sphere.centre for sphere in spheres]),
         radii=np.array([sphere.radius for sphere in spheres]),
         normals=np.array([sphere.normal for sphere in spheres]),
+        undersides=np.array([sphere.underside for sphere in spheres]),
         patches=np.repeat(np.arange(len(patches), dtype=np.int64), [len(patch) for patch in patches]),
         reluctance=np.array(list(_RELUCTANCE.values())),
     )
@@ -55,7 +57,8 @@ def _spheres(name: str, humanoid: Humanoid, shapes: Shapes) -> Iterator[_Sphere]
         yield from (_Sphere(name, share * end, radius) for share in (0.15, 0.8))
         yield _Sphere(name, 0.4 * end, radius, UP)  # a wall pushes on the palm along the palm's own normal
     elif part == "pelvis":
-        yield from (_Sphere(name, start + height * (x * LEFT - 0.01 * FORWARD), radius) for x in (-0.04, 0.04))
+        for x in (-0.04, 0.04):
+            yield _Sphere(name, start + height * (x * LEFT - 0.01 * FORWARD), radius, underside=-UP - 0.4 * FORWARD)
     elif part == "chest":
         yield from (_Sphere(name, (start + 2 * end) / 3 + height * x * LEFT, radius) for x in (-0.05, 0.05))
     else:  # the head, an elbow or a knee

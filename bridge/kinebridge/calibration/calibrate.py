@@ -21,10 +21,7 @@ _OPENING = 1.0  # s at the start of a take in which a T-pose is looked for
 _STANDING_HEIGHTS = (1.2, 2.3)  # m
 _FARTHEST_APART = 4.0  # m, for two sensors of one body
 _GUESSED_POSITION_NOISE = 0.008  # m, when bone lengths or offsets are averages
-_ALIGNED = {
-    "head": np.radians(60),
-    "": np.radians(25),
-}  # this near to its segment's axes, a sensor is taken to be on them
+_ALIGNED, _HEADSET_ALIGNED = np.radians([25, 60])  # this near to its segment's axes, a sensor is taken to be on them
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +47,7 @@ def calibrate(take: Take, setup: Setup | None = None) -> Calibration:
     if unmounted:
         _use_first_pose(take, body, placements, unmounted, floor)
         notes.append(
-            f"No T-pose shows how {', '.join(each.name for each in unmounted)} sit on the body, so that was guessed from"
+            f"No T-pose shows how {', '.join(each.name for each in unmounted)} are mounted, so that was guessed from"
             " the first pose. For better results start in a T-pose, or give each sensor's rotation in the setup"
         )
 
@@ -178,5 +175,5 @@ def _use_first_pose(
         each.rotation = quat.IDENTITY
         if poses[row].tracked and valid[row, 1]:
             guess = quat.relative(poses[row].orientations[each.segment], readings[row])
-            if quat.angle(guess) > _ALIGNED.get(SEGMENTS[each.segment], _ALIGNED[""]):
+            if quat.angle(guess) > (_HEADSET_ALIGNED if each.segment == INDEX["head"] else _ALIGNED):
                 each.rotation = guess

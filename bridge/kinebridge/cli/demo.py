@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from kinebridge.calibration.setup import read_setup
+from kinebridge.cli.simulate import show_solve_command
 from kinebridge.cli.solve import Outputs, prepare, show_written, solve_take
 from kinebridge.cli.summary import row
 from kinebridge.priors.choice import DEFAULT_PRIOR
@@ -56,6 +57,4 @@ def run_demo(folder: Path, layout_name: str, urls: list[str]) -> None:
     error = np.linalg.norm([pose.positions for pose in poses] - performance.world()[0], axis=-1).mean()
     row("Mean joint error", f"{100 * error:.1f} cm from the true motion")
     show_written(outputs.files)
-    print(
-        f"To solve it again yourself:\n  kinebridge solve {folder / 'sensors.csv'} --setup {folder / 'setup.toml'} -o out.bvh"
-    )
+    show_solve_command(folder)

@@ -18,4 +18,9 @@ def run_simulate(
     write_take_folder(folder, performance, layout)
     print(f"Simulated {len(layout)} sensors for {performance.times[-1]:.1f} s at {rate:g} Hz, beginning with a T-pose.")
     show_written(files)
-    print(f"To solve it:\n  kinebridge solve {files[0]} --setup {files[1]} -o out.bvh")
+    show_solve_command(folder)
+
+
+def show_solve_command(folder: Path) -> None:
+    sensors, setup = (f'"{path}"' if " " in str(path) else path for path in (folder / name for name in FILES[:2]))
+    print(f"To solve this take yourself:\n  kinebridge solve {sensors} --setup {setup} -o out.bvh")

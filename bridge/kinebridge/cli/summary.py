@@ -38,8 +38,8 @@ class Summary:
             f"{self._unexplained / self._frames / (body.mass * GRAVITY):.1%} of body weight",
         )
         row("Lost or invalid readings", f"{tracker.skipped:,}")
-        poor = (self._misses > _POOR_FIT * np.maximum(self._readings, 1)).any(axis=1)
-        if names := [sensor.name for sensor, is_poor in zip(tracker.sensors, poor, strict=True) if is_poor]:
+        poor = self._misses > _POOR_FIT * np.maximum(self._readings, 1)
+        if names := [sensor.name for sensor, is_poor in zip(tracker.sensors, poor, strict=True) if is_poor.any()]:
             note(f"The body cannot follow {', '.join(names)} closely. Check height, T-pose, units and that Y is up")
 
 

@@ -12,14 +12,12 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import JOINTS, SEGMENTS, pair, split_side
 
 NEIGHBOURS = 48
-_CAUTION = 0.2  # share of the way back to the mean pose: neighbours also bring their performers' quirks
 
-# Weights in the squared distance. Positions are in statures; axes and gravity are unit vectors.
+# Weights in the squared distance. Positions are in statures; axes are unit vectors.
 _SENSED_POSITION = 1.0
 _SENSED_AXES = {"hand": 0.0, "foot": 0.005}
-_OTHER_SENSED_AXES = 0.005
-_PREDICTED_POSITION = 0.05  # of elbows and knees: keeps the choice close to the last pose
-_GRAVITY = 0.03
+_OTHER_SENSED_AXES = 0.02
+_PREDICTED_POSITION = 0.02  # of the knees: keeps the choice close to the last pose
 
 
 class ClusterPrior:
@@ -30,11 +28,10 @@ class ClusterPrior:
         weights = np.zeros((len(SEGMENTS), 3))
         weights[:, 0] = _SENSED_POSITION / body.height**2
         weights[:, 1] = [_SENSED_AXES.get(split_side(name)[1], _OTHER_SENSED_AXES) for name in SEGMENTS]
-        weights[[*pair("forearm"), *pair("shin")], 2] = continuity * _PREDICTED_POSITION / body.height**2
-        turns = library.poses[:, 1:].reshape(len(library.poses), -1).copy()
-        self._index = PoseIndex.allocate(turns, weights, _GRAVITY, NEIGHBOURS)
+        weights[pair("shin"), 2] = continuity * _PREDICTED_POSITION / body.height**2
+        turns = np.ascontiguousarray(library.poses[:, 1:]).reshape(len(library.poses), -1)
+        self._index = PoseIndex.allocate(turns, weights, NEIGHBOURS)
         index_poses(body.model, quat.exp(library.poses[:, 0]), Posture.allocate(len(SEGMENTS)), self._index)
-        turns += _CAUTION * (library.reference[1:].ravel() - turns)
         self._estimate = Estimate(quat.identities(len(JOINTS)), library.precision)
         standing = body.humanoid.pivots, quat.identities(len(SEGMENTS)), np.ones((len(SEGMENTS), 2), bool)
         prepare(blend_nearest, self._index, *standing, self._estimate.rotations)  # so that no frame waits for it

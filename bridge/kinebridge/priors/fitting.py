@@ -26,18 +26,10 @@ _NOVELTY = 0.04  # rad, root mean square over the joints, since the last frame k
 _FOLDS = 20
 _QUERIES = 30_000  # on which the blend's error is measured
 _SHRINKAGE = 0.01  # of the covariance toward its diagonal
-_LEAST_SPREAD = {"shoulder": 0.015, "hand": 0.015, "foot": 0.05, "": 0.008}  # rad: no joint is perfectly rigid
+_LEAST_SPREAD = {"foot": 0.03, "": 0.01}  # rad: no joint is perfectly rigid
 # Factors on the measured errors, chosen by tracking performers left out. A knee's angle follows from the
 # leg's reach, and a prior that insists on it drags the pelvis back and forth.
-_DOUBT = {
-    "shin": 1.9,
-    "forearm": 1.5,
-    "thigh": 1.3,
-    "upper_arm": 1.2,
-    "foot": 0.8,
-    "lower_neck": 0.8,
-    "upper_neck": 0.8,
-}
+_DOUBT = {"shin": 1.7, "forearm": 1.5, "foot": 0.9, "lower_neck": 1.1, "upper_neck": 1.1, "head": 1.1, "": 1.3}
 _GLITCH = 0.1  # rad beyond the joint limits, where a frame is taken for a capture fault
 
 
@@ -135,7 +127,7 @@ def _estimates(prior: ClusterPrior, body: Body, poses: Floats) -> Floats:
 def _precision(estimates: Floats, truths: Floats) -> Floats:
     parts = [split_side(name)[1] for name in SEGMENTS[1:]]
     errors = quat.log(quat.relative(estimates, truths)).reshape(len(truths), -1)
-    errors *= np.repeat([_DOUBT.get(part, 1.0) for part in parts], 3)
+    errors *= np.repeat([_DOUBT.get(part, _DOUBT[""]) for part in parts], 3)
     covariance = errors.T @ errors / len(errors)
     least = np.repeat([_LEAST_SPREAD.get(part, _LEAST_SPREAD[""]) for part in parts], 3)
     shrinkage = min(_SHRINKAGE + errors.shape[1] / len(errors), 0.5)  # more when there is little data

@@ -1,5 +1,7 @@
 """Landmark-based spectral clustering (Chen and Cai 2011)."""
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg, sparse
 
@@ -58,7 +60,7 @@ def _k_means(
     """
     count = points.shape[0]
     own = _squared_lengths(points, metric)
-    centres = points[rng.choice(count, clusters, replace=False)]
+    centres: Any = points[rng.choice(count, clusters, replace=False)]
     labels, misfits = np.zeros(count, np.int64), np.zeros(count)
     for _ in range(_ITERATIONS):
         images, lengths = np.ascontiguousarray((centres @ metric).T), _squared_lengths(centres, metric)

@@ -50,7 +50,7 @@ class Choreography:
 
     def __init__(self) -> None:
         self.time, self.moves = 0.0, list[tuple[str, float]]()
-        self.heading, self.lean, self.drop = Curve(0.0), Curve(0.0), Curve(0.0)
+        self.heading, self.lean, self.drop = Curve(0.0), Curve(0.0), Curve(-0.002)
         self.pressure = Curve((0.0, _MIDFOOT))  # x, z on the floor
         self.prints = {side: Curve((_sign(side) * HALF_STANCE, 0.0, 0.0)) for side in SIDES}  # x, z, heading
         self.lifts, self.pitches = ({side: Curve(0.0) for side in SIDES} for _ in range(2))  # heel up is positive

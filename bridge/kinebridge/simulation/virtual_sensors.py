@@ -37,7 +37,9 @@ class Performance:
         body = Body.from_humanoid(Humanoid.from_motion(motion, height), mass)
         pelvis, rotations = body.humanoid.to_segments(motion)
         first = int(len(pelvis) > 1 and quat.angle(quat.relative(rotations[0], rotations[1])).max() > _JUMP)
-        return Performance(body, np.arange(len(pelvis) - first) * motion.frame_time, pelvis[first:], rotations[first:])
+        return Performance(
+            body, np.arange(len(pelvis) - first, dtype=float) * motion.frame_time, pelvis[first:], rotations[first:]
+        )
 
     def world(self) -> tuple[Floats, Floats]:
         positions, orientations = to_world(PARENTS, self.rotations, self.body.model.offsets)

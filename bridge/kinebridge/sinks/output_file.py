@@ -3,14 +3,14 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from io import TextIOWrapper
 from pathlib import Path
+from typing import TextIO
 
 from kinebridge_retarget.errors import InputError
 
 
 @contextmanager
-def replace_on_success(path: Path) -> Iterator[TextIOWrapper]:
+def replace_on_success(path: Path) -> Iterator[TextIO]:
     """A UTF-8 file, with `.buffer` for bytes, that takes the place of `path` if the block ends without error."""
     partial, file = _open_beside(path)
     try:
@@ -32,7 +32,7 @@ def check_writable(path: Path) -> None:
     partial.unlink()
 
 
-def _open_beside(path: Path) -> tuple[Path, TextIOWrapper]:
+def _open_beside(path: Path) -> tuple[Path, TextIO]:
     try:
         target = path.resolve()
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):

@@ -33,7 +33,7 @@ class ReportSink:
         while len(self._strip) < len(self._moments) and pose.time >= self._moments[len(self._strip)][1]:
             self._strip.append(pose)
         knees = [-pose.torque(f"{side}_knee")[0] for side in SIDES]
-        self._rows.extend([pose.time, np.linalg.norm(pose.root_force), *knees, *pose.contact_forces[:, 1]])
+        self._rows.extend([pose.time, float(np.linalg.norm(pose.root_force)), *knees, *pose.contact_forces[:, 1]])
 
     def close(self) -> None:
         from matplotlib.figure import Figure  # slow to import, and not needed until now

@@ -86,7 +86,9 @@ def _rows(
         cells = _split(line, separator)
         if len(cells) < width or any(cell.strip() for cell in cells[len(header) :]):
             raise InputError(f"{path}, line {number}: {len(cells)} cells under a header of {width} columns")
-        if cells[width - 1].strip() != header[width - 1]:  # joined files repeat their header
+        if (
+            cells[0].strip() != header[0] or [cell.strip() for cell in cells] != header
+        ):  # joined files repeat their header
             yield number, cells
 
 

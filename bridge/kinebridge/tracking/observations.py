@@ -36,8 +36,8 @@ class Sensor:
     segment: str | None = None  # one of SEGMENTS; the sensor's name if None
     offset: ArrayLike | None = None  # m from the segment's joint; where such sensors usually sit if None
     rotation: ArrayLike = (1.0, 0.0, 0.0, 0.0)  # w x y z, sensor to segment
-    position_noise: float = 0.004  # m: standard deviation of the reading and of the model together
-    orientation_noise: float = 0.025  # rad
+    position_noise: float = 0.003  # m: standard deviation of the reading and of the model together
+    orientation_noise: float = 0.02  # rad
 
     @property
     def segment_index(self) -> int:

@@ -20,10 +20,10 @@ from kinebridge_kernels.workspace import Gains
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import SEGMENTS
 
-_STILL_STEP = 0.03  # s: sets how much the body's inertia damps each iteration of `relax`
+_STILL_STEP = 0.2  # s: sets how much the body's inertia damps each iteration of `relax`
 _STILL_REACH = 0.4  # m or rad per iteration
 _FOREVER = 10.0  # s: a step after which no running mean remembers the last
-_ON_THE_FLOOR = 0.1  # m
+_ON_THE_FLOOR = 0.06  # m
 
 
 class Solver:

@@ -15,8 +15,8 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.segments import INDEX, SEGMENTS, split_side
 
-_ENERGY = 0.06  # J per kg and m² of stature: how hard the springs pull against the body's inertia
-_PRIOR_LAG = 0.05  # s
+_ENERGY = 0.05  # J per kg and m² of stature: how hard the springs pull against the body's inertia
+_PRIOR_LAG = 0.07  # s
 # s/rad²: a spine changes its curve slowly. Without this it whips with each stride to suit the prior's knees.
 _SLUGGISHNESS = {
     "lower_spine": 12.0,
@@ -28,8 +28,8 @@ _SLUGGISHNESS = {
 }
 _LOOSENS = {"shoulder": "xyz", "forearm": "x", "hand": "yz"}  # axes that people use and motion databases often lock
 _FILTER_PASSES = 3
-_FILTER_GAIN = 0.2  # s/m and s/rad
-_ROOT_COMPLIANCE = 0.5
+_FILTER_GAIN = 1.0  # s/m and s/rad
+_ROOT_COMPLIANCE = 2.0
 
 
 def make_gains(body: Body, motion_filter: bool, null_space: bool) -> Gains:

@@ -1,0 +1,36 @@
+"""The yardstick's scores without a process for each clip."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from kinebridge import Tracker, calibrate, read_setup, read_take
+from kinebridge.sinks.bvh_file import BvhSink
+from shared_data import yardstick
+
+
+def score_clip(clip, layout="paper", field=False, seed=0, make_tracker=Tracker, prior="clusters", **options):
+    with tempfile.TemporaryDirectory() as name:
+        folder, bvh = Path(name), yardstick("bvh")
+        truth = yardstick("take").write(clip, layout, field, folder, seed)
+        if prior == "perturbed":
+            bvh.write(folder / "truth.bvh", truth, 100)
+            prior = f"perturbed:{folder / 'truth.bvh'}"
+        found = calibrate(read_take(folder / "sensors.csv"), read_setup(folder / "setup.toml"))
+        tracker = make_tracker(found.body, found.sensors, prior, floor=found.floor, **options)
+        poses = [tracker.step(observations) for observations in found.take]
+        with (folder / "out.bvh").open("w") as file:
+            sink = BvhSink(file, found.body)
+            for pose in poses:
+                sink.send(pose)
+            sink.close()
+        scorer = yardstick("score")
+        unexplained = np.mean([np.linalg.norm(pose.root_force) for pose in poses[scorer.SETTLE :]])
+        scores = scorer.compare(truth, bvh.read(folder / "out.bvh", 0.01))
+        return scores | {"root_pct": 100 * unexplained / (9.81 * found.body.mass)}
+
+
+def mean_scores(scores):
+    scores = list(scores)
+    return {key: float(np.nanmean([each[key] for each in scores])) for key in scores[0]}

@@ -1,0 +1,78 @@
+"""Small tools that many tests use."""
+
+import subprocess
+import sys
+from dataclasses import fields, replace
+from types import SimpleNamespace
+
+import numpy as np
+
+from kinebridge import JOINTS, Body, Pose, Tracker, calibrate
+from kinebridge.simulation.layouts import parse_layout
+from kinebridge.simulation.virtual_sensors import Performance, wear
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.segments import INDEX
+
+WEIGHT = 70 * 9.81
+
+
+def run(*arguments, **options):
+    command = [sys.executable, "-m", "kinebridge", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace", timeout=300, **options)
+
+
+def stacked(poses):
+    """Each field of the poses as one array over time."""
+    poses = list(poses)
+    return SimpleNamespace(**{f.name: np.array([getattr(pose, f.name) for pose in poses]) for f in fields(Pose)})
+
+
+def track(body, sensors, take, **options):
+    return stacked(map(Tracker(body, sensors, **options).step, take))
+
+
+def follow(performance, layout="paper", **options):
+    return track(performance.body, *wear(performance, parse_layout(layout)), **options)
+
+
+def solve(take, setup=None):
+    found = calibrate(take, setup)
+    return track(found.body, found.sensors, found.take, floor=found.floor)
+
+
+def joint_errors(solved, performance):
+    """Metres, by frame and joint."""
+    return np.linalg.norm(solved.positions - performance.world()[0], axis=-1)
+
+
+def knee_angles(solved):
+    return quat.log(solved.rotations[:, [JOINTS.index("left_knee") + 1, JOINTS.index("right_knee") + 1]])[..., 0]
+
+
+def part(performance, start, end):
+    rows = slice(*np.searchsorted(performance.times, [start, end]))
+    times = performance.times[rows]
+    return Performance(performance.body, times - times[0], performance.pelvis[rows], performance.rotations[rows])
+
+
+def moved(performance, shift=(0, 0, 0), heading=0.0):
+    turn, rotations = quat.exp(heading * quat.UP), performance.rotations.copy()
+    rotations[:, 0] = quat.multiply(turn, rotations[:, 0])
+    return replace(performance, pelvis=quat.rotate(turn, performance.pelvis) + shift, rotations=rotations)
+
+
+def posed(seconds, rate=60, **turns):
+    """A performer of 1.75 m with the right ankle planted. Each keyword gives a segment's rotation vectors."""
+    body, times = Body.from_height(1.75, 70), np.arange(round(seconds * rate)) / rate
+    rotations = quat.identities(len(times), len(INDEX))
+    for segment, turn in turns.items():
+        rotations[:, INDEX[segment]] = quat.exp(turn)
+    floating = Performance(body, times, np.zeros((len(times), 3)), rotations)
+    ankle = INDEX["right_foot"]
+    return replace(floating, pelvis=body.humanoid.pivots[ankle] - floating.world()[0][:, ankle])
+
+
+def both(**turns):
+    """Keywords for `posed`, mirrored from the left side onto the right."""
+    sides = {"left": 1, "right": np.array([1, -1, -1])}
+    return {f"{side}_{name}": np.multiply(turn, sign) for name, turn in turns.items() for side, sign in sides.items()}
