@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TextIO
@@ -13,15 +12,13 @@ from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError, excerpt
 from kinebridge_retarget.skeleton import DEEPEST, MOST_JOINTS, Motion, Skeleton
-from kinebridge_retarget.text import parse_number, read_lines
+from kinebridge_retarget.text import Lines, parse_number, read_lines
 
 LARGEST_FILE = 2 << 30  # characters
 MOST_JOINT_FRAMES = 50_000_000
 _LARGEST_VALUE = 1e9
 _CHANNEL = re.compile(r"[xyz](position|rotation|scale)")
 _KEYWORD = re.compile(r"([{}])|(?<!\S)(?=(?:OFFSET|CHANNELS)\s)", re.IGNORECASE)
-
-Lines = Iterator[tuple[int, str]]
 
 
 @dataclass

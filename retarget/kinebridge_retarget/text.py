@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import lzma
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +13,8 @@ from typing import BinaryIO, cast
 from kinebridge_retarget.errors import InputError
 
 LONGEST_LINE = 1 << 20  # characters
+Lines = Iterator[tuple[int, str]]  # each with its number
+
 _SNIFFED = 1 << 20  # bytes
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,7 +24,7 @@ _MARKS = (
 )
 
 
-def read_lines(path: Path, most: int) -> Iterator[tuple[int, str]]:
+def read_lines(path: Path, most: int) -> Lines:
     """Each line with its number, from a file of at most `most` characters once unpacked."""
     try:
         if path.stat().st_size > 4 * most:
@@ -43,7 +46,7 @@ def read_lines(path: Path, most: int) -> Iterator[tuple[int, str]]:
 
 def parse_number(word: str) -> float:
     """A number with a decimal point or comma, and either kind of minus sign. Raises ValueError."""
-    return float(word.replace(",", ".").replace("−", "-"))
+    return float(unicodedata.normalize("NFKC", word).replace(",", ".").replace("−", "-"))
 
 
 def _too_large(path: Path, most: int) -> InputError:

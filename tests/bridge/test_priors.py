@@ -81,11 +81,11 @@ def test_a_prior_fitted_on_the_performers_own_clips_beats_the_shipped_one(tmp_pa
     assert own < 0.7 * shipped
 
 
-def test_perturbed_truth_is_the_best_prior(folder, walk):
+def test_perturbed_truth_knows_what_no_sensor_sees(folder, walk):
     perturbed, clusters = (
-        follow(walk, "vr3", prior=name) for name in (f"perturbed:{folder / 'truth.bvh'}", "clusters")
+        follow(walk, "head,pelvis", prior=name) for name in (f"perturbed:{folder / 'truth.bvh'}", "clusters")
     )
-    assert joint_errors(perturbed, walk).mean() < 0.9 * joint_errors(clusters, walk).mean()
+    assert joint_errors(perturbed, walk).mean() < 0.6 * joint_errors(clusters, walk).mean()
 
 
 @pytest.mark.parametrize(

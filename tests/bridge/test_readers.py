@@ -41,6 +41,7 @@ SAVED_AS = {
     "trailing separators": CSV.replace("\n", ",\n").encode(),
     "real minus signs": CSV.replace("-", "−").encode(),
     "units": CSV.replace("time", "Time (ms)").replace("0.02,", "20,").replace("0.04,", "40,").encode(),
+    "a row of units": CSV.replace("\n", "\nms,m,m,m,,,,\n", 1).replace("0.02,", "20,").replace("0.04,", "40,").encode(),
     "gzip": gzip.compress(CSV.encode()),
 }
 
@@ -63,6 +64,7 @@ def test_a_take_reads_the_same_however_it_was_saved(tmp_path, content):
         (CSV.replace("left_hand.py", "height"), r"line 1: missing column left_hand\.py"),
         (CSV.replace("left_hand.py", "left_hand.px"), "line 1: the column 'left_hand.px' is there twice"),
         (CSV.replace("1.25", "high"), "line 2, column 'left_hand.py': 'high' is not a number"),
+        (CSV.replace("0.02", "#REF!"), "line 3, column 'time': '#REF!' is not a number"),
         (CSV.replace("0.04", "0.01"), "line 4: time goes backwards"),
         (CSV.replace("0.02", ""), "line 3: the time is missing"),
         (CSV.replace("0.02", "20").replace("0.04", "40"), "must be in seconds"),

@@ -12,7 +12,7 @@ import numpy as np
 
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget.errors import InputError, excerpt
-from kinebridge_retarget.text import parse_number, read_lines
+from kinebridge_retarget.text import Lines, parse_number, read_lines
 
 LARGEST_FILE = 4 << 30  # characters
 MOST_COLUMNS = 5000
@@ -38,6 +38,7 @@ def read_table(path: Path, is_key: Callable[[str], bool], key_name: str, wanted:
     header_line, separator, header = _find_header(path, lines, is_key, key_name)
     if len(header) > MOST_COLUMNS:
         raise InputError(f"{path}, line {header_line}: over the limit of {MOST_COLUMNS:,} columns")
+    header, lines = _with_units(header, lines, separator)
     kept = [index for index, name in enumerate(header) if is_key(name) or wanted(name)]
     names = [header[index] for index in kept]
     rows = _rows(path, lines, separator, header)
@@ -61,9 +62,7 @@ def _split(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def _find_header(
-    path: Path, lines: Iterator[tuple[int, str]], is_key: Callable[[str], bool], key_name: str
-) -> tuple[int, str, list[str]]:
+def _find_header(path: Path, lines: Lines, is_key: Callable[[str], bool], key_name: str) -> tuple[int, str, list[str]]:
     first = ""
     for number, line in itertools.islice(lines, _TITLE_LINES):
         first = first or line.strip()
@@ -76,12 +75,20 @@ def _find_header(
     raise InputError(f"{path}: found no header row with a {key_name!r} column and columns of data. {found}")
 
 
-def _rows(
-    path: Path, lines: Iterator[tuple[int, str]], separator: str, header: list[str]
-) -> Iterator[tuple[int, list[str]]]:
+def _with_units(header: list[str], lines: Lines, separator: str) -> tuple[list[str], Lines]:
+    """A row with no digit under the header holds units, which join the names: `head.px (mm)`."""
+    for number, line in lines:
+        if any(map(str.isdigit, line.replace("^2", "").replace("s2", "").replace("²", ""))):
+            return header, itertools.chain([(number, line)], lines)
+        units = [cell.strip("()[] ") for cell in _split(line, separator)] + [""] * len(header)
+        header = [f"{name} ({unit})" if name and unit else name for name, unit in zip(header, units, strict=False)]
+    return header, lines
+
+
+def _rows(path: Path, lines: Lines, separator: str, header: list[str]) -> Iterator[tuple[int, list[str]]]:
     width = max(index for index, name in enumerate(header) if name) + 1
     for number, line in lines:
-        if not line.strip(separator + ' \t"\xa0') or line.lstrip().startswith("#"):
+        if not line.strip(separator + ' \t"\xa0') or line.lstrip().startswith(("# ", "##", "```")):
             continue
         cells = _split(line, separator)
         if len(cells) < width or any(cell.strip() for cell in cells[len(header) :]):

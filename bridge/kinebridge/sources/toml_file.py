@@ -91,7 +91,7 @@ class Section:
 
 def read_toml(path: Path, newest_version: int) -> Section:
     """The top table of a file, without its `version`, which is 1 when absent."""
-    text = "".join(line + "\n" for _, line in read_lines(path, LARGEST_FILE))
+    text = "".join(line.replace("\xa0", " ") + "\n" for _, line in read_lines(path, LARGEST_FILE))
     try:
         top = Section(path, "", tomllib.loads(text))
     except ValueError as error:
