@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from kinebridge import Tracker, calibrate, read_setup, read_take
-from kinebridge.sinks.bvh_file import BvhSink
+from kinebridge.sinks.motion_file import MotionSink
 from shared_data import yardstick
 
 
@@ -21,7 +21,7 @@ def score_clip(clip, layout="paper", field=False, seed=0, make_tracker=Tracker, 
         tracker = make_tracker(found.body, found.sensors, prior, floor=found.floor, **options)
         poses = [tracker.step(observations) for observations in found.take]
         with (folder / "out.bvh").open("w") as file:
-            sink = BvhSink(file, found.body)
+            sink = MotionSink(file, folder / "out.bvh", found.body.humanoid)
             for pose in poses:
                 sink.send(pose)
             sink.close()

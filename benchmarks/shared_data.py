@@ -7,6 +7,8 @@ from pathlib import Path
 
 SHARED = Path(os.environ.get("KINEBRIDGE_SHARED", Path(__file__).parents[2] / "shared"))
 DEV_CLIPS = SHARED / "data/cmu/dev"
+DIALECTS = sorted(SHARED.glob("data/bvh/*.bvh"))
+RIGS = sorted(path for path in SHARED.glob("data/rigs/*") if path.suffix not in (".md", ".bin"))
 
 
 def yardstick(name):

@@ -40,7 +40,7 @@ def time_mink(found, setup):
     sites = {name: (skeleton.names.index(s.bone), s.offset, s.rotation) for name, s in setup.sensors.items()}
     model = twin_of_skeleton(skeleton.parents, skeleton.offsets / 100, sites)
     configuration, humanoid = mink.Configuration(model), found.body.humanoid
-    rotations = humanoid.from_segments(humanoid.pivots[:1], humanoid.held[None])[0]
+    rotations = humanoid.from_segments(humanoid.held[None])
     configuration.update(
         np.concatenate([Tracker(found.body, found.sensors).step(take[0]).positions[0], rotations.ravel()])
     )

@@ -1,4 +1,6 @@
 import os
+import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -6,18 +8,40 @@ from kinebridge.simulation.choreography import demo_choreography
 from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.simulation.performer import perform
 from kinebridge.simulation.take_folder import write_take_folder
+from kinebridge.sinks.motion_file import write_bvh
 from shared_data import SHARED
-from support import part
+from support import absent, part
 
 
 def pytest_runtest_setup(item):
     if "shared" in item.fixturenames and not SHARED.is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"the reference data is not at {SHARED}")
+        absent(f"the reference data is not at {SHARED}")
 
 
 @pytest.fixture(scope="session")
 def shared():
     return SHARED / "data"
+
+
+@pytest.fixture(scope="session")
+def blender():
+    """Runs a script of tests/blender in a Python that has `bpy`, which needs an environment of its own."""
+    if not (python := os.environ.get("KINEBRIDGE_BLENDER_PYTHON")):
+        absent("set KINEBRIDGE_BLENDER_PYTHON to a Python that has bpy")
+
+    def run(script, *arguments, **options):
+        command = [python, Path(__file__).parent / "blender" / script, *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+        assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-3000:]
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def demo_file(demo, tmp_path_factory):
+    with (path := tmp_path_factory.mktemp("demo") / "demo.bvh").open("w") as file:
+        write_bvh(file, demo.body.humanoid, demo.times, demo.pelvis, demo.rotations)
+    return path
 
 
 @pytest.fixture(scope="session")

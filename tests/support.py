@@ -1,11 +1,13 @@
 """Small tools that many tests use."""
 
+import os
 import subprocess
 import sys
 from dataclasses import fields, replace
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 from kinebridge import JOINTS, Body, Pose, Tracker, calibrate
 from kinebridge.simulation.layouts import parse_layout
@@ -16,6 +18,10 @@ from kinebridge_retarget.segments import INDEX
 WEIGHT = 70 * 9.81
 
 
+def absent(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
 def run(*arguments, **options):
     command = [sys.executable, "-m", "kinebridge", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace", timeout=300, **options)
@@ -24,7 +30,7 @@ def run(*arguments, **options):
 def stacked(poses):
     """Each field of the poses as one array over time."""
     poses = list(poses)
-    return SimpleNamespace(**{f.name: np.array([getattr(pose, f.name) for pose in poses]) for f in fields(Pose)})
+    return SimpleNamespace(**{f.name: np.array([getattr(pose, f.name) for pose in poses]) for f in fields(Pose)[:-1]})
 
 
 def track(body, sensors, take, **options):

@@ -10,6 +10,8 @@ from kinebridge.calibration.setup import read_setup as read_setup
 from kinebridge.priors.prior import Estimate as Estimate
 from kinebridge.priors.prior import Evidence as Evidence
 from kinebridge.priors.prior import Prior as Prior
+from kinebridge.retargeting.character import Character as Character
+from kinebridge.retargeting.character import Retargeter as Retargeter
 from kinebridge.sinks.sink import Sink as Sink
 from kinebridge.sinks.streams import open_stream as open_stream
 from kinebridge.sources.sensor_csv import read_take as read_take

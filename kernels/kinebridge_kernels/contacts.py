@@ -49,6 +49,7 @@ _LANDING_SPEED = 0.3  # m/s
 _BALANCE_TIME = 0.03  # s over which the moment is averaged, or its noise throws the load from foot to foot
 _EVIDENCE_TIME = 0.15  # s
 _FACING = 0.5  # cosine between a raised underside and straight down
+_TOUCHING = 0.08  # body weights
 _UNLOADED = 0.02  # body weights below which a raised patch stops being a support
 _SWEEPS, _TOLERANCE = 40, 2e-4
 
@@ -67,6 +68,7 @@ class Contacts(NamedTuple):
     slowest: Floats  # (P,) m/s
     evidence: Floats  # (P,) body weights: the running mean of the load it could explain or, if held, does carry
     held: Flags  # (P,) raised, yet a support
+    touching: Flags  # (P,) loaded enough to count as supported
     forces: Floats  # (P, 3) N
     centres: Floats  # (P, 3) m: centre of pressure, or the lowest point when there is no force
     torsions: Floats  # (P,) N m about the vertical through the centre of pressure
@@ -77,11 +79,25 @@ class Contacts(NamedTuple):
 
     @staticmethod
     def allocate(sites: int, patches: int) -> "Contacts":
-        c, p = sites, patches
         return Contacts(
-            *(np.zeros((c, 3)), np.zeros((c, 3)), np.zeros(c), np.zeros(c), np.zeros((c, 4, 6)), np.zeros((c, 4))),
-            *(np.zeros(c, np.int64), np.zeros(p), np.zeros(p), np.zeros(p), np.zeros(p, bool), np.zeros((p, 3))),
-            *(np.zeros((p, 3)), np.zeros(p), np.zeros(1), np.zeros((2, 3)), np.zeros(6)),
+            points=np.zeros((sites, 3)),
+            normals=np.zeros((sites, 3)),
+            speeds=np.zeros(sites),
+            costs=np.zeros(sites),
+            bases=np.zeros((sites, 4, 6)),
+            loads=np.zeros((sites, 4)),
+            active=np.zeros(sites, np.int64),
+            heights=np.zeros(patches),
+            slowest=np.zeros(patches),
+            evidence=np.zeros(patches),
+            held=np.zeros(patches, bool),
+            touching=np.zeros(patches, bool),
+            forces=np.zeros((patches, 3)),
+            centres=np.zeros((patches, 3)),
+            torsions=np.zeros(patches),
+            lift=np.zeros(1),
+            balance=np.zeros((2, 3)),
+            residual=np.zeros(6),
         )
 
 
@@ -162,7 +178,7 @@ def summarise_patches(surface: Surface, weight: float, contacts: Contacts) -> No
                 total, torsion = add(total, force), torsion + moment[1]
         put3(contacts.forces[patch], total)
         put3(contacts.centres[patch], centre)
-        contacts.torsions[patch] = torsion
+        contacts.torsions[patch], contacts.touching[patch] = torsion, pressure > _TOUCHING
 
 
 @kernel

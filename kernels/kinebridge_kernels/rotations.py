@@ -3,7 +3,7 @@
 import math
 
 from kinebridge_kernels.jit import Floats, kernel
-from kinebridge_kernels.vectors import Vec3, add, cross, norm, scale
+from kinebridge_kernels.vectors import Vec3, add, cross, dot, norm, scale
 
 Quat = tuple[float, float, float, float]
 
@@ -73,3 +73,15 @@ def log_jacobian(turn: Vec3) -> tuple[Vec3, Vec3, Vec3]:
         (c * x * y + z / 2, 1 - c * (x * x + z * z), c * y * z - x / 2),
         (c * x * z - y / 2, c * y * z + x / 2, 1 - c * (x * x + y * y)),
     )
+
+
+@kernel
+def between(source: Vec3, target: Vec3) -> Quat:
+    """The shortest rotation from one direction to another; none if they are opposite or zero."""
+    x, y, z = cross(source, target)
+    return normalised((norm(source) * norm(target) + dot(source, target) + 1e-15, x, y, z))
+
+
+@kernel
+def slerp(a: Quat, b: Quat, share: float) -> Quat:
+    return multiply(a, exp(scale(log(multiply(inverse(a), b)), share)))

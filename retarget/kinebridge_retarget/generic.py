@@ -1,10 +1,10 @@
-"""An average adult's skeleton, in centimetres, with the joint names that MotionBuilder and Mixamo use."""
+"""An average adult's skeleton, in centimetres, with the bone names of Mixamo, Unity or Unreal."""
 
 import numpy as np
 
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.humanoid import ANKLE_HEIGHT, BALL_OF_FOOT
-from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, split_side
+from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, UNITY_NAMES, split_side
 from kinebridge_retarget.skeleton import Motion, Skeleton
 
 # Name, and the left side's T-pose position as shares of stature. Limb lengths are de Leva's (1996), rounded.
@@ -26,20 +26,40 @@ _JOINTS = {
     "toes": ("ToeBase", (0.052, ANKLE_HEIGHT + BALL_OF_FOOT[1], BALL_OF_FOOT[2])),
 }
 _TIPS = {"head": (0, 0.09, 0), "hand": (0.1, 0, 0), "toes": (0, 0, 0.04)}
+_UNREAL = {
+    **{"pelvis": "pelvis", "lower_spine": "spine_01", "upper_spine": "spine_02", "chest": "spine_03"},
+    **{"lower_neck": "neck_01", "head": "head", "shoulder": "clavicle", "upper_arm": "upperarm", "forearm": "lowerarm"},
+    **{"hand": "hand", "thigh": "thigh", "shin": "calf", "foot": "foot", "toes": "ball"},
+}
+_PARTS = {
+    segment: (segment.removesuffix(part).strip("_"), part) for segment in SEGMENTS for part in split_side(segment)[1:]
+}
+
+# Each built-in rig's name for each segment that it has.
+BUILT_IN = {
+    "generic": {segment: side.title() + _JOINTS[part][0] for segment, (side, part) in _PARTS.items()},
+    "unity": UNITY_NAMES,
+    "unreal": {"root": "root"}
+    | {
+        segment: f"{_UNREAL[part]}_{side[:1]}".strip("_") for segment, (side, part) in _PARTS.items() if part in _UNREAL
+    },
+}
 
 
-def generic_motion(height: float) -> Motion:
+def generic_motion(height: float, naming: str = "generic") -> Motion:
     """One frame of T-pose for a person `height` metres tall."""
-    names, places, tips = [], [], {}
-    for segment in SEGMENTS:
+    segments, places, parents, tips = list(BUILT_IN[naming]), [], [], {}
+    for joint, segment in enumerate(segments):
         sign, part = split_side(segment)
         size = 100 * height * np.array([sign, 1, 1])
-        names.append(segment.removesuffix(part).strip("_").title() + _JOINTS[part][0])
-        places.append(size * _JOINTS[part][1])
+        places.append(size * _JOINTS.get(part, ("", (0, 0, 0)))[1])
+        above = SEGMENTS[PARENTS[INDEX[segment]]] if INDEX.get(segment) else None
+        parents.append(segments.index(above) if above in segments else joint - 1)
         if part in _TIPS:
-            tips[INDEX[segment]] = size * _TIPS[part]
-    positions = np.array(places)
-    offsets = positions - positions[PARENTS]
+            tips[joint] = size * _TIPS[part]
+    offsets = np.array(places) - np.array(places)[parents]
     offsets[0] = 0
-    skeleton = Skeleton("the built-in skeleton", tuple(names), PARENTS, offsets, tips)
-    return Motion(skeleton, quat.identities(1, len(names)), np.vstack([positions[0], offsets[1:]])[None], 1 / 60)
+    skeleton = Skeleton(
+        "the built-in skeleton", tuple(BUILT_IN[naming].values()), np.array(parents, np.int64), offsets, tips
+    )
+    return Motion(skeleton, quat.identities(1, len(segments)), np.vstack([places[0], offsets[1:]])[None], 1 / 60)

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.rig import Rig
 from kinebridge_retarget.roles import Roles, find_roles
 from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, SIDES, pair
 from kinebridge_retarget.skeleton import Motion, Skeleton, to_local
@@ -32,33 +34,45 @@ _SAME_HEIGHT = 0.08  # a skeleton's stature is only an estimate, good to this sh
 class Humanoid:
     """A role that the skeleton lacks shares the pivot of the next one, so both together turn that joint."""
 
+    rig: Rig
     skeleton: Skeleton
     roles: Roles
+    basis: str  # what the roles were found from
     unit: float  # m per file unit
     unit_is_known: bool
     height: float  # m
     positions: Floats  # (J, 3) m, in the T-pose, on the floor above the origin
     orientations: Floats  # (J, 4) bone to world in the T-pose
+    foot_flesh: tuple[Floats, ...]  # m: the mesh's vertices on each foot in the T-pose, if there is a mesh
     held: Floats  # (23, 4) segment to world in the T-pose as the file shows it
     world_file: Floats  # (4,)
 
     @staticmethod
     def from_motion(motion: Motion, height: float | None = None) -> "Humanoid":
+        return Humanoid.from_rig(Rig(motion), height)
+
+    @staticmethod
+    def from_rig(rig: Rig, height: float | None = None, given: Roles | None = None) -> "Humanoid":
         """With a `height` in metres that no usual unit explains, the skeleton is scaled to it."""
+        motion = rig.motion
         offsets = np.vstack([motion.skeleton.offsets[0], motion.translations[0, 1:]])
         skeleton = replace(motion.skeleton, offsets=offsets)
-        roles = find_roles(skeleton)
+        roles, basis = find_roles(rig, given)
         _check_lengths(skeleton, roles)
-        tpose = find_tpose(motion, roles, offsets)
+        tpose = find_tpose(motion, roles, offsets, rests_at_zero=rig.unit is None)
         positions = rest_positions(skeleton, offsets, tpose.orientations)
-        positions -= _floor_point(positions, roles, tpose.ankle_height)
+        flesh = [_flesh_below(rig, roles[f"{side}_foot"], positions, tpose.orientations) for side in SIDES]
+        origin = _floor_point(positions, roles, tpose.ankle_height, np.vstack(flesh))
+        positions -= origin
         head = roles["head"]
         crown = positions[head] + quat.rotate(tpose.orientations[head], skeleton.tips.get(head, np.zeros(3)))
         stature = max(positions[head, 1] / _HEAD_JOINT, crown[1])
-        unit, known = _find_unit(stature, height)
-        held = _segment_orientations(roles, quat.multiply(tpose.held, quat.inverse(tpose.orientations)))
+        unit, known = (rig.unit, True) if rig.unit and not height else _find_unit(stature, height)
         return Humanoid(
-            skeleton, roles, unit, known, stature * unit, positions * unit, tpose.orientations, held, tpose.world_file
+            *(rig, skeleton, roles, basis, unit, known, stature * unit, positions * unit, tpose.orientations),
+            foot_flesh=tuple((vertices - origin) * unit for vertices in flesh),
+            held=_segment_orientations(roles, quat.multiply(tpose.held, quat.inverse(tpose.orientations))),
+            world_file=tpose.world_file,
         )
 
     @cached_property
@@ -91,14 +105,37 @@ class Humanoid:
         pelvis = quat.rotate(self.world_file, positions[:, self.roles["pelvis"]]) * self.unit
         return pelvis, to_local(PARENTS, _segment_orientations(self.roles, turns))
 
-    def from_segments(self, pelvis: Floats, orientations: Floats) -> tuple[Floats, Floats]:
-        """The skeleton's rotations (F, J, 4) and translations (F, J, 3) for segment orientations (F, 23, 4)."""
+    def from_segments(self, orientations: Floats) -> Floats:
+        """The skeleton's rotations (F, J, 4) that give exactly these segment orientations (F, 23, 4)."""
         turns = np.where(self.carriers[:, None] >= 0, orientations[:, self.carriers], quat.IDENTITY)
-        rotations = to_local(self.skeleton.parents, quat.multiply(turns, self.orientations))
-        translations = np.tile(self.skeleton.offsets, (len(pelvis), 1, 1))
-        root = self.skeleton.lineage(self.roles["pelvis"])[0]
-        translations[:, root] = (pelvis - self.pivots[0] + self.positions[root]) / self.unit
-        return rotations, translations
+        return to_local(self.skeleton.parents, quat.multiply(turns, self.orientations))
+
+    def travel(self, pelvis: Floats, carried: ArrayLike) -> dict[int, Floats]:
+        """Translations (F, 3) by joint, in file units, that put the pelvis at these places in metres.
+
+        A root bone above the pelvis takes the `carried` share of the way along X, Y and Z.
+        """
+        hips = self.roles["pelvis"]
+        root, above = self.skeleton.lineage(hips)[0], self.skeleton.parents[hips]
+        if root == hips:
+            return {hips: pelvis / self.unit}
+        way = (pelvis - self.pivots[0]) / self.unit
+        own = way * (1 - np.asarray(carried))
+        moves = {root: self.positions[root] / self.unit + way - own}
+        if np.any(np.asarray(carried) != 1):
+            moves[hips] = self.skeleton.offsets[hips] + quat.rotate(quat.inverse(self.orientations[above]), own)
+        return moves
+
+
+def _flesh_below(rig: Rig, joint: int, positions: Floats, orientations: Floats) -> Floats:
+    """The vertices of a joint and those under it, moved with it into the T-pose."""
+    if not rig.mesh:
+        return np.zeros((0, 3))
+    place, orientation = (each[0, joint] for each in rig.motion.world())
+    vertices = rig.mesh.vertices[np.isin(rig.mesh.owners, rig.motion.skeleton.subtree(joint))]
+    return positions[joint] + quat.rotate(
+        quat.multiply(orientations[joint], quat.inverse(orientation)), vertices - place
+    )
 
 
 def _segment_orientations(roles: Roles, turns: Floats) -> Floats:
@@ -125,14 +162,16 @@ def _check_lengths(skeleton: Skeleton, roles: Roles) -> None:
         raise InputError(f"{skeleton.source}: the bone from {start!r} to {end!r} has no length")
 
 
-def _floor_point(positions: Floats, roles: Roles, ankle_height: float | None) -> Floats:
-    """The point of the floor under the pelvis: the file's own floor if the feet are near it."""
+def _floor_point(positions: Floats, roles: Roles, ankle_height: float | None, flesh: Floats) -> Floats:
+    """The point of the floor under the pelvis: at the mesh's soles, or the file's own floor if the feet are near it."""
+    x, _, z = positions[roles["pelvis"]]
+    if len(flesh):
+        return np.array([x, flesh[:, 1].min(), z])
     ankle = np.mean([positions[roles[f"{side}_foot"], 1] for side in SIDES])
     stature = (positions[roles["head"], 1] - ankle) / (_HEAD_JOINT - ANKLE_HEIGHT)
     toe_drop = ankle - min(positions[roles.get(f"{side}_toes", roles[f"{side}_foot"]), 1] for side in SIDES)
     usual = max(ANKLE_HEIGHT * stature, toe_drop + 0.006 * stature)
     believed = ankle_height is not None and 0.5 * usual < ankle_height < usual + 0.05 * stature
-    x, _, z = positions[roles["pelvis"]]
     return np.array([x, ankle - (ankle_height if ankle_height and believed else usual), z])
 
 

@@ -93,6 +93,10 @@ def from_matrix(matrices: Floats) -> Floats:
     return flat.reshape(*matrices.shape[:-2], 4)
 
 
+def to_matrix(q: Floats) -> Floats:
+    return rotate(q[..., None, :], np.eye(3)).swapaxes(-1, -2)
+
+
 def to_euler(q: Floats, order: str) -> Floats:
     """Intrinsic angles in degrees. In gimbal lock the last is zero."""
     rotations = Rotation.from_quat(q.reshape(-1, 4), scalar_first=True)

@@ -42,6 +42,13 @@ REQUIRED = (
 )
 
 
+# HumanBodyBones, which VRM and VMC also use. They have one neck bone.
+_UNITY_TRUNK = ("Hips", "Spine", "Chest", "UpperChest", "Neck", "", "Head")
+_UNITY_LIMBS = (("Shoulder", "UpperArm", "LowerArm", "Hand"), ("UpperLeg", "LowerLeg", "Foot", "Toes"))
+_UNITY = [*_UNITY_TRUNK, *(side.title() + bone for limb in _UNITY_LIMBS for side in SIDES for bone in limb)]
+UNITY_NAMES = {segment: name for segment, name in zip(SEGMENTS, _UNITY, strict=True) if name}
+
+
 def split_side(name: str) -> tuple[float, str]:
     """The sign of X on that side of the body (1 for the middle), and the name without its side."""
     side, _, part = name.partition("_")

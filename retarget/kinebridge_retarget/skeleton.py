@@ -19,6 +19,12 @@ class Skeleton:
     offsets: Floats  # (J, 3) joint in its parent's frame
     tips: dict[int, Floats]  # where a last joint's bone ends, in that joint's frame
 
+    def find(self, name: str) -> int | None:
+        """A joint by its exact name, or else whatever its case, spaces and namespace."""
+        plain = [each.rpartition(":")[2].casefold().replace(" ", "_") for each in (*self.names, name)]
+        joint = self.names.index(name) if name in self.names else plain.index(plain[-1])
+        return joint if joint < len(self.names) else None
+
     def children(self, joint: int) -> list[int]:
         return np.flatnonzero(self.parents == joint).tolist()
 

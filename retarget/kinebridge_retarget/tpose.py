@@ -23,13 +23,16 @@ class TPose(NamedTuple):
     ankle_height: float | None  # in file units, if the file shows the character standing
 
 
-def find_tpose(motion: Motion, roles: Roles, offsets: Floats) -> TPose:
-    """Straighten the first frame or the rest pose if one of them stands, and the mean pose otherwise."""
+def find_tpose(motion: Motion, roles: Roles, offsets: Floats, rests_at_zero: bool) -> TPose:
+    """Straighten the first frame or the rest pose if one of them stands, and the mean pose otherwise.
+
+    `rests_at_zero` is for BVH, whose rest pose has no rotations. Other formats' is their one frame.
+    """
     first = _Figure(motion.skeleton, roles, offsets, motion.rotations[0], motion.translations[0, 0])
     rest = _Figure(motion.skeleton, roles, offsets, quat.identities(len(offsets)), offsets[0])
     posed = first.stands() and first.arms_are_out()
     world_file = _world_file(motion, roles, rest)
-    figure = first if posed else rest if rest.stands() else first
+    figure = first if posed else rest if rests_at_zero and rest.stands() else first
     standing = figure.stands()
     if not standing:
         sample = motion.rotations[:: len(motion.rotations) // 500 + 1]

@@ -19,7 +19,7 @@ from kinebridge.simulation.virtual_sensors import Performance, wear
 from kinebridge.sources.sensor_csv import write_take
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.bvh import read_bvh
+from kinebridge_retarget.formats.bvh import read_bvh
 from support import WEIGHT, part, run
 
 SOLVE = "solve", "sensors.csv", "--setup", "setup.toml"

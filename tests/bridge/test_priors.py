@@ -7,7 +7,7 @@ from kinebridge import Body, Evidence, InputError
 from kinebridge.priors.clusters import ClusterPrior
 from kinebridge.priors.library import PoseLibrary, shipped_library
 from kinebridge.priors.spectral import spectral_clusters
-from kinebridge.sinks.bvh_file import write_motion
+from kinebridge.sinks.motion_file import write_bvh
 from kinebridge_kernels.model import Posture
 from kinebridge_kernels.neighbours import PoseIndex, blend_nearest, index_poses
 from kinebridge_retarget import quaternions as quat
@@ -73,7 +73,7 @@ def test_spectral_clusters_follow_shapes_not_distances():
 
 def test_a_prior_fitted_on_the_performers_own_clips_beats_the_shipped_one(tmp_path, demo):
     with (tmp_path / "Mine.BVH").open("w") as file:
-        write_motion(file, demo.body.humanoid, demo.times, demo.pelvis, demo.rotations)
+        write_bvh(file, demo.body.humanoid, demo.times, demo.pelvis, demo.rotations)
     assert run("fit", "prior", tmp_path, "-o", tmp_path / "mine.npz", "--clusters", 100).returncode == 0
     own, shipped = (
         joint_errors(follow(demo, prior=name), demo).mean() for name in (str(tmp_path / "mine.npz"), "clusters")

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from kinebridge import InputError
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.bvh import BvhWriter, read_bvh
+from kinebridge_retarget.formats.bvh import BvhWriter, read_bvh
 from kinebridge_retarget.generic import generic_motion
 
 ORDERS = ["".join(order) for order in itertools.permutations("XYZ")]
@@ -87,7 +87,7 @@ def written(rotations, blocks=1):
     rest, file = generic_motion(1.75), io.StringIO()
     writer = BvhWriter(file, rest.skeleton, len(rotations), 1 / 30)
     for block in np.array_split(rotations, blocks):
-        writer.write(block, np.repeat(rest.translations, len(block), axis=0))
+        writer.write(block, {0: rest.translations[0, 0]})
     return file.getvalue()
 
 

@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 from kinebridge import InputError
 from kinebridge.simulation.virtual_sensors import Performance
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.bvh import read_bvh
+from kinebridge_retarget.formats.bvh import read_bvh
 from kinebridge_retarget.generic import generic_motion
 from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.names import parse_name
 from kinebridge_retarget.segments import INDEX, REQUIRED
-from kinebridge_retarget.skeleton import Motion
+from kinebridge_retarget.skeleton import to_world
 from support import follow, joint_errors, part
 
 DIALECTS = {
@@ -54,7 +54,8 @@ def test_each_dialect_stands_in_a_tpose(shared, file):
 def test_the_skeleton_shows_the_pose_that_the_body_has(shared, file):
     performance = Performance.from_file(shared / file)
     humanoid, (positions, orientations) = performance.body.humanoid, part(performance, 0, 0.2).world()
-    exported = Motion(humanoid.skeleton, *humanoid.from_segments(positions[:, 0], orientations), 0.1).world()[0]
+    exported = to_world(humanoid.skeleton.parents, humanoid.from_segments(orientations), humanoid.skeleton.offsets)[0]
+    exported += humanoid.travel(positions[:, 0], 1)[0][:, None] - exported[:, :1]
     for role in REQUIRED:
         assert_allclose(exported[:, humanoid.roles[role]] * humanoid.unit, positions[:, INDEX[role]], atol=1e-9)
 

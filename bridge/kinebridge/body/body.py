@@ -9,9 +9,9 @@ import numpy as np
 from kinebridge.body.anthropometry import Shapes, segment_shapes
 from kinebridge.body.limits import Limits
 from kinebridge.body.surface import contact_surface
+from kinebridge.sources.humanoid_file import open_humanoid
 from kinebridge_kernels.model import ROOT_DOFS, Model
 from kinebridge_kernels.surface import Surface
-from kinebridge_retarget.bvh import read_bvh
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.generic import generic_motion
 from kinebridge_retarget.humanoid import USUAL_HEIGHT, Humanoid
@@ -39,9 +39,9 @@ class Body:
 
     @staticmethod
     def from_skeleton(path: str | Path, mass: float | None = None, height: float | None = None) -> "Body":
-        """A body with the bone lengths of a humanoid BVH file. `height` settles a unit that cannot be guessed."""
+        """A body with the bone lengths of a BVH, glTF, VRM or FBX file. `height` settles an unknown unit."""
         _check("height", height, HEIGHTS, "m")
-        return Body.from_humanoid(Humanoid.from_motion(read_bvh(Path(path)), height), mass)
+        return Body.from_humanoid(open_humanoid(path, height=height).humanoid, mass)
 
     @staticmethod
     def from_humanoid(humanoid: Humanoid, mass: float | None = None) -> "Body":

@@ -28,8 +28,8 @@ class Placement:
 def place_sensor(name: str, setup: Setup, humanoid: Humanoid) -> Placement | None:
     """None if neither the setup nor the sensor's name says where it is."""
     mounting = setup.sensors.get(name, Mounting())
-    joint = None if mounting.bone is None else _find_joint(mounting.bone, humanoid)
-    if joint is not None:
+    joint = None if mounting.bone is None else humanoid.skeleton.find(mounting.bone)
+    if joint is not None and humanoid.carriers[joint] >= 0:
         segment = int(humanoid.carriers[joint])
     elif (role := canonical_name(mounting.bone or name)) in INDEX:
         segment, joint = INDEX[role], humanoid.roles.get(role)
@@ -49,13 +49,3 @@ def place_sensor(name: str, setup: Setup, humanoid: Humanoid) -> Placement | Non
         offset = humanoid.positions[joint] - humanoid.pivots[segment]  # a finger, say: the segment's usual site is off
     rotation = None if mounting.rotation is None else quat.multiply(segment_bone, mounting.rotation)
     return Placement(name, segment, offset, rotation)
-
-
-def _find_joint(bone: str, humanoid: Humanoid) -> int | None:
-    """By its exact name, or else whatever its case, spaces and namespace."""
-    names = humanoid.skeleton.names
-    for simplify in (str, lambda name: name.rpartition(":")[2].casefold().replace(" ", "_")):
-        for joint, name in enumerate(names):
-            if simplify(name) == simplify(bone) and humanoid.carriers[joint] >= 0:
-                return joint
-    return None

@@ -23,6 +23,14 @@ Streams = Annotated[
 LayoutName = Annotated[
     str, Option(help="paper, vr3, vr6, slime, imu6, imu17, or sites with what they measure: vr3,pelvis:q,left_foot:pq")
 ]
+RIG_HELP = "A .glb, .gltf, .vrm, .fbx or .bvh character, or the built-in generic, unity or unreal."
+Rig = Annotated[str | None, Option(metavar="FILE", help=RIG_HELP)]
+MapFile = Annotated[Path | None, Option("--map", metavar="FILE", help="Corrections to the rig's bone map (TOML).")]
+FollowHands = Annotated[bool, Option("--follow-hands", help="Match the hands' positions, not the arms' angles.")]
+InPlace = Annotated[bool, Option("--in-place", help="Take out the travel along the floor.")]
+RootMotion = Annotated[bool, Option("--root-motion", help="Put the travel on the rig's root bone.")]
+Mirror = Annotated[bool, Option("--mirror", help="Exchange left and right.")]
+MotionFile = Annotated[Path, Argument(metavar="MOTION", help="A BVH clip.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -63,24 +71,81 @@ def solve(
     prior: Annotated[
         str, Option(help="clusters, reference, a file from `fit prior`, or perturbed:TRUTH.bvh for evaluation.")
     ] = "clusters",
-    output: Annotated[Path | None, Option("--output", "-o", metavar="OUT.bvh", help="Write the motion.")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write the motion: .bvh or .glb.")
+    ] = None,
     forces: Annotated[Path | None, Option(metavar="FILE.csv", help="Write contact forces and joint torques.")] = None,
     report: Annotated[Path | None, Option(metavar="FILE.png", help="Draw poses, forces and contacts.")] = None,
     to: Streams = None,
+    rig: Rig = None,
+    map_file: MapFile = None,
+    follow_hands: FollowHands = False,
+    in_place: InPlace = False,
+    root_motion: RootMotion = False,
+    mirror: Mirror = False,
     motion_filter: Annotated[
         bool, Option("--filter/--no-filter", help="Damp motion that would take more torque than a body has.")
     ] = True,
     null_space: Annotated[bool, Option("--null-space", help="Project the prior out of the sensors' way.")] = False,
 ) -> None:
     """Track a recorded take."""
-    from kinebridge.cli.solve import Outputs, run_solve
+    from kinebridge.cli.outputs import Casting, Outputs
+    from kinebridge.cli.solve import run_solve
 
-    run_solve(sensors, setup, height, mass, prior, motion_filter, null_space, Outputs(output, forces, report, to or []))
+    casting = Casting(rig, map_file, follow_hands, in_place, root_motion, mirror)
+    outputs = Outputs(output, forces, report, to or (), casting)
+    run_solve(sensors, setup, height, mass, prior, motion_filter, null_space, outputs)
+
+
+@app.command()
+def retarget(
+    motion: MotionFile,
+    rig: Annotated[str, Option(metavar="FILE", help=RIG_HELP)],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Write the motion: .bvh or .glb.")],
+    map_file: MapFile = None,
+    follow_hands: FollowHands = False,
+    in_place: InPlace = False,
+    root_motion: RootMotion = False,
+    mirror: Mirror = False,
+) -> None:
+    """Put a motion on your character, with its feet planted."""
+    from kinebridge.cli.outputs import Casting, Outputs
+    from kinebridge.cli.retarget import run_retarget
+
+    run_retarget(motion, Outputs(output, casting=Casting(rig, map_file, follow_hands, in_place, root_motion, mirror)))
+
+
+@app.command()
+def play(
+    motion: MotionFile,
+    to: Annotated[list[str], Option(metavar="URL", help="Such as vmc://127.0.0.1:39539. May be repeated.")],
+    loop: Annotated[bool, Option("--loop", help="Repeat until Ctrl-C.")] = False,
+    rig: Rig = None,
+    map_file: MapFile = None,
+    follow_hands: FollowHands = False,
+    in_place: InPlace = False,
+    mirror: Mirror = False,
+) -> None:
+    """Stream a motion in real time, to set up a receiver without a performer."""
+    from kinebridge.cli.outputs import Casting, Outputs
+    from kinebridge.cli.retarget import run_play
+
+    run_play(motion, Outputs(urls=to, casting=Casting(rig, map_file, follow_hands, in_place, mirror=mirror)), loop)
+
+
+@app.command()
+def inspect(
+    file: Annotated[str, Argument(metavar="FILE", help="A rig, a BVH clip or a sensor CSV.")], map_file: MapFile = None
+) -> None:
+    """Show what is in a file, and how a rig's bones map."""
+    from kinebridge.cli.inspect import run_inspect
+
+    run_inspect(file, map_file)
 
 
 @app.command()
 def simulate(
-    motion: Annotated[Path, Argument(metavar="MOTION", help="A BVH clip.")],
+    motion: MotionFile,
     output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where the take goes.")],
     layout: LayoutName = "paper",
     rate: Annotated[float, Option(min=5, max=1000, metavar="HZ", help="Samples a second.")] = 60.0,

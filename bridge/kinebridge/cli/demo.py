@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from kinebridge.calibration.setup import read_setup
+from kinebridge.cli.outputs import Outputs, show_written
 from kinebridge.cli.simulate import show_solve_command
-from kinebridge.cli.solve import Outputs, prepare, show_written, solve_take
+from kinebridge.cli.solve import prepare, solve_take
 from kinebridge.cli.summary import row
 from kinebridge.priors.choice import DEFAULT_PRIOR
 from kinebridge.simulation.choreography import demo_choreography

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from kinebridge.cli.solve import show_written
+from kinebridge.cli.outputs import show_written
 from kinebridge.simulation.layouts import parse_layout
 from kinebridge.simulation.take_folder import FILES, write_take_folder
 from kinebridge.simulation.virtual_sensors import Performance

@@ -21,6 +21,10 @@ def note(text: str) -> None:
 
 
 def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
+    """With a total of zero there is no end, and nothing is shown."""
+    if not total:
+        yield from items
+        return
     if _console.is_terminal:
         yield from track(items, label, total, console=_console, transient=True)
         return

@@ -12,11 +12,10 @@ from kinebridge.priors.library import PoseLibrary
 from kinebridge.priors.prior import Evidence
 from kinebridge.priors.spectral import averaging_matrix, spectral_clusters
 from kinebridge.simulation.layouts import LAYOUTS
+from kinebridge.simulation.virtual_sensors import Performance
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.bvh import read_bvh
 from kinebridge_retarget.errors import InputError
-from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.segments import INDEX, JOINTS, SEGMENTS, mirror, split_side
 from kinebridge_retarget.skeleton import to_world
 
@@ -52,8 +51,11 @@ def read_samples(clips: Sequence[Path], rng: np.random.Generator, report: Callab
     poses, performers, limits = [], [], Body.from_height().limits.angles
     for number, path in enumerate(clips, 1):
         report(f"Reading clip {number} of {len(clips)}")
-        motion = read_bvh(path)
-        rotations = Humanoid.from_motion(motion).to_segments(motion)[1][1:]  # the first frame is often an added T-pose
+        performance = Performance.from_file(path, whole=True)
+        rotations, motion = (
+            performance.rotations[1:],
+            performance.body.humanoid.rig.motion,
+        )  # the first is often a T-pose
         rotations[:, 0] = quat.relative(quat.heading(rotations[:, 0]), rotations[:, 0])
         turns = quat.log(rotations[:, 1:])
         rotations = rotations[

@@ -5,9 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from kinebridge.priors.prior import Estimate, Evidence
+from kinebridge.sources.humanoid_file import open_humanoid
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.bvh import read_bvh
-from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.segments import JOINTS
 
 
@@ -15,8 +14,9 @@ class PerturbedPrior:
     """`motion` is a BVH file whose first frame is at time 0. `noise` is in radians, on each axis of each joint."""
 
     def __init__(self, motion: str | Path, noise: float = 0.12, seed: int = 0) -> None:
-        clip = read_bvh(Path(motion))
-        truth = Humanoid.from_motion(clip).to_segments(clip)[1][:, 1:]
+        humanoid = open_humanoid(motion).humanoid
+        clip = humanoid.rig.motion
+        truth = humanoid.to_segments(clip)[1][:, 1:]
         errors = np.random.default_rng(seed).normal(0, noise, (len(truth), len(JOINTS), 3))
         self._rotations, self._frame_time = quat.multiply(truth, quat.exp(errors)), clip.frame_time
         self._precision = np.eye(3 * len(JOINTS)) / max(noise, 0.01) ** 2

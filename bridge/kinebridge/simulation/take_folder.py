@@ -5,7 +5,7 @@ from pathlib import Path
 
 from kinebridge.simulation.layouts import Layout
 from kinebridge.simulation.virtual_sensors import HOLD, Performance, wear
-from kinebridge.sinks.bvh_file import write_motion
+from kinebridge.sinks.motion_file import write_bvh
 from kinebridge.sinks.output_file import make_folder, replace_on_success
 from kinebridge.sources.sensor_csv import write_take
 from kinebridge_retarget import quaternions as quat
@@ -23,9 +23,9 @@ def write_take_folder(folder: Path, performance: Performance, layout: Layout, se
         readings, setup, skeleton, truth = (stack.enter_context(replace_on_success(folder / name)) for name in FILES)
         sensors, take = wear(performance, layout, seed)
         write_take(readings, take)
-        write_motion(truth, humanoid, performance.times, performance.pelvis, performance.rotations)
+        write_bvh(truth, humanoid, performance.times, performance.pelvis, performance.rotations)
         tpose = to_local(PARENTS, humanoid.held)[None]
-        write_motion(skeleton, humanoid, performance.times[:1], humanoid.pivots[:1], tpose)
+        write_bvh(skeleton, humanoid, performance.times[:1], humanoid.pivots[:1], tpose)
 
         setup.write(f'version = 1\n\n[performer]\nskeleton = "{FILES[2]}"\nheight = {body.height:.4f}\n')
         setup.write(f"mass = {body.mass:.1f}\n\n[calibration]\ntpose = [0.0, {HOLD}]\n")

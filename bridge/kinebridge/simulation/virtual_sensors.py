@@ -12,8 +12,8 @@ from kinebridge.tracking.observations import Sensor
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.model import GRAVITY
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.bvh import read_bvh
-from kinebridge_retarget.humanoid import Humanoid
+from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.formats.rig_files import RIG_SUFFIXES
 from kinebridge_retarget.resampling import interpolate
 from kinebridge_retarget.segments import PARENTS
 from kinebridge_retarget.skeleton import to_local, to_world
@@ -31,12 +31,18 @@ class Performance:
     rotations: Floats  # (F, 23, 4) segment to parent
 
     @staticmethod
-    def from_file(path: Path, mass: float | None = None, height: float | None = None) -> "Performance":
-        """A BVH clip, without the T-pose that some files add as their first frame."""
-        motion = read_bvh(path)
-        body = Body.from_humanoid(Humanoid.from_motion(motion, height), mass)
+    def from_file(
+        path: Path, mass: float | None = None, height: float | None = None, whole: bool = False
+    ) -> "Performance":
+        """A BVH clip. Unless `whole`, without the T-pose that some files add as their first frame."""
+        if path.suffix.lower() in RIG_SUFFIXES:
+            raise InputError(f"{path}: motion is read from BVH files only. Export the animation as BVH")
+        body = Body.from_skeleton(path, mass, height)
+        motion = body.humanoid.rig.motion
         pelvis, rotations = body.humanoid.to_segments(motion)
-        first = int(len(pelvis) > 1 and quat.angle(quat.relative(rotations[0], rotations[1])).max() > _JUMP)
+        first = int(
+            not whole and len(pelvis) > 1 and quat.angle(quat.relative(rotations[0], rotations[1])).max() > _JUMP
+        )
         return Performance(
             body, np.arange(len(pelvis) - first, dtype=float) * motion.frame_time, pelvis[first:], rotations[first:]
         )

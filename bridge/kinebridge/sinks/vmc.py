@@ -7,11 +7,11 @@ from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
 from pythonosc.osc_message import OscMessage
 from pythonosc.osc_message_builder import OscMessageBuilder
 
-from kinebridge.body.body import Body
 from kinebridge.sinks.address import UdpSender
 from kinebridge.tracking.pose import Pose
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import INDEX, PARENTS, SIDES
+from kinebridge_retarget.humanoid import Humanoid
+from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, UNITY_NAMES
 from kinebridge_retarget.skeleton import to_local
 
 PORT = 39539
@@ -19,26 +19,23 @@ _LARGEST_BUNDLE = 1400  # bytes
 _TO_UNITY = np.array([-1, 1, 1, 1, -1, -1, 1])  # x y z, then the quaternion's x y z w
 
 # Unity's bones, each with the segments it spans. UpperChest is optional in avatars, so Chest stands for it.
-_LIMBS = {"Shoulder": "shoulder", "UpperArm": "upper_arm", "LowerArm": "forearm", "Hand": "hand"}
-_LIMBS |= {"UpperLeg": "thigh", "LowerLeg": "shin", "Foot": "foot", "Toes": "toes"}
 _BONES = {
     "Hips": ("pelvis",),
     "Spine": ("lower_spine", "upper_spine"),
     "Chest": ("chest",),
     "Neck": ("lower_neck", "upper_neck"),
-    "Head": ("head",),
-    **{side.title() + bone: (f"{side}_{part}",) for side in SIDES for bone, part in _LIMBS.items()},
+    **{UNITY_NAMES[segment]: (segment,) for segment in SEGMENTS[INDEX["head"] :]},
 }
 _FIRST, _LAST = (np.array([INDEX[segments[end]] for segments in _BONES.values()]) for end in (0, -1))
 _PARENTS = np.array([-1, *(_LAST.tolist().index(PARENTS[segment]) for segment in _FIRST[1:])])
 
 
 class VmcSink:
-    """Sends normalised rotations, which are the identity in the T-pose, and the performer's bone offsets."""
+    """Sends normalised rotations, which are the identity in the T-pose, and the humanoid's bone offsets."""
 
-    def __init__(self, url: str, body: Body) -> None:
+    def __init__(self, url: str, humanoid: Humanoid) -> None:
         self._sender = UdpSender(url, PORT)
-        pivots = body.humanoid.pivots[_FIRST]
+        pivots = humanoid.pivots[_FIRST]
         self._offsets = pivots - pivots[_PARENTS]
         self._start: float | None = None
 

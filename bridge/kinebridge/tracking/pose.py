@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from kinebridge.body.surface import CONTACT_BODIES
-from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_retarget.segments import INDEX, JOINTS
-
-_TOUCHING = 1.0  # N
 
 
 class Contact(NamedTuple):
@@ -32,6 +30,8 @@ class Pose:
     root_force: Floats  # (3,) N in the world that no contact explains
     root_torque: Floats  # (3,) N m, likewise, in the pelvis's axes
     residuals: Floats  # (sensors, 2) m and rad by which the pose misses each reading; 0 without one
+    touching: Flags  # (11,) whether each of CONTACT_BODIES is supported
+    bone_rotations: Floats | None = None  # (bones, 4) of a character's own skeleton, once retargeted
 
     def position(self, segment: str) -> Floats:
         return self.positions[INDEX[segment]]
@@ -43,4 +43,4 @@ class Pose:
     def contacts(self) -> dict[str, Contact]:
         """The parts of the body that carry load."""
         rows = zip(CONTACT_BODIES, self.contact_forces, self.contact_centres, self.contact_torsions, strict=True)
-        return {name: Contact(f, centre, float(torsion)) for name, f, centre, torsion in rows if f @ f > _TOUCHING**2}
+        return {name: Contact(force, centre, float(torsion)) for name, force, centre, torsion in rows if force.any()}

@@ -99,4 +99,5 @@ class Solver:
             torques[:3],
             torques[3:ROOT_DOFS],
             self.data.sensors.residuals.copy(),
+            contacts.touching.copy(),
         )

@@ -41,7 +41,7 @@ class Tracker:
         motion_filter: bool = True,
         null_space: bool = False,
     ) -> None:
-        self.body, self.sensors = body, tuple(sensors)
+        self.body, self.sensors, self.floor = body, tuple(sensors), floor
         self.skipped = 0  # readings that were NaN, infinite or all zero
         prior = open_prior(prior, body) if isinstance(prior, str) else prior
         self._solver = Solver(body, self.sensors, prior, make_gains(body, motion_filter, null_space), floor)

@@ -173,11 +173,14 @@ class BvhWriter:
             self._write_joint(root, "")
         file.write(f"MOTION\nFrames: {frames}\nFrame Time: {frame_time:.9f}\n")
 
-    def write(self, rotations: Floats, translations: Floats) -> None:
+    def write(self, rotations: Floats, moves: dict[int, Floats]) -> None:
+        """Rotations (F, J, 4), and translations (F, 3) for the joints that leave their offset."""
         angles = self._continuous(quat.to_euler(rotations, "ZYX"))
         columns = []
         for joint in self._order:
-            columns += [translations[:, joint], angles[:, joint]] if joint in self._movers else [angles[:, joint]]
+            if joint in self._movers:
+                columns.append(np.broadcast_to(moves.get(joint, self._skeleton.offsets[joint]), (len(angles), 3)))
+            columns.append(angles[:, joint])
         rows = np.hstack(columns).round(5) + 0.0  # no negative zeros
         line = " ".join(["%.5f"] * rows.shape[1]) + "\n"
         self._file.writelines(line % tuple(row) for row in rows.tolist())

@@ -1,0 +1,56 @@
+"""`kinebridge inspect`: what is in a file, and how it maps."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from kinebridge.calibration.stance import screened
+from kinebridge.sources.humanoid_file import MAP_VERSION, open_humanoid
+from kinebridge.sources.sensor_csv import read_take
+from kinebridge_retarget.formats.rig_files import is_rig_file
+from kinebridge_retarget.generic import BUILT_IN
+from kinebridge_retarget.mapper import twist_shares
+from kinebridge_retarget.segments import SEGMENTS
+
+
+def run_inspect(name: str, map_file: Path | None) -> None:
+    if is_rig_file(Path(name)) or name.casefold() in BUILT_IN:
+        _show_rig(name, map_file)
+    else:
+        _show_take(Path(name))
+
+
+def _show_rig(name: str, map_file: Path | None) -> None:
+    """As a map file, so that it can be saved and corrected."""
+    humanoid = open_humanoid(name, map_file).humanoid
+    rig, names = humanoid.rig, [json.dumps(bone, ensure_ascii=False) for bone in humanoid.skeleton.names]
+    frames, mesh = len(rig.motion.rotations), f"{len(rig.mesh.vertices):,} vertices" if rig.mesh else "no mesh"
+    unit = f"one unit is {humanoid.unit:g} m" if humanoid.unit_is_known else "its unit is unknown, so that is assumed"
+    print(f"# {Path(name).name}: {len(names)} bones, {mesh}, about {humanoid.height:.2f} m tall ({unit}).")
+    if frames > 1:
+        print(f"# {frames:,} frames at {1 / rig.motion.frame_time:.4g} a second.")
+    print(f"# Mapped by {humanoid.basis}.")
+    print(f"# To correct it, save this text beside it as {Path(name).with_suffix('.map.toml').name}, and edit it.")
+    print(f"version = {MAP_VERSION}\n\n[bones]")
+    for role in SEGMENTS:
+        print(
+            f"{role} = {names[humanoid.roles[role]]}"
+            if role in humanoid.roles
+            else f"# {role}: none, and none is needed"
+        )
+    for joint, share in twist_shares(humanoid).items():
+        print(f"# {names[joint]} takes {share:.0%} of the wrist's twist")
+
+
+def _show_take(path: Path) -> None:
+    take = read_take(path)
+    span = take.times[-1] - take.times[0]
+    print(
+        f"{path}: {len(take):,} rows over {span:.1f} s" + (f", {(len(take) - 1) / span:.4g} a second" if span else "")
+    )
+    for name in take.sensors:
+        usable = np.mean(screened(take, name)[2], axis=0)
+        kinds = zip(("position", "orientation"), (take.positions, take.orientations), usable, strict=True)
+        readings = ", ".join(f"{kind} ({share:.0%} usable)" for kind, tracks, share in kinds if name in tracks)
+        print(f"  {name:<18}{readings}{'' if name in SEGMENTS else '; needs a bone in the setup'}")

@@ -1,0 +1,1 @@
+"""Poses on the user's own character."""

@@ -1,0 +1,83 @@
+"""Poses as a BVH or GLB file, on the performer's skeleton or on a character's."""
+
+from array import array
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from kinebridge.tracking.pose import Pose
+from kinebridge_kernels.jit import Floats
+from kinebridge_retarget.formats.bvh import BvhWriter
+from kinebridge_retarget.formats.glb_writer import write_glb
+from kinebridge_retarget.humanoid import Humanoid
+from kinebridge_retarget.resampling import interpolate
+from kinebridge_retarget.segments import PARENTS
+from kinebridge_retarget.skeleton import to_world
+
+SUFFIXES = ".bvh", ".glb"
+_BLOCK = 1000  # frames converted at a time
+_EVEN = 0.25  # frames: times this near to an even grid are only rounded
+_ALONG_THE_FLOOR = 1, 0, 1
+
+
+class MotionSink:
+    """Writes one frame for each pose when closed. With `root_motion`, a root bone travels along the floor."""
+
+    def __init__(self, file: TextIO, path: Path, humanoid: Humanoid, root_motion: bool = False) -> None:
+        self._file, self._path, self._humanoid, self._root_motion = file, path, humanoid, root_motion
+        self._times, self._pelvis, self._rotations = array("d"), array("d"), array("d")
+        self._on_bones = False
+
+    def send(self, pose: Pose) -> None:
+        self._on_bones = pose.bone_rotations is not None
+        self._times.append(pose.time)
+        self._pelvis.frombytes(pose.positions[0].tobytes())
+        self._rotations.frombytes((pose.rotations if pose.bone_rotations is None else pose.bone_rotations).tobytes())
+
+    def close(self) -> None:
+        times, humanoid = np.frombuffer(self._times), self._humanoid
+        pelvis, rotations = (
+            np.frombuffer(self._pelvis).reshape(-1, 3),
+            np.frombuffer(self._rotations).reshape(len(times), -1, 4),
+        )
+        if self._path.suffix.lower() == ".bvh":
+            write_bvh(self._file, humanoid, times, pelvis, rotations, self._on_bones, self._root_motion)
+            return
+        if not self._on_bones:
+            rotations = np.concatenate(
+                [_to_bones(humanoid, rotations[row : row + _BLOCK]) for row in range(0, len(times), _BLOCK)]
+            )
+        rising = np.diff((times - times[0]).astype(np.float32), append=np.inf) > 0  # glTF allows no repeated time
+        rows = slice(None) if rising.all() else rising
+        moves = humanoid.travel(pelvis[rows], _ALONG_THE_FLOOR if self._root_motion else 0)
+        write_glb(self._file.buffer, humanoid.rig, humanoid.unit, self._path.stem, times[rows], rotations[rows], moves)
+
+
+def write_bvh(
+    file: TextIO,
+    humanoid: Humanoid,
+    times: Floats,
+    pelvis: Floats,
+    rotations: Floats,
+    on_bones: bool = False,
+    root_motion: bool = False,
+) -> None:
+    """BVH has one frame time, so uneven times are resampled to as many even ones over the same span.
+
+    Many readers take a position from the root alone, so it carries the pelvis unless `root_motion` is asked for.
+    """
+    span = times[-1] - times[0]
+    frame_time = span / (len(times) - 1) if span else 1 / 60
+    grid = times[0] + frame_time * np.arange(len(times))
+    even = not span or np.abs(times - grid).max() < _EVEN * frame_time
+    carried = _ALONG_THE_FLOOR if root_motion else 1
+    writer = BvhWriter(file, humanoid.skeleton, len(times), frame_time, tuple(humanoid.travel(pelvis[:1], carried)))
+    for start in range(0, len(times), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        places, turns = (pelvis[rows], rotations[rows]) if even else interpolate(times, pelvis, rotations, grid[rows])
+        writer.write(turns if on_bones else _to_bones(humanoid, turns), humanoid.travel(places, carried))
+
+
+def _to_bones(humanoid: Humanoid, rotations: Floats) -> Floats:
+    return humanoid.from_segments(to_world(PARENTS, rotations, np.zeros(3))[1])

@@ -1,0 +1,45 @@
+"""A motion file as poses, with estimated contacts and no forces."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from kinebridge.body.surface import CONTACT_BODIES
+from kinebridge.simulation.virtual_sensors import Performance
+from kinebridge.tracking.pose import Pose
+from kinebridge_retarget.footfalls import find_footfalls
+from kinebridge_retarget.segments import JOINTS
+
+
+class MotionClip:
+    """One pose for each frame of the file. `floor` is the height at which the clip's feet rest."""
+
+    def __init__(self, path: Path) -> None:
+        self._performance = performance = Performance.from_file(path, whole=True)
+        self.body, self.frame_time = performance.body, performance.body.humanoid.rig.motion.frame_time
+        self._positions, self._orientations = performance.world()
+        self.floor, planted = find_footfalls(self.body.humanoid, self._positions, self._orientations, self.frame_time)
+        self._touching = np.pad(planted, ((0, 0), (0, len(CONTACT_BODIES) - planted.shape[1])))
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+    def __iter__(self) -> Iterator[Pose]:
+        parts = len(CONTACT_BODIES)
+        for frame, time in enumerate(self._performance.times.tolist()):
+            yield Pose(
+                time=time,
+                tracked=True,
+                positions=self._positions[frame],
+                orientations=self._orientations[frame],
+                rotations=self._performance.rotations[frame],
+                torques=np.zeros((len(JOINTS), 3)),
+                contact_forces=np.zeros((parts, 3)),
+                contact_centres=np.zeros((parts, 3)),
+                contact_torsions=np.zeros(parts),
+                root_force=np.zeros(3),
+                root_torque=np.zeros(3),
+                residuals=np.zeros((0, 2)),
+                touching=self._touching[frame],
+            )

@@ -1,0 +1,46 @@
+"""The floor, and when each foot and hand is planted, for a motion that comes without contacts."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
+
+from kinebridge_kernels.jit import Flags, Floats
+from kinebridge_kernels.planting import LEGS, NEAR_FLOOR, TIP
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.humanoid import Humanoid
+from kinebridge_retarget.soles import ENDS, soles
+
+_SMOOTHING = 0.015  # s
+_RESTING, _RESTING_PER_SPEED = 0.15, 0.12  # statures a second, and more at a run
+_BESIDE = 0.02  # statures above the lowest limb, for a limb on the same ground
+_SHORTEST_STEP = 0.15  # s at rest on something raised; the top of a jump is briefer
+
+
+def find_footfalls(humanoid: Humanoid, positions: Floats, turns: Floats, frame_time: float) -> tuple[float, Flags]:
+    """From the segments' positions (F, 23, 3) and turns: the floor's height, and (F, 4) flags for feet and hands."""
+    points = positions[:, ENDS, None] + quat.rotate(turns[:, ENDS, None], soles(humanoid)[:, :TIP])
+    heights = points[..., 1].min(axis=2) / humanoid.height
+    pace = _speed(positions[:, 0], frame_time)[:, None] / humanoid.height
+    resting = _speed(points, frame_time).min(axis=2) / humanoid.height < _RESTING + _RESTING_PER_SPEED * pace
+
+    lowest = heights.min(axis=1, keepdims=True)
+    supporting = resting & (heights < lowest + _BESIDE)
+    floor = float(np.percentile(heights[supporting], 15) if supporting.any() else lowest.min())
+    on_floor = supporting & (heights < floor + NEAR_FLOOR)
+    on_floor[:, LEGS:] |= (resting & (heights < floor + NEAR_FLOOR))[:, LEGS:]
+
+    # A foot on a step: at rest for a while, with nothing lower to stand on at some time during that.
+    frames = 2 * round(_SHORTEST_STEP / frame_time / 2) + 1
+    raised = maximum_filter1d(minimum_filter1d(resting, frames, axis=0), frames, axis=0)
+    raised[:, LEGS:] = False
+    bearing = heights <= np.where(resting, heights, np.inf).min(axis=1, keepdims=True)
+    for limb in range(LEGS):
+        runs = np.cumsum(np.diff(raised[:, limb], prepend=False))
+        raised[:, limb] &= np.bincount(runs, bearing[:, limb])[runs] > 0
+    return floor * humanoid.height, on_floor | (raised & (heights >= floor + NEAR_FLOOR))
+
+
+def _speed(tracks: Floats, frame_time: float) -> Floats:
+    if len(tracks) < 2:
+        return np.zeros(tracks.shape[:-1])
+    smooth = gaussian_filter1d(tracks, _SMOOTHING / frame_time, axis=0, mode="nearest")
+    return np.linalg.norm(np.gradient(smooth, frame_time, axis=0), axis=-1)

@@ -1,0 +1,1 @@
+"""Rig and motion files, one module for each format."""

@@ -1,0 +1,126 @@
+"""A performer's motion on a character: everything that is resolved once, around the per-frame kernel."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kinebridge_kernels.bones import Bones
+from kinebridge_kernels.jit import Flags, Floats, prepare
+from kinebridge_kernels.planting import Limbs, Plants
+from kinebridge_kernels.retargeting import Scaling, retarget
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.humanoid import Humanoid
+from kinebridge_retarget.quaternions import LEFT, UP
+from kinebridge_retarget.roles import spine_and_neck
+from kinebridge_retarget.segments import INDEX, OPPOSITE, PARENTS, SEGMENTS, pair
+from kinebridge_retarget.skeleton import to_local
+from kinebridge_retarget.soles import ENDS, soles
+
+_FIRST_STEP = 10.0  # s: long enough for everything to settle at once
+_LEASH = 0.16  # leg lengths
+_ON_THE_BONE = 0.12  # of a forearm's length from its axis, for a twist bone
+
+
+@dataclass(frozen=True)
+class Style:
+    follow_hands: bool = False
+    in_place: bool = False
+    mirror: bool = False
+    knee_swivel: float = 0.0  # rad, outward
+    elbow_swivel: float = 0.0
+
+
+class Mapper:
+    def __init__(self, performer: Humanoid, character: Humanoid, style: Style, floor: float) -> None:
+        limbs = Limbs(
+            uppers=np.array(ENDS, np.int64) - 2,
+            hinges=np.array([LEFT, LEFT, -UP, UP]),
+            swivels=np.outer([style.knee_swivel, style.elbow_swivel], [-1.0, 1.0]).ravel() * [1, 1, -1, -1],
+            soles=soles(character),
+            source_soles=soles(performer)[[1, 0, 3, 2]] * [-1, 1, 1] if style.mirror else soles(performer),
+            rigid=np.array([SEGMENTS[end].replace("foot", "toes") not in character.roles for end in ENDS]),
+        )
+        self._mirror, self._time = style.mirror, -math.inf
+        self._inputs = np.zeros((len(SEGMENTS), 3)), quat.identities(len(SEGMENTS)), np.zeros(len(ENDS), bool)
+        tpose = to_local(character.skeleton.parents, character.orientations)
+        self._outputs = np.zeros((len(SEGMENTS), 3)), *quat.identities(2, len(SEGMENTS)), np.ascontiguousarray(tpose)
+        fixed = _scaling(performer, character, style, floor), _moving_bones(character), limbs, Plants.allocate()
+        self._arguments: tuple[Any, ...] = *self._inputs, *fixed, *self._outputs
+        self._retarget = prepare(retarget, 0.0, *self._arguments)
+
+    def step(self, time: float, positions: Floats, turns: Floats, touching: Flags) -> list[Floats]:
+        """The character's segment positions, turns and rotations, and its bones' rotations (J, 4)."""
+        if self._mirror:
+            positions, turns = positions[OPPOSITE] * [-1, 1, 1], turns[OPPOSITE] * [1, 1, -1, -1]
+            touching = touching[[1, 0, 3, 2]]
+        self._inputs[0][:], self._inputs[1][:], self._inputs[2][:] = positions, turns, touching
+        h, self._time = time - self._time, time
+        self._retarget(max(h, 1e-4) if 0 <= h < _FIRST_STEP else _FIRST_STEP, *self._arguments)
+        return [array.copy() for array in self._outputs]
+
+
+def _scaling(performer: Humanoid, character: Humanoid, style: Style, floor: float) -> Scaling:
+    leg = _leg_length(character)
+    ratio = leg / _leg_length(performer)
+    ours, theirs = character.pivots[pair("foot")], ratio * performer.pivots[pair("foot")]
+    wider = abs(np.ptp(ours[:, 0]) - np.ptp(theirs[:, 0]))  # a wide stance sweeps farther in a turn
+    x, y, z = character.pivots[pair("thigh")].mean(axis=0) - character.pivots[0]
+    return Scaling(
+        ratio=ratio,
+        stature=float(performer.height),
+        floor=float(floor),
+        ankle_rise=(ours - theirs)[:, 1].mean(),
+        leash=min(_LEASH * leg + wider, 0.5 * leg),
+        hips=(x, y, z),
+        follow_hands=style.follow_hands,
+        in_place=style.in_place,
+    )
+
+
+def _leg_length(humanoid: Humanoid) -> float:
+    return float(np.mean(humanoid.pivots[pair("thigh"), 1] - humanoid.pivots[pair("foot"), 1]))
+
+
+def _moving_bones(character: Humanoid) -> Bones:
+    skeleton, roles = character.skeleton, character.roles
+    twists = twist_shares(character)
+    joints = {roles["pelvis"]}.union(*(skeleton.chain(roles["pelvis"], joint) for joint in [*roles.values(), *twists]))
+    order = sorted(joints)
+    places = {joint: float(character.carriers[joint]) for joint in order}  # in the order of SEGMENTS
+    for start, chain in zip(("pelvis", "chest"), spine_and_neck(skeleton, roles), strict=True):
+        # Two segments, spread over any number of bones
+        places |= {joint: INDEX[start] + 0.5 + 2 * (rank + 0.5) / len(chain) for rank, joint in enumerate(chain)}
+
+    real = [name for name in SEGMENTS if name in roles]
+    holders = [next(r for r in real if INDEX[r] >= s - name.endswith("toes")) for s, name in enumerate(SEGMENTS)]
+    anchors = [roles.get(name, roles[holder]) for name, holder in zip(SEGMENTS, holders, strict=True)]
+    parents = skeleton.parents[order]
+    return Bones(
+        joints=np.array(order, np.int64),
+        parents=np.array([-1, *map(order.index, parents[1:])], np.int64),
+        offsets=character.positions[order] - character.positions[parents],
+        rests=character.orientations[order],
+        parent_rests=np.where(parents[:, None] >= 0, character.orientations[parents], quat.IDENTITY),
+        segments=np.array([int(places[joint]) for joint in order], np.int64),
+        bends=np.array([places[joint] % 1 for joint in order]),
+        twists=np.array([twists.get(joint, 0.0) for joint in order]),
+        segment_parents=PARENTS,
+        anchors=np.array([order.index(joint) for joint in anchors], np.int64),
+        anchor_offsets=character.pivots - character.positions[anchors],
+        turns=quat.identities(len(order)),
+        places=np.zeros((len(order), 3)),
+    )
+
+
+def twist_shares(character: Humanoid) -> dict[int, float]:
+    """Extra bones along a forearm take as much of the hand's twist as they are near to it."""
+    shares = {}
+    for forearm in pair("forearm"):
+        elbow, wrist = character.pivots[forearm : forearm + 2]
+        for joint in np.flatnonzero(character.carriers == forearm).tolist():
+            along, *aside = (character.positions[joint] - elbow) / (wrist - elbow)[0]
+            if _ON_THE_BONE < along < 1 + _ON_THE_BONE and math.hypot(*aside) < _ON_THE_BONE:
+                shares[joint] = min(along, 1.0)
+    return shares
