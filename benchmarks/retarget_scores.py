@@ -41,9 +41,9 @@ def score(clip, character, **options):
     slides, heights = [], []
     for foot, sole in zip(pair("foot"), soles(humanoid), strict=False):
         turns = quat.multiply(orientations[:, joints[foot]], quat.inverse(humanoid.orientations[joints[foot]]))
-        points = positions[:, joints[foot], None] + quat.rotate(turns[:, None], sole)
+        points = positions[:, joints[foot], None] + quat.rotate(turns[:, None], sole[:, :3])
         ball = positions[:, joints[foot]] + quat.rotate(turns, humanoid.pivots[foot + 1] - humanoid.pivots[foot])
-        lowest = points[:, : 2 if SEGMENTS[foot + 1] in humanoid.roles else 3, 1].min(axis=1)
+        lowest = (points[..., 1] - sole[:, 3])[:, : 2 if SEGMENTS[foot + 1] in humanoid.roles else 3].min(axis=1)
         for step in _steps(source, foot + 1, clip):
             slides.append(to_cm * _path(ball[step]) - 100 * _path(source[step, foot + 1]))
             heights += list(to_cm * np.abs(lowest[step]))

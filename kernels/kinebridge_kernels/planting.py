@@ -13,6 +13,7 @@ from kinebridge_kernels.rotations import Quat, between, exp, multiply, rotate
 from kinebridge_kernels.vectors import UP, Vec3, add, blend_factor, clip, cross, norm, put3, scale, sub, vec3
 
 LIMBS, LEGS = 4, 2  # left leg, right leg, left arm, right arm
+RADIUS = 3
 HEEL, BALL, TIP = range(3)  # for a hand: the wrist, and the knuckles twice
 
 NEAR_FLOOR = 0.05  # a support this low is the floor itself
@@ -26,8 +27,8 @@ class Limbs(NamedTuple):
     uppers: Ints  # (4,) the first of each limb's three segments
     hinges: Floats  # (4, 3) the axis that bends it, in the T-pose
     swivels: Floats  # (4,) rad
-    soles: Floats  # (4, 3, 3) m: the character's HEEL, BALL and TIP, from the ankle or wrist in the T-pose
-    source_soles: Floats  # (4, 3, 3) the performer's
+    soles: Floats  # (4, 3, 4) m: centre, from the ankle or wrist in the T-pose, and radius of HEEL, BALL and TIP
+    source_soles: Floats  # (4, 3, 4) the performer's
     rigid: Flags  # (4,) the tip cannot bend away from the ground
 
 
@@ -68,7 +69,7 @@ def watch_limb(
     for point in (HEEL, BALL):
         place = add(end, rotate(turn, vec3(limbs.source_soles[limb, point])))
         speed = min(speed, norm(sub(place, vec3(plants.source_points[limb, point]))) / h)
-        low = min(low, place[1] - floor)
+        low = min(low, place[1] - limbs.source_soles[limb, point, RADIUS] - floor)
         put3(plants.source_points[limb, point], place)
     was = plants.planted[limb]
     resting = speed < stature * (_LIFTED if was else _RESTING) and low - plants.sags[limb] < _GRAZING * stature
@@ -97,7 +98,7 @@ def sole_depth(limbs: Limbs, limb: int, turn: Quat) -> float:
     """How far the character's lowest point is below its ankle or wrist."""
     lowest = math.inf
     for point in range(TIP + 1 if limbs.rigid[limb] else TIP):
-        lowest = min(lowest, rotate(turn, vec3(limbs.soles[limb, point]))[1])
+        lowest = min(lowest, rotate(turn, vec3(limbs.soles[limb, point]))[1] - limbs.soles[limb, point, RADIUS])
     return -lowest
 
 
@@ -107,7 +108,8 @@ def hold_ground(limbs: Limbs, limb: int, free: Vec3, turn: Quat, leash: float, h
     heel, ball = rotate(turn, vec3(limbs.soles[limb, HEEL])), rotate(turn, vec3(limbs.soles[limb, BALL]))
     shift = scale(vec3(plants.shifts[limb]), 1 - blend_factor(h, _RELEASE_TIME))
     if plants.planted[limb] and h < _RELEASE_TIME * 3:
-        on_heel = clip(8 * (ball[1] - heel[1]) / norm(sub(ball, heel)) - 0.5, 0.0, 1.0)
+        raised = ball[1] - limbs.soles[limb, BALL, RADIUS] - heel[1] + limbs.soles[limb, HEEL, RADIUS]
+        on_heel = clip(8 * raised / norm(sub(ball, heel)) - 0.5, 0.0, 1.0)
         by_heel, by_ball = sub(vec3(plants.points[limb, HEEL]), heel), sub(vec3(plants.points[limb, BALL]), ball)
         shift = sub(add(scale(by_heel, on_heel), scale(by_ball, 1 - on_heel)), free)
     shift = shift[0], 0.0, shift[2]
@@ -121,7 +123,8 @@ def hold_ground(limbs: Limbs, limb: int, free: Vec3, turn: Quat, leash: float, h
 def bend_toes(limbs: Limbs, limb: int, foot: Quat, toes: Quat, ankle_height: float) -> Quat:
     """Lift toes that would point into the ground, which is `ankle_height` below the ankle."""
     toe = rotate(toes, sub(vec3(limbs.soles[limb, TIP]), vec3(limbs.soles[limb, BALL])))
-    ball_height = max(ankle_height + rotate(foot, vec3(limbs.soles[limb, BALL]))[1], 0.0)
+    ball = limbs.soles[limb, BALL]
+    ball_height = max(ankle_height + rotate(foot, vec3(ball))[1] - ball[RADIUS], 0.0)
     if ball_height + toe[1] >= 0:
         return toes
     axis, length = cross(toe, UP), norm(toe)

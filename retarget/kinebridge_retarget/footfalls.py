@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 
 from kinebridge_kernels.jit import Flags, Floats
-from kinebridge_kernels.planting import LEGS, NEAR_FLOOR, TIP
+from kinebridge_kernels.planting import LEGS, NEAR_FLOOR, RADIUS, TIP
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.soles import ENDS, soles
@@ -17,8 +17,9 @@ _SHORTEST_STEP = 0.15  # s at rest on something raised; the top of a jump is bri
 
 def find_footfalls(humanoid: Humanoid, positions: Floats, turns: Floats, frame_time: float) -> tuple[float, Flags]:
     """From the segments' positions (F, 23, 3) and turns: the floor's height, and (F, 4) flags for feet and hands."""
-    points = positions[:, ENDS, None] + quat.rotate(turns[:, ENDS, None], soles(humanoid)[:, :TIP])
-    heights = points[..., 1].min(axis=2) / humanoid.height
+    spheres = soles(humanoid)[:, :TIP]
+    points = positions[:, ENDS, None] + quat.rotate(turns[:, ENDS, None], spheres[..., :RADIUS])
+    heights = (points[..., 1] - spheres[..., RADIUS]).min(axis=2) / humanoid.height
     pace = _speed(positions[:, 0], frame_time)[:, None] / humanoid.height
     resting = _speed(points, frame_time).min(axis=2) / humanoid.height < _RESTING + _RESTING_PER_SPEED * pace
 

@@ -39,7 +39,7 @@ class Mapper:
             hinges=np.array([LEFT, LEFT, -UP, UP]),
             swivels=np.outer([style.knee_swivel, style.elbow_swivel], [-1.0, 1.0]).ravel() * [1, 1, -1, -1],
             soles=soles(character),
-            source_soles=soles(performer)[[1, 0, 3, 2]] * [-1, 1, 1] if style.mirror else soles(performer),
+            source_soles=soles(performer)[[1, 0, 3, 2]] * [-1, 1, 1, 1] if style.mirror else soles(performer),
             rigid=np.array([SEGMENTS[end].replace("foot", "toes") not in character.roles for end in ENDS]),
         )
         self._mirror, self._time = style.mirror, -math.inf

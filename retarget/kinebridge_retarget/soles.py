@@ -5,8 +5,8 @@ import numpy as np
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.planting import BALL, HEEL, LEGS, LIMBS, TIP
 from kinebridge_retarget.humanoid import Humanoid
-from kinebridge_retarget.quaternions import FORWARD, LEFT, UP
-from kinebridge_retarget.segments import pair
+from kinebridge_retarget.quaternions import FORWARD, LEFT
+from kinebridge_retarget.segments import SEGMENTS, pair
 
 ENDS = [*pair("foot"), *pair("hand")]
 
@@ -17,11 +17,15 @@ _TREAD = 0.015  # flesh this near to the floor is the sole
 
 
 def soles(humanoid: Humanoid) -> Floats:
-    """(4, 3, 3) m: HEEL, BALL and TIP of each foot and hand, from its ankle or wrist in the T-pose."""
+    """(4, 3, 4) m: spheres for HEEL, BALL and TIP, as a centre from the ankle or wrist in the T-pose, and a radius.
+
+    A foot with toes rolls about their joint, so that is its ball, however high above the sole a rig has it.
+    """
+    radii = np.zeros((LIMBS, 3, 1))
     points, pivots, height = np.zeros((LIMBS, 3, 3)), humanoid.pivots, humanoid.height
     for limb, end in enumerate(ENDS):
         if limb >= LEGS:
-            points[limb] = -_PALM * height * UP
+            radii[limb] = _PALM * height
             points[limb, BALL:] += np.sign(pivots[end, 0] - pivots[0, 0]) * _KNUCKLES * height * LEFT
             continue
         points[limb] = pivots[[end, end + 1, end + 1]] * [1, 0, 1] + np.outer([-_HEEL, 0, _TOES], height * FORWARD)
@@ -29,5 +33,7 @@ def soles(humanoid: Humanoid) -> Floats:
         if len(tread := tread[tread[:, 1] < _TREAD * height]):
             points[limb, HEEL, 2] = min(tread[:, 2].min(), pivots[end, 2])
             points[limb, TIP, 2] = max(tread[:, 2].max(), points[limb, BALL, 2] + 0.01 * height)
+        if SEGMENTS[end + 1] in humanoid.roles:
+            radii[limb, BALL:] = points[limb, BALL:, 1:2] = pivots[end + 1, 1]
         points[limb] -= pivots[end]
-    return points
+    return np.concatenate([points, radii], axis=-1)

@@ -11,7 +11,7 @@ def load(path):
     bpy.ops.wm.read_factory_settings(use_empty=True)
     bpy.context.scene.render.fps = 60
     if path.endswith(".bvh"):
-        bpy.ops.import_anim.bvh(filepath=path, frame_start=0)
+        bpy.ops.import_anim.bvh(filepath=path, frame_start=1)
     elif path.endswith(".fbx"):
         bpy.ops.import_scene.fbx(filepath=path, use_anim=False)
     else:
@@ -33,7 +33,7 @@ if __name__ == "__main__":
     results = {}
     for path in paths:
         armature = load(path)
-        results[path] = [measure(armature, frame) for frame in json.loads(frames)]
+        results[path] = [measure(armature, frame + path.endswith(".bvh")) for frame in json.loads(frames)]
     with open(output, "w") as file:  # noqa: PTH123
         json.dump(results, file)
     os._exit(0)  # some Blender builds hang while shutting down
