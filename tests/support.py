@@ -1,6 +1,7 @@
 """Small tools that many tests use."""
 
 import os
+import socket
 import subprocess
 import sys
 from dataclasses import fields, replace
@@ -8,8 +9,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
-from kinebridge import JOINTS, Body, Pose, Tracker, calibrate
+from kinebridge import JOINTS, Body, Pose, Retargeter, Tracker, calibrate
 from kinebridge.simulation.layouts import parse_layout
 from kinebridge.simulation.virtual_sensors import Performance, wear
 from kinebridge_retarget import quaternions as quat
@@ -82,3 +84,33 @@ def both(**turns):
     """Keywords for `posed`, mirrored from the left side onto the right."""
     sides = {"left": 1, "right": np.array([1, -1, -1])}
     return {f"{side}_{name}": np.multiply(turn, sign) for name, turn in turns.items() for side, sign in sides.items()}
+
+
+def pose_of(performance):
+    """Its last frame, standing on both feet."""
+    positions, orientations = (each[-1] for each in performance.world())
+    loads = (np.zeros(shape) for shape in ((22, 3), (11, 3), (11, 3), 11, 3, 3, (0, 2)))
+    return Pose(0.0, 1.0, positions, orientations, performance.rotations[-1], *loads, np.arange(11) < 2)
+
+
+def hand_raised(character):
+    """The left one, on that character."""
+    performance = posed(0.1, left_upper_arm=(0, -0.3, 0.9), right_upper_arm=(0, 0, 1.3))
+    return Retargeter(performance.body, character).step(pose_of(performance))
+
+
+def unreal_joints(bones):
+    """Forward kinematics over rows of parent, location, rotation (x y z w) and scale."""
+    frames = []
+    for parent, *numbers, scale in bones:
+        place, turn, size = frames[int(parent)] if parent >= 0 else (np.zeros(3), Rotation.identity(), 1.0)
+        frames.append(
+            (place + turn.apply(size * np.array(numbers[:3])), turn * Rotation.from_quat(numbers[3:]), size * scale)
+        )
+    return np.array([place for place, _, _ in frames])
+
+
+def free_port(kind=socket.SOCK_DGRAM):
+    with socket.socket(type=kind) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

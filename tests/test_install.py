@@ -49,4 +49,5 @@ def test_demo_and_solve_run_from_an_install(tmp_path, source):
     assert str(target) in call(*python, "-c", "import kinebridge_kernels as k; print(k.__file__)", **options)
     assert "Mean joint error" in call(*python, "-m", "kinebridge", "demo", "-o", "take", **options)
     call(*python, "-m", "kinebridge", "solve", "take/sensors.csv", "--height", 1.75, "-o", "out.bvh", **options)
+    assert "Wrote" in call(*python, "-m", "kinebridge", "plugins", "unreal", **options)
     assert "Frames: 1212" in (tmp_path / "out.bvh").read_text()

@@ -13,9 +13,9 @@ from kinebridge.priors.prior import Prior as Prior
 from kinebridge.retargeting.character import Character as Character
 from kinebridge.retargeting.character import Retargeter as Retargeter
 from kinebridge.sinks.sink import Sink as Sink
-from kinebridge.sinks.streams import open_stream as open_stream
 from kinebridge.sources.sensor_csv import read_take as read_take
 from kinebridge.sources.take import Take as Take
+from kinebridge.streams.schemes import open_stream as open_stream
 from kinebridge.tracking.observations import Observations as Observations
 from kinebridge.tracking.observations import Sensor as Sensor
 from kinebridge.tracking.pose import Contact as Contact

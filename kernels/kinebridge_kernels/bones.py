@@ -26,6 +26,27 @@ class Bones(NamedTuple):
     places: Floats  # (D, 3) scratch
 
 
+class Frames(NamedTuple):
+    """B bones that each turn rigidly with one segment."""
+
+    segments: Ints  # (B,) −1 for a bone that stays in the T-pose
+    parents: Ints  # (B,) −1 for a root
+    rests: Floats  # (B, 4) bone to world in the T-pose
+    parent_rests: Floats  # (B, 4)
+
+
+@kernel
+def reframe(frames: Frames, turns: Floats, rotations_out: Floats) -> None:
+    """Each bone's rotation against its parent: (parent's turn · parent's rest)⁻¹ · turn · rest."""
+    for bone, parent in enumerate(frames.parents):
+        own, above = quat(frames.rests[bone]), quat(frames.parent_rests[bone])
+        if frames.segments[bone] >= 0:
+            own = multiply(quat(turns[frames.segments[bone]]), own)
+        if parent >= 0 and frames.segments[parent] >= 0:
+            above = multiply(quat(turns[frames.segments[parent]]), above)
+        put4(rotations_out[bone], multiply(inverse(above), own))
+
+
 @kernel
 def place_bones(bones: Bones, turns: Floats, positions: Floats) -> None:
     """Complete the segments' `positions` from the pelvis's, through the rig's own bones."""
@@ -50,9 +71,10 @@ def place_bones(bones: Bones, turns: Floats, positions: Floats) -> None:
 
 @kernel
 def local_rotations(bones: Bones, turns: Floats, segments_out: Floats, bones_out: Floats) -> None:
-    """Each segment's rotation against its parent, and each moving bone's as last placed."""
+    """Each segment's turn and rotation against its parent, and each moving bone's rotation, as last placed."""
     for segment, parent in enumerate(bones.segment_parents):
-        turn = quat(turns[segment])
+        turn = quat(bones.turns[bones.anchors[segment]])
+        put4(turns[segment], turn)
         put4(segments_out[segment], multiply(inverse(quat(turns[parent])), turn) if parent >= 0 else turn)
     for bone, parent in enumerate(bones.parents):
         above = quat(bones.parent_rests[bone])

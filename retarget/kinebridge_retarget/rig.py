@@ -1,6 +1,6 @@
 """A character as a file describes it, before any roles are known."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,6 @@ class Asset:
     binary: bytes  # its only buffer
     nodes: list[int]  # of each joint
     root_frame: Floats  # (4, 4) the root joint's parent to the world
-    scales: Floats  # (J,) each joint's frame to the world
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +56,7 @@ class Rig:
     mesh: Mesh | None = None
     declared: dict[str, int] = field(default_factory=dict)  # roles from the file's own metadata
     asset: Asset | None = None
+    scales: Floats | None = None  # (J,) of each joint's frame in the world, which `motion` has folded into its lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +107,20 @@ class Scene:
         if len(members) > MOST_JOINTS:
             raise InputError(f"{self.source}: over the limit of {MOST_JOINTS:,} bones")
         return [node for node in self.order if node in members]
+
+    def turned(self, frames: dict[int, Floats]) -> "Scene":
+        """With these nodes' world rotations (3, 3) replaced. Lengths and scales stay."""
+        world = self.world.copy()
+        for node in self.order:
+            if (parent := self.parents[node]) >= 0:
+                world[node] = world[parent] @ np.linalg.pinv(self.world[parent]) @ self.world[node]
+            if node in frames:
+                world[node, :3, :3] = frames[node] * np.linalg.norm(world[node, :3, :3], axis=0)
+        return replace(self, world=world)
+
+    def scales(self, nodes: list[int]) -> Floats:
+        sizes = np.linalg.norm(self.world[nodes, :3, 0], axis=1)
+        return np.where(sizes > 0, sizes, 1.0)
 
     def rest_pose(self, nodes: list[int], mesh: Mesh | None) -> Motion:
         """Those nodes as a skeleton without scales. A last bone's tip is put by the flesh that it carries."""

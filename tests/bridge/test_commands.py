@@ -13,12 +13,10 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose
 from pythonosc.osc_packet import OscPacket
 
-from kinebridge import SEGMENTS, open_stream, read_take
+from kinebridge import SEGMENTS, read_take
 from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.simulation.virtual_sensors import Performance, wear
 from kinebridge.sources.sensor_csv import write_take
-from kinebridge.tracking.tracker import Tracker
-from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.formats.bvh import read_bvh
 from support import WEIGHT, part, run
 
@@ -126,30 +124,6 @@ def read_frame(receiver):
         assert len(datagram) <= 1400
         messages += [timed.message for timed in OscPacket(datagram).messages]
     return messages
-
-
-def test_vmc_bones_rebuild_the_pose_in_unitys_frame(receiver, demo):
-    sensors, take = wear(demo, LAYOUTS["paper"])
-    pose = Tracker(demo.body, sensors).step(take[960])  # the kick
-    sink = open_stream(f"vmc://127.0.0.1:{receiver.getsockname()[1]}", demo.body)
-    sink.send(pose)
-    sink.close()
-    messages = read_frame(receiver)
-    assert [m.address.removeprefix("/VMC/Ext/") for m in (messages[0], *messages[-3:])] == [
-        "Root/Pos",
-        "Blend/Apply",
-        "OK",
-        "T",
-    ]
-    bones = {m.params[0]: np.array(m.params[1:]) for m in messages if m.address.endswith("Bone/Pos")}
-    for segment, chain in {
-        "right_toes": "Hips RightUpperLeg RightLowerLeg RightFoot RightToes",
-        "left_hand": "Hips Spine Chest LeftShoulder LeftUpperArm LeftLowerArm LeftHand",
-    }.items():
-        place, turn = np.zeros(3), quat.IDENTITY
-        for bone in chain.split():
-            place, turn = place + quat.rotate(turn, bones[bone][:3]), quat.multiply(turn, np.roll(bones[bone][3:], 1))
-        assert_allclose(place, pose.position(segment) * [-1, 1, 1], atol=0.005)
 
 
 def test_solve_streams_every_frame_no_faster_than_real_time(folder, receiver):

@@ -92,7 +92,7 @@ def test_invalid_readings_are_counted_and_signs_do_not_matter(walk):
     take.positions["left_foot"][170], take.positions["head"][171, 0] = np.nan, np.inf
     tracker = Tracker(walk.body, sensors)
     solved = stacked(map(tracker.step, take))
-    assert tracker.skipped == 5
+    assert tracker.skipped == 5 and solved.confidence[170] < 0.92 < 0.99 < solved.confidence[100]
     assert all(np.isfinite(values).all() for values in vars(solved).values())
     assert_allclose(solved.positions[-30:], clean.positions[-30:], atol=0.003)
 
@@ -162,7 +162,7 @@ def test_no_sensors_at_all_then_a_gap_then_a_repeated_time(walk):
     sensors, take = worn(walk)
     tracker = Tracker(walk.body, sensors)
     nothing = tracker.step(Observations(-1.0))
-    assert not nothing.tracked and np.isfinite(nothing.positions).all()
+    assert nothing.confidence == 0 and np.isfinite(nothing.positions).all()
     poses = [tracker.step(take[row]) for row in (0, 1, 2, 200, 201, 201)]
     assert np.linalg.norm(poses[3].positions - walk.world()[0][200], axis=1).mean() < 0.03
     assert_array_equal(poses[-1].rotations, poses[-2].rotations)

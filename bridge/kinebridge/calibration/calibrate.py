@@ -173,7 +173,7 @@ def _use_first_pose(
             known = Observations(0.0, seen.positions, {name: seen.orientations[name] for name in mounted})
             poses[row] = Tracker(body, sensors, floor=floor).step(known)
         each.rotation = quat.IDENTITY
-        if poses[row].tracked and valid[row, 1]:
+        if poses[row].confidence and valid[row, 1]:
             guess = quat.relative(poses[row].orientations[each.segment], readings[row])
             if quat.angle(guess) > (_HEADSET_ALIGNED if each.segment == INDEX["head"] else _ALIGNED):
                 each.rotation = guess

@@ -14,11 +14,12 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 fit = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Fit a prior or joint limits to your own clips.")
 app.add_typer(fit, name="fit")
 
+URL_HELP = "livelink://, vmc://, vrchat://, vmt://, osc://, zmq:// or jsonlivelink://, then HOST:PORT if needed."
 Height = Annotated[float | None, Option(metavar="M", help="The performer's height in metres.")]
 Mass = Annotated[float | None, Option(metavar="KG", help="The performer's mass in kilograms.")]
 Streams = Annotated[
     list[str] | None,
-    Option("--to", metavar="URL", help="Stream in real time, such as vmc://127.0.0.1:39539. May be repeated."),
+    Option("--to", metavar="URL", help="Stream in real time. " + URL_HELP),
 ]
 LayoutName = Annotated[
     str, Option(help="paper, vr3, vr6, slime, imu6, imu17, or sites with what they measure: vr3,pelvis:q,left_foot:pq")
@@ -118,7 +119,7 @@ def retarget(
 @app.command()
 def play(
     motion: MotionFile,
-    to: Annotated[list[str], Option(metavar="URL", help="Such as vmc://127.0.0.1:39539. May be repeated.")],
+    to: Annotated[list[str], Option(metavar="URL", help=URL_HELP)],
     loop: Annotated[bool, Option("--loop", help="Repeat until Ctrl-C.")] = False,
     rig: Rig = None,
     map_file: MapFile = None,
@@ -156,6 +157,17 @@ def simulate(
     from kinebridge.cli.simulate import run_simulate
 
     run_simulate(motion, layout, rate, height, mass, output)
+
+
+@app.command()
+def plugins(
+    engine: Annotated[str, Argument(metavar="ENGINE", help="blender, unity or unreal.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where it goes.")] = Path(),
+) -> None:
+    """Write an engine's receiver plugin, ready to install."""
+    from kinebridge.cli.plugins import run_plugins
+
+    run_plugins(engine, output)
 
 
 @fit.command("prior")

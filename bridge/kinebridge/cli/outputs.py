@@ -16,7 +16,7 @@ from kinebridge.sinks.motion_file import SUFFIXES, MotionSink
 from kinebridge.sinks.output_file import check_distinct, check_suffix, check_writable, replace_on_success
 from kinebridge.sinks.report import Moment, ReportSink
 from kinebridge.sinks.sink import Sink
-from kinebridge.sinks.streams import check_stream, open_stream
+from kinebridge.streams.schemes import check_scheme, open_stream
 from kinebridge.tracking.pose import Pose
 from kinebridge_retarget.errors import InputError
 
@@ -62,21 +62,19 @@ class Outputs:
         for path in self.files:
             check_writable(path)
         for url in self.urls:
-            check_stream(url)
+            check_scheme(url)
 
     def deliver(
         self, poses: Iterable[Pose], count: int, body: Body, floor: float, moments: Sequence[Moment] = (), *extra: Sink
     ) -> None:
         """Send every pose, in real time if there is a stream. Forces and the report are the performer's."""
         casting, character = self.casting, self.casting.character
-        with compile_progress():
-            style = {"follow_hands": casting.follow_hands, "in_place": casting.in_place, "mirror": casting.mirror}
-            retargeter = character and Retargeter(body, character, floor=floor, **style)
+        style = {"follow_hands": casting.follow_hands, "in_place": casting.in_place, "mirror": casting.mirror}
         with ExitStack() as stack:
-            shown, measured = (
-                self._open_shown(character or body, stack),
-                [*self._open_measured(body, moments, stack), *extra],
-            )
+            with compile_progress():
+                shown = self._open_shown(character or body, stack)
+                retargeter = character and Retargeter(body, character, floor=floor, **style)
+            measured = [*self._open_measured(body, moments, stack), *extra]
             for pose in progress(
                 _in_real_time(poses) if self.urls else poses, count, "Streaming" if self.urls else "Solving"
             ):

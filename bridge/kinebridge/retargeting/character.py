@@ -48,7 +48,7 @@ class Retargeter:
             pose.time, pose.positions, pose.orientations, pose.touching[:LIMBS]
         )
         return Pose(
-            *(pose.time, pose.tracked, positions, orientations, rotations, pose.torques, pose.contact_forces),
+            *(pose.time, pose.confidence, positions, orientations, rotations, pose.torques, pose.contact_forces),
             *(
                 pose.contact_centres,
                 pose.contact_torsions,

@@ -30,7 +30,7 @@ class MotionClip:
         for frame, time in enumerate(self._performance.times.tolist()):
             yield Pose(
                 time=time,
-                tracked=True,
+                confidence=1.0,
                 positions=self._positions[frame],
                 orientations=self._orientations[frame],
                 rotations=self._performance.rotations[frame],

@@ -19,7 +19,7 @@ class Pose:
     """The body at one moment, and the forces of the step that brought it there. The arrays are the caller's own."""
 
     time: float  # s
-    tracked: bool  # False if no sensor gave a usable reading
+    confidence: float  # 0 to 1: falls as readings are lost or missed, to 0 when none is usable
     positions: Floats  # (23, 3) m: each segment's joint in the world, in the order of SEGMENTS
     orientations: Floats  # (23, 4) w x y z, segment to world; identity in the T-pose
     rotations: Floats  # (23, 4) segment to parent; the pelvis's is to the world

@@ -84,11 +84,11 @@ class Solver:
             self.body.surface, self.data.posture, self.data.contacts.points, self.data.contacts.normals
         )
 
-    def pose(self, time: float, tracked: bool) -> Pose:
+    def pose(self, time: float, confidence: float) -> Pose:
         posture, contacts, torques = self.data.posture, self.data.contacts, self.data.system.torques.copy()
         return Pose(
             time,
-            tracked,
+            confidence,
             posture.positions.copy(),
             posture.orientations.copy(),
             posture.rotations.copy(),

@@ -48,7 +48,8 @@ class Tracker:
         self._slots = {sensor.name: slot for slot, sensor in enumerate(self.sensors)}
         self._time = -math.inf  # of the last step that moved the body
         self._velocity_is_known = False
-        self._lost_for = 0.0
+        self._lost_for = self._worst_miss = 0.0
+        self._most_usable = 1
 
     def step(self, observations: Observations) -> Pose:
         """Move the body to these readings. Time must not go backwards."""
@@ -72,11 +73,13 @@ class Tracker:
             else:
                 settling.find_pose(solver)
                 self._velocity_is_known, self._lost_for = False, 0.0
-        return solver.pose(time, usable > 0)
+        self._most_usable = max(self._most_usable, usable)
+        return solver.pose(time, usable / self._most_usable / (1 + (self._worst_miss / _LOST) ** 2))
 
     def _follow(self, h: float) -> None:
         self._solver.consult_prior(h)
-        self._lost_for = self._lost_for + h if self._solver.advance(h) > _LOST else 0.0
+        self._worst_miss = self._solver.advance(h)
+        self._lost_for = self._lost_for + h if self._worst_miss > _LOST else 0.0
         if self._lost_for > _PATIENCE:
             self._velocity_is_known, self._lost_for = not settling.try_fresh_start(self._solver), 0.0
 

@@ -46,7 +46,7 @@ def read_fbx(path: Path) -> Rig:
         shapes = [key for key, each in objects.items() if each.name == "Geometry" and each.values[2] == "Mesh"]
         parts = [_read_mesh(key, objects, held, joints, scene.world[nodes]) for key in shapes]
         mesh = Mesh.joined([part for part in parts if part])
-        return Rig(scene.rest_pose(nodes, mesh), unit, mesh)
+        return Rig(scene.rest_pose(nodes, mesh), unit, mesh, scales=scene.scales(nodes))
 
 
 def _local_matrix(properties: dict[str, list[Any]]) -> Floats:

@@ -52,7 +52,8 @@ def write_glb(
                 (track * unit - asset.root_frame[:3, 3]) @ np.linalg.inv(asset.root_frame[:3, :3]).T,
             )
         else:
-            animate(joint, "translation", track * unit / asset.scales[parents[joint]])
+            scale = rig.scales[parents[joint]] if rig.asset and rig.scales is not None else 1.0
+            animate(joint, "translation", track * unit / scale)
     container.document["animations"] = [animation, *container.document.get("animations", [])]
     container.write(file)
 
@@ -98,7 +99,7 @@ def _new_asset(rig: Rig, unit: float) -> Asset:
     indices = container.add_array(mesh.triangles.reshape(-1, 1).astype("<u4"))
     container.document["skins"] = [{"joints": list(range(count)), "inverseBindMatrices": inverse_binds}]
     container.document["meshes"] = [{"primitives": [{"attributes": attributes, "indices": indices}]}]
-    return Asset(container.document, bytes(container.binary), list(range(count)), np.eye(4), np.ones(count))
+    return Asset(container.document, bytes(container.binary), list(range(count)), np.eye(4))
 
 
 def _stick_figure(rest: Motion) -> Mesh:

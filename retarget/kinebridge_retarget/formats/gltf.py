@@ -13,6 +13,7 @@ from kinebridge_retarget.formats.gltf_container import Container
 from kinebridge_retarget.rig import MOST_NODES, MOST_VERTICES, Asset, Mesh, Rig, Scene, skin
 from kinebridge_retarget.segments import UNITY_NAMES
 
+_SAME_POSE = 0.02  # rad
 _ROLES = {name.casefold(): role for role, name in UNITY_NAMES.items()}
 
 
@@ -25,13 +26,12 @@ def read_gltf(path: Path) -> Rig:
         bones = {*declared.values(), *(node for each in document.get("skins", []) for node in each["joints"])}
         nodes = scene.skeleton_nodes(bones or {n for n in scene.order if "mesh" not in document["nodes"][n]})
     with damage_in(path, "its meshes"):
+        root_frame = scene.world[scene.parents[nodes[0]]] if scene.parents[nodes[0]] >= 0 else np.eye(4)
+        scene = scene if declared else _in_bind_pose(container, scene)
         mesh = _read_mesh(container, scene, nodes)
         rest = scene.rest_pose(nodes, mesh)
-    root_frame = scene.world[scene.parents[nodes[0]]] if scene.parents[nodes[0]] >= 0 else np.eye(4)
-    asset = Asset(
-        document, bytes(container.binary), nodes, root_frame, np.linalg.norm(scene.world[nodes, :3, 0], axis=1)
-    )
-    return Rig(rest, 1.0, mesh, {role: nodes.index(node) for role, node in declared.items() if node in nodes}, asset)
+    roles = {role: nodes.index(node) for role, node in declared.items() if node in nodes}
+    return Rig(rest, 1.0, mesh, roles, Asset(document, bytes(container.binary), nodes, root_frame), scene.scales(nodes))
 
 
 def _read_scene(path: Path, nodes: list[dict[str, Any]]) -> Scene:
@@ -64,6 +64,24 @@ def _vrm_bones(extensions: dict[str, Any]) -> dict[str, int]:
         for n, entry in named
         if n.casefold() in _ROLES and entry.get("node", -1) >= 0
     }
+
+
+def _in_bind_pose(container: Container, scene: Scene) -> Scene:
+    """Files are often saved in the middle of an animation, but a mesh is bound in a T or an A."""
+    bound = max(container.document.get("skins", []), key=lambda each: len(each["joints"]), default={})
+    binds = container.array(bound["inverseBindMatrices"]) if "inverseBindMatrices" in bound else None
+    if binds is None or not np.isfinite(binds).all():
+        return scene
+    bind, saved = (
+        quat.unit(each[:, :3, :3].swapaxes(1, 2)).swapaxes(1, 2)
+        for each in (binds.reshape(-1, 4, 4), scene.world[bound["joints"]])
+    )
+    gaps = saved @ bind.swapaxes(1, 2)  # from the mesh's space to the world, by each joint
+    if np.ptp(gaps, axis=0).max() < _SAME_POSE or (np.linalg.det(bind) < 0.5).any():
+        return scene
+    upright = gaps[min(range(len(gaps)), key=lambda joint: scene.order.index(bound["joints"][joint]))].round()
+    upright = upright if np.allclose(upright @ upright.T, np.eye(3)) else np.eye(3)
+    return scene.turned(dict(zip(bound["joints"], upright @ bind, strict=True)))
 
 
 def _read_mesh(container: Container, scene: Scene, nodes: list[int]) -> Mesh | None:

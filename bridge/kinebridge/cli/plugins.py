@@ -1,0 +1,55 @@
+"""`kinebridge plugins`: an engine's receiver, written out ready to install."""
+
+import hashlib
+import zipfile
+from pathlib import Path
+
+import kinebridge
+from kinebridge.sinks.output_file import make_folder, replace_on_success
+from kinebridge_retarget import names
+from kinebridge_retarget.errors import InputError, choices
+
+_INSTALLING = {
+    "blender": "In Blender: Edit > Preferences > Get Extensions > Install from Disk, and choose that file.",
+    "unity": "In Unity: Window > Package Manager > + > Install package from disk, and choose package.json in it.",
+    "unreal": "Put that folder in your project's Plugins folder, open the project and let it build.",
+}
+_FOLDERS = {"unity": "com.kinebridge.receiver", "unreal": "KinebridgeLiveLink"}
+
+
+def run_plugins(engine: str, folder: Path) -> None:
+    if (engine := engine.casefold()) not in _INSTALLING:
+        raise InputError(f"there is no plugin for {engine!r}. {choices(engine, _INSTALLING)}")
+    make_folder(folder)
+    files = _sources(engine)
+    if engine == "blender":
+        target = folder / "kinebridge.zip"
+        with replace_on_success(target) as file, zipfile.ZipFile(file.buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, content in (files | {"names.py": Path(names.__file__).read_bytes()}).items():
+                archive.writestr(name, content)
+    else:
+        target = folder / _FOLDERS[engine]
+        for name, content in (files | _unity_metadata(files) if engine == "unity" else files).items():
+            make_folder((target / name).parent)
+            with replace_on_success(target / name) as file:
+                file.buffer.write(content)
+    print(f"Wrote {target}\n{_INSTALLING[engine]}")
+
+
+def _sources(engine: str) -> dict[str, bytes]:
+    """They are inside the package when installed, and beside it in a checkout."""
+    package = Path(kinebridge.__file__).parent
+    root = (
+        next(each for each in (package, package.parents[1]) if (each / "engine_plugins").is_dir())
+        / "engine_plugins"
+        / engine
+    )
+    files = (path for path in sorted(root.rglob("*")) if path.is_file() and "__pycache__" not in path.parts)
+    return {path.relative_to(root).as_posix(): path.read_bytes() for path in files}
+
+
+def _unity_metadata(files: dict[str, bytes]) -> dict[str, bytes]:
+    """Scenes refer to scripts by these ids, so they depend on nothing but the path."""
+    paths = {*files, *(folder.as_posix() for name in files for folder in Path(name).parents[:-1])}
+    ids = {path: hashlib.sha256(f"kinebridge/{path}".encode()).hexdigest()[:32] for path in paths}
+    return {f"{path}.meta": f"fileFormatVersion: 2\nguid: {guid}\n".encode() for path, guid in ids.items()}

@@ -1,0 +1,106 @@
+"""One connection: drives every armature that names a subject, and records them."""
+
+import time
+from typing import Any
+
+import bpy
+
+from .binding import Binding
+from .listener import Listener
+from .protocol import Frame, Subject
+from .recording import Recording
+
+_RATE_INTERVAL = 1.0  # s
+
+
+class Session:
+    def __init__(self, host: str, port: int) -> None:
+        self.listener = Listener(host, port)
+        self.problems: dict[str, str] = {}  # why an armature cannot be driven, by its name
+        self.rates: dict[str, float] = {}  # frames a second, by subject
+        self.recordings: dict[str, Recording] = {}
+        self._bindings: dict[str, tuple[Subject, Binding | None]] = {}
+        self._shown: dict[str, Frame] = {}
+        self._counted, self._counts = time.monotonic(), dict[str, int]()
+        self._first_frame = 1
+
+    @property
+    def subjects(self) -> dict[str, Subject]:
+        return dict(self.listener.decoder.subjects)
+
+    def tick(self) -> None:
+        """Record every frame that has arrived, and show the newest."""
+        subjects, armatures = self.subjects, _driven_armatures()
+        self._record_backlog(armatures)
+        for armature in armatures:
+            subject = subjects.get(armature.kinebridge_subject)
+            frame = subject and subject.latest
+            if (
+                subject
+                and frame
+                and frame is not self._shown.get(armature.name)
+                and (binding := self._bind(armature, subject))
+            ):
+                _set_action_aside(armature)
+                binding.show(armature, binding.channels(frame))
+                self._shown[armature.name] = frame
+        if (elapsed := time.monotonic() - self._counted) > _RATE_INTERVAL:
+            self.rates = {
+                name: max(each.received - self._counts.get(name, 0), 0) / elapsed for name, each in subjects.items()
+            }
+            self._counted, self._counts = time.monotonic(), {name: each.received for name, each in subjects.items()}
+
+    def start_recording(self) -> None:
+        self.listener.backlog.clear()
+        self.listener.keeping, self._first_frame = True, bpy.context.scene.frame_start
+
+    def stop_recording(self) -> list[Any]:
+        """Returns the new Actions."""
+        self.listener.keeping = False
+        self._record_backlog(_driven_armatures())
+        recordings, self.recordings = self.recordings, {}
+        self._shown = {each.name: frame for each in _driven_armatures() if (frame := self._latest(each))}
+        present = {name: take for name, take in recordings.items() if name in bpy.data.objects}
+        return [take.write(bpy.data.objects[name], f"{name} take", self._first_frame) for name, take in present.items()]
+
+    def unbind(self) -> None:
+        self._bindings.clear()
+
+    def close(self) -> None:
+        self.stop_recording()
+        self.listener.close()
+
+    def _latest(self, armature: Any) -> Frame | None:
+        subject = self.listener.decoder.subjects.get(armature.kinebridge_subject)
+        return subject.latest if subject else None
+
+    def _record_backlog(self, armatures: list[Any]) -> None:
+        render, backlog = bpy.context.scene.render, self.listener.backlog
+        for _ in range(len(backlog)):
+            subject, frame = backlog.popleft()
+            for armature in armatures:
+                if armature.kinebridge_subject == subject.name and (binding := self._bind(armature, subject)):
+                    if armature.name not in self.recordings:
+                        self.recordings[armature.name] = Recording(binding, render.fps / render.fps_base)
+                    if self.recordings[armature.name].bones == binding.bones:
+                        self.recordings[armature.name].add(binding, frame)
+
+    def _bind(self, armature: Any, subject: Subject) -> Binding | None:
+        if self._bindings.get(armature.name, (None,))[0] is not subject:
+            try:
+                self._bindings[armature.name] = subject, Binding(armature, subject)
+                self.problems.pop(armature.name, None)
+            except LookupError as error:
+                self._bindings[armature.name], self.problems[armature.name] = (subject, None), str(error)
+        return self._bindings[armature.name][1]
+
+
+def _driven_armatures() -> list[Any]:
+    return [each for each in bpy.context.scene.objects if each.type == "ARMATURE" and each.kinebridge_subject]
+
+
+def _set_action_aside(armature: Any) -> None:
+    """An Action would overwrite the live pose at every change of frame. It stays in the file."""
+    if armature.animation_data and armature.animation_data.action:
+        armature.animation_data.action.use_fake_user = True
+        armature.animation_data.action = None

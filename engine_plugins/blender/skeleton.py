@@ -1,0 +1,48 @@
+"""A subject's bones in Blender's world, which is Z up."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import bpy
+from mathutils import Quaternion, Vector
+
+from .protocol import Subject
+
+_Y_TO_Z_UP = Quaternion((0.5**0.5, 0.5**0.5, 0.0, 0.0))
+
+
+def world_pose(subject: Subject, transforms: Sequence[float]) -> tuple[list[Any], list[Any]]:
+    """Each bone's position and rotation."""
+    positions, rotations, scales = [], [], []
+    for index, bone in enumerate(subject.bones):
+        x, y, z, qx, qy, qz, qw = transforms[7 * index : 7 * index + 7]
+        place, turn, scale = Vector(), _Y_TO_Z_UP, 1.0
+        if bone.parent >= 0:
+            place, turn, scale = positions[bone.parent], rotations[bone.parent], scales[bone.parent]
+        positions.append(place + turn @ Vector((scale * x, scale * y, scale * z)))
+        rotations.append(turn @ Quaternion((qw, qx, qy, qz)))
+        scales.append(scale * bone.scale)
+    return positions, rotations
+
+
+def tpose(subject: Subject) -> tuple[list[Any], list[Any]]:
+    return world_pose(subject, [value for bone in subject.bones for value in bone.rest])
+
+
+def create_armature(subject: Subject) -> Any:
+    armature = bpy.data.objects.new(subject.name, bpy.data.armatures.new(subject.name))
+    bpy.context.collection.objects.link(armature)
+    bpy.context.view_layer.objects.active = armature
+    bpy.ops.object.mode_set(mode="EDIT")
+    heads, made = tpose(subject)[0], list[Any]()
+    for index, bone in enumerate(subject.bones):
+        made.append(armature.data.edit_bones.new(bone.name))
+        made[-1].head, made[-1].parent = heads[index], made[bone.parent] if bone.parent >= 0 else None
+        toward = [heads[child] - heads[index] for child, each in enumerate(subject.bones) if each.parent == index]
+        onward = (heads[index] - heads[bone.parent]).normalized() * 0.07 if bone.parent >= 0 else Vector()
+        highest_first = sorted(toward, key=lambda way: -way.z)
+        made[-1].tail = heads[index] + next(
+            way for way in (*highest_first, onward, Vector((0, 0, 0.07))) if way.length > 1e-3
+        )
+    bpy.ops.object.mode_set(mode="OBJECT")
+    return armature

@@ -1,0 +1,96 @@
+using System;
+using System.IO;
+using System.Text;
+
+namespace Kinebridge
+{
+    public sealed class Bone
+    {
+        public string Name;
+        public int Parent, Role;
+        public Placement Rest;
+        public float Scale;
+    }
+
+    /// <summary>What a stream's static data says. Never changed once read.</summary>
+    public sealed class Subject
+    {
+        public string Name;
+        public Bone[] Bones;
+        public string[] Curves;
+
+        internal static Subject Read(BinaryReader reader)
+        {
+            var subject = new Subject { Name = reader.ReadText() };
+            reader.ReadByte(); // Unreal's importer
+            subject.Bones = reader.ReadList(() => new Bone
+            {
+                Name = reader.ReadText(),
+                Parent = reader.ReadInt16(),
+                Role = reader.ReadByte(),
+                Rest = reader.ReadPlacement(),
+                Scale = reader.ReadFinite(),
+            });
+            subject.Curves = reader.ReadList(reader.ReadText);
+            for (int index = 0; index < subject.Bones.Length; index++)
+            {
+                int parent = subject.Bones[index].Parent;
+                if (parent < -1 || parent >= index) throw new InvalidDataException("its bones are no tree");
+            }
+            return subject;
+        }
+    }
+
+    /// <summary>One frame, in the wire's axes. Never changed once read.</summary>
+    public sealed class Frame
+    {
+        public Subject Subject;
+        public uint Sequence;
+        public double Time;
+        public Placement[] Locals;
+        public float[] Curves;
+
+        /// <summary>A curve by name, or 0 if the sender has none such.</summary>
+        public float Curve(string name)
+        {
+            int index = Array.IndexOf(Subject.Curves, name);
+            return index < 0 ? 0 : Curves[index];
+        }
+
+        internal static Frame Read(BinaryReader reader, Subject subject, uint sequence)
+        {
+            var frame = new Frame { Subject = subject, Sequence = sequence, Time = reader.ReadDouble() };
+            reader.ReadUInt64(); // timecode
+            frame.Locals = reader.ReadList(reader.ReadPlacement);
+            frame.Curves = reader.ReadList(reader.ReadFinite);
+            if (frame.Locals.Length != subject.Bones.Length || frame.Curves.Length != subject.Curves.Length)
+                throw new InvalidDataException("the frame does not match its subject");
+            return frame;
+        }
+    }
+
+    static class WireValues
+    {
+        public static float ReadFinite(this BinaryReader reader)
+        {
+            float value = reader.ReadSingle();
+            if (float.IsNaN(value) || float.IsInfinity(value)) throw new InvalidDataException("a number is not finite");
+            return value;
+        }
+
+        public static Placement ReadPlacement(this BinaryReader reader) => new Placement
+        {
+            Position = new Vec(reader.ReadFinite(), reader.ReadFinite(), reader.ReadFinite()),
+            Rotation = new Rotation(reader.ReadFinite(), reader.ReadFinite(), reader.ReadFinite(), reader.ReadFinite()),
+        };
+
+        public static string ReadText(this BinaryReader reader) => Encoding.UTF8.GetString(reader.ReadList(reader.ReadByte));
+
+        public static T[] ReadList<T>(this BinaryReader reader, Func<T> read)
+        {
+            var items = new T[reader.ReadUInt16()];
+            for (int index = 0; index < items.Length; index++) items[index] = read();
+            return items;
+        }
+    }
+}

@@ -1,0 +1,30 @@
+// Feeds length-prefixed datagrams from standard input to the core, and prints what an engine would be told.
+#include <cstdio>
+
+#include "KinebridgeAxes.h"
+
+struct Printer : kinebridge::Listener {
+    void OnSubject(const kinebridge::Subject&) override {}
+    void OnSubjectRemoved(const kinebridge::Subject& subject) override { std::printf("removed %s\n", subject.name.c_str()); }
+    void OnFrame(const kinebridge::Subject& subject, const kinebridge::Frame& frame) override {
+        std::printf("frame %s %u %d", subject.name.c_str(), frame.sequence, frame.timecodeFrame);
+        for (std::size_t index = 0; index < subject.bones.size(); ++index) {
+            const auto& bone = subject.bones[index];
+            const auto [p, q] = kinebridge::ToUnreal(frame.transforms[index], subject.importer, bone.parent < 0);
+            std::printf(" %d %.9g %.9g %.9g %.9g %.9g %.9g %.9g %.9g", bone.parent, p[0], p[1], p[2], q[0], q[1], q[2], q[3], bone.scale);
+        }
+        std::printf("\n");
+    }
+};
+
+int main() {
+    Printer printer;
+    kinebridge::Decoder decoder(printer);
+    for (std::uint16_t size; std::fread(&size, 2, 1, stdin) == 1;) {
+        std::vector<std::uint8_t> datagram(size);  // of the exact size, so that the sanitizer sees an overrun
+        if (size && std::fread(datagram.data(), size, 1, stdin) != 1) return 1;
+        if (const char* fault = decoder.Feed(datagram.data(), size, 0)) std::printf("dropped %s\n", fault);
+    }
+    std::printf("silence\n");
+    decoder.Expire(60);
+}
