@@ -14,7 +14,8 @@ from .matching import LEFT_THIGH, RIGHT_THIGH
 from .protocol import Frame, Subject
 from .skeleton import tpose, world_pose
 
-_SAME_SIZE = 0.02  # share by which two legs' bones can differ and still be the same rig's
+_SAME = 0.002  # m: if no bone's length differs by more, the sender was given this very rig
+_FEET = LEFT_THIGH + 2, RIGHT_THIGH + 2
 _STRAIGHTENED = {first + step for first in matching.LIMBS.values() for step in range(2)}
 
 
@@ -30,53 +31,44 @@ class Binding:
     """Holds names and numbers only, since an undo invalidates references to Blender's data."""
 
     def __init__(self, armature: Any, subject: Subject) -> None:
-        self.subject, self._world = subject, armature.matrix_world.copy()
-        self._to_armature = self._world.to_quaternion().inverted()
-        places, turns = tpose(subject)
-        heads = {bone.name: self._world @ bone.head_local for bone in armature.data.bones}
-        named = matching.by_name(armature, subject)
-        matches = named or matching.by_role(armature, subject)
+        bones, matches = armature.data.bones, matching.by_name(armature, subject) or matching.by_role(armature, subject)
         of_role = {subject.bones[source].role: name for name, source in matches.items()}
-        hips = armature.data.bones[of_role[min(of_role)]]  # the pelvis, unless an importer made that the object
-        self.hips = hips.name
-        matches = {bone.name: matches[bone.name] for bone in (hips, *hips.children_recursive) if bone.name in matches}
+        hips = _hips(bones, matches, of_role)
+        driven = [bone for bone in (hips, *hips.children_recursive) if bone.name in matches]  # parents first
+        parents = {bone.name: next((b.name for b in bone.parent_recursive if b in driven), None) for bone in driven}
 
-        def leg(at: dict[str, Any]) -> float:
-            return float(
-                sum((at[of_role[role]] - at[of_role[role + 1]]).length for role in (LEFT_THIGH, LEFT_THIGH + 1))
-            )
+        world = armature.matrix_world
+        if hips.parent:  # bones above the hips stay as they are posed
+            world = world @ armature.pose.bones[hips.parent.name].matrix @ hips.parent.matrix_local.inverted()
+        heads, (places, turns) = _unturned_heads(armature, hips, world), tpose(subject)
+        targets = {name: places[matches[name]] for name in parents}
+        exact = all(
+            abs((heads[a] - heads[b]).length - (targets[a] - targets[b]).length) < _SAME
+            for a, b in parents.items()
+            if b
+        )
+        self._ratio, self._rise = (1.0, Vector()) if exact else _proportions(heads, targets, of_role, hips.name)
+        self.subject, self.hips, self._hips_source = subject, hips.name, matches[hips.name]
+        self._to_armature, self._to_hips = world.to_quaternion().inverted(), (world @ hips.matrix_local).inverted()
 
-        targets = {name: places[source] for name, source in matches.items()}
-        self._ratio = leg(heads) / leg(targets)
-        exact = bool(named) and abs(self._ratio - 1) < _SAME_SIZE
-        self._ratio = 1.0 if exact else self._ratio
-        facing = _facing(heads, of_role)
         self._links: list[_Link] = []
-        corrections: dict[str, Any] = {}
-        for bone in sorted(
-            (each for each in armature.data.bones if each.name in matches), key=lambda each: len(each.parent_recursive)
-        ):
-            parent, role = _driven_parent(bone, matches), subject.bones[matches[bone.name]].role
-            children = [
-                each.name
-                for each in bone.children_recursive
-                if each.name in matches and _driven_parent(each, matches) == bone.name
-            ]
-            aimed = children if exact else [of_role[role + 1]] if role in _STRAIGHTENED else []
-            inherited = (
-                facing if parent is None or role in (LEFT_THIGH + 2, RIGHT_THIGH + 2) else corrections[parent]
-            )  # a foot stays flat
-            ways = [
-                (inherited @ (heads[child] - heads[bone.name]), targets[child] - targets[bone.name]) for child in aimed
-            ]
-            corrections[bone.name] = _alignment(ways) @ inherited
-            lead = turns[matches[bone.name]].inverted() @ corrections[bone.name] @ self._to_armature.inverted()
-            above = next((index for index, link in enumerate(self._links) if link.name == parent), -1)
-            self._links.append(_Link(bone.name, matches[bone.name], above, bone.matrix_local.to_quaternion(), lead))
-
-        self._hips_source, self._hips_matrix = matches[self.hips], hips.matrix_local.inverted()
-        self._rise = Vector((0, 0, 0 if exact else heads[self.hips].z - self._ratio * targets[self.hips].z))
-        self._world.invert()
+        facing = _facing(heads, of_role)
+        corrections: dict[str | None, Any] = {None: facing}
+        for name, parent in parents.items():
+            role = subject.bones[matches[name]].role
+            aimed = (
+                [child for child in parents if parents[child] == name]
+                if exact
+                else [of_role[role + 1]]
+                if role in _STRAIGHTENED
+                else []
+            )
+            inherited = facing if role in _FEET else corrections[parent]  # a foot stays flat
+            ways = [(inherited @ (heads[child] - heads[name]), targets[child] - targets[name]) for child in aimed]
+            corrections[name] = _alignment(ways) @ inherited
+            lead = turns[matches[name]].inverted() @ corrections[name] @ world.to_quaternion()
+            above = list(parents).index(parent) if parent else -1
+            self._links.append(_Link(name, matches[name], above, bones[name].matrix_local.to_quaternion(), lead))
 
     @property
     def bones(self) -> list[str]:
@@ -89,9 +81,8 @@ class Binding:
         for link in self._links:
             deltas.append(self._to_armature @ turns[link.source] @ link.lead)
             own = deltas[link.parent].inverted() @ deltas[-1] if link.parent >= 0 else deltas[-1]
-            values += link.rest.inverted() @ own @ link.rest
-        wanted = self._world @ (self._ratio * places[self._hips_source] + self._rise)
-        return [*(self._hips_matrix @ wanted), *values]
+            values.extend(link.rest.inverted() @ own @ link.rest)
+        return [*(self._to_hips @ (self._ratio * places[self._hips_source] + self._rise)), *values]
 
     def show(self, armature: Any, values: list[float]) -> None:
         bones = armature.pose.bones
@@ -102,8 +93,34 @@ class Binding:
             bones[link.name].rotation_quaternion = values[3 + 4 * index : 7 + 4 * index]
 
 
-def _driven_parent(bone: Any, matches: dict[str, int]) -> str | None:
-    return next((each.name for each in bone.parent_recursive if each.name in matches), None)
+def _hips(bones: Any, matches: dict[str, int], of_role: dict[int, str]) -> Any:
+    """The bone that carries the travel: the pelvis, or the highest left if an importer made that the object."""
+    line = [bone.name for bone in bones[of_role[LEFT_THIGH]].parent_recursive if bone.name in matches]
+    if not line:
+        raise LookupError("Its legs hang from no bone that is streamed")
+    return bones[of_role.get(matching.PELVIS, line[-1])]
+
+
+def _unturned_heads(armature: Any, hips: Any, world: Any) -> dict[str, Any]:
+    """Each bone's head in the world at rest, but with its posed scale and offset, where importers put a rig's units."""
+    frames: dict[str, Any] = {}
+    for bone in (hips, *hips.children_recursive):
+        posed = armature.pose.bones[bone.name]
+        above = world if bone == hips else frames[bone.parent.name] @ bone.parent.matrix_local.inverted()
+        shift = None if bone == hips or bone.use_connect else posed.location
+        frames[bone.name] = above @ bone.matrix_local @ Matrix.LocRotScale(shift, None, posed.scale)
+    return {name: frame.translation for name, frame in frames.items()}
+
+
+def _proportions(
+    heads: dict[str, Any], targets: dict[str, Any], of_role: dict[int, str], hips: str
+) -> tuple[float, Any]:
+    """The scale and the rise that take the subject's hips to the armature's, by their legs."""
+    thigh, shin, foot = (of_role[LEFT_THIGH + step] for step in range(3))
+    ours, theirs = ((at[thigh] - at[shin]).length + (at[shin] - at[foot]).length for at in (heads, targets))
+    ratio = ours / theirs
+    ankle = heads[foot].z if 0 < heads[foot].z < ours / 2 else ratio * targets[foot].z  # if it rests on the floor
+    return ratio, Vector((0, 0, ankle + ours + heads[hips].z - heads[thigh].z - ratio * targets[hips].z))
 
 
 def _facing(heads: dict[str, Any], of_role: dict[int, str]) -> Any:

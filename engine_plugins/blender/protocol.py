@@ -92,7 +92,7 @@ class Decoder:
         if part >= parts or len(datagram) > _LARGEST_DATAGRAM:
             raise ValueError("its header is wrong")
 
-        session = self._sessions[key] = self._sessions.pop(key, None) or _Session()
+        session = self._sessions[key] = self._sessions.pop(key) if key in self._sessions else _Session()
         if len(self._sessions) > _MOST_SESSIONS:
             self._end(self._sessions.pop(next(iter(self._sessions))))
         subject = session.subject

@@ -21,6 +21,7 @@ class Session:
         self.recordings: dict[str, Recording] = {}
         self._bindings: dict[str, tuple[Subject, Binding | None]] = {}
         self._shown: dict[str, Frame] = {}
+        self._set_aside: dict[str, str] = {}  # the name of each live armature's Action
         self._counted, self._counts = time.monotonic(), dict[str, int]()
         self._first_frame = 1
 
@@ -41,9 +42,10 @@ class Session:
                 and frame is not self._shown.get(armature.name)
                 and (binding := self._bind(armature, subject))
             ):
-                _set_action_aside(armature)
+                self._set_action_aside(armature)
                 binding.show(armature, binding.channels(frame))
                 self._shown[armature.name] = frame
+        self._restore_actions({armature.name for armature in armatures if armature.kinebridge_subject in subjects})
         if (elapsed := time.monotonic() - self._counted) > _RATE_INTERVAL:
             self.rates = {
                 name: max(each.received - self._counts.get(name, 0), 0) / elapsed for name, each in subjects.items()
@@ -59,7 +61,6 @@ class Session:
         self.listener.keeping = False
         self._record_backlog(_driven_armatures())
         recordings, self.recordings = self.recordings, {}
-        self._shown = {each.name: frame for each in _driven_armatures() if (frame := self._latest(each))}
         present = {name: take for name, take in recordings.items() if name in bpy.data.objects}
         return [take.write(bpy.data.objects[name], f"{name} take", self._first_frame) for name, take in present.items()]
 
@@ -68,11 +69,20 @@ class Session:
 
     def close(self) -> None:
         self.stop_recording()
+        self._restore_actions(set())
         self.listener.close()
 
-    def _latest(self, armature: Any) -> Frame | None:
-        subject = self.listener.decoder.subjects.get(armature.kinebridge_subject)
-        return subject.latest if subject else None
+    def _set_action_aside(self, armature: Any) -> None:
+        """An Action would overwrite the live pose at every change of frame."""
+        if action := armature.animation_data and armature.animation_data.action:
+            action.use_fake_user, self._set_aside[armature.name] = True, action.name
+            armature.animation_data.action = None
+
+    def _restore_actions(self, still_live: set[str]) -> None:
+        for name in self._set_aside.keys() - still_live:
+            armature, action = bpy.data.objects.get(name), bpy.data.actions.get(self._set_aside.pop(name))
+            if armature and action and not armature.animation_data_create().action:
+                armature.animation_data.action = action
 
     def _record_backlog(self, armatures: list[Any]) -> None:
         render, backlog = bpy.context.scene.render, self.listener.backlog
@@ -97,10 +107,3 @@ class Session:
 
 def _driven_armatures() -> list[Any]:
     return [each for each in bpy.context.scene.objects if each.type == "ARMATURE" and each.kinebridge_subject]
-
-
-def _set_action_aside(armature: Any) -> None:
-    """An Action would overwrite the live pose at every change of frame. It stays in the file."""
-    if armature.animation_data and armature.animation_data.action:
-        armature.animation_data.action.use_fake_user = True
-        armature.animation_data.action = None

@@ -13,7 +13,7 @@ _Y_TO_Z_UP = Quaternion((0.5**0.5, 0.5**0.5, 0.0, 0.0))
 
 def world_pose(subject: Subject, transforms: Sequence[float]) -> tuple[list[Any], list[Any]]:
     """Each bone's position and rotation."""
-    positions, rotations, scales = [], [], []
+    positions, rotations, scales = list[Any](), list[Any](), list[float]()
     for index, bone in enumerate(subject.bones):
         x, y, z, qx, qy, qz, qw = transforms[7 * index : 7 * index + 7]
         place, turn, scale = Vector(), _Y_TO_Z_UP, 1.0

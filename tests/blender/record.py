@@ -70,9 +70,13 @@ bpy.ops.kinebridge.record()
 result = {"stopping": time.perf_counter() - start, "labels": panel.labels, "takes": {}}
 result["lost"] = sum(subject.lost for subject in interface.session.subjects.values()) - lost_before
 
+(folder / "stopped").touch()
+received = interface.session.subjects["Performer"].received
+tick_until(lambda: interface.session.subjects["Performer"].received > received + 5)
+assert not bpy.data.objects["Performer"].animation_data.action, "the live pose shows again"
+bpy.ops.kinebridge.connect()
 bpy.ops.wm.save_as_mainfile(filepath=str(folder / "take.blend"))
 bpy.ops.wm.open_mainfile(filepath=str(folder / "take.blend"))
-assert interface.session is None
 for name in names:
     armature, joints = bpy.data.objects[name], []
     for frame in plan["frames"]:

@@ -48,7 +48,8 @@ def plugins(tmp_path_factory):
 @pytest.fixture(scope="module")
 def unreal(plugins):
     core = plugins / "KinebridgeLiveLink/Source/KinebridgeLiveLink/Private/Core"
-    flags = "-std=c++17 -O1 -Wall -Wextra -Wshadow -Werror -fno-exceptions -fsanitize=address,undefined -fno-sanitize-recover=all"
+    flags = "-std=c++17 -O1 -Wall -Wextra -Wshadow -Werror -fno-exceptions"
+    flags += " -fsanitize=address,undefined -fno-sanitize-recover=all"
     call("g++", *flags.split(), "-I", core, HERE / "unreal_driver.cpp", *core.glob("*.cpp"), "-o", plugins / "driver")
     return through(str(plugins / "driver"))
 

@@ -34,10 +34,9 @@ class Address:
             found = socket.getaddrinfo(self.host, self.port, type=socket.SOCK_DGRAM)
         except (ValueError, OSError) as error:
             raise InputError(f"{url}: not a usable address: {error}") from error
-        self.family, *_, target = min(
-            found, key=lambda entry: entry[0] != socket.AF_INET
-        )  # most receivers are IPv4 only
-        self.target: Any = target
+        best = min(found, key=lambda entry: entry[0] != socket.AF_INET)  # most receivers are IPv4 only
+        self.family: int = best[0]
+        self.target: Any = best[4]
         self._options = {key.casefold(): value for key, value in parse_qsl(parts.query, keep_blank_values=True)}
         if unknown := sorted(self._options.keys() - options):
             raise InputError(f"{url}: {unknown[0]!r} is not an option. {choices(unknown[0], options)}")

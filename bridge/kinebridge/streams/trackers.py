@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kinebridge.streams.address import Address, UdpSender
-from kinebridge.streams.osc_packets import UNITY_POSITION, UNITY_ROTATION, bundled, message
+from kinebridge.streams.address import Address
+from kinebridge.streams.osc_packets import UNITY_POSITION, UNITY_ROTATION, Message, OscFrame
 from kinebridge.tracking.pose import Pose
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
@@ -39,51 +39,44 @@ class _Trackers:
 class VrchatSink:
     def __init__(self, url: str, humanoid: Humanoid) -> None:
         address = Address(url, VRCHAT_PORT, "trackers", "head")
-        self._trackers, self._with_head = _Trackers(address), address.flag("head", True)
-        self._sender = UdpSender(address)
+        self._trackers = _Trackers(address)
+        names = [*self._trackers.numbers, *["head"] * address.flag("head", True)]
+        paths = (f"/tracking/trackers/{name}/{kind}" for name in names for kind in ("position", "rotation"))
+        self._frame = OscFrame(address, [(path, 0.0, 0.0, 0.0) for path in paths])
+        self._slots = self._frame.slots(slice(None), 3).reshape(-1, 6)
 
     def send(self, pose: Pose) -> None:
         positions, orientations = self._trackers.in_unity(pose)
         eulers = quat.to_euler(orientations, "YXZ")[:, [1, 0, 2]]  # Unity turns about Z, then X, then Y
-        messages = []
-        for number, position, euler in zip(self._trackers.numbers, positions.tolist(), eulers.tolist(), strict=True):
-            messages.append(message(f"/tracking/trackers/{number}/position", *position))
-            messages.append(message(f"/tracking/trackers/{number}/rotation", *euler))
-        if self._with_head:  # VRChat moves and turns all trackers to put this on the avatar's head
-            facing = quat.rotate(pose.orientations[INDEX["head"]], quat.LEFT) * UNITY_POSITION
-            yaw = float(
-                np.degrees(np.arctan2(facing[2], -facing[0]))
-            )  # by the ears, so that it holds when looking down
-            messages.append(
-                message("/tracking/trackers/head/position", *(pose.position("head") * UNITY_POSITION).tolist())
-            )
-            messages.append(message("/tracking/trackers/head/rotation", 0.0, yaw, 0.0))
-        for datagram in bundled(messages):
-            self._sender.send(datagram)
+        self._frame.floats[self._slots[: len(positions)]] = np.hstack([positions, eulers])
+        if len(self._slots) > len(positions):  # VRChat moves and turns all trackers to put this on the avatar's head
+            w, x, y, z = pose.orientations[INDEX["head"]] * UNITY_ROTATION
+            yaw = np.arctan2(2 * (w * y - x * z), 1 - 2 * (y * y + z * z))  # of the ears, so it holds when looking down
+            self._frame.floats[self._slots[-1]] = *pose.position("head") * UNITY_POSITION, 0, np.degrees(yaw), 0
+        self._frame.send()
 
     def close(self) -> None:
-        self._sender.close()
+        self._frame.close()
 
 
 class VmtSink:
     def __init__(self, url: str, humanoid: Humanoid) -> None:
         address = Address(url, VMT_PORT, "trackers")
-        self._trackers, self._sender = _Trackers(address), UdpSender(address)
-        self._last: Pose | None = None
+        self._trackers = _Trackers(address)
+        messages: list[Message] = [("/VMT/Room/Unity", number, _OFF, *[0.0] * 8) for number in self._trackers.numbers]
+        self._frame = OscFrame(address, messages, in_bundles=False)
+        slots = self._frame.slots(slice(None), 9)  # state, time offset, position and quaternion
+        self._states, self._transforms = slots[:, 0], slots[:, 2:]
 
     def send(self, pose: Pose) -> None:
-        self._last = pose
-        self._report(pose, _TRACKER)
+        positions, orientations = self._trackers.in_unity(pose)
+        self._frame.integers[self._states] = _TRACKER
+        self._frame.floats[self._transforms] = np.hstack([positions, orientations[:, [1, 2, 3, 0]]])
+        self._frame.send()
 
     def close(self) -> None:
         """Switch the trackers off, or SteamVR keeps them frozen in the air."""
-        if self._last:
-            self._report(self._last, _OFF)
-        self._last = None
-        self._sender.close()
-
-    def _report(self, pose: Pose, state: int) -> None:
-        positions, orientations = self._trackers.in_unity(pose)
-        transforms = np.hstack([positions, np.roll(orientations, -1, axis=1)]).tolist()
-        for number, transform in zip(self._trackers.numbers, transforms, strict=True):
-            self._sender.send(message("/VMT/Room/Unity", number, state, 0.0, *transform).dgram)
+        if self._frame.integers[self._states].any():
+            self._frame.integers[self._states] = _OFF
+            self._frame.send()
+        self._frame.close()

@@ -1,25 +1,25 @@
 """The Virtual Motion Capture protocol: OSC over UDP, in Unity's left-handed frame."""
 
+import math
+
 import numpy as np
 
-from kinebridge.streams.address import Address, UdpSender
-from kinebridge.streams.osc_packets import UNITY_POSITION, UNITY_ROTATION, bundled, message
+from kinebridge.streams.address import Address
+from kinebridge.streams.osc_packets import UNITY_POSITION, UNITY_ROTATION, Message, OscFrame
 from kinebridge.tracking.pose import Pose
 from kinebridge_kernels.bones import Frames, reframe
-from kinebridge_kernels.jit import prepare
+from kinebridge_kernels.jit import Floats, prepare
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.segments import INDEX, PARENTS, UNITY_NAMES
 
 PORT = 39539
-_TRANSFORM = 7  # x y z, then the quaternion's x y z w
+_IDENTITY = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0  # x y z, then the quaternion's x y z w
 _TO_UNITY = np.concatenate([UNITY_POSITION, np.roll(UNITY_ROTATION, -1)])
 
 
 class VmcSink:
-    """The datagrams are built once. Each frame only writes its numbers into them."""
-
     def __init__(self, url: str, humanoid: Humanoid) -> None:
         address = Address(url, PORT, "bundles", "raw", "upper_chest")
         bones = _bones(
@@ -36,40 +36,28 @@ class VmcSink:
         self._frames, self._hips_frame = Frames(segments, parents, rests, parent_rests), quat.to_matrix(parent_rests[0])
         self._rotations = quat.identities(len(bones))
         self._reframe = prepare(reframe, self._frames, self._rotations, self._rotations)
-        self._transforms = np.zeros((len(bones), _TRANSFORM))
+        self._transforms = np.zeros((len(bones), len(_IDENTITY)))
         self._transforms[:, :3] = quat.rotate(
             quat.inverse(parent_rests), humanoid.pivots[pivots] - humanoid.pivots[pivots[parents]]
         )
-        self._build_datagrams(list(bones), address.flag("bundles", True))
-        self._sender, self._start = UdpSender(address), np.nan
+        # Receivers show a frame on Blend/Apply, OK or T, so those come after the last bone.
+        posed: list[Message] = [("/VMC/Ext/Bone/Pos", bone, *_IDENTITY) for bone in bones]
+        closing = ("/VMC/Ext/Blend/Apply",), ("/VMC/Ext/OK", 1), ("/VMC/Ext/T", 0.0)
+        messages = [("/VMC/Ext/Root/Pos", "root", *_IDENTITY), *posed, *closing]
+        self._frame = OscFrame(address, messages, address.flag("bundles", True))
+        self._slots, self._start = self._frame.slots(slice(1, -len(closing)), len(_IDENTITY)), math.nan
 
     def send(self, pose: Pose) -> None:
-        self._start = pose.time if np.isnan(self._start) else self._start  # float32 cannot hold a wall-clock time
+        self._start = pose.time if math.isnan(self._start) else self._start  # float32 cannot hold a wall-clock time
         self._reframe(self._frames, np.ascontiguousarray(pose.orientations, float), self._rotations)
         transforms = self._transforms
         transforms[0, :3] = pose.positions[0] @ self._hips_frame
         transforms[:, 3:6], transforms[:, 6] = self._rotations[:, 1:], self._rotations[:, 0]
-        self._words[self._slots], self._words[-1] = transforms * _TO_UNITY, pose.time - self._start
-        for datagram in self._datagrams:
-            self._sender.send(datagram)
+        self._frame.floats[self._slots], self._frame.floats[-1] = transforms * _TO_UNITY, pose.time - self._start
+        self._frame.send()
 
     def close(self) -> None:
-        self._sender.close()
-
-    def _build_datagrams(self, bones: list[str], in_bundles: bool) -> None:
-        """Receivers show a frame on Blend/Apply, OK or T, so those come after the last bone."""
-        identity = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0
-        posed = [message("/VMC/Ext/Bone/Pos", bone, *identity) for bone in bones]
-        closing = message("/VMC/Ext/Blend/Apply"), message("/VMC/Ext/OK", 1), message("/VMC/Ext/T", 0.0)
-        messages = [message("/VMC/Ext/Root/Pos", "root", *identity), *posed, *closing]
-        datagrams = bundled(messages) if in_bundles else [each.dgram for each in messages]
-        whole = bytearray(b"".join(datagrams))
-        ends = np.array([whole.index(each.dgram) + each.size for each in posed]) // 4
-        self._words, self._slots = np.frombuffer(whole, ">f4"), ends[:, None] + np.arange(-_TRANSFORM, 0)
-        stops = np.cumsum([len(datagram) for datagram in datagrams])
-        self._datagrams = [
-            memoryview(whole)[stop - len(each) : stop] for stop, each in zip(stops, datagrams, strict=True)
-        ]
+        self._frame.close()
 
 
 def _bones(humanoid: Humanoid, with_upper_chest: bool) -> dict[str, tuple[int, int]]:
@@ -92,7 +80,7 @@ def _holder(segment: int, pivots: list[int]) -> int:
     return pivots.index(segment) if segment in pivots else _holder(PARENTS[segment], pivots)
 
 
-def _avatar_axes(humanoid: Humanoid, bones: list[tuple[int, int]]) -> tuple[np.ndarray, np.ndarray]:
+def _avatar_axes(humanoid: Humanoid, bones: list[tuple[int, int]]) -> tuple[Floats, Floats]:
     """Each bone's and its parent's orientation in the T-pose as Unity imports it, which turns VRM 0.x to face +Z."""
     joints = {INDEX[role]: joint for role, joint in humanoid.roles.items()}
     unturn = (

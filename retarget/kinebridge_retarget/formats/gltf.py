@@ -68,7 +68,7 @@ def _vrm_bones(extensions: dict[str, Any]) -> dict[str, int]:
 
 def _in_bind_pose(container: Container, scene: Scene) -> Scene:
     """Files are often saved in the middle of an animation, but a mesh is bound in a T or an A."""
-    bound = max(container.document.get("skins", []), key=lambda each: len(each["joints"]), default={})
+    bound: dict[str, Any] = max(container.document.get("skins", []), key=lambda each: len(each["joints"]), default={})
     binds = container.array(bound["inverseBindMatrices"]) if "inverseBindMatrices" in bound else None
     if binds is None or not np.isfinite(binds).all():
         return scene
