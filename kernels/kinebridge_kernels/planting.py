@@ -16,7 +16,7 @@ LIMBS, LEGS = 4, 2  # left leg, right leg, left arm, right arm
 RADIUS = 3
 HEEL, BALL, TIP = range(3)  # for a hand: the wrist, and the knuckles twice
 
-NEAR_FLOOR = 0.05  # a support this low is the floor itself
+NEAR_FLOOR = (0.05, 0.05, 0.025, 0.025)  # by limb: a support this low is the floor itself
 _RESTING, _LIFTED = 0.15, 0.3  # statures a second at which a low limb is planted, and released
 _GRAZING = 0.012  # above where it last stood
 _GRIP_TIME, _RELEASE_TIME = 0.025, 0.1  # s
@@ -75,9 +75,9 @@ def watch_limb(
     resting = speed < stature * (_LIFTED if was else _RESTING) and low - plants.sags[limb] < _GRAZING * stature
     plants.planted[limb] = planted = touching or resting
     if planted and not was:
-        plants.grounded[limb] = low < NEAR_FLOOR * stature
+        plants.grounded[limb] = low < NEAR_FLOOR[limb] * stature
     if touching and plants.grounded[limb]:
-        plants.sags[limb] += blend_factor(h, _GRIP_TIME) * (min(low, NEAR_FLOOR * stature) - plants.sags[limb])
+        plants.sags[limb] += blend_factor(h, _GRIP_TIME) * (min(low, NEAR_FLOOR[limb] * stature) - plants.sags[limb])
     plants.grips[limb] += blend_factor(h, _GRIP_TIME) * (planted - plants.grips[limb])
     plants.clearances[limb] = max(low - plants.sags[limb], 0.0) * (1 - plants.grips[limb] * plants.grounded[limb])
 

@@ -22,6 +22,7 @@ from kinebridge_kernels.vectors import Vec3, add, clip, copy, norm, put3, scale,
 
 _GROUND_EFFECT = 0.1  # statures: the ground stops deciding a foot's height at about this clearance
 _SHRUG = 0.45  # of a clavicle's length, at most
+_LYING = 0.11  # statures: the height of hips that rest on the floor
 _WEAK_PULL = 0.3  # below this the ground lets go of the pelvis
 _DEEPEST_CROUCH = 0.12  # statures that the pelvis is lowered, at most, so that planted limbs reach
 
@@ -71,7 +72,8 @@ def retarget(
         put3(positions[0], sub(hips, rotate(quat(turns[0]), scaling.hips)))
         place_bones(bones, turns, positions)
 
-    rise = _shortfall(scaling, limbs, plants, positions, turns, 0, LIMBS)
+    lowest = -max(hips[1] - _LYING * scaling.stature * scaling.ratio, 0.0) / 2  # a body on the floor cannot sink
+    rise = max(_shortfall(scaling, limbs, plants, positions, turns, 0, LIMBS), lowest)
     for limb in range(LIMBS):
         end = limbs.uppers[limb] + 2
         free = add(vec3(positions[end]), (0.0, rise, 0.0))
@@ -81,7 +83,7 @@ def retarget(
         _set_target(scaling, limbs, limb, free, turns, plants)
     if _shrug(limbs, plants, positions, rise, turns):
         place_bones(bones, turns, positions)
-    rise -= _crouch(scaling, limbs, positions, rise, plants)
+    rise = max(rise - _crouch(scaling, limbs, positions, rise, plants), lowest)
     for limb in range(LIMBS):
         _reach(limbs, limb, positions, sub(vec3(plants.targets[limb]), (0.0, rise, 0.0)), turns)
     x, y, z = vec3(positions[0])
@@ -163,8 +165,8 @@ def _crouch(scaling: Scaling, limbs: Limbs, positions: Floats, rise: float, plan
         top, middle, end = vec3(positions[upper]), vec3(positions[upper + 1]), vec3(positions[upper + 2])
         x, y, z = sub(vec3(plants.targets[limb]), add(top, (0.0, rise, 0.0)))
         reach = soft_reach(norm((x, y, z)), norm(sub(end, top)), norm(sub(middle, top)) + norm(sub(end, middle)))
-        if y < 0:
-            deepest = max(deepest, plants.grips[limb] * (-y - math.sqrt(max(reach**2 - x * x - z * z, y * y / 4))))
+        helps = clip(-4 * y / (norm((x, y, z)) + 1e-9) - 1.6, 0.0, 1.0)  # not for a limb that lies along the floor
+        deepest = max(deepest, helps * plants.grips[limb] * (-y - math.sqrt(max(reach**2 - x * x - z * z, y * y / 4))))
     return min(deepest, _DEEPEST_CROUCH * scaling.stature * scaling.ratio)
 
 

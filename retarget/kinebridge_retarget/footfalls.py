@@ -26,8 +26,9 @@ def find_footfalls(humanoid: Humanoid, positions: Floats, turns: Floats, frame_t
     lowest = heights.min(axis=1, keepdims=True)
     supporting = resting & (heights < lowest + _BESIDE)
     floor = float(np.percentile(heights[supporting], 15) if supporting.any() else lowest.min())
-    on_floor = supporting & (heights < floor + NEAR_FLOOR)
-    on_floor[:, LEGS:] |= (resting & (heights < floor + NEAR_FLOOR))[:, LEGS:]
+    low = heights - floor < NEAR_FLOOR
+    on_floor = supporting & low
+    on_floor[:, LEGS:] |= (resting & low)[:, LEGS:]
 
     # A foot on a step: at rest for a while, with nothing lower to stand on at some time during that.
     frames = 2 * round(_SHORTEST_STEP / frame_time / 2) + 1
@@ -37,7 +38,7 @@ def find_footfalls(humanoid: Humanoid, positions: Floats, turns: Floats, frame_t
     for limb in range(LEGS):
         runs = np.cumsum(np.diff(raised[:, limb], prepend=False))
         raised[:, limb] &= np.bincount(runs, bearing[:, limb])[runs] > 0
-    return floor * humanoid.height, on_floor | (raised & (heights >= floor + NEAR_FLOOR))
+    return floor * humanoid.height, on_floor | (raised & ~low)
 
 
 def _speed(tracks: Floats, frame_time: float) -> Floats:

@@ -131,8 +131,9 @@ class _Figure:
         for joint, child in pairwise(spine):
             self.aim(joint, self.positions[child], UP)
         self.twist(self.roles["chest"], UP, self.along("right_upper_arm", "left_upper_arm"), LEFT)
-        if spine[-1] in self.skeleton.tips:
-            self.aim(spine[-1], self.end_of(spine[-1]), UP)
+        crown = self.end_of(spine[-1]) if spine[-1] in self.skeleton.tips else None
+        if crown is not None and quat.unit(crown - self.at("head")) @ UP > 0.7:  # some exporters put it sideways
+            self.aim(spine[-1], crown, UP)
 
     def straighten_arm(self, side: str, standing: bool) -> None:
         outward = split_side(side + "_")[0] * LEFT

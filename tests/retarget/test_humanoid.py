@@ -89,3 +89,8 @@ def test_a_bone_of_no_length_is_refused():
     motion.translations[0, INDEX["left_shin"]] = 0
     with pytest.raises(InputError, match="from 'LeftUpLeg' to 'LeftLeg' has no length"):
         Humanoid.from_motion(motion)
+
+
+def test_an_end_site_that_points_sideways_does_not_roll_the_head(shared):
+    head = Performance.from_file(shared / "bvh/rokoko_mixamo_dance.bvh").world()[1][:, INDEX["head"]]
+    assert quat.rotate(head, quat.UP)[:, 1].mean() > 0.85
