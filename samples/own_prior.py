@@ -23,6 +23,8 @@ class StraightJoints:
         return self._estimate
 
 
+if len(sys.argv) < 2:
+    sys.exit(__doc__)
 found = kb.calibrate(kb.read_take(sys.argv[1]), kb.read_setup(sys.argv[2]) if len(sys.argv) > 2 else None)
 tracker = kb.Tracker(found.body, found.sensors, StraightJoints(), floor=found.floor)
 misses = [tracker.step(observations).residuals[:, 0].max() for observations in found.take]

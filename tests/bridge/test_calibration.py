@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from kinebridge import InputError, Limits, Setup, calibrate, read_setup, read_take
 from kinebridge.calibration.range_of_motion import estimate_limits
-from kinebridge.simulation.layouts import LAYOUTS
+from kinebridge.simulation.layouts import LAYOUTS, parse_layout
 from kinebridge.simulation.virtual_sensors import wear
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import JOINTS
@@ -106,3 +106,33 @@ def test_limits_from_a_clip_hold_its_range_and_survive_their_file(folder, walk):
     assert_allclose(Limits.default(1.75, 70).updated_from(folder / "limits.toml").angles, limits.angles, atol=1e-3)
     setup = replace(read_setup(folder / "setup.toml"), limits=folder / "limits.toml")
     assert joint_errors(solve(read_take(folder / "sensors.csv"), setup), walk).mean() < 0.012
+
+
+def test_swapped_feet_are_named(walk):
+    take = wear(walk, LAYOUTS["paper"])[1]
+    take.positions["left_foot"], take.positions["right_foot"] = (
+        take.positions["right_foot"],
+        take.positions["left_foot"],
+    )
+    with pytest.raises(InputError, match="may be swapped"):
+        calibrate(take, SETUP)
+
+
+def test_a_single_marker_in_centimetres_is_refused(walk):
+    take = wear(walk, LAYOUTS["imu17"])[1]
+    take.positions["head"] *= 100
+    with pytest.raises(InputError, match="head keeps moving faster"):
+        calibrate(take)
+
+
+def test_height_and_floor_survive_a_sensor_that_misses_the_tpose(walk):
+    take = wear(walk, LAYOUTS["paper"])[1]
+    take.positions["head"][:100] = np.nan
+    assert calibrate(take).body.height == pytest.approx(1.75, abs=0.01)
+    assert calibrate(take, Setup(height=1.9)).floor == 0
+
+
+@pytest.mark.parametrize("layout", ["imu6", "head:q,left_hand:q,right_hand:q"])
+def test_orientations_alone_with_no_tpose_start_from_standing(demo, layout):
+    take = wear(part(demo, 3, 6), parse_layout(layout))[1]
+    assert np.abs(solve(take).positions[:, 0, 1] - 0.9).max() < 0.2

@@ -95,7 +95,7 @@ def edit(name, old, new):
         (None, ("--forces", "."), "cannot write it: it is not a file"),
         (None, ("--forces", "sensors.csv"), "also an input"),
         (None, ("--report", "r.txt"), "--report writes .png"),
-        (None, ("--to", "vcm://"), "Did you mean 'vmc://'"),
+        (None, ("--to", "livelnk://"), "Did you mean 'livelink://'"),
         (None, ("--to", "vmc://127.0.0.1:99999"), "not a usable address"),
         (None, ("--prior", "gone.npz"), "gone.npz"),
         (None, ("--height", "175"), "height of 175 is outside"),
@@ -133,3 +133,20 @@ def test_solve_streams_every_frame_no_faster_than_real_time(folder, receiver):
     assert solving.returncode == 0
     assert_allclose([stamp for stamp, _ in arrivals], np.arange(270) / 60, atol=1e-5)
     assert arrivals[-1][1] - arrivals[0][1] > 2
+
+
+def test_a_long_pause_does_not_thin_out_the_motion(tmp_path, walk):
+    take = wear(walk, LAYOUTS["vr6"])[1]
+    with (tmp_path / "sensors.csv").open("w") as file:
+        write_take(file, replace(take, times=take.times + 30 * (take.times > 2)))
+    assert run("solve", "sensors.csv", "-o", "out.bvh", cwd=tmp_path).returncode == 0
+    assert read_bvh(tmp_path / "out.bvh").frame_time == pytest.approx(1 / 60, rel=0.001)
+
+
+def test_data_with_z_up_gets_a_note(tmp_path, walk):
+    take = wear(walk, dict.fromkeys(LAYOUTS["vr6"], "p"))[1]
+    with (tmp_path / "sensors.csv").open("w") as file:
+        write_take(
+            file, replace(take, positions={name: at[:, [0, 2, 1]] * [1, -1, 1] for name, at in take.positions.items()})
+        )
+    assert "Check that Y is up" in run("solve", "sensors.csv", cwd=tmp_path).stderr

@@ -42,6 +42,7 @@ SAVED_AS = {
     "real minus signs": CSV.replace("-", "−").encode(),
     "units": CSV.replace("time", "Time (ms)").replace("0.02,", "20,").replace("0.04,", "40,").encode(),
     "a row of units": CSV.replace("\n", "\nms,m,m,m,,,,\n", 1).replace("0.02,", "20,").replace("0.04,", "40,").encode(),
+    "short position names": CSV.replace(".p", "_").encode(),
     "gzip": gzip.compress(CSV.encode()),
 }
 
@@ -71,6 +72,7 @@ def test_a_take_reads_the_same_however_it_was_saved(tmp_path, content):
         (CSV[:-6], "line 4: 4 cells under a header of 8"),
         (european(CSV), "line 2: 16 cells"),
         (CSV.splitlines()[0], "no rows of data"),
+        (CSV.replace("pelvis.qz", "root.fx"), "this is a forces file"),
         ("time,speed,load\n0,1,2\n", "no usable sensor"),
         ("time," + "a.px," * 6000, "over the limit of 5,000 columns"),
         ("x" * 2_000_000, "line 1: longer than the limit"),

@@ -9,17 +9,21 @@ from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.setup import Mounting, Setup
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.tpose import TPoseFit
+from kinebridge.priors.library import shipped_library
 from kinebridge.sources.take import Take
 from kinebridge.tracking.observations import Observations, Sensor
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.humanoid import USUAL_HEIGHT
-from kinebridge_retarget.segments import INDEX, SEGMENTS
+from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS
+from kinebridge_retarget.skeleton import to_world
 
 _OPENING = 1.0  # s at the start of a take in which a T-pose is looked for
 _STANDING_HEIGHTS = (1.2, 2.3)  # m
 _FARTHEST_APART = 4.0  # m, for two sensors of one body
+_FASTEST = 30.0  # m/s
+_IN_METRES = "Positions must be in metres, or be headed like 'head.px (mm)'"
 _GUESSED_POSITION_NOISE = 0.008  # m, when bone lengths or offsets are averages
 _ALIGNED, _HEADSET_ALIGNED = np.radians([25, 60])  # this near to its segment's axes, a sensor is taken to be on them
 
@@ -47,7 +51,7 @@ def calibrate(take: Take, setup: Setup | None = None) -> Calibration:
     if unmounted:
         _use_first_pose(take, body, placements, unmounted, floor)
         notes.append(
-            f"No T-pose shows how {', '.join(each.name for each in unmounted)} are mounted, so that was guessed from"
+            f"No T-pose shows the mounting of {', '.join(each.name for each in unmounted)}, so it was guessed from"
             " the first pose. For better results start in a T-pose, or give each sensor's rotation in the setup"
         )
 
@@ -80,14 +84,14 @@ def _make_body(take: Take, setup: Setup, notes: list[str]) -> Body:
 
 
 def _guess_height(take: Take, setup: Setup, notes: list[str]) -> float:
-    """From how high the head's sensor is above the feet's, or above the floor."""
-    average, sites = Body.from_height(), ["head", "left_foot"]
-    seen = Stance.of(_tpose_window(take, setup), sites).positions
-    usual = {name: (average.humanoid.pivots[INDEX[name]] + Sensor(name).offset_on(average))[1] for name in sites}
+    """From how high the highest sensor is above those on the feet, or above the floor."""
+    average, seen = Body.from_height(), Stance.of(_tpose_window(take, setup), list(SEGMENTS)).positions
+    usual = {name: (average.humanoid.pivots[INDEX[name]] + Sensor(name).offset_on(average))[1] for name in seen}
+    feet = [name for name in seen if name.endswith("foot")]
     height = 0.0
-    if "head" in seen:
-        low, usual_low = (seen["left_foot"][1], usual["left_foot"]) if "left_foot" in seen else (0.0, 0.0)
-        height = USUAL_HEIGHT * (seen["head"][1] - low) / (usual["head"] - usual_low)
+    if top := max(usual.keys() - feet, key=usual.__getitem__, default=None):
+        low, usual_low = np.mean([(seen[foot][1], usual[foot]) for foot in feet] or [(0.0, 0.0)], axis=0)
+        height = USUAL_HEIGHT * (seen[top][1] - low) / (usual[top] - usual_low)
     measured = _STANDING_HEIGHTS[0] < height < _STANDING_HEIGHTS[1]
     height = round(height, 2) if measured else USUAL_HEIGHT
     notes.append(
@@ -119,10 +123,12 @@ def _check_scale(take: Take, names: list[str]) -> None:
     points = np.reshape(list(Stance.of(opening, names).positions.values()), (-1, 3))
     gaps = np.linalg.norm(points[:, None] - points, axis=-1) + np.diag(np.full(len(points), np.inf))
     if len(points) > 1 and gaps.min() > _FARTHEST_APART:
-        raise InputError(
-            f"{take.source}: the closest two sensors start {gaps.min():.0f} m apart. Positions must be in metres,"
-            " or be headed like 'head.px (mm)'"
-        )
+        raise InputError(f"{take.source}: the closest two sensors start {gaps.min():.0f} m apart. {_IN_METRES}")
+    for name in names:
+        positions, _, valid = screened(take, name)
+        steps, times = np.linalg.norm(np.diff(positions[valid[:, 0]], axis=0), axis=1), np.diff(take.times[valid[:, 0]])
+        if len(steps) > 10 and np.mean(steps > _FASTEST * np.maximum(times, 0.01)) > 0.25:
+            raise InputError(f"{take.source}: {name} keeps moving faster than {_FASTEST:g} m/s. {_IN_METRES}")
 
 
 def _tpose_window(take: Take, setup: Setup) -> Take:
@@ -164,16 +170,15 @@ def _use_first_pose(
     """Solve without those orientations at the moment each first appears, and mount it to agree with that pose."""
     sensors = [_sensor(each, _GUESSED_POSITION_NOISE, Sensor.orientation_noise) for each in placements]
     mounted = [each.name for each in placements if each not in unmounted and each.name in take.orientations]
-    poses = {}
+    standing, poses = to_world(PARENTS, quat.exp(shipped_library().reference), np.zeros(3))[1], {}
     for each in unmounted:
         _, readings, valid = screened(take, each.name)
         row = int(np.argmax(valid[:, 1]))
         if row not in poses:
             seen = take[row]
             known = Observations(0.0, seen.positions, {name: seen.orientations[name] for name in mounted})
-            poses[row] = Tracker(body, sensors, floor=floor).step(known)
-        each.rotation = quat.IDENTITY
-        if poses[row].confidence and valid[row, 1]:
-            guess = quat.relative(poses[row].orientations[each.segment], readings[row])
-            if quat.angle(guess) > (_HEADSET_ALIGNED if each.segment == INDEX["head"] else _ALIGNED):
-                each.rotation = guess
+            pose = Tracker(body, sensors, floor=floor).step(known)
+            poses[row] = pose.orientations if pose.confidence else standing
+        guess = quat.relative(poses[row][each.segment], readings[row]) if valid[row, 1] else quat.IDENTITY
+        aligned = quat.angle(guess) < (_HEADSET_ALIGNED if each.segment == INDEX["head"] else _ALIGNED)
+        each.rotation = quat.IDENTITY if aligned else guess

@@ -7,7 +7,7 @@ from kinebridge.calibration.placement import Placement
 from kinebridge.calibration.stance import Stance
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import INDEX, PARENTS, SIDES
+from kinebridge_retarget.segments import INDEX, PARENTS, SIDES, pair
 from kinebridge_retarget.skeleton import to_local, to_world
 
 _FARTHEST = 0.3  # m from where a T-pose puts it, for a sensor of a performer in a T-pose
@@ -28,7 +28,9 @@ class TPoseFit:
         self.floor = 0.0
         if self._markers:
             shift = np.median([self._miss(marker) for marker in self._markers], axis=0)
-            self.floor = shift[1] = shift[1] if abs(shift[1]) > _SAME_FLOOR else 0.0
+            on_feet = [marker for marker in self._markers if marker.segment in pair("foot")]
+            floor = float(np.median([self._miss(marker)[1] for marker in on_feet or self._markers]))
+            self.floor = shift[1] = floor if abs(floor) > _SAME_FLOOR else 0.0
             self._root += shift
 
     def objection(self) -> str | None:
@@ -38,6 +40,11 @@ class TPoseFit:
         misses = {marker.name: float(np.linalg.norm(self._miss(marker))) for marker in self._markers}
         if misses and misses[name := max(misses, key=misses.__getitem__)] > _FARTHEST:
             return f"{name} is {100 * misses[name]:.0f} cm from where a T-pose puts it"
+        feet = [next((m.name for m in self._markers if m.segment == foot), None) for foot in pair("foot")]
+        if feet[0] and feet[1]:
+            apart = self._stance.positions[feet[0]] - self._stance.positions[feet[1]]
+            if apart @ quat.rotate(self._orientations[0], quat.LEFT) < -_MOUNTING_SPREAD:
+                return f"{feet[0]} is to the right of {feet[1]}; they may be swapped"
         for name, turn in self._known_turns().items():
             if quat.angle(turn) > _WIDEST:
                 return f"{name} is turned {np.degrees(quat.angle(turn)):.0f}° from a T-pose"

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from kinebridge.calibration.range_of_motion import estimate_limits
+from kinebridge.cli.summary import counted
 from kinebridge.cli.terminal import compile_progress, status
 from kinebridge.priors.fitting import fit_library
 from kinebridge.sinks.output_file import check_distinct, check_suffix, replace_on_success
@@ -15,9 +16,8 @@ def run_fit_prior(named: list[Path], clusters: int, output: Path) -> None:
     with replace_on_success(output) as file, status() as show:
         library = fit_library(clips, clusters, show)
         library.save(file.buffer)
-    print(
-        f"Kept {len(library.poses):,} poses from {len(clips)} clips. Use them with: kinebridge solve --prior {output}"
-    )
+    print(f"Kept {len(library.poses):,} poses from {counted(len(clips), 'clip')}.")
+    print(f"Use them with: kinebridge solve --prior {output}")
 
 
 def run_fit_limits(clip: Path, height: float | None, mass: float | None, output: Path) -> None:

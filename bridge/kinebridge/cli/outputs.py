@@ -2,21 +2,21 @@
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from kinebridge.body.body import Body
 from kinebridge.cli.summary import row
-from kinebridge.cli.terminal import compile_progress, progress
+from kinebridge.cli.terminal import compile_progress, note, progress
 from kinebridge.retargeting.character import Character, Retargeter
 from kinebridge.sinks.forces_file import ForcesSink
 from kinebridge.sinks.motion_file import SUFFIXES, MotionSink
 from kinebridge.sinks.output_file import check_distinct, check_suffix, check_writable, replace_on_success
 from kinebridge.sinks.report import Moment, ReportSink
 from kinebridge.sinks.sink import Sink
-from kinebridge.streams.schemes import check_scheme, open_stream
+from kinebridge.streams.schemes import check_url, open_stream
 from kinebridge.tracking.pose import Pose
 from kinebridge_retarget.errors import InputError
 
@@ -62,7 +62,7 @@ class Outputs:
         for path in self.files:
             check_writable(path)
         for url in self.urls:
-            check_scheme(url)
+            check_url(url)
 
     def deliver(
         self, poses: Iterable[Pose], count: int, body: Body, floor: float, moments: Sequence[Moment] = (), *extra: Sink
@@ -70,7 +70,7 @@ class Outputs:
         """Send every pose, in real time if there is a stream. Forces and the report are the performer's."""
         casting, character = self.casting, self.casting.character
         style = {"follow_hands": casting.follow_hands, "in_place": casting.in_place, "mirror": casting.mirror}
-        with ExitStack() as stack:
+        with self._explaining_interrupts(), ExitStack() as stack:
             with compile_progress():
                 shown = self._open_shown(character or body, stack)
                 retargeter = character and Retargeter(body, character, floor=floor, **style)
@@ -85,6 +85,15 @@ class Outputs:
                     sink.send(pose)
             for sink in (*shown, *measured):
                 sink.close()
+
+    @contextmanager
+    def _explaining_interrupts(self) -> Iterator[None]:
+        try:
+            yield
+        except KeyboardInterrupt:
+            if self.files:
+                note("Stopped before the end, so no file was written")
+            raise
 
     def _open_shown(self, figure: Body | Character, stack: ExitStack) -> list[Sink]:
         sinks = [stack.enter_context(closing(open_stream(url, figure))) for url in self.urls]

@@ -11,8 +11,8 @@ from kinebridge_retarget.errors import InputError, choices
 
 _INSTALLING = {
     "blender": "In Blender: Edit > Preferences > Get Extensions > Install from Disk, and choose that file.",
-    "unity": "In Unity: Window > Package Manager > + > Install package from disk, and choose package.json in it.",
-    "unreal": "Put that folder in your project's Plugins folder, open the project and let it build.",
+    "unity": "It belongs in your project's Packages folder. Then add the Kinebridge Avatar component to a humanoid.",
+    "unreal": "It belongs in your project's Plugins folder. Then open the project and let it build.",
 }
 _FOLDERS = {"unity": "com.kinebridge.receiver", "unreal": "KinebridgeLiveLink"}
 

@@ -8,6 +8,8 @@ from kinebridge.tracking.tracker import Tracker
 from kinebridge_kernels.model import GRAVITY
 
 _POOR_FIT = (0.05, np.radians(20))  # mean m and rad
+_TOPPLED = np.sin(np.radians(60) / 2) ** 2  # x² + z² of a pelvis that leans this far
+_SUNKEN = 0.2  # m under the floor
 
 
 class Summary:
@@ -15,12 +17,15 @@ class Summary:
 
     def __init__(self, tracker: Tracker) -> None:
         self._tracker, self._frames, self._unexplained = tracker, 0, 0.0
+        self._toppled = self._sunken = 0  # frames
         self._misses, self._readings = np.zeros((2, len(tracker.sensors), 2))
 
     def send(self, pose: Pose) -> None:
         self._frames += 1
         self._unexplained += float(pose.root_force @ pose.root_force) ** 0.5
-        self._misses += pose.residuals
+        self._misses += np.minimum(pose.residuals, 1.0)  # a glitch must not swamp the mean
+        self._toppled += pose.orientations[0, 1] ** 2 + pose.orientations[0, 3] ** 2 > _TOPPLED
+        self._sunken += pose.positions[0, 1] < self._tracker.floor - _SUNKEN
         self._readings += pose.residuals > 0
 
     def close(self) -> None:
@@ -28,8 +33,9 @@ class Summary:
 
     def show(self, duration: float) -> None:
         tracker, body = self._tracker, self._tracker.body
-        print(f"Solved {self._frames:,} frames ({duration:.1f} s) from {len(tracker.sensors)} sensors", end="")
-        print(f" for a performer of {body.height:.2f} m and {body.mass:.0f} kg.")
+        frames, sensors = counted(self._frames, "frame"), counted(len(tracker.sensors), "sensor")
+        performer = f"a performer of {body.height:.2f} m and {body.mass:.0f} kg"
+        print(f"Solved {frames} ({duration:.1f} s) from {sensors} for {performer}.")
         distance, angle = self._misses.sum(axis=0) / np.maximum(self._readings.sum(axis=0), 1)
         followed = [f"{100 * distance:.2f} cm"] * bool(distance) + [f"{np.degrees(angle):.2f} degrees"] * bool(angle)
         row("Mean miss of the sensors", " and ".join(followed) or "none")
@@ -40,7 +46,15 @@ class Summary:
         row("Lost or invalid readings", f"{tracker.skipped:,}")
         poor = self._misses > _POOR_FIT * np.maximum(self._readings, 1)
         if names := [sensor.name for sensor, is_poor in zip(tracker.sensors, poor, strict=True) if is_poor.any()]:
-            note(f"The body cannot follow {', '.join(names)} closely. Check height, T-pose, units and that Y is up")
+            note(f"The body cannot follow {', '.join(names)} closely. Check the height, T-pose, units and prior")
+        if self._toppled > 0.7 * self._frames or self._sunken > 0.1 * self._frames:
+            note(
+                "The body is lying down or under the floor for much of the take. Check that Y is up and the floor at 0"
+            )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def row(label: str, value: str) -> None:

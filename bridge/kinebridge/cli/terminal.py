@@ -73,7 +73,7 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
     def on_start(self, compiling: Any) -> None:
         if not _CompileListener.announced:
             _CompileListener.announced = True
-            _console.print("Compiling the solver for this machine. This happens once and takes under a minute.")
+            _console.print("Compiling for this machine. Each part is compiled once, in under a minute.")
         function = compiling.data["dispatcher"].py_func
         if function.__module__.startswith("kinebridge"):
             self._show(f"Compiling {function.__name__.strip('_')}")

@@ -18,6 +18,8 @@ from kinebridge_retarget.skeleton import to_world
 SUFFIXES = ".bvh", ".glb"
 _BLOCK = 1000  # frames converted at a time
 _EVEN = 0.25  # frames: times this near to an even grid are only rounded
+_PAUSED = 1.5  # times as many frames as rows, from which a take counts as having long pauses
+_MOST_ADDED = 500_000  # frames
 _ALONG_THE_FLOOR = 1, 0, 1
 
 
@@ -68,12 +70,15 @@ def write_bvh(
     Many readers take a position from the root alone, so it carries the pelvis unless `root_motion` is asked for.
     """
     span = times[-1] - times[0]
-    frame_time = span / (len(times) - 1) if span else 1 / 60
-    grid = times[0] + frame_time * np.arange(len(times))
-    even = not span or np.abs(times - grid).max() < _EVEN * frame_time
+    steps, count = np.diff(times), len(times)
+    if span and (at_own_rate := span / np.median(steps[steps > 0]) + 1) > _PAUSED * count:
+        count = min(round(at_own_rate), count + _MOST_ADDED)  # or a long pause would thin out the motion
+    frame_time = span / (count - 1) if span else 1 / 60
+    grid = times[0] + frame_time * np.arange(count)
+    even = count == len(times) and (not span or np.abs(times - grid).max() < _EVEN * frame_time)
     carried = _ALONG_THE_FLOOR if root_motion else 1
-    writer = BvhWriter(file, humanoid.skeleton, len(times), frame_time, tuple(humanoid.travel(pelvis[:1], carried)))
-    for start in range(0, len(times), _BLOCK):
+    writer = BvhWriter(file, humanoid.skeleton, count, frame_time, tuple(humanoid.travel(pelvis[:1], carried)))
+    for start in range(0, count, _BLOCK):
         rows = slice(start, start + _BLOCK)
         places, turns = (pelvis[rows], rotations[rows]) if even else interpolate(times, pelvis, rotations, grid[rows])
         writer.write(turns if on_bones else _to_bones(humanoid, turns), humanoid.travel(places, carried))

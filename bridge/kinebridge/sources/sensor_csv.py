@@ -17,18 +17,21 @@ RATES = (5.0, 2000.0)  # Hz
 _KINDS = {"p": "xyz", "q": "wxyz", "a": "xyz"}
 _UNIT = r"\s*(?:[(\[](.*)[)\]])?"
 _TIME = re.compile(rf"(?:time|timestamp)(?:_s)?{_UNIT}", re.IGNORECASE)
-_CHANNEL = re.compile(rf"(.+?)\s*[._ ]\s*([pa][xyz]|q[wxyz]){_UNIT}", re.IGNORECASE)
+_CHANNEL = re.compile(rf"(.+?)\s*[._ ]\s*([pa]?[xyz]|q[wxyz]){_UNIT}", re.IGNORECASE)
+_FORCES_COLUMN = "root.fx"
 _SCALES = {"ms": 1e-3, "cm": 1e-2, "mm": 1e-3}
 
 
 def read_take(path: str | Path) -> Take:
     """Read a sensor CSV. Raises `InputError` for a file that cannot be tracked."""
     path = Path(path)
-    table = read_table(path, lambda name: bool(_TIME.fullmatch(name)), "time", lambda name: bool(_CHANNEL.match(name)))
+    table = read_table(path, lambda name: bool(_TIME.fullmatch(name)), "time", _is_wanted)
     place, columns = f"{path}, line {table.header_line}", {}
+    if _FORCES_COLUMN in table.columns:
+        raise InputError(f"{place}: this is a forces file, not a take of sensors")
     for name, values in zip(table.columns, table.values.T, strict=True):
         if match := _CHANNEL.fullmatch(name) or _TIME.fullmatch(name):
-            key = (canonical_name(match[1]), match[2].lower()) if match.re is _CHANNEL else ("", "time")
+            key = (canonical_name(match[1]), match[2].lower().rjust(2, "p")) if match.re is _CHANNEL else ("", "time")
             if key in columns:
                 raise InputError(f"{place}: the column {name!r} is there twice")
             values *= _SCALES.get((match.groups()[-1] or "").strip().lower(), 1.0)
@@ -56,6 +59,10 @@ def write_take(file: TextIO, take: Take) -> None:
     csv.writer(file, lineterminator="\n").writerow(header)
     line = ",".join(["%.6f"] * len(header)) + "\n"
     file.writelines((line % tuple(row)).replace("nan", "") for row in np.hstack(columns))
+
+
+def _is_wanted(column: str) -> bool:
+    return column == _FORCES_COLUMN or bool(_CHANNEL.fullmatch(column))
 
 
 def _gather(place: str, columns: dict[tuple[str, str], Floats], kind: str) -> dict[str, Floats]:

@@ -92,7 +92,8 @@ def _rows(path: Path, lines: Lines, separator: str, header: list[str]) -> Iterat
             continue
         cells = _split(line, separator)
         if len(cells) < width or any(cell.strip() for cell in cells[len(header) :]):
-            raise InputError(f"{path}, line {number}: {len(cells)} cells under a header of {width} columns")
+            hint = ". If the recording was cut off there, delete that line" if len(cells) < width else ""
+            raise InputError(f"{path}, line {number}: {len(cells)} cells under a header of {width} columns{hint}")
         if (
             cells[0].strip() != header[0] or [cell.strip() for cell in cells] != header
         ):  # joined files repeat their header

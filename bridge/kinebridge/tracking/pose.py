@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from kinebridge.body.surface import CONTACT_BODIES
 from kinebridge_kernels.jit import Flags, Floats
-from kinebridge_retarget.segments import INDEX, JOINTS
+from kinebridge_retarget.errors import InputError, choices
+from kinebridge_retarget.segments import JOINTS, SEGMENTS
 
 
 class Contact(NamedTuple):
@@ -34,13 +35,19 @@ class Pose:
     bone_rotations: Floats | None = None  # (bones, 4) of a character's own skeleton, once retargeted
 
     def position(self, segment: str) -> Floats:
-        return self.positions[INDEX[segment]]
+        return self.positions[_index("segment", segment, SEGMENTS)]
 
     def torque(self, joint: str) -> Floats:
-        return self.torques[JOINTS.index(joint)]
+        return self.torques[_index("joint", joint, JOINTS)]
 
     @property
     def contacts(self) -> dict[str, Contact]:
         """The parts of the body that carry load."""
         rows = zip(CONTACT_BODIES, self.contact_forces, self.contact_centres, self.contact_torsions, strict=True)
         return {name: Contact(force, centre, float(torsion)) for name, force, centre, torsion in rows if force.any()}
+
+
+def _index(kind: str, name: str, known: tuple[str, ...]) -> int:
+    if name not in known:
+        raise InputError(f"{name!r} is not a {kind}. {choices(name, known)}")
+    return known.index(name)
