@@ -10,14 +10,14 @@ from kinebridge_kernels.kinematics import world_point
 from kinebridge_kernels.model import Model, Posture
 from kinebridge_kernels.rotations import inverse, log, multiply, normalised, put4, quat, rotate
 from kinebridge_kernels.rows import Rows, add_point_row, add_turn_row
-from kinebridge_kernels.vectors import AXES, Vec3, copy, fill, inner, norm, put3, scale, sub, vec3
+from kinebridge_kernels.vectors import AXES, ZERO, Vec3, blend_factor, copy, fill, inner, norm, put3, scale, sub, vec3
 
 POSITION, ORIENTATION = 0, 1  # the two channels of a sensor
 
 FARTHEST = 1e5  # m from the origin
 _SHORTEST_QUATERNION = 1e-3
-_LOST_AFTER = 0.08  # s of silence, after which a channel eases back in
-_EASE_TIME = 0.06  # s
+_EASE_TIME = 0.08  # s
+_CLOSING_SPEED = (2.5, 6.0)  # m/s, rad/s
 OUTLIER = (0.02, 0.1)  # m, rad: a channel that the body misses by this much has half its stiffness
 _LONGEST_STEP = (0.2, 0.8)  # m, rad: the linearisation is trusted this far
 
@@ -32,11 +32,11 @@ class Sensors(NamedTuple):
     orientations: Floats  # (S, 4) sensor to world
     valid: Flags  # (S, 2)
     errors: Floats  # (S, 2, 3) m and rad, in world axes, that this step should make up
-    misses: Floats  # (S, 2) the part of each error that looks like a fault
+    misses: Floats  # (S, 2) the size of the gap that is being closed
     # Carried between frames:
     silence: Floats  # (S, 2) s since the last valid reading
-    forgiven: Floats  # (S, 2, 3) the part of the error that a returning channel does not yet ask for
-    residuals: Floats  # (S, 2) m and rad by which the last pose missed; 0 without a reading
+    gaps: Floats  # (S, 2, 3) m and rad by which the last pose missed; 0 without a reading
+    residuals: Floats  # (S, 2) their sizes
 
     @staticmethod
     def allocate(bodies: Ints, offsets: Floats, mountings: Floats, stiffness: Floats) -> "Sensors":
@@ -73,22 +73,26 @@ def sensor_error(sensors: Sensors, posture: Posture, sensor: int, channel: int) 
 
 @kernel
 def update_errors(sensors: Sensors, predicted: Posture, h: float) -> None:
-    """What each channel asks of this step. One that returns starts from where the body is, so the body glides."""
-    kept = math.exp(-h / _EASE_TIME)
+    """What each channel asks of a step of h seconds; with h = 0, of one iteration at rest.
+
+    A spring that asked for a wide gap at once would overshoot without end, as torques are limited. So beyond
+    OUTLIER a channel asks to match its reading's velocity and to close the gap gradually. A sensor that
+    returns or jumps thus eases in.
+    """
     for sensor in range(len(sensors.bodies)):
         for channel in range(2):
             if not sensors.valid[sensor, channel]:
                 sensors.silence[sensor, channel] += h
                 continue
-            error, forgiven = sensor_error(sensors, predicted, sensor, channel), vec3(sensors.forgiven[sensor, channel])
-            forgiven = scale(error if sensors.silence[sensor, channel] > _LOST_AFTER else forgiven, kept)
-            error, longest = sub(error, forgiven), _LONGEST_STEP[channel]
-            size = norm(error)
-            put3(sensors.forgiven[sensor, channel], forgiven)
-            put3(sensors.errors[sensor, channel], scale(error, longest / max(size, longest)))
-            # Fast motion also makes a large error, but one that the last step did not leave behind.
-            sensors.misses[sensor, channel] = max(min(sensors.residuals[sensor, channel], size), size - longest)
-            sensors.silence[sensor, channel] = 0.0
+            error, gap = sensor_error(sensors, predicted, sensor, channel), vec3(sensors.gaps[sensor, channel])
+            longest, silent = _LONGEST_STEP[channel], sensors.silence[sensor, channel] > 0
+            if silent or not h or norm(sub(error, gap)) > longest:
+                gap = error
+            excess = max(norm(gap) - OUTLIER[channel], 0.0)
+            left = excess - min(excess * blend_factor(h, _EASE_TIME), _CLOSING_SPEED[channel] * h) if h else 0.0
+            error = sub(error, scale(gap, left / (norm(gap) + 1e-12)))
+            put3(sensors.errors[sensor, channel], scale(error, longest / max(norm(error), longest)))
+            sensors.misses[sensor, channel], sensors.silence[sensor, channel] = norm(gap), 0.0
 
 
 @kernel
@@ -116,7 +120,7 @@ def add_sensor_rows(model: Model, sensors: Sensors, posture: Posture, gain: floa
             while channel == POSITION and joint >= 0:
                 lever = norm(sub(point, vec3(posture.positions[joint])))
                 for dof in range(3 + 3 * joint, 6 + 3 * joint):
-                    bracing[dof] += stiffness * min(missed, _LONGEST_STEP[POSITION]) * lever
+                    bracing[dof] += stiffness * min(missed, norm(error)) * lever
                 joint = model.parents[joint]
 
 
@@ -136,8 +140,9 @@ def measure_residuals(sensors: Sensors, posture: Posture) -> float:
     worst = 0.0
     for sensor in range(len(sensors.bodies)):
         for channel in range(2):
-            valid = sensors.valid[sensor, channel]
-            sensors.residuals[sensor, channel] = norm(sensor_error(sensors, posture, sensor, channel)) if valid else 0.0
+            gap = sensor_error(sensors, posture, sensor, channel) if sensors.valid[sensor, channel] else ZERO
+            put3(sensors.gaps[sensor, channel], gap)
+            sensors.residuals[sensor, channel] = norm(gap)
             worst = max(worst, sensors.residuals[sensor, channel] / OUTLIER[channel])
     return worst if math.isfinite(posture.positions.sum()) else math.inf
 

@@ -55,7 +55,7 @@ def advance(model: Model, surface: Surface, gains: Gains, h: float, stages: int,
         update_prior_spring(predicted, gains.energy, h, spring)
         if gains.null_space:
             project_prior_spring(model.parents, predicted.axes, rows, system.basis, spring)
-        set_angle_limits(model, predicted, h, limits)
+        set_angle_limits(model, posture, predicted, h, limits)
     if stages & TRACKING:  # again with more damping, while it takes more torque than the body has
         fill(system.joint_damping, 0.0)
         for remaining in range(gains.filter_passes, -1, -1):

@@ -15,6 +15,7 @@ from kinebridge_kernels.surface import Surface, locate_surface
 from kinebridge_kernels.vectors import AXES, UP, ZERO, Vec3, add, blend_factor, clip, cross, dot, scale, sub, vec3
 
 _PATIENCE = 1.0  # s without a sensor before its stand-in takes over
+_LONGEST_COAST = 0.25  # s without any position
 _FLOOR_SPREAD = 0.01  # m
 _TILT_SPREAD = 0.06  # rad
 _BEARING_DEPTH = 0.02  # m above the lowest point at which a sphere bears 1/e as much
@@ -49,11 +50,11 @@ def add_support_rows(
     coverage[PLACED] = coverage[LEGS_PLACED] = coverage[LEGS_SEEN] = coverage[TRUNK_SEEN] = False
     for sensor in range(len(sensors.bodies)):
         placed, turned = sensors.silence[sensor, POSITION] < _PATIENCE, sensors.silence[sensor, ORIENTATION] < _PATIENCE
-        coverage[PLACED] |= placed
+        coverage[PLACED] |= sensors.silence[sensor, POSITION] < _LONGEST_COAST
         coverage[LEGS_PLACED] |= placed and support.on_legs[sensor]
         coverage[LEGS_SEEN] |= (placed or turned) and support.on_legs[sensor]
         coverage[TRUNK_SEEN] |= turned and support.on_trunk[sensor]
-    if coverage[LEGS_PLACED]:
+    if coverage[LEGS_PLACED] and coverage[PLACED]:
         return
 
     if not coverage[TRUNK_SEEN]:

@@ -1,5 +1,7 @@
 """The motion that best follows sensors and prior, and its physical filter (Andrews et al. 2016, eq. 6 and 2.3)."""
 
+import math
+
 from kinebridge_kernels.box_pgs import Boxes, solve_boxes
 from kinebridge_kernels.cholesky import factorise, solve
 from kinebridge_kernels.dynamics import Dynamics, inverse_dynamics
@@ -9,25 +11,30 @@ from kinebridge_kernels.model import ROOT_DOFS, Model, Posture
 from kinebridge_kernels.prior_rows import PriorSpring
 from kinebridge_kernels.rotations import log, log_jacobian, quat
 from kinebridge_kernels.rows import Rows, add_rows_to_system
-from kinebridge_kernels.vectors import Vec3, add_scaled, blend_factor, clip, copy, fill, inner, put3
+from kinebridge_kernels.vectors import Vec3, add_scaled, blend_factor, clip, copy, fill, inner, norm, put3, sub
 from kinebridge_kernels.workspace import Gains, System
 
 _ROOT_DRAG = 0.5  # 1/s: brings a body that nothing sees to rest
+_RETURN_SPEED = 3.0  # rad/s
 _FILTER_MEMORY = 0.04  # s
 _MOST_GROWTH = 1.0  # in one pass
 
 
 @kernel
-def set_angle_limits(model: Model, predicted: Posture, h: float, boxes: Boxes) -> None:
-    """The first N − 6 boxes: lower ≤ log(q) + h (dlog/dq) Δv ≤ upper."""
+def set_angle_limits(model: Model, posture: Posture, predicted: Posture, h: float, boxes: Boxes) -> None:
+    """The first N − 6 boxes: lower ≤ log(q) + h (dlog/dq) Δv ≤ upper.
+
+    A joint that momentum has carried past its limit is only asked to be on its way back.
+    """
     for body in range(1, len(model.parents)):
-        turn = log(quat(predicted.rotations[body]))
+        now, turn = log(quat(posture.rotations[body])), log(quat(predicted.rotations[body]))
+        now = turn if norm(sub(turn, now)) > math.pi else now  # the rotation vector flips at a half turn
         jacobian = log_jacobian(turn)
         for k in range(3):
             box = 3 * body - 3 + k
             put3(boxes.gradients[box, 3 + 3 * body :], jacobian[k])
-            for side in range(2):
-                boxes.limits[box, side] = (model.angle_limits[box, side] - turn[k]) / h
+            boxes.limits[box, 0] = (min(model.angle_limits[box, 0], now[k] + _RETURN_SPEED * h) - turn[k]) / h
+            boxes.limits[box, 1] = (max(model.angle_limits[box, 1], now[k] - _RETURN_SPEED * h) - turn[k]) / h
 
 
 @kernel

@@ -202,3 +202,22 @@ def test_misuse_is_explained():
     }.items():
         with pytest.raises(InputError, match=message):
             misuse()
+
+
+@pytest.mark.parametrize("layout", ["paper", "slime", "imu6"])
+@pytest.mark.parametrize("fault", ["wrong mountings", "wild readings", "swapped sensors", "blackout"])
+def test_no_fault_of_the_sensors_throws_the_body(demo, layout, fault):
+    walking, rng = part(demo, 3, 7).resampled(90), np.random.default_rng(1)
+    sensors, take = wear(walking, LAYOUTS[layout])
+    readings = [*take.positions.values(), *take.orientations.values()]
+    if fault == "wrong mountings":
+        sensors = [replace(sensor, rotation=rng.normal(size=4)) for sensor in sensors]
+    elif fault == "swapped sensors":
+        first, second = readings[:2]
+        first[90:180], second[90:180] = second[90:180].copy(), first[90:180].copy()
+    for values in readings:
+        wild = (rng.random(len(values)) < 0.05) & (fault == "wild readings")
+        values[wild] += rng.normal(size=values[wild].shape)
+        values[90 : 220 if fault == "blackout" else 0] = np.nan
+    heights = track(walking.body, sensors, take).positions[:, 0, 1]
+    assert np.abs(heights - walking.pelvis[:, 1]).max() < (1.0 if fault == "wrong mountings" else 0.3)

@@ -65,7 +65,7 @@ def test_sensor_rows(data):
 
 
 def test_joint_limit_rows(data):
-    set_angle_limits(MODEL, data.posture, 0.02, data.limits)
+    set_angle_limits(MODEL, data.posture, data.posture, 0.02, data.limits)
     assert_allclose(
         data.limits.gradients[:66], differences(lambda p: quat.log(p.rotations[1:]), data.posture), atol=1e-7
     )

@@ -17,12 +17,14 @@ _GAINS = np.concatenate([np.geomspace(1e-4, 1, 20), np.ones(8)])
 _REFINEMENTS = 6
 _MISFIT_COST = 100.0  # against the prior's eᵀ Λ e
 _IMPROVEMENT = 0.5
+_FASTEST_START = 25.0  # m/s or rad/s
+_SETTLED = 0.5  # of misfit for each reading
 
 
 def find_pose(solver: Solver) -> None:
     """Leave the body at rest in the best-fitting pose from several starts."""
     data = solver.data
-    data.system.velocity[:], data.sensors.forgiven[:] = 0, 0
+    data.system.velocity[:] = 0
     data.sensors.silence[:] = np.where(data.sensors.valid, 0, np.inf)
     results = []
     for root, rotations in _starts(solver.body, data):
@@ -42,6 +44,9 @@ def find_velocity(solver: Solver, h: float) -> None:
     _refine(solver)
     velocity[:3] = (posture.positions[0] - root) / h
     velocity[3:] = quat.log(quat.relative(rotations, posture.rotations)).ravel() / h
+    unsettled = misfit(solver.data.sensors) > _SETTLED * solver.data.sensors.valid.sum()
+    if unsettled or np.abs(velocity).max() > _FASTEST_START:  # a bad reading, or the pose was still finding its way
+        velocity[:] = 0
 
 
 def try_fresh_start(solver: Solver) -> bool:
