@@ -16,8 +16,8 @@ POSITION, ORIENTATION = 0, 1  # the two channels of a sensor
 
 FARTHEST = 1e5  # m from the origin
 _SHORTEST_QUATERNION = 1e-3
-_EASE_TIME = 0.08  # s
-_CLOSING_SPEED = (2.5, 6.0)  # m/s, rad/s
+_EASE_TIME = 0.05  # s
+_CLOSING_SPEED = (5.0, 14.0)  # m/s, rad/s
 OUTLIER = (0.02, 0.1)  # m, rad: a channel that the body misses by this much has half its stiffness
 _LONGEST_STEP = (0.2, 0.8)  # m, rad: the linearisation is trusted this far
 
@@ -110,7 +110,7 @@ def add_sensor_rows(model: Model, sensors: Sensors, posture: Posture, gain: floa
             if not sensors.valid[sensor, channel]:
                 continue
             error, missed = vec3(sensors.errors[sensor, channel]), sensors.misses[sensor, channel]
-            stiffness = gain * sensors.stiffness[sensor, channel] / (1 + (missed / typical[channel]) ** 2)
+            stiffness = gain * sensors.stiffness[sensor, channel] / _discount(missed, typical[channel], norm(error))
             for k in range(3):
                 if channel == POSITION:
                     add_point_row(rows, body, sub(point, vec3(posture.positions[0])), AXES[k], error[k], stiffness)
@@ -122,6 +122,12 @@ def add_sensor_rows(model: Model, sensors: Sensors, posture: Posture, gain: floa
                 for dof in range(3 + 3 * joint, 6 + 3 * joint):
                     bracing[dof] += stiffness * min(missed, norm(error)) * lever
                 joint = model.parents[joint]
+
+
+@kernel
+def _discount(missed: float, typical: float, asked: float) -> float:
+    """Cauchy's weight on the pull. A gap that is asked for only in part has already been discounted by that much."""
+    return max((1 + (missed / typical) ** 2) * min(asked / (missed + 1e-12), 1.0), 1.0)
 
 
 @kernel

@@ -16,10 +16,11 @@ from kinebridge_kernels.vectors import AXES, UP, ZERO, Vec3, add, blend_factor, 
 
 _PATIENCE = 1.0  # s without a sensor before its stand-in takes over
 _LONGEST_COAST = 0.25  # s without any position
-_FLOOR_SPREAD = 0.01  # m
+_FLOOR_SPREAD = 0.012  # m
 _TILT_SPREAD = 0.06  # rad
 _BEARING_DEPTH = 0.02  # m above the lowest point at which a sphere bears 1/e as much
-_LONGEST_PULL = 0.05  # m: the floor must not stop a jump that the other sensors see
+_LONGEST_PULL = 0.015  # m: the floor must not stop a jump that the other sensors see
+_LONGEST_PUSH = 0.05  # m
 _SWING = 1.0  # m/s: a low foot that moves much faster is swinging
 _GRIP_TIME = 0.04  # s in which a foothold stops slipping
 _SINK_TIME = 0.15  # s in which it settles on the floor
@@ -62,10 +63,14 @@ def add_support_rows(
         for k in (0, 2):
             add_turn_row(rows, 0, AXES[k], lean[k], energy / _TILT_SPREAD**2)
     lowest = locate_surface(surface, predicted, support.points, support.normals)
-    depth = clip(support.floor - lowest, -_LONGEST_PULL, 2 * _LONGEST_PULL)
+    depth = clip(support.floor - lowest, -_LONGEST_PULL, _LONGEST_PUSH)
+    total = 0.0
+    for site in range(len(surface.bodies)):
+        support.shares[site] = math.exp((lowest - support.points[site, 1]) / _BEARING_DEPTH)
+        total += support.shares[site]
     for site, body in enumerate(surface.bodies):
-        share = support.shares[site] = math.exp((lowest - support.points[site, 1]) / _BEARING_DEPTH)
-        if coverage[PLACED] and share > 0.01:
+        share = support.shares[site] / total
+        if coverage[PLACED] and share > 0.005:
             arm = sub(vec3(support.points[site]), vec3(predicted.positions[0]))
             add_point_row(rows, body, arm, UP, depth, share * energy / _FLOOR_SPREAD**2)
 

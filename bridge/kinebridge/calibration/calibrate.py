@@ -24,7 +24,8 @@ _STANDING_HEIGHTS = (1.2, 2.3)  # m
 _FARTHEST_APART = 4.0  # m, for two sensors of one body
 _FASTEST = 30.0  # m/s
 _IN_METRES = "Positions must be in metres, or be headed like 'head.px (mm)'"
-_GUESSED_POSITION_NOISE = 0.008  # m, when bone lengths or offsets are averages
+_GUESSED_POSITION_NOISE = 0.005  # m, when bone lengths or offsets are averages
+_GUESSED_ORIENTATION_NOISE = 0.035  # rad, when no T-pose showed the mounting
 _ALIGNED, _HEADSET_ALIGNED = np.radians([25, 60])  # this near to its segment's axes, a sensor is taken to be on them
 
 
@@ -59,8 +60,9 @@ def calibrate(take: Take, setup: Setup | None = None) -> Calibration:
     for each in placements:
         given = setup.sensors.get(each.name, Mounting())
         position_noise = Sensor.position_noise if each.name in exact else _GUESSED_POSITION_NOISE
+        orientation_noise = _GUESSED_ORIENTATION_NOISE if each in unmounted else Sensor.orientation_noise
         sensors.append(
-            _sensor(each, given.position_noise or position_noise, given.orientation_noise or Sensor.orientation_noise)
+            _sensor(each, given.position_noise or position_noise, given.orientation_noise or orientation_noise)
         )
     return Calibration(body, tuple(sensors), floor, take, tuple(notes))
 

@@ -77,7 +77,7 @@ def _in_bind_pose(container: Container, scene: Scene) -> Scene:
         for each in (binds.reshape(-1, 4, 4), scene.world[bound["joints"]])
     )
     gaps = saved @ bind.swapaxes(1, 2)  # from the mesh's space to the world, by each joint
-    if np.ptp(gaps, axis=0).max() < _SAME_POSE or (np.linalg.det(bind) < 0.5).any():
+    if np.ptp(gaps, axis=0).max() < _SAME_POSE or (np.linalg.det([bind, saved]) < 0.5).any():
         return scene
     upright = gaps[min(range(len(gaps)), key=lambda joint: scene.order.index(bound["joints"][joint]))].round()
     upright = upright if np.allclose(upright @ upright.T, np.eye(3)) else np.eye(3)
