@@ -1,9 +1,19 @@
 """The comparison of Andrews et al. 2016 on the CMU development clips, then other layouts. Prints Markdown."""
 
+from dataclasses import replace
+
+from kinebridge import Tracker
 from pseudo_inverse import PseudoInverseIk
 from scoring import mean_scores, score_clip
 from shared_data import DEV_CLIPS
 
+
+def weakened(body, *arguments, **options):
+    limits = replace(body.limits, torques=body.limits.torques / 3)
+    return Tracker(body.with_limits(limits), *arguments, **options)
+
+
+WEAK = {"prior": "perturbed", "make_tracker": weakened}
 COLUMNS = "pos_cm", "local_cm", "angle_deg", "jerk_ratio", "skate_cm_s"
 METHODS = {
     "`clusters` (default)": {},
@@ -12,6 +22,8 @@ METHODS = {
     "Pseudo-inverse IK with `clusters`": {"make_tracker": PseudoInverseIk},
     "`clusters`, no filter": {"motion_filter": False},
     "Perturbed truth, no filter": {"prior": "perturbed", "motion_filter": False},
+    "Perturbed truth, a third of the torque": WEAK,
+    "The same, no filter": WEAK | {"motion_filter": False},
     "`clusters`, null space": {"null_space": True},
     "`reference`, null space": {"prior": "reference", "null_space": True},
 }

@@ -1,5 +1,6 @@
 """Messages and progress. Results go to standard output and everything else to standard error."""
 
+import gc
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -62,6 +63,8 @@ def compile_progress() -> Iterator[None]:
     """Say so when Numba has to compile, which it does not do for kernels in the cache."""
     with status() as show, event.install_listener("numba:compile", _CompileListener(show)):
         yield
+    if _CompileListener.announced:
+        gc.collect()  # the compiler leaves tens of megabytes in cycles
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]
