@@ -1,5 +1,6 @@
 """One connection: drives every armature that names a subject, and records them."""
 
+import math
 import time
 from typing import Any
 
@@ -11,6 +12,7 @@ from .protocol import Frame, Subject
 from .recording import Recording
 
 _RATE_INTERVAL = 1.0  # s
+_LONGEST_TICK = 0.02  # s of catching up at a time, or the listener would wait for the interpreter and lose datagrams
 
 
 class Session:
@@ -30,9 +32,9 @@ class Session:
         return dict(self.listener.decoder.subjects)
 
     def tick(self) -> None:
-        """Record every frame that has arrived, and show the newest."""
+        """Record the frames that have arrived, and show the newest."""
         subjects, armatures = self.subjects, _driven_armatures()
-        self._record_backlog(armatures)
+        self._record_backlog(armatures, time.monotonic() + _LONGEST_TICK)
         for armature in armatures:
             subject = subjects.get(armature.kinebridge_subject)
             frame = subject and subject.latest
@@ -59,7 +61,7 @@ class Session:
     def stop_recording(self) -> list[Any]:
         """Returns the new Actions."""
         self.listener.keeping = False
-        self._record_backlog(_driven_armatures())
+        self._record_backlog(_driven_armatures(), math.inf)
         recordings, self.recordings = self.recordings, {}
         present = {name: take for name, take in recordings.items() if name in bpy.data.objects}
         return [take.write(bpy.data.objects[name], f"{name} take", self._first_frame) for name, take in present.items()]
@@ -84,9 +86,9 @@ class Session:
             if armature and action and not armature.animation_data_create().action:
                 armature.animation_data.action = action
 
-    def _record_backlog(self, armatures: list[Any]) -> None:
+    def _record_backlog(self, armatures: list[Any], deadline: float) -> None:
         render, backlog = bpy.context.scene.render, self.listener.backlog
-        for _ in range(len(backlog)):
+        while backlog and time.monotonic() < deadline:
             subject, frame = backlog.popleft()
             for armature in armatures:
                 if armature.kinebridge_subject == subject.name and (binding := self._bind(armature, subject)):

@@ -39,7 +39,7 @@ def tick_until(done):
     while not done():
         assert time.monotonic() < deadline
         interface.tick()
-        time.sleep(1 / 30)
+        time.sleep(1 / 120)
 
 
 for name, (subject, path) in plan["armatures"].items():

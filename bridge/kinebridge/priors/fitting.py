@@ -75,7 +75,7 @@ def read_samples(clips: Sequence[Path], rng: np.random.Generator, report: Callab
 
 def summarise(samples: Samples, labels: Ints, body: Body, rng: np.random.Generator) -> PoseLibrary:
     """Cluster means, and the error of their blend for performers whose own poses are left out of them."""
-    chances = np.bincount(samples.folds)[samples.folds] ** -0.5  # a long session must not outvote many short ones
+    chances = np.bincount(samples.folds)[samples.folds] ** -0.5  # one much-recorded performer must not outvote the rest
     queries = rng.choice(len(labels), min(_QUERIES, len(labels)), p=chances / chances.sum())
     truths, folds, neutral = samples.poses[queries], samples.folds[queries], _without_habits(samples)
     reference = truths.mean(axis=0)
