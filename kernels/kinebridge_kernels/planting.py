@@ -18,6 +18,7 @@ HEEL, BALL, TIP = range(3)  # for a hand: the wrist, and the knuckles twice
 
 NEAR_FLOOR = (0.05, 0.05, 0.025, 0.025)  # by limb: a support this low is the floor itself
 _RESTING, _LIFTED = 0.15, 0.3  # statures a second at which a low limb is planted, and released
+_CUT = 10.0  # statures a second: faster is a cut in the take, or a loop starting over
 _GRAZING = 0.012  # above where it last stood
 _GRIP_TIME, _RELEASE_TIME = 0.025, 0.1  # s
 _FLAT, _TILTED = 0.12, 0.4  # rad: a planted foot is levelled below the first, and left alone above the second
@@ -73,7 +74,7 @@ def watch_limb(
         put3(plants.source_points[limb, point], place)
     was = plants.planted[limb]
     resting = speed < stature * (_LIFTED if was else _RESTING) and low - plants.sags[limb] < _GRAZING * stature
-    plants.planted[limb] = planted = touching or resting
+    plants.planted[limb] = planted = (touching or resting) and speed < _CUT * stature
     if planted and not was:
         plants.grounded[limb] = low < NEAR_FLOOR[limb] * stature
     if touching and plants.grounded[limb]:

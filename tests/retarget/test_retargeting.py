@@ -1,5 +1,7 @@
 """Any motion on any character, with the feet planted."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -247,3 +249,12 @@ def test_solve_writes_the_rigs_own_bones_with_one_frame_a_row(folder):
     assert run("solve", "sensors.csv", "--rig", "unreal", "--mirror", "-o", "out.bvh", cwd=folder).returncode == 0
     motion = read_bvh(folder / "out.bvh")
     assert motion.skeleton.names[:3] == ("root", "pelvis", "spine_01") and len(motion.rotations) == 270
+
+
+def test_a_cut_does_not_drag_the_feet(tmp_path):
+    standing = posed(0.5)
+    standing.pelvis[15:, 2] += 3
+    clip = as_clip(standing, tmp_path)
+    poses = [replace(pose, touching=np.arange(11) < 2) for pose in clip]
+    solved = stacked(map(Retargeter(clip.body, Character("generic")).step, poses))
+    assert_allclose(solved.positions[-1] - [0, 0, 3], solved.positions[14], atol=1e-3)
