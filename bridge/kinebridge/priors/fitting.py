@@ -19,7 +19,6 @@ from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.segments import INDEX, JOINTS, SEGMENTS, mirror, split_side
 from kinebridge_retarget.skeleton import to_world
 
-MOST_CLUSTERS = 10_000
 _FEWEST_POSES, _MOST_POSES = 40, 150_000
 _NOVELTY = 0.04  # rad, root mean square over the joints, since the last frame kept: holding still adds nothing
 _FOLDS = 20

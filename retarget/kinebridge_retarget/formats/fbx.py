@@ -42,7 +42,8 @@ def read_fbx(path: Path) -> Rig:
         if not 1e-6 < unit < 1e4:
             raise ValueError(f"its unit is {unit:g} m")
     with damage_in(path, "its meshes"):
-        joints = {key: nodes.index(node) for key, node in models.items() if node in set(nodes)}
+        joint_of = {node: joint for joint, node in enumerate(nodes)}
+        joints = {key: joint_of[node] for key, node in models.items() if node in joint_of}
         shapes = [key for key, each in objects.items() if each.name == "Geometry" and each.values[2] == "Mesh"]
         parts = [_read_mesh(key, objects, held, joints, scene.world[nodes]) for key in shapes]
         mesh = Mesh.joined([part for part in parts if part])
