@@ -26,13 +26,14 @@ def absent(reason):
 
 def run(*arguments, **options):
     command = [sys.executable, "-m", "kinebridge", *map(str, arguments)]
+    options["env"] = options.get("env", os.environ) | {"CI": "1"}  # or the demo would open a browser
     return subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace", timeout=300, **options)
 
 
 def stacked(poses):
     """Each field of the poses as one array over time."""
     poses = list(poses)
-    return SimpleNamespace(**{f.name: np.array([getattr(pose, f.name) for pose in poses]) for f in fields(Pose)[:-1]})
+    return SimpleNamespace(**{f.name: np.array([getattr(pose, f.name) for pose in poses]) for f in fields(Pose)[:-2]})
 
 
 def track(body, sensors, take, **options):

@@ -18,6 +18,7 @@ __all__ = [  # noqa: F405
     "Contact",
     "Estimate",
     "Evidence",
+    "Extras",
     "InputError",
     "Limits",
     "Observations",

@@ -19,6 +19,7 @@ from kinebridge.streams.schemes import open_stream as open_stream
 from kinebridge.tracking.observations import Observations as Observations
 from kinebridge.tracking.observations import Sensor as Sensor
 from kinebridge.tracking.pose import Contact as Contact
+from kinebridge.tracking.pose import Extras as Extras
 from kinebridge.tracking.pose import Pose as Pose
 from kinebridge.tracking.tracker import Tracker as Tracker
 from kinebridge_retarget.errors import InputError as InputError

@@ -21,7 +21,7 @@ class Mesh:
     vertices: Floats  # (V, 3) in the world, in the rest pose and the file's unit
     joints: Ints  # (V, 4)
     weights: Floats  # (V, 4)
-    triangles: Ints  # (T, 3); empty if the file itself is written back
+    triangles: Ints  # (T, 3)
 
     @property
     def owners(self) -> Ints:

@@ -36,6 +36,14 @@ JOINTS: tuple[str, ...] = tuple(row[1] for row in _TABLE[1:])  # JOINTS[i] holds
 INDEX = {name: index for index, name in enumerate(SEGMENTS)}
 PARENTS = np.array([INDEX.get(row[2], -1) for row in _TABLE], np.int64)
 
+_WORN_ON = "shoulder", "upper_arm", "forearm", "hand", "thigh", "shin", "foot"
+SITES = (
+    "head",
+    "pelvis",
+    "chest",
+    *(f"{side}_{part}" for part in _WORN_ON for side in SIDES),
+)  # where sensors usually go
+
 REQUIRED = (
     *("pelvis", "chest", "head"),
     *(f"{side}_{part}" for side in SIDES for part in ("upper_arm", "forearm", "hand", "thigh", "shin", "foot")),

@@ -215,7 +215,7 @@ def test_the_zmq_sample_hears_the_sink_although_another_subscriber_never_reads(d
     port = free_port(socket.SOCK_STREAM)
     sink, url = open_stream(f"zmq://:{port}?name=Ann", demo.body), f"tcp://127.0.0.1:{port}"
     with pytest.raises(InputError, match=f"cannot listen on 127.0.0.1, port {port}"):
-        open_stream(f"zmq://:{port}", demo.body)
+        open_stream(f"zmq://:{port}?name=Ann", demo.body)
     sample = Path(__file__).parents[2] / "samples/zmq_subscriber.py"
     with zmq.Context() as context, context.socket(zmq.SUB) as deaf:
         deaf.rcvhwm = 1

@@ -4,8 +4,9 @@ from pathlib import Path
 
 from kinebridge.body.body import Body
 from kinebridge.sources.humanoid_file import open_humanoid
-from kinebridge.tracking.pose import Pose
+from kinebridge.tracking.pose import Extras, Pose
 from kinebridge_kernels.planting import LIMBS
+from kinebridge_retarget.extremities import Extremities, mirrored
 from kinebridge_retarget.mapper import Mapper, Style
 
 
@@ -40,22 +41,19 @@ class Retargeter:
         mirror: bool = False,
     ) -> None:
         style = Style(bool(follow_hands), bool(in_place), bool(mirror), character._knee_swivel, character._elbow_swivel)
-        self._mapper = Mapper(body.humanoid, character.humanoid, style, floor)
+        self._mapper, self._mirror = Mapper(body.humanoid, character.humanoid, style, floor), style.mirror
+        self._extremities = Extremities(character.humanoid)
 
     def step(self, pose: Pose) -> Pose:
         """The character's pose. Forces, torques and contacts remain the performer's."""
         positions, orientations, rotations, bones = self._mapper.step(
             pose.time, pose.positions, pose.orientations, pose.touching[:LIMBS]
         )
+        if extras := pose.extras:
+            extras = Extras(extras.face, mirrored(extras.bones)) if self._mirror else extras
+            self._extremities.apply(extras.bones, bones)
         return Pose(
             *(pose.time, pose.confidence, positions, orientations, rotations, pose.torques, pose.contact_forces),
-            *(
-                pose.contact_centres,
-                pose.contact_torsions,
-                pose.root_force,
-                pose.root_torque,
-                pose.residuals,
-                pose.touching,
-                bones,
-            ),
+            *(pose.contact_centres, pose.contact_torsions, pose.root_force, pose.root_torque, pose.residuals),
+            *(pose.touching, bones, extras),
         )

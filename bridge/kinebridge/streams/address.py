@@ -1,7 +1,12 @@
 """Where a stream goes: `scheme://host:port?option=value`, with loopback and the protocol's usual port as defaults."""
 
+import errno
+import ipaddress
+import math
 import socket
+import time
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
@@ -9,6 +14,7 @@ from kinebridge_retarget.errors import InputError, choices
 
 LOOPBACK = "127.0.0.1"
 LARGEST_DATAGRAM = 1400  # bytes: fits an Ethernet frame, with room for a tunnel's headers
+_REMEMBERED = 1.0  # s for which a fault shows in a sender's state
 _LONGEST_NAME = 200  # characters
 _FLAGS = {
     "1": True,
@@ -42,6 +48,10 @@ class Address:
             raise InputError(f"{url}: {unknown[0]!r} is not an option. {choices(unknown[0], options)}")
 
     @property
+    def is_loopback(self) -> bool:
+        return ipaddress.ip_address(self.target[0]).is_loopback
+
+    @property
     def subject(self) -> str:
         name = self._options.get("name", "Performer")
         if not (0 < len(name) <= _LONGEST_NAME and name.isprintable()):
@@ -50,6 +60,12 @@ class Address:
 
     def flag(self, option: str, default: bool = False) -> bool:
         return _FLAGS[self.choice(option, _FLAGS, str(int(default)))]
+
+    def number(self, option: str, bounds: tuple[float, float], default: float) -> float:
+        with suppress(ValueError):
+            if bounds[0] <= (value := float(self._options.get(option, default))) <= bounds[1]:
+                return value
+        raise InputError(f"{self.url}: {option} must be a number from {bounds[0]:g} to {bounds[1]:g}")
 
     def choice(self, option: str, known: Collection[str], default: str) -> str:
         return self.several(option, known, default)[0]
@@ -61,19 +77,45 @@ class Address:
         return values
 
 
+def scheme_of(url: str, known: Collection[str]) -> str:
+    """As `vmc://`, once that and the host and port are known to be usable."""
+    scheme = url.partition("://")[0].casefold() + "://"
+    if scheme not in known or "://" not in url:
+        raise InputError(f"{url}: the URL must begin with a protocol. {choices(scheme, known)}")
+    Address(url.partition("?")[0], default_port=1)
+    return scheme
+
+
+def cannot_listen(url: str, host: str, port: int, code: int | None, cause: str | None) -> InputError:
+    if code == errno.EADDRINUSE:
+        return InputError(f"{url}: port {port} is in use. Quit the program that has it, or name another port")
+    own = ". Name one of this computer's addresses, or 0.0.0.0 for all" if code == errno.EADDRNOTAVAIL else ""
+    return InputError(f"{url}: cannot listen on {host}, port {port}: {cause}{own}")
+
+
 class UdpSender:
     """Never blocks and never raises: a receiver that is not there yet is normal."""
 
     def __init__(self, address: Address) -> None:
         self._target, self._socket = address.target, socket.socket(address.family, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
-        self.dropped = 0
+        self._fault, self._fault_at, self._connected = "", -math.inf, address.is_loopback
+        if self._connected:  # to hear of a closed port. Elsewhere it would tie the stream to today's route
+            self._socket.connect(self._target)
+
+    @property
+    def state(self) -> str:
+        return self._fault if time.monotonic() - self._fault_at < _REMEMBERED else "sending"
 
     def send(self, datagram: bytes | bytearray | memoryview) -> None:
-        try:
-            self._socket.sendto(datagram, self._target)
-        except OSError:
-            self.dropped += 1
+        for _ in range(2):  # a refusal is of an earlier datagram, and stops this one
+            try:
+                self._socket.send(datagram) if self._connected else self._socket.sendto(datagram, self._target)
+                return
+            except OSError as error:
+                refused = isinstance(error, ConnectionError)
+                self._fault = "nobody is listening" if refused else f"dropping: {error.strerror}"
+                self._fault_at = time.monotonic()
 
     def close(self) -> None:
         self._socket.close()

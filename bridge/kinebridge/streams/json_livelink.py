@@ -27,14 +27,14 @@ class JsonLiveLinkSink:
         self._is_fbx = address.choice("importer", IMPORTERS, default_importer(humanoid)) == "fbx"
         if len(self._encode()) + _GROWTH * len(self._skeleton.names) > _LARGEST_DATAGRAM:
             raise InputError(f"{url}: {len(self._skeleton.names)} bones do not fit in one datagram. Use livelink://")
-        self._sender = UdpSender(address)
+        self.sender = UdpSender(address)
 
     def send(self, pose: Pose) -> None:
         self._bones.update(pose)
-        self._sender.send(self._encode())
+        self.sender.send(self._encode())
 
     def close(self) -> None:
-        self._sender.close()
+        self.sender.close()
 
     def _encode(self) -> bytes:
         """Unreal's importers mirror every bone: glTF's swaps Y and Z; FBX's stands the root up and negates Y."""

@@ -3,7 +3,9 @@
 import secrets
 import struct
 import time
+from collections.abc import Sequence
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 
@@ -39,17 +41,17 @@ def default_importer(humanoid: Humanoid) -> str:
 class LiveLinkEncoder:
     """One subject's datagrams."""
 
-    def __init__(self, subject: str, humanoid: Humanoid, importer: str, rate: int) -> None:
+    def __init__(self, subject: str, humanoid: Humanoid, importer: str, rate: int, shapes: Sequence[str] = ()) -> None:
         self._bones, self._rate, self._session, self._sequence = BoneStream(humanoid), rate, secrets.randbits(32), 0
-        count = len(humanoid.skeleton.names)
-        self._payload = bytearray(_FRAME_START.size + 28 * count + 2 + 4 * len(CURVES))
+        count, self.shapes, names = len(humanoid.skeleton.names), list(shapes), [*CURVES, *shapes]
+        self._payload = bytearray(_FRAME_START.size + 28 * count + 2 + 4 * len(names))
         self._transforms = np.frombuffer(self._payload, "<f4", 7 * count, _FRAME_START.size).reshape(count, 7)
-        curves = np.frombuffer(self._payload, "<f4", offset=len(self._payload) - 4 * len(CURVES))
-        self._confidence, self._contacts, forces, torques = np.split(
-            curves, np.cumsum([1, len(CONTACT_BODIES), 3 * len(CONTACT_BODIES)])
+        curves = np.frombuffer(self._payload, "<f4", offset=len(self._payload) - 4 * len(names))
+        self._confidence, self._contacts, forces, torques, self._face = np.split(
+            curves, np.cumsum([1, len(CONTACT_BODIES), 3 * len(CONTACT_BODIES), 3 * len(JOINTS)])
         )
         self._forces, self._torques = forces.reshape(-1, 3), torques.reshape(-1, 3)
-        struct.pack_into("<H", self._payload, _FRAME_START.size + 28 * count, len(CURVES))
+        struct.pack_into("<H", self._payload, _FRAME_START.size + 28 * count, len(names))
         self._fill_transforms()
 
         roles = {joint: INDEX[role] for role, joint in humanoid.roles.items()}
@@ -66,7 +68,7 @@ class LiveLinkEncoder:
             }
             for joint, (name, parent, rest, scale) in enumerate(rows)
         ]
-        static = wire.Static.build({"subject": subject, "importer": importer, "bones": bones, "curves": CURVES})
+        static = wire.Static.build({"subject": subject, "importer": importer, "bones": bones, "curves": names})
         if len(static) > wire.MOST_PARTS * wire.LARGEST_PART:
             raise InputError(f"{humanoid.skeleton.source}: its bones' names are too long to stream")
         self.static, self.goodbye = self._split(_STATIC, static), self._split(_GOODBYE, b"")
@@ -76,6 +78,8 @@ class LiveLinkEncoder:
         self._fill_transforms()
         self._confidence[0], self._contacts[:] = pose.confidence, pose.touching
         self._forces[:], self._torques[:] = pose.contact_forces, pose.torques
+        if pose.extras:
+            self._face[:] = list(pose.extras.face.values())
         frames, subframe = divmod(int(time_of_day % 86400 * self._rate * 65536), 65536)
         seconds, frames = divmod(frames, self._rate)
         clock = seconds // 3600, seconds // 60 % 60, seconds % 60, frames
@@ -110,10 +114,8 @@ class LiveLinkSink:
             address.choice("importer", IMPORTERS, default_importer(humanoid)),
             address.choice("timecode", _TIMECODE_RATES, "60"),
         )
-        self._encoder, self._sender = (
-            LiveLinkEncoder(address.subject, humanoid, importer, int(rate)),
-            UdpSender(address),
-        )
+        self._new_encoder = partial(LiveLinkEncoder, address.subject, humanoid, importer, int(rate))
+        self._encoder, self.sender = self._new_encoder(), UdpSender(address)
         self._midnight: float | None = None  # in capture time
         self._static_due = 0.0
 
@@ -121,15 +123,17 @@ class LiveLinkSink:
         if self._midnight is None:
             now = datetime.now()
             self._midnight = pose.time - (3600 * now.hour + 60 * now.minute + now.second + now.microsecond / 1e6)
+        if pose.extras and (shapes := list(pose.extras.face)) != self._encoder.shapes:  # a new session of the subject
+            self._encoder, self._static_due = self._new_encoder(shapes), 0.0
         datagrams = self._encoder.frame(pose, pose.time - self._midnight)
         if (clock := time.monotonic()) >= self._static_due:
             datagrams, self._static_due = self._encoder.static + datagrams, clock + _STATIC_INTERVAL
         for datagram in datagrams:
-            self._sender.send(datagram)
+            self.sender.send(datagram)
 
     def close(self) -> None:
         if self._midnight is not None:
             for datagram in self._encoder.goodbye * _FAREWELLS:
-                self._sender.send(datagram)
+                self.sender.send(datagram)
         self._midnight = None
-        self._sender.close()
+        self.sender.close()

@@ -3,9 +3,9 @@
 import re
 
 from kinebridge.body.surface import CONTACT_BODIES
-from kinebridge.streams.address import Address
-from kinebridge.streams.osc_packets import Message, OscFrame
-from kinebridge.tracking.pose import Pose
+from kinebridge.streams.address import Address, UdpSender
+from kinebridge.streams.osc_packets import Message, OscExtras, OscFrame
+from kinebridge.tracking.pose import Extras, Pose
 from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.segments import JOINTS, SEGMENTS
 
@@ -25,22 +25,33 @@ _TABLES = (
 class OscSink:
     def __init__(self, url: str, humanoid: Humanoid) -> None:
         address = Address(url, PORT, "name")
-        prefix = "/kinebridge/" + re.sub(r"[ #*,/?\[\]{}]", "_", address.subject)  # OSC reserves these
+        self._prefix = prefix = f"/kinebridge/{path_name(address.subject)}"
         messages, rows = list[Message](), {}
         for kind, names, field, count in _TABLES:
             rows[field] = slice(len(messages), len(messages) + len(names)), count
             messages += [(f"{prefix}/{name}/{kind}", *[0.0] * count) for name in names]
-        self._frame = OscFrame(address, [*messages, (f"{prefix}/frame", VERSION, 0, 0.0, 0.0)])
+        self.sender = UdpSender(address)
+        self._frame = OscFrame(self.sender, [*messages, (f"{prefix}/frame", VERSION, 0, 0.0, 0.0)])
         self._slots = {field: self._frame.slots(*where).ravel() for field, where in rows.items()}
-        self._sequence, self._start = 0, 0.0
+        self._extras, self._sequence, self._start = OscExtras(self.sender, self._describe), 0, 0.0
 
     def send(self, pose: Pose) -> None:
         frame, self._start = self._frame, self._start if self._sequence else pose.time
         for field, slots in self._slots.items():
             frame.floats[slots] = getattr(pose, field).ravel()
         frame.integers[-3], frame.floats[-2:] = self._sequence % 2**31, (pose.time - self._start, pose.confidence)
+        self._extras.send(pose.extras)
         frame.send()
         self._sequence += 1
 
     def close(self) -> None:
-        self._frame.close()
+        self.sender.close()
+
+    def _describe(self, extras: Extras) -> list[Message]:
+        bones = [(f"{self._prefix}/{name}/local_rotation", *values[3:]) for name, values in extras.bones.items()]
+        return [*bones, *((f"{self._prefix}/{path_name(name)}/blend", value) for name, value in extras.face.items())]
+
+
+def path_name(name: str) -> str:
+    """Without the characters that OSC reserves."""
+    return re.sub(r"[ #*,/?\[\]{}]", "_", name)

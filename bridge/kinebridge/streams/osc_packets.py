@@ -1,6 +1,6 @@
 """OSC messages and bundles, and Unity's frame, which most OSC receivers use."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,8 @@ from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
 from pythonosc.osc_message import OscMessage
 from pythonosc.osc_message_builder import OscMessageBuilder
 
-from kinebridge.streams.address import LARGEST_DATAGRAM, Address, UdpSender
+from kinebridge.streams.address import LARGEST_DATAGRAM, UdpSender
+from kinebridge.tracking.pose import Extras
 from kinebridge_kernels.jit import Ints
 
 Message = tuple[Any, ...]  # an address and its arguments
@@ -24,7 +25,7 @@ class OscFrame:
     `floats` and `integers` are two views of the same words, and `slots` says which are a message's.
     """
 
-    def __init__(self, address: Address, messages: Sequence[Message], in_bundles: bool = True) -> None:
+    def __init__(self, sender: UdpSender, messages: Sequence[Message], in_bundles: bool = True) -> None:
         built = [_build(*message) for message in messages]
         datagrams = _bundled(built) if in_bundles else [each.dgram for each in built]
         whole, end = bytearray(b"".join(datagrams)), 0
@@ -34,7 +35,7 @@ class OscFrame:
         self._datagrams = [
             memoryview(whole)[stop - len(each) : stop] for stop, each in zip(stops, datagrams, strict=True)
         ]
-        self._sender = UdpSender(address)
+        self._sender = sender
 
     def slots(self, messages: slice, count: int) -> Ints:
         """(messages, count): the words of those messages' last arguments."""
@@ -44,8 +45,26 @@ class OscFrame:
         for datagram in self._datagrams:
             self._sender.send(datagram)
 
-    def close(self) -> None:
-        self._sender.close()
+
+class OscExtras:
+    """The face and fingers, laid out anew whenever their names change."""
+
+    def __init__(self, sender: UdpSender, describe: Callable[[Extras], list[Message]], in_bundles: bool = True) -> None:
+        self._sender, self._describe, self._in_bundles = sender, describe, in_bundles
+        self._last: Extras | None = None
+        self._names: list[list[str]] = []
+
+    def send(self, extras: Extras | None) -> None:
+        if not extras or not any(extras):
+            return
+        if extras is not self._last:
+            self._last, messages = extras, self._describe(extras)
+            values = [[each for each in message if isinstance(each, float)] for message in messages]
+            if (names := [list(each) for each in extras]) != self._names:
+                self._names, self._frame = names, OscFrame(self._sender, messages, self._in_bundles)
+                self._slots = np.hstack([self._frame.slots(slice(i, i + 1), len(v))[0] for i, v in enumerate(values)])
+            self._frame.floats[self._slots] = [value for each in values for value in each]
+        self._frame.send()
 
 
 def _build(address: str, *arguments: str | float) -> OscMessage:

@@ -1,12 +1,14 @@
 """Streaming sinks by URL."""
 
+import re
 from importlib import import_module
+from typing import Protocol
+from urllib.parse import urlencode
 
 from kinebridge.body.body import Body
 from kinebridge.retargeting.character import Character
 from kinebridge.sinks.sink import Sink
-from kinebridge.streams.address import Address
-from kinebridge_retarget.errors import InputError, choices
+from kinebridge.streams.address import scheme_of
 
 # Module and class, imported when asked for so that no start waits for a protocol it does not use.
 _SCHEMES = {
@@ -18,18 +20,31 @@ _SCHEMES = {
     "osc://": ("osc", "OscSink"),
     "zmq://": ("zeromq", "ZmqSink"),
 }
+_NAMED = "livelink://", "jsonlivelink://", "osc://", "zmq://"
 
 
-def open_stream(url: str, figure: Body | Character) -> Sink:
+class Sender(Protocol):
+    @property
+    def state(self) -> str: ...
+
+
+class Stream(Sink, Protocol):
+    @property
+    def sender(self) -> Sender: ...
+
+
+def open_stream(url: str, figure: Body | Character) -> Stream:
     """A sink for a URL such as `vmc://127.0.0.1:39539`. Give the character if the poses are retargeted."""
     module, name = _SCHEMES[check_url(url)]
     return getattr(import_module(f"kinebridge.streams.{module}"), name)(url, figure.humanoid)
 
 
 def check_url(url: str) -> str:
-    """The URL's scheme, once that and its host and port are known to be usable."""
-    scheme = url.partition("://")[0].casefold() + "://"
-    if scheme not in _SCHEMES or "://" not in url:
-        raise InputError(f"{url}: the URL must begin with a protocol. {choices(scheme, _SCHEMES)}")
-    Address(url.partition("?")[0], default_port=1)
-    return scheme
+    return scheme_of(url, _SCHEMES)
+
+
+def for_subject(url: str, subject: str) -> str | None:
+    """The URL that carries this name. None if it has its own, or no room for one, and so serves one performer only."""
+    if check_url(url) not in _NAMED or re.search("[?&]name=", url, re.IGNORECASE):
+        return None
+    return url + ("&" if "?" in url else "?") + urlencode({"name": subject})

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kinebridge.streams.address import Address
+from kinebridge.streams.address import Address, UdpSender
 from kinebridge.streams.osc_packets import UNITY_POSITION, UNITY_ROTATION, Message, OscFrame
 from kinebridge.tracking.pose import Pose
 from kinebridge_kernels.jit import Floats
@@ -42,7 +42,8 @@ class VrchatSink:
         self._trackers = _Trackers(address)
         names = [*self._trackers.numbers, *["head"] * address.flag("head", True)]
         paths = (f"/tracking/trackers/{name}/{kind}" for name in names for kind in ("position", "rotation"))
-        self._frame = OscFrame(address, [(path, 0.0, 0.0, 0.0) for path in paths])
+        self.sender = UdpSender(address)
+        self._frame = OscFrame(self.sender, [(path, 0.0, 0.0, 0.0) for path in paths])
         self._slots = self._frame.slots(slice(None), 3).reshape(-1, 6)
 
     def send(self, pose: Pose) -> None:
@@ -56,7 +57,7 @@ class VrchatSink:
         self._frame.send()
 
     def close(self) -> None:
-        self._frame.close()
+        self.sender.close()
 
 
 class VmtSink:
@@ -64,7 +65,8 @@ class VmtSink:
         address = Address(url, VMT_PORT, "trackers")
         self._trackers = _Trackers(address)
         messages: list[Message] = [("/VMT/Room/Unity", number, _OFF, *[0.0] * 8) for number in self._trackers.numbers]
-        self._frame = OscFrame(address, messages, in_bundles=False)
+        self.sender = UdpSender(address)
+        self._frame = OscFrame(self.sender, messages, in_bundles=False)
         slots = self._frame.slots(slice(None), 9)  # state, time offset, position and quaternion
         self._states, self._transforms = slots[:, 0], slots[:, 2:]
 
@@ -79,4 +81,4 @@ class VmtSink:
         if self._frame.integers[self._states].any():
             self._frame.integers[self._states] = _OFF
             self._frame.send()
-        self._frame.close()
+        self.sender.close()

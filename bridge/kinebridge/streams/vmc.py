@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from kinebridge.streams.address import Address
-from kinebridge.streams.osc_packets import UNITY_POSITION, UNITY_ROTATION, Message, OscFrame
-from kinebridge.tracking.pose import Pose
+from kinebridge.streams.address import Address, UdpSender
+from kinebridge.streams.osc_packets import UNITY_POSITION, UNITY_ROTATION, Message, OscExtras, OscFrame
+from kinebridge.tracking.pose import Extras, Pose
 from kinebridge_kernels.bones import Frames, reframe
 from kinebridge_kernels.jit import Floats, prepare
 from kinebridge_retarget import quaternions as quat
@@ -44,7 +44,9 @@ class VmcSink:
         posed: list[Message] = [("/VMC/Ext/Bone/Pos", bone, *_IDENTITY) for bone in bones]
         closing = ("/VMC/Ext/Blend/Apply",), ("/VMC/Ext/OK", 1), ("/VMC/Ext/T", 0.0)
         messages = [("/VMC/Ext/Root/Pos", "root", *_IDENTITY), *posed, *closing]
-        self._frame = OscFrame(address, messages, address.flag("bundles", True))
+        self.sender = UdpSender(address)
+        self._frame = OscFrame(self.sender, messages, address.flag("bundles", True))
+        self._extras = OscExtras(self.sender, _describe, address.flag("bundles", True))
         self._slots, self._start = self._frame.slots(slice(1, -len(closing)), len(_IDENTITY)), math.nan
 
     def send(self, pose: Pose) -> None:
@@ -54,10 +56,18 @@ class VmcSink:
         transforms[0, :3] = pose.positions[0] @ self._hips_frame
         transforms[:, 3:6], transforms[:, 6] = self._rotations[:, 1:], self._rotations[:, 0]
         self._frame.floats[self._slots], self._frame.floats[-1] = transforms * _TO_UNITY, pose.time - self._start
+        self._extras.send(pose.extras)
         self._frame.send()
 
     def close(self) -> None:
-        self._frame.close()
+        self.sender.close()
+
+
+def _describe(extras: Extras) -> list[Message]:
+    bones = [
+        ("/VMC/Ext/Bone/Pos", name, -x, y, z, a, -b, -c, w) for name, (x, y, z, w, a, b, c) in extras.bones.items()
+    ]
+    return [*bones, *(("/VMC/Ext/Blend/Val", name, value) for name, value in extras.face.items())]
 
 
 def _bones(humanoid: Humanoid, with_upper_chest: bool) -> dict[str, tuple[int, int]]:

@@ -1,5 +1,6 @@
 """What comes out of the tracker."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +14,13 @@ class Contact(NamedTuple):
     force: Floats  # (3,) N on the body, in the world
     centre: Floats  # (3,) m, centre of pressure
     torsion: float  # N m about the vertical
+
+
+class Extras(NamedTuple):
+    """What another program sends of the face and fingers. It passes through unsolved."""
+
+    face: Mapping[str, float]  # blend shapes
+    bones: Mapping[str, tuple[float, ...]]  # by Unity's name: x y z and w x y z against the parent, in T-pose axes
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -33,6 +41,7 @@ class Pose:
     residuals: Floats  # (sensors, 2) m and rad by which the pose misses each reading; 0 without one
     touching: Flags  # (11,) whether each of CONTACT_BODIES is supported
     bone_rotations: Floats | None = None  # (bones, 4) of a character's own skeleton, once retargeted
+    extras: Extras | None = None
 
     def position(self, segment: str) -> Floats:
         return self.positions[_index("segment", segment, SEGMENTS)]

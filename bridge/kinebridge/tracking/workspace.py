@@ -48,7 +48,7 @@ def make_gains(body: Body, motion_filter: bool, null_space: bool) -> Gains:
 
 
 def allocate(body: Body, sensors: Sequence[Sensor], gains: Gains, floor: float) -> Data:
-    _check(body, sensors)
+    check_sensors(body, sensors)
     segments = np.array([sensor.segment_index for sensor in sensors], np.int64)
     worn = Sensors.allocate(
         bodies=segments,
@@ -63,7 +63,7 @@ def allocate(body: Body, sensors: Sequence[Sensor], gains: Gains, floor: float) 
     return Data.allocate(len(SEGMENTS), body.surface, worn, support, spring)
 
 
-def _check(body: Body, sensors: Sequence[Sensor]) -> None:
+def check_sensors(body: Body, sensors: Sequence[Sensor]) -> None:
     if not 0 < len(sensors) <= MOST_SENSORS:
         raise InputError(f"a tracker needs 1 to {MOST_SENSORS} sensors, not {len(sensors)}")
     name, count = Counter(sensor.name for sensor in sensors).most_common(1)[0]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.formats.binary import damage_in
@@ -14,6 +14,7 @@ from kinebridge_retarget.rig import MOST_NODES, MOST_VERTICES, Asset, Mesh, Rig,
 from kinebridge_retarget.segments import UNITY_NAMES
 
 _SAME_POSE = 0.02  # rad
+_TRIANGLES = 4
 _ROLES = {name.casefold(): role for role, name in UNITY_NAMES.items()}
 
 
@@ -109,5 +110,14 @@ def _read_mesh(container: Container, scene: Scene, nodes: list[int]) -> Mesh | N
                 continue
             weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
             if np.isfinite(placed := skin(vertices, joints, weights, matrices)).all():
-                parts.append(Mesh(placed, own_joints[joints], weights, np.zeros((0, 3), np.int64)))
+                parts.append(Mesh(placed, own_joints[joints], weights, _triangles(container, primitive, len(placed))))
     return Mesh.joined(parts)
+
+
+def _triangles(container: Container, primitive: dict[str, Any], vertices: int) -> Ints:
+    """Only the console draws these, so any that are in another form are left out."""
+    corners = container.array(primitive["indices"]) if "indices" in primitive else np.arange(vertices)
+    if corners is None or primitive.get("mode", _TRIANGLES) != _TRIANGLES or corners.size % 3:
+        return np.zeros((0, 3), np.int64)
+    triangles = corners.reshape(-1, 3).astype(np.int64)
+    return triangles[(triangles < vertices).all(axis=1)]
