@@ -1,0 +1,1 @@
+"""Live input: one module for each protocol, all ending in the same `Device`."""

@@ -1,0 +1,53 @@
+"""When a sample was taken, on this machine's clock."""
+
+import math
+import statistics
+
+LONGEST_GAP = 0.25  # s: after a longer silence nothing is assumed of a stream's rhythm
+_FIRST_PERIOD = 1 / 60  # s
+_SHORTEST_PERIOD = 1e-3  # s
+_REVIEWS = 3, 8, 32  # intervals after which the period is measured
+_EARLY = 0.3  # periods. Networks delay, so a sample may be much later than this, but not earlier
+_PULL, _CREEP = 0.1, 0.01  # of a sample's lateness that the rhythm, or the sender's offset, gives way to
+_MOST_OVERTAKEN = 8  # old stamps in a row, after which the sender must have restarted
+
+
+class Clock:
+    """Takes out the network's jitter: by the sender's stamps if there are any, else by the stream's own rhythm."""
+
+    __slots__ = "_intervals", "_offset", "_overtaken", "_sent", "arrival", "period", "time"
+
+    def __init__(self) -> None:
+        self.time = self.arrival = self._sent = -math.inf
+        self.period, self._offset, self._overtaken = _FIRST_PERIOD, math.inf, 0
+        self._intervals: list[float] = []
+
+    def tick(self, arrival: float, sent: float | None) -> bool:
+        """Set `time` for a new sample. False for one that a newer has overtaken."""
+        interval = arrival - self.arrival
+        if sent is not None and sent != self._sent:
+            if self._sent - LONGEST_GAP < sent < self._sent and self._overtaken < _MOST_OVERTAKEN:
+                self._overtaken += 1
+                return False
+            lateness = arrival - sent - self._offset  # the least delayed sample shows the offset between the clocks
+            self._offset = self._offset + _CREEP * lateness if 0 < lateness < LONGEST_GAP else arrival - sent
+            interval, self._sent, self._overtaken, self.time = sent - self._sent, sent, 0, sent + self._offset
+        elif interval < LONGEST_GAP:
+            due = self.time + self.period * max(int((arrival - self.time) / self.period + _EARLY), 1)
+            self.time = min(arrival, due + _PULL * (arrival - due))
+        else:
+            self.time = arrival
+        self.arrival = arrival
+        if 0 <= interval < LONGEST_GAP:
+            self._intervals.append(interval)
+            if len(self._intervals) in _REVIEWS:
+                self._measure_period()
+        return True
+
+    def _measure_period(self) -> None:
+        """The median is not moved by losses, nor the mean by samples that come in bunches."""
+        intervals, total = self._intervals, sum(self._intervals)
+        rough = max(statistics.median(intervals), 0.6 * total / len(intervals), _SHORTEST_PERIOD)
+        self.period = max(total / max(sum(round(each / rough) for each in intervals), 1), _SHORTEST_PERIOD)
+        if len(intervals) == _REVIEWS[-1]:
+            del intervals[: _REVIEWS[-1] // 2]

@@ -1,0 +1,27 @@
+"""Live sources by URL."""
+
+from importlib import import_module
+
+from kinebridge.devices.source import Source
+from kinebridge.streams.address import scheme_of
+
+_SCHEMES = {
+    "slimevr://": ("slimevr", "SlimeVrSource"),
+    "steamvr://": ("steamvr", "SteamVrSource"),
+    "vmc://": ("vmc", "VmcSource"),
+    "vrchat://": ("vrchat", "VrchatSource"),
+    "natnet://": ("natnet", "NatNetSource"),
+    "mvn://": ("mvn", "MvnSource"),
+    "mocopi://": ("mocopi", "MocopiSource"),
+    "zmq://": ("zeromq", "ZmqSource"),
+    "osc://": ("osc", "OscSource"),
+}
+
+
+def source_class(url: str) -> type[Source]:
+    module, name = _SCHEMES[scheme_of(url, _SCHEMES)]
+    return getattr(import_module(f"kinebridge.devices.{module}"), name)
+
+
+def open_source(url: str) -> Source:
+    return source_class(url)(url)
