@@ -10,11 +10,13 @@ from kinebridge.body.anthropometry import Shapes, segment_shapes
 from kinebridge.body.limits import Limits
 from kinebridge.body.surface import contact_surface
 from kinebridge.sources.humanoid_file import open_humanoid
+from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.model import ROOT_DOFS, Model
 from kinebridge_kernels.surface import Surface
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.generic import generic_motion
 from kinebridge_retarget.humanoid import USUAL_HEIGHT, Humanoid
+from kinebridge_retarget.rig import Rig
 from kinebridge_retarget.segments import JOINTS, PARENTS
 
 HEIGHTS = (0.5, 2.8)  # m
@@ -42,6 +44,18 @@ class Body:
         """A body with the bone lengths of a BVH, glTF, VRM or FBX file. `height` settles an unknown unit."""
         _check("height", height, HEIGHTS, "m")
         return Body.from_humanoid(open_humanoid(path, height=height).humanoid, mass)
+
+    @staticmethod
+    def from_joints(joints: Floats, height: float, mass: float | None = None) -> "Body":
+        """The built-in skeleton with its 23 joints at these places in the T-pose, in metres over the floor."""
+        average = Body.from_height(height).humanoid
+        offsets = np.where(PARENTS[:, None] >= 0, joints - joints[PARENTS], 0.0) / average.unit
+        skeleton = replace(average.skeleton, offsets=offsets)
+        rest = replace(average.rig.motion, skeleton=skeleton, translations=offsets[None].copy())
+        rest.translations[0, 0] = joints[0] / average.unit
+        return Body.from_humanoid(
+            replace(average, rig=Rig(rest), skeleton=skeleton, height=height, positions=joints), mass
+        )
 
     @staticmethod
     def from_humanoid(humanoid: Humanoid, mass: float | None = None) -> "Body":

@@ -7,6 +7,7 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.setup import Mounting, Setup
+from kinebridge.calibration.size import body_for, measure_height
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.tpose import TPoseFit
 from kinebridge.priors.library import shipped_library
@@ -20,11 +21,10 @@ from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS
 from kinebridge_retarget.skeleton import to_world
 
 _OPENING = 1.0  # s at the start of a take in which a T-pose is looked for
-_STANDING_HEIGHTS = (1.2, 2.3)  # m
 _FARTHEST_APART = 4.0  # m, for two sensors of one body
 _FASTEST = 30.0  # m/s
 _IN_METRES = "Positions must be in metres, or be headed like 'head.px (mm)'"
-_GUESSED_POSITION_NOISE = 0.005  # m, when bone lengths or offsets are averages
+GUESSED_POSITION_NOISE = 0.005  # m, when bone lengths or offsets are averages
 _GUESSED_ORIENTATION_NOISE = 0.035  # rad, when no T-pose showed the mounting
 _ALIGNED, _HEADSET_ALIGNED = np.radians([25, 60])  # this near to its segment's axes, a sensor is taken to be on them
 
@@ -59,47 +59,28 @@ def calibrate(take: Take, setup: Setup | None = None) -> Calibration:
     sensors = []
     for each in placements:
         given = setup.sensors.get(each.name, Mounting())
-        position_noise = Sensor.position_noise if each.name in exact else _GUESSED_POSITION_NOISE
+        position_noise = Sensor.position_noise if each.name in exact else GUESSED_POSITION_NOISE
         orientation_noise = _GUESSED_ORIENTATION_NOISE if each in unmounted else Sensor.orientation_noise
         sensors.append(
-            _sensor(each, given.position_noise or position_noise, given.orientation_noise or orientation_noise)
+            each.sensor(given.position_noise or position_noise, given.orientation_noise or orientation_noise)
         )
     return Calibration(body, tuple(sensors), floor, take, tuple(notes))
 
 
-def _sensor(placement: Placement, position_noise: float, orientation_noise: float) -> Sensor:
-    rotation = quat.IDENTITY if placement.rotation is None else placement.rotation
-    segment = SEGMENTS[placement.segment]
-    return Sensor(placement.name, segment, placement.offset, rotation, position_noise, orientation_noise)
-
-
 def _make_body(take: Take, setup: Setup, notes: list[str]) -> Body:
-    if setup.skeleton:
-        body = Body.from_skeleton(setup.skeleton, setup.mass, setup.height)
+    if setup.skeleton or setup.height is not None:
+        body = body_for(setup)
         if not body.humanoid.unit_is_known:
             notes.append(
                 f"{setup.skeleton} is in no usual unit, so it was scaled to {body.height:.2f} m. Give --height"
             )
-    else:
-        body = Body.from_height(_guess_height(take, setup, notes) if setup.height is None else setup.height, setup.mass)
-    return body.with_limits(body.limits.updated_from(setup.limits)) if setup.limits else body
-
-
-def _guess_height(take: Take, setup: Setup, notes: list[str]) -> float:
-    """From how high the highest sensor is above those on the feet, or above the floor."""
-    average, seen = Body.from_height(), Stance.of(_tpose_window(take, setup), list(SEGMENTS)).positions
-    usual = {name: (average.humanoid.pivots[INDEX[name]] + Sensor(name).offset_on(average))[1] for name in seen}
-    feet = [name for name in seen if name.endswith("foot")]
-    height = 0.0
-    if top := max(usual.keys() - feet, key=usual.__getitem__, default=None):
-        low, usual_low = np.mean([(seen[foot][1], usual[foot]) for foot in feet] or [(0.0, 0.0)], axis=0)
-        height = USUAL_HEIGHT * (seen[top][1] - low) / (usual[top] - usual_low)
-    measured = _STANDING_HEIGHTS[0] < height < _STANDING_HEIGHTS[1]
-    height = round(height, 2) if measured else USUAL_HEIGHT
+        return body
+    height = measure_height(Stance.of(_tpose_window(take, setup), list(SEGMENTS)).positions)
+    body = body_for(setup, Body.from_height(height or USUAL_HEIGHT))
     notes.append(
-        f"The height was {'measured' if measured else 'assumed'} to be {height:.2f} m. To set it, give --height"
+        f"The height was {'measured' if height else 'assumed'} to be {body.height:.2f} m. To set it, give --height"
     )
-    return height
+    return body
 
 
 def _place_sensors(take: Take, setup: Setup, body: Body, notes: list[str]) -> list[Placement]:
@@ -170,7 +151,7 @@ def _use_first_pose(
     take: Take, body: Body, placements: list[Placement], unmounted: list[Placement], floor: float
 ) -> None:
     """Solve without those orientations at the moment each first appears, and mount it to agree with that pose."""
-    sensors = [_sensor(each, _GUESSED_POSITION_NOISE, Sensor.orientation_noise) for each in placements]
+    sensors = [each.sensor(GUESSED_POSITION_NOISE, Sensor.orientation_noise) for each in placements]
     mounted = [each.name for each in placements if each not in unmounted and each.name in take.orientations]
     standing, poses = to_world(PARENTS, quat.exp(shipped_library().reference), np.zeros(3))[1], {}
     for each in unmounted:

@@ -20,6 +20,15 @@ class Placement:
     segment: int
     offset: Floats | None  # m, in the segment's frame
     rotation: Floats | None  # sensor to segment
+    spoken: str = ""  # what to call it in messages, if not by its name
+
+    @property
+    def label(self) -> str:
+        return self.spoken or self.name
+
+    def sensor(self, position_noise: float, orientation_noise: float) -> Sensor:
+        rotation = quat.IDENTITY if self.rotation is None else self.rotation
+        return Sensor(self.name, SEGMENTS[self.segment], self.offset, rotation, position_noise, orientation_noise)
 
     def usual_offset(self, body: Body) -> Floats:
         return Sensor(self.name, SEGMENTS[self.segment], self.offset).offset_on(body)

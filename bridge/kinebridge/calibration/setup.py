@@ -1,6 +1,6 @@
 """The setup file: who performs, when the T-pose is, and where each sensor sits (docs/files.md)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +9,11 @@ from kinebridge.body.body import HEIGHTS, MASSES
 from kinebridge.sources.toml_file import Section, read_toml
 from kinebridge.tracking.observations import canonical_name
 from kinebridge_kernels.jit import Floats
+from kinebridge_retarget.errors import InputError, choices
 
 FORMAT_VERSION = 1
 _LONGEST_OFFSET = 1.0  # m
+_LIVE = "from", "to", "rig", "map", "follow_hands", "in_place", "mirror"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,24 +37,45 @@ class Setup:
     tpose: tuple[float, float] | None = None  # s
     sensors: dict[str, Mounting] = field(default_factory=dict)
 
+    def with_size(self, height: float | None, mass: float | None) -> "Setup":
+        return replace(self, height=self.height if height is None else height, mass=self.mass if mass is None else mass)
 
-def read_setup(path: str | Path) -> Setup:
-    file = read_toml(Path(path), FORMAT_VERSION)
-    file.allow("performer", "calibration", "sensors")
-    performer, calibration = file.section("performer"), file.section("calibration")
-    performer.allow("skeleton", "height", "mass", "limits")
-    calibration.allow("tpose")
+
+def read_setup(path: str | Path, performer: str | None = None) -> Setup:
+    """That performer's, or the first one's. What the file says of a live stage is passed over."""
+    setups = read_performers(read_toml(Path(path), FORMAT_VERSION))
+    for name, (setup, _) in setups.items():
+        if name is None or performer is None or name.casefold() == performer.casefold():
+            return setup
+    raise InputError(f"{path}: {performer!r} is not a performer. {choices(str(performer), map(str, setups))}")
+
+
+def read_performers(file: Section) -> dict[str | None, tuple[Setup, Section]]:
+    """Each performer's setup and table, by name. That of [performer] is None."""
+    file.allow("performer", "performers", "calibration", "sensors", "stage")
+    named = file.section("performers")
+    if named.entries and (file.section("performer").entries or file.section("sensors").entries):
+        raise file.error("performers", "cannot stand beside [performer] or [sensors]. Use [performers.NAME.sensors.X]")
+    if not named.entries:
+        return {None: (_read_one(file, file.section("performer"), file.section("sensors")), file.section("performer"))}
+    return {name: (_read_one(file, each, each.section("sensors")), each) for name, each in named.sections()}
+
+
+def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
+    calibration = file.section("calibration")
+    performer.allow("skeleton", "height", "mass", "limits", *_LIVE, *["sensors"] * (performer.name != "performer"))
+    calibration.allow("tpose", "pose", "countdown", "file")
     window = calibration.array("tpose", (2,))
     if window is not None and window[0] >= window[1]:
         raise calibration.error("tpose", "must be [start, end] in seconds, with the end after the start")
     return Setup(
-        source=str(path),
+        source=str(file.path),
         skeleton=performer.file("skeleton"),
         height=performer.number("height", HEIGHTS, "m"),
         mass=performer.number("mass", MASSES, "kg"),
         limits=performer.file("limits"),
         tpose=None if window is None else (window[0], window[1]),
-        sensors={canonical_name(name): _read_mounting(entry) for name, entry in file.section("sensors").sections()},
+        sensors={canonical_name(name): _read_mounting(entry) for name, entry in sensors.sections()},
     )
 
 

@@ -1,5 +1,6 @@
 """What the sensors read, on average, while the performer holds a pose."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,31 +10,41 @@ from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_kernels.sensors import screen_readings
 from kinebridge_retarget import quaternions as quat
 
-_STILL_DISTANCE = 0.06  # m that four fifths of the readings stay within
-_STILL_ANGLE = np.radians(12)
+_STILL = 0.06, np.radians(12)  # m and rad
 
 
 @dataclass(frozen=True, eq=False)
 class Stance:
     positions: dict[str, Floats]
     orientations: dict[str, Floats]
-    movement: str | None  # which sensor did not hold still, and by how much
+    spreads: dict[str, Floats]  # m and rad that four fifths of each sensor's readings stay within
 
     @staticmethod
     def of(take: Take, names: list[str]) -> "Stance":
-        positions, orientations, movement = {}, {}, None
+        positions, orientations, spreads = {}, {}, {name: np.zeros(2) for name in names}
         for name in names:
             points, turns, valid = screened(take, name)
             if len(points := points[valid[:, 0]]):
                 positions[name] = np.median(points, axis=0)
-                if (spread := np.percentile(np.linalg.norm(points - positions[name], axis=1), 80)) > _STILL_DISTANCE:
-                    movement = f"{name} moved {100 * spread:.0f} cm"
+                spreads[name][0] = np.percentile(np.linalg.norm(points - positions[name], axis=1), 80)
             if len(turns := turns[valid[:, 1]]):
                 angles = quat.angle(quat.relative(quat.mean(turns), turns))
                 orientations[name] = quat.mean(turns[angles <= 3 * np.median(angles) + 1e-6])
-                if (spread := np.percentile(angles, 80)) > _STILL_ANGLE:
-                    movement = f"{name} turned {np.degrees(spread):.0f}°"
-        return Stance(positions, orientations, movement)
+                spreads[name][1] = np.percentile(angles, 80)
+        return Stance(positions, orientations, spreads)
+
+    @property
+    def sensors(self) -> list[str]:
+        return list(self.positions | self.orientations)
+
+    def movement(self, labels: Mapping[str, str], strictness: float = 1.0) -> str | None:
+        """Which of these sensors did not hold still, called by its label, and by how much."""
+        excess = {name: strictness * self.spreads[name] / _STILL for name in labels if name in self.spreads}
+        if not excess or excess[name := max(excess, key=lambda each: excess[each].max())].max() <= 1:
+            return None
+        distance, angle = self.spreads[name]
+        amount = f"{100 * distance:.0f} cm" if excess[name][0] > 1 else f"{np.degrees(angle):.0f}°"
+        return f"{labels[name]} moved {amount}"
 
 
 def screened(take: Take, name: str) -> tuple[Floats, Floats, Flags]:

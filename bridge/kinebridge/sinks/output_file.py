@@ -19,7 +19,7 @@ def replace_on_success(path: Path) -> Iterator[TextIO]:
             file.close()
             partial.replace(path.resolve())
         except OSError as error:
-            raise _unwritable(path, error) from error
+            raise unwritable(path, error) from error
     finally:
         with suppress(OSError):
             file.close()
@@ -40,14 +40,14 @@ def _open_beside(path: Path) -> tuple[Path, TextIO]:
         partial = target.with_name(f".{target.name[:100]}.{os.getpid()}.partial")
         return partial, partial.open("w", encoding="utf-8", newline="\n")
     except OSError as error:
-        raise _unwritable(path, error) from error
+        raise unwritable(path, error) from error
 
 
 def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise _unwritable(folder, error) from error
+        raise unwritable(folder, error) from error
 
 
 def check_distinct(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
@@ -63,6 +63,6 @@ def check_suffix(path: Path | None, option: str, *suffixes: str) -> None:
         raise InputError(f"{path}: {option} writes {' or '.join(suffixes)} files; give the name that ending")
 
 
-def _unwritable(path: Path, error: OSError) -> InputError:
+def unwritable(path: Path, error: OSError) -> InputError:
     cause = f"the folder {path.parent} does not exist" if isinstance(error, FileNotFoundError) else error.strerror
     return InputError(f"{path}: cannot write it: {cause}")

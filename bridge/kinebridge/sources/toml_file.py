@@ -46,7 +46,20 @@ class Section:
             raise self.error(key, "must be text in quotes")
         return value and value.strip()
 
-    def file(self, key: str) -> Path | None:
+    def texts(self, key: str) -> tuple[str, ...]:
+        """A list, or one on its own."""
+        value = self._get(key, [])
+        values = value if isinstance(value, list) else [value]
+        if not all(isinstance(each, str) for each in values):
+            raise self.error(key, "must be texts in quotes, in [brackets]")
+        return tuple(each.strip() for each in values)
+
+    def flag(self, key: str) -> bool:
+        if not isinstance(value := self._get(key, False), bool):
+            raise self.error(key, "must be true or false, without quotes")
+        return value
+
+    def file(self, key: str, must_exist: bool = True) -> Path | None:
         """A path relative to this file, written with either kind of slash."""
         name = self.text(key)
         if name is None:
@@ -56,7 +69,7 @@ class Section:
                 key, f"holds a control character: {excerpt(name)}. Write paths with / or in 'single quotes'"
             )
         path = self.path.parent / name.replace("\\", "/")
-        if not path.is_file():
+        if must_exist and not path.is_file():
             raise self.error(key, f"names a file that does not exist: {path}")
         return path
 
@@ -91,7 +104,11 @@ class Section:
 
 def read_toml(path: Path, newest_version: int) -> Section:
     """The top table of a file, without its `version`, which is 1 when absent."""
-    text = "".join(line.replace("\xa0", " ") + "\n" for _, line in read_lines(path, LARGEST_FILE))
+    lines = (line.replace("\xa0", " ") + "\n" for _, line in read_lines(path, LARGEST_FILE))
+    return parse_toml("".join(lines), path, newest_version)
+
+
+def parse_toml(text: str, path: Path, newest_version: int) -> Section:
     try:
         top = Section(path, "", tomllib.loads(text))
     except ValueError as error:

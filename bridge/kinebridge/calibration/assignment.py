@@ -1,0 +1,87 @@
+"""Which body part each position tracker is on, from where it is in a T- or A-pose."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from kinebridge.body.body import Body
+from kinebridge.calibration.size import STANDING_HEIGHTS
+from kinebridge.calibration.stance import Stance
+from kinebridge.calibration.tpose import about_up, with_arms_lowered
+from kinebridge.devices.device import Traits
+from kinebridge.tracking.observations import Sensor
+from kinebridge_kernels.jit import Floats
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, split_side
+from kinebridge_retarget.skeleton import to_local, to_world
+
+# The sites that are given out, and a handicap in metres for the rarer ones.
+_HANDICAPS = {
+    "head": 0,
+    "pelvis": 0,
+    "hand": 0,
+    "foot": 0,
+    "chest": 0.03,
+    "upper_arm": 0.03,
+    "thigh": 0.03,
+    "shin": 0.06,
+    "forearm": 0.08,
+}
+_SITES = [name for name in SEGMENTS if split_side(name)[1] in _HANDICAPS]
+_HEADINGS, _DROOPS = np.radians(np.arange(0, 360, 15)), np.radians([0, 25, 50])
+_AXES = np.array([1.0, 1.0, 0.6])  # a strap can be turned to the front or to the back
+_NOT_WORN = 0.3  # m from every free site
+_MOST = 40  # trackers nearest to the head
+
+
+def assign_sites(
+    stance: Stance, known: Mapping[str, str], free: list[str], traits: Mapping[str, Traits]
+) -> dict[str, str]:
+    """Sites for those of the `free` trackers that are on the body. It takes one on the head to find the others."""
+    points, average = stance.positions, Body.from_height()
+    heads = [name for name, site in known.items() if site == "head"][:1]
+    heads = heads or sorted(free, key=lambda name: -points[name][1])[:3]
+    open_sites = [site for site in _SITES if site not in known.values()]
+    handicaps = np.array([_HANDICAPS[split_side(site)[1]] for site in open_sites])
+    shapes = [_places(average, droop) / average.height for droop in _DROOPS]
+    best: tuple[float, dict[str, str]] = np.inf, {}
+    for head in heads:
+        near = sorted(free, key=lambda name: float(np.linalg.norm(points[name] - points[head])))[:_MOST]
+        from_head = np.array([points[name] - points[head] for name in (*near, *known)])
+        unfit = np.outer([traits[name].in_hand for name in near], [not site.endswith("hand") for site in open_sites])
+        facing = _facing_costs(stance.orientations.get(head) if traits[head].headset else None)
+        seen = quat.rotate(about_up(-_HEADINGS)[:, None], from_head)
+        for height, shape in itertools.product(_heights(points[head][1], from_head), shapes):
+            expected = height * (shape - shape[INDEX["head"]])
+            misses = np.linalg.norm((seen[:, :, None] - expected) * _AXES, axis=-1)
+            fixed = misses[:, range(len(near), len(from_head)), [INDEX[site] for site in known.values()]].sum(axis=1)
+            costs = np.minimum(
+                misses[:, : len(near), [INDEX[site] for site in open_sites]] + handicaps + unfit, _NOT_WORN
+            )
+            for cost, rest in zip(costs - _NOT_WORN, fixed + facing, strict=True):
+                rows, columns = linear_sum_assignment(cost)
+                if (total := cost[rows, columns].sum() + rest) < best[0]:
+                    best = total, {near[r]: open_sites[c] for r, c in zip(rows, columns, strict=True) if cost[r, c] < 0}
+    return best[1]
+
+
+def _places(body: Body, droop: float) -> Floats:
+    """(23, 3) where a sensor usually is on each segment."""
+    turns = with_arms_lowered(quat.identities(len(SEGMENTS)), droop)
+    joints = to_world(PARENTS, to_local(PARENTS, turns), body.model.offsets)[0]
+    return joints + quat.rotate(turns, [Sensor(name).offset_on(body) for name in SEGMENTS])
+
+
+def _heights(head: float, from_head: Floats) -> list[float]:
+    """If the floor is at zero, if the lowest tracker is on a foot, and if it is neither."""
+    guesses = head / 0.95, -from_head[:, 1].min() / 0.91, 1.7
+    return [each for each in guesses if STANDING_HEIGHTS[0] < each < STANDING_HEIGHTS[1]]
+
+
+def _facing_costs(headset: Floats | None) -> Floats:
+    """A T-pose looks alike from behind. A headset settles it; otherwise +Z is slightly preferred."""
+    if headset is None:
+        return 0.01 * (1 - np.cos(_HEADINGS))
+    return 0.3 * (1 - np.cos(_HEADINGS - quat.log(quat.heading(headset))[1]))

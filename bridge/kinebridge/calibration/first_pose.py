@@ -1,0 +1,214 @@
+"""A live calibration from one held T- or A-pose of devices that may belong to several systems."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kinebridge.body.body import Body
+from kinebridge.calibration import size
+from kinebridge.calibration.assignment import assign_sites
+from kinebridge.calibration.calibrate import GUESSED_POSITION_NOISE
+from kinebridge.calibration.headings import heading_of, spoken, usual_heading
+from kinebridge.calibration.placement import Placement, place_sensor
+from kinebridge.calibration.setup import Mounting, Setup
+from kinebridge.calibration.stance import Stance
+from kinebridge.calibration.stored import LiveCalibration, Worn
+from kinebridge.calibration.tpose import TPoseFit, about_up
+from kinebridge.devices.device import Traits
+from kinebridge.tracking.observations import Sensor
+from kinebridge_kernels.jit import Floats
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.humanoid import USUAL_HEIGHT
+from kinebridge_retarget.segments import SEGMENTS
+
+UNUSED = "none"  # as a sensor's bone
+STRICTNESS = 2.5  # of holding still, against a recorded take's: here a failure costs only a second
+_DROOPS = np.radians([-25, 65])
+_SHORTEST_ARMS = 0.72
+_GRIP = 0.05  # m by which a controller is farther out than a sensor on the hand
+_SAME_ROOM = 0.2  # m: a second system whose sensors are all this near their sites shares the first one's frame
+_WIDE = 0.12  # m between two sensors, for their line to show a heading
+
+
+@dataclass(frozen=True, eq=False)
+class FirstPose:
+    calibration: LiveCalibration
+    facing: float  # rad
+    checked: bool  # whether the sensors could show that this was the pose, or needed none
+    unsure: set[str]  # systems whose heading was guessed
+    notes: list[str]
+
+
+def fit_first_pose(stance: Stance, traits: Mapping[str, Traits], setup: Setup, droop: float) -> FirstPose:
+    """`droop` is that of the arms in radians, if no sensor shows it. Raises `InputError` with what is wrong."""
+    return _Fit(stance, traits, setup, droop).result()
+
+
+class _Fit:
+    def __init__(self, stance: Stance, traits: Mapping[str, Traits], setup: Setup, droop: float) -> None:
+        self._stance, self._traits, self._setup, self._droop = stance, traits, setup, droop
+        self._names = [name for name in stance.sensors if self._mounting(name).bone != UNUSED]
+        self._bones = {name: bone for name in self._names if (bone := self._mounting(name).bone or traits[name].site)}
+        self._notes: list[str] = []
+        self._body, self._checked = size.body_for(setup), False
+        self._anchor = self._choose_anchor()
+        self._alignments: dict[str, tuple[float, Floats | None]] = {}  # by system: heading and shift
+
+    def result(self) -> FirstPose:
+        self._assign()
+        self._measure()
+        placements = self._placements()
+        suit_alone = all(self._traits[each.name].rest for each in placements)
+        if not suit_alone and (moved := self._stance.movement({e.name: e.label for e in placements}, STRICTNESS)):
+            raise InputError(moved)
+        anchored = self._tpose(self._in(self._anchor, placements), self._stance, checked=not suit_alone)
+        if self._anchor:
+            self._alignments[self._anchor] = 0.0, np.zeros(3)
+        systems = dict.fromkeys(self._traits[each.name].system for each in placements)
+        unsure = {s for s in systems if s != self._anchor and not self._align(s, self._in(s, placements), anchored)}
+
+        aligned = self._aligned_stance(placements)
+        fit = self._tpose(placements, aligned, checked=False)
+        fit.complete_placements()
+        floor = 0.0 if suit_alone else fit.floor
+        self._notes += [f"The floor is at y = {floor:.2f} m"] * bool(floor)
+        calibration = LiveCalibration(self._body, floor, tuple(map(self._worn, placements)))
+        return FirstPose(calibration, fit.heading, self._checked or suit_alone, unsure, self._notes)
+
+    def _mounting(self, name: str) -> Mounting:
+        return self._setup.sensors.get(name, Mounting())
+
+    def _in(self, system: str | None, placements: list[Placement]) -> list[Placement]:
+        return [each for each in placements if self._traits[each.name].system == system]
+
+    def _markers(self) -> list[str]:
+        return [
+            n for n in self._names if n in self._stance.positions and (n in self._bones or not self._traits[n].spare)
+        ]
+
+    def _choose_anchor(self) -> str | None:
+        """The system that defines the world: real sensors before a suit's skeleton, then one with the head."""
+        sites, ranks = self._sites(), dict[str, tuple[bool, bool, int]]()
+        for name in self._markers():
+            traits = self._traits[name]
+            _, has_head, count = ranks.get(traits.system, (False, False, 0))
+            ranks[traits.system] = not traits.rest, has_head or sites.get(name) == "head", count + 1
+        return max(ranks, key=ranks.__getitem__, default=None)
+
+    def _place(self, name: str) -> Placement:
+        setup = replace(self._setup, sensors={name: replace(self._mounting(name), bone=self._bones[name])})
+        placement = place_sensor(name, setup, self._body.humanoid)
+        assert placement, "a sensor with a bone is placed or refused"
+        placement.spoken = spoken(SEGMENTS[placement.segment])
+        return placement
+
+    def _sites(self) -> dict[str, str]:
+        return {name: SEGMENTS[self._place(name).segment] for name in self._bones}
+
+    def _assign(self) -> None:
+        """Trackers of other systems are tried too, in case they share the anchor's frame."""
+        markers = [name for name in self._markers() if not self._traits[name].rest]
+        if free := [name for name in markers if name not in self._bones]:
+            known = {
+                n: site for n, site in self._sites().items() if n in markers and self._traits[n].system == self._anchor
+            }
+            found = assign_sites(self._stance, known, free, self._traits)
+            self._bones |= found if len(found) + len(known) > 2 or known else {}
+        unplaced = [name for name in self._names if name not in self._bones and not self._traits[name].spare]
+        advice = "give each a body part in the console, in the setup or with --assign"
+        if not self._bones:
+            raise InputError(f"no sensor has a place on the body. For {_some(unplaced)}, {advice}")
+        if any(self._traits[name].in_hand for name in unplaced):
+            raise InputError("a controller is not where a hand would be")
+        self._notes += [f"Not used: {_some(unplaced)}. To use them, {advice}"] * bool(unplaced)
+        self._names = list(self._bones)
+        self._anchor = self._choose_anchor()
+
+    def _measure(self) -> None:
+        sites = {name: site for name, site in self._sites().items() if self._traits[name].system == self._anchor}
+        if rests := {site: np.array(rest) for name, site in sites.items() if (rest := self._traits[name].rest)}:
+            if set(SEGMENTS) - rests.keys() - {"upper_neck"}:
+                raise InputError("a part of the suit's skeleton is missing or switched off")
+            self._body = size.body_for(replace(self._setup, height=None, skeleton=None), size.body_from_rests(rests))
+            return
+        seen = {site: self._stance.positions[name] for name, site in sites.items() if name in self._stance.positions}
+        if not self._setup.skeleton and self._setup.height is None:
+            height = size.measure_standing(seen)
+            self._body = Body.from_height(height or USUAL_HEIGHT)
+            self._notes += ["No sensor shows the height, so 1.75 m is assumed. Give --height"] * (not height)
+        if arms := size.measure_arms(seen, self._body):
+            if not _DROOPS[0] < arms.droop < _DROOPS[1] or arms.length < _SHORTEST_ARMS:
+                raise InputError("the arms are not held out straight to the sides")
+            grip = _GRIP * any(self._traits[name].in_hand for name in sites) / (0.35 * self._body.height)
+            self._body = self._body if self._setup.skeleton else size.with_arms(self._body, arms.length - grip)
+            self._droop, self._checked = arms.droop * (abs(arms.droop) > np.radians(15)), True
+        self._body = size.body_for(self._setup, self._body)
+
+    def _placements(self) -> list[Placement]:
+        placements = [self._place(name) for name in self._names]
+        for each in placements:
+            if self._traits[each.name].rest:
+                each.offset, each.rotation = np.zeros(3), quat.IDENTITY
+        return placements
+
+    def _tpose(self, placements: list[Placement], stance: Stance, checked: bool) -> TPoseFit:
+        """A headset shows the heading only if the hands do not, since people look about."""
+        headsets = [each for each in placements if self._traits[each.name].headset and each.rotation is None]
+        if not self._checked:
+            for each in headsets:
+                each.rotation = quat.IDENTITY
+        fit = TPoseFit(self._body, placements, stance, self._droop)
+        if checked and (objection := fit.objection()):
+            raise InputError(objection)
+        return fit
+
+    def _align(self, system: str, members: list[Placement], anchored: TPoseFit) -> bool:
+        """Returns whether the heading is known."""
+        stance = self._stance
+        markers = [each for each in members if each.name in stance.positions and not self._traits[each.name].rest]
+        mounted = [each for each in members if each.rotation is not None and each.name in stance.orientations]
+        if markers and all(np.linalg.norm(anchored.miss(each)) < _SAME_ROOM for each in markers):
+            self._alignments[system] = 0.0, np.zeros(3)
+        elif markers:
+            own = self._tpose(members, stance, checked=True)
+            if np.ptp([stance.positions[each.name][[0, 2]] for each in markers], axis=0).max() < _WIDE and not mounted:
+                raise InputError(
+                    f"{markers[0].label} is in another system, which needs a left and a right sensor to line up"
+                )
+            heading = anchored.heading - own.heading
+            self._alignments[system] = heading, anchored.root - quat.rotate(about_up(heading), own.root)
+        elif mounted:
+            turns = (quat.multiply(stance.orientations[e.name], quat.inverse(np.asarray(e.rotation))) for e in mounted)
+            self._alignments[system] = anchored.heading - float(np.angle(sum(map(heading_of, turns)))), None
+        else:
+            first = members[0]
+            guess = usual_heading(first.segment, stance.orientations[first.name], anchored.heading)
+            self._alignments[system] = guess if self._traits[first.name].own_heading else 0.0, None
+            return False
+        return True
+
+    def _aligned_stance(self, placements: list[Placement]) -> Stance:
+        positions, orientations = {}, {}
+        for name in (each.name for each in placements):
+            heading, shift = self._alignments[self._traits[name].system]
+            if name in self._stance.positions and shift is not None:
+                positions[name] = quat.rotate(about_up(heading), self._stance.positions[name]) + shift
+            if name in self._stance.orientations:
+                orientations[name] = quat.multiply(about_up(heading), self._stance.orientations[name])
+        return Stance(positions, orientations, self._stance.spreads)
+
+    def _worn(self, placement: Placement) -> Worn:
+        name, traits, given = placement.name, self._traits[placement.name], self._mounting(placement.name)
+        if traits.headset and given.rotation is None:  # however the head was held
+            placement.rotation = quat.IDENTITY
+        sensor = placement.sensor(
+            given.position_noise or GUESSED_POSITION_NOISE, given.orientation_noise or Sensor.orientation_noise
+        )
+        heading, shift = self._alignments[traits.system]
+        return Worn(sensor, traits.system, heading, shift if name in self._stance.positions else None)
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")

@@ -1,0 +1,190 @@
+"""Leading a live performer through calibration: what to ask of them next, and when to take it."""
+
+import hashlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from kinebridge.calibration.first_pose import STRICTNESS, FirstPose, fit_first_pose
+from kinebridge.calibration.headings import SECOND_POSE, spoken, with_headings_reset, with_second_pose
+from kinebridge.calibration.setup import Mounting, Setup
+from kinebridge.calibration.size import body_for
+from kinebridge.calibration.stance import Stance
+from kinebridge.calibration.stored import LiveCalibration
+from kinebridge.devices.device import Traits
+from kinebridge.devices.source import Command
+from kinebridge.sources.take import Take
+from kinebridge_retarget.errors import InputError
+
+HOLD = 0.7  # s of readings that make a stance
+DROOPS = {"t": 0.0, "a": math.radians(45)}
+_UNCHECKED_HOLD = 1.3  # s more, when no sensor can show that the pose is the right one
+_RESET_TIME = 0.2  # s
+_PATIENCE = 30.0  # s for which a performer who is being tracked is asked for a pose
+_TRACKING = "Tracking"
+
+
+@dataclass(frozen=True)
+class Ritual:
+    pose: str = "t"  # a key of DROOPS
+    countdown: float = 3.0  # s
+
+
+class Glance(NamedTuple):
+    """What the guide is shown."""
+
+    now: float
+    recent: Take  # up to HOLD seconds
+    traits: Mapping[str, Traits]
+    commands: Sequence[Command]
+    expecting_more: bool  # a source has yet to be heard
+
+
+class Guide:
+    """Not thread safe, but for reading `prompt` and `is_idle`."""
+
+    def __init__(
+        self, setup: Setup, ritual: Ritual, stored: LiveCalibration | None, assigned: Mapping[str, str]
+    ) -> None:
+        self.calibration: LiveCalibration | None = None
+        self.prompt, self.notes, self.assigned = "Waiting for sensors", list[str](), dict(assigned)
+        self._setup, self._ritual, self._stored = setup, ritual, stored
+        self._digest = hashlib.sha256(repr(replace(setup, source="", tpose=None, mass=None)).encode()).hexdigest()[:16]
+        self._wanted, self._asked, self._starts_at, self._gives_up_at = True, False, -math.inf, math.inf
+        self._held_since, self._considered = math.inf, set[str]()
+        self._first: tuple[FirstPose, Stance] | None = None  # while a second pose is awaited
+        if stored and stored.setup_digest != self._digest:
+            self._stored = None
+            self.notes.append("The setup has changed since the stored calibration, so a new one is needed")
+
+    @property
+    def is_idle(self) -> bool:
+        return not (self._wanted or self._first)
+
+    def consider(self, glance: Glance) -> LiveCalibration | None:
+        """A new calibration, if this glance gives one."""
+        before, stance = self.calibration, Stance.of(glance.recent, glance.recent.sensors)
+        for command in glance.commands:
+            self._obey(command, glance)
+        worn = {name for name in stance.sensors if not glance.traits[name].spare}
+        if self.calibration and worn - self._considered and not self._wanted:
+            self._wanted, self._gives_up_at = True, glance.now + _PATIENCE
+            self.notes.append(f"Not calibrated yet: {', '.join(sorted(worn - self._considered)[:12])}")
+        self._considered |= worn
+        try:
+            if glance.now > self._gives_up_at:
+                self._give_up()
+            elif self._wanted:
+                self._take_first_pose(glance, stance)
+            elif self._first:
+                self._take_second_pose(glance, stance, *self._first)
+        except InputError as error:
+            self._held_since, self.prompt = math.inf, f"{self._request()}: {error}"
+        return None if self.calibration is before else self.calibration
+
+    def _obey(self, command: Command, glance: Glance) -> None:
+        if command.action == "assign" and command.device:
+            self.assigned.pop(command.device, None)
+            self.assigned |= {command.device: command.site} if command.site else {}
+            self._stored = None
+            self.notes += [f"Calibrate to use {command.device} there"] * bool(self.calibration and command.site)
+        elif command.action == "calibrate":
+            self._wanted, self._asked, self._stored, self._first = True, True, None, None
+            self._starts_at = glance.now + self._ritual.countdown
+            self._gives_up_at = self._starts_at + _PATIENCE if self.calibration else math.inf
+        elif command.action == "reset" and self.calibration and len(glance.recent):
+            lately = glance.recent.between(glance.recent.times[-1] - _RESET_TIME, math.inf)
+            self.notes.append("Headings were reset" if self.calibration.floating else "No sensor needs a heading reset")
+            if self.calibration.floating:
+                self._finish(with_headings_reset(self.calibration, Stance.of(lately, lately.sensors)))
+
+    def _request(self) -> str:
+        if self._stored:
+            return "Stand straight, facing ahead"
+        if self._first and not self._wanted:
+            return f"Tracking. To find the IMUs' headings, {SECOND_POSE}"
+        pose = "a T-pose, arms out and palms down" if self._ritual.pose == "t" else "an A-pose, arms halfway down"
+        return f"Hold {pose}"
+
+    def _take_first_pose(self, glance: Glance, stance: Stance) -> None:
+        if not stance.sensors or (glance.expecting_more and not self._asked):
+            self.prompt = "Waiting for sensors"
+        elif self._stored:
+            self._resume(glance, stance, self._stored)
+        elif glance.now < self._starts_at + HOLD or not _is_full(glance.recent):
+            left = math.ceil(max(self._starts_at - glance.now, 0))
+            self.prompt = self._request() + (f", in {left}" if left else ", and keep still")
+        else:
+            sensors = dict(self._setup.sensors)
+            sensors |= {n: replace(sensors.get(n, Mounting()), bone=site) for n, site in self.assigned.items()}
+            first = fit_first_pose(
+                stance, glance.traits, replace(self._setup, sensors=sensors), DROOPS[self._ritual.pose]
+            )
+            self._held_since = min(self._held_since, glance.now)
+            left_to_hold = self._held_since + _UNCHECKED_HOLD - glance.now
+            if first.checked or self._asked or (left_to_hold <= 0 and not self.calibration):
+                self._accept(glance.now, first, stance)
+            elif self.calibration:  # any still moment would pass for the pose, so it has to be asked for
+                self._give_up()
+            else:
+                self.prompt = f"{self._request()}, and keep still: {math.ceil(left_to_hold)}"
+
+    def _accept(self, now: float, first: FirstPose, stance: Stance) -> None:
+        sites = (f"{name} on {spoken(site)}" for name, site in first.calibration.sites.items() if site not in name)
+        self.notes.append(f"Calibrated at {first.calibration.body.height:.2f} m" + ", ".join(["", *sites]))
+        self.notes += first.notes
+        self._finish(replace(first.calibration, setup_digest=self._digest))
+        if first.unsure:
+            self._first, self._gives_up_at = (first, stance), now + _PATIENCE
+            self.prompt = self._request()
+
+    def _resume(self, glance: Glance, stance: Stance, stored: LiveCalibration) -> None:
+        """Mountings last from one day to the next, but an IMU without a compass starts at any heading."""
+        if all(glance.traits[name].rest for name in stance.sensors):  # a suit brings its own
+            self._stored = None
+            return
+        if not stored.sites.keys() & stance.sensors:
+            self._stored = None
+            self.notes.append("The stored calibration is for other sensors, so a new one is needed")
+            return
+        drifting = [
+            w.sensor.name for w in stored.worn if w.system in stored.floating and w.sensor.name in stance.sensors
+        ]
+        if any(glance.traits[name].own_heading or glance.traits[name].rest for name in drifting):
+            _check_still(glance, stance, stored)
+            stored = with_headings_reset(stored, stance)
+        self.notes.append("The stored calibration is in use. If a strap has moved, calibrate again")
+        self._considered |= set(stored.sites)
+        self._finish(replace(stored, body=body_for(replace(self._setup, height=None), stored.body)))
+
+    def _take_second_pose(self, glance: Glance, stance: Stance, first: FirstPose, first_stance: Stance) -> None:
+        assert self.calibration
+        _check_still(glance, stance, self.calibration)
+        self._finish(with_second_pose(self.calibration, first_stance, stance, first.facing, first.unsure))
+        self.notes.append("The IMUs' headings were found")
+
+    def _finish(self, calibration: LiveCalibration | None) -> None:
+        self.calibration, self.prompt, self._stored, self._first = calibration, _TRACKING, None, None
+        self._wanted, self._asked, self._gives_up_at, self._held_since = False, False, math.inf, math.inf
+
+    def _give_up(self) -> None:
+        if self._first and not self._wanted:
+            self.notes.append(
+                "No second pose came, so the IMUs' headings stay guessed. If limbs swing askew, calibrate again"
+            )
+        else:
+            self.notes.append(
+                f"The last calibration stays. {self.prompt}" if self._asked else "To add them, calibrate again"
+            )
+        self._finish(self.calibration)
+
+
+def _is_full(recent: Take) -> bool:
+    return len(recent) > 2 and recent.times[-1] - recent.times[0] > 0.7 * HOLD
+
+
+def _check_still(glance: Glance, stance: Stance, calibration: LiveCalibration) -> None:
+    labels = {name: spoken(site) for name, site in calibration.sites.items()}
+    if movement := stance.movement(labels, STRICTNESS) if _is_full(glance.recent) else "keep still":
+        raise InputError(movement)

@@ -1,0 +1,107 @@
+"""The performer's size, from the setup or from where their sensors are."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from kinebridge.body.body import Body
+from kinebridge.calibration.setup import Setup
+from kinebridge.tracking.observations import Sensor
+from kinebridge_kernels.jit import Floats
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.humanoid import USUAL_HEIGHT
+from kinebridge_retarget.segments import INDEX, SEGMENTS, pair
+
+STANDING_HEIGHTS = (1.0, 2.3)  # m
+_ARM_LENGTHS = (0.85, 1.15)  # of the average for that height
+_HEAD_JOINT, _BALL = 0.91, 0.012  # statures over the floor
+_SPANS = 0.75, 1.2  # the height by the arms over that by the head, within which the floor is believed to be at zero
+
+
+class Arms(NamedTuple):
+    length: float  # over the body's own
+    droop: float  # rad below the horizontal
+
+
+def body_for(setup: Setup, measured: Body | None = None) -> Body:
+    """What the setup says wins over what was measured."""
+    body = measured or Body.from_height()
+    if setup.skeleton:
+        body = Body.from_skeleton(setup.skeleton, setup.mass, setup.height)
+    elif setup.height is not None and not measured:
+        body = Body.from_height(setup.height, setup.mass)
+    elif setup.height is not None and setup.height != body.height:
+        body = Body.from_joints(body.humanoid.pivots * setup.height / body.height, setup.height, setup.mass)
+    elif setup.mass not in (None, body.mass):
+        body = Body.from_humanoid(body.humanoid, setup.mass)
+    return body.with_limits(body.limits.updated_from(setup.limits)) if setup.limits else body
+
+
+def usual_place(site: str, body: Body) -> Floats:
+    """Of a sensor in the T-pose."""
+    return body.humanoid.pivots[INDEX[site]] + Sensor(site).offset_on(body)
+
+
+def measure_height(seen: Mapping[str, Floats]) -> float | None:
+    """From how high the highest site is above those on the feet, or above a floor at zero."""
+    average = Body.from_height()
+    usual, feet = (
+        {site: usual_place(site, average)[1] for site in seen},
+        [site for site in seen if site.endswith("foot")],
+    )
+    if not (top := max(usual.keys() - feet, key=lambda site: (usual[site], site), default=None)):
+        return None
+    low, usual_low = np.mean([(seen[foot][1], usual[foot]) for foot in feet] or [(0.0, 0.0)], axis=0)
+    height = USUAL_HEIGHT * (seen[top][1] - low) / max(usual[top] - usual_low, 1e-6)
+    return round(height, 2) if STANDING_HEIGHTS[0] < height < STANDING_HEIGHTS[1] else None
+
+
+def measure_standing(seen: Mapping[str, Floats]) -> float | None:
+    """As `measure_height`, but by the arms if nothing is on the feet and the floor cannot be at zero."""
+    height, heights = measure_height(seen), np.arange(*STANDING_HEIGHTS, 0.01)
+    if any(site.endswith("foot") for site in seen) or not {"head", "left_hand", "right_hand"} <= seen.keys():
+        return height
+    average, span, drop = Body.from_height(), *_span_and_drop(seen, "head")
+    lengths = [_arms(average, "head", *np.array([span, drop]) * USUAL_HEIGHT / each).length for each in heights]
+    by_arms = round(heights[np.argmin(np.abs(np.subtract(lengths, 1)))], 2)
+    return height if height and _SPANS[0] < by_arms / height < _SPANS[1] else by_arms
+
+
+def measure_arms(seen: Mapping[str, Floats], body: Body) -> Arms | None:
+    """From both hands and a site on the trunk."""
+    trunk = next((site for site in ("head", "chest", "pelvis") if site in seen), None)
+    return (
+        _arms(body, trunk, *_span_and_drop(seen, trunk))
+        if trunk and {"left_hand", "right_hand"} <= seen.keys()
+        else None
+    )
+
+
+def with_arms(body: Body, length: float) -> Body:
+    joints = body.humanoid.pivots.copy()
+    for shoulder in pair("upper_arm"):
+        arm = slice(shoulder, shoulder + 3)
+        joints[arm] = joints[shoulder] + np.clip(length, *_ARM_LENGTHS) * (joints[arm] - joints[shoulder])
+    return Body.from_joints(joints, body.height)
+
+
+def body_from_rests(rests: Mapping[str, Floats]) -> Body:
+    """With a suit's own joints. One that it lacks is put halfway between its neighbours."""
+    joints = np.array([rests.get(name, np.full(3, np.nan)) for name in SEGMENTS])
+    for segment in np.flatnonzero(np.isnan(joints[:, 0])):
+        joints[segment] = (joints[segment - 1] + joints[segment + 1]) / 2
+    balls = joints[pair("toes"), 1].mean()
+    height = float(joints[INDEX["head"], 1] - balls) / (_HEAD_JOINT - _BALL)
+    return Body.from_joints(joints + (_BALL * height - balls) * quat.UP, height)
+
+
+def _span_and_drop(seen: Mapping[str, Floats], trunk: str) -> tuple[float, float]:
+    left, right = seen["left_hand"], seen["right_hand"]
+    return float(np.hypot(*(left - right)[[0, 2]])), seen[trunk][1] - (left[1] + right[1]) / 2
+
+
+def _arms(body: Body, trunk: str, span: float, drop: float) -> Arms:
+    shoulder = body.humanoid.pivots[INDEX["left_upper_arm"]]
+    out, down = span / 2 - shoulder[0], drop - (usual_place(trunk, body)[1] - shoulder[1])
+    return Arms(np.hypot(out, down) / (usual_place("left_hand", body)[0] - shoulder[0]), np.arctan2(down, out))

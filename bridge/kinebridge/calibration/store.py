@@ -1,0 +1,51 @@
+"""The calibration file: each performer's last calibration, and the body parts that were given to their sensors."""
+
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+
+from kinebridge.calibration.first_pose import UNUSED
+from kinebridge.calibration.stored import FORMAT_VERSION, LiveCalibration, quoted, toml_table
+from kinebridge.sinks.output_file import check_writable, replace_on_success
+from kinebridge.sources.toml_file import Section, read_toml
+from kinebridge_retarget.errors import choices
+from kinebridge_retarget.segments import SEGMENTS
+
+
+class CalibrationStore:
+    """Without a path, nothing outlasts the run."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.path, self._lock = path, threading.Lock()
+        self.calibrations, self.assigned = dict[str, LiveCalibration](), dict[str, Mapping[str, str]]()
+        if path and path.exists():
+            file = read_toml(path, FORMAT_VERSION)
+            file.allow("calibrations", "assigned")  # so that no other file is ever written over
+            self.calibrations = {
+                n: LiveCalibration.from_section(each) for n, each in file.section("calibrations").sections()
+            }
+            self.assigned = {name: _read_sites(each) for name, each in file.section("assigned").sections()}
+        elif path:
+            check_writable(path)
+
+    def save(self, performer: str, calibration: LiveCalibration | None, assigned: Mapping[str, str]) -> None:
+        with self._lock:
+            self.calibrations |= {performer: calibration} if calibration else {}
+            self.assigned[performer] = dict(assigned)
+            if self.path:
+                with replace_on_success(self.path) as file:
+                    file.write(
+                        f"# Written by kinebridge live. Delete it to start afresh.\nversion = {FORMAT_VERSION}\n"
+                    )
+                    file.writelines(
+                        toml_table(f"assigned.{quoted(n)}", each) for n, each in self.assigned.items() if each
+                    )
+                    file.writelines(each.to_text(f"calibrations.{quoted(n)}") for n, each in self.calibrations.items())
+
+
+def _read_sites(table: Section) -> dict[str, str]:
+    sites = {name: table.text(name) or "" for name in table.entries}
+    for name, site in sites.items():
+        if site not in (*SEGMENTS, UNUSED):
+            raise table.error(name, f"is no body part. {choices(site, SEGMENTS)}")
+    return sites

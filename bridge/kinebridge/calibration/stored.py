@@ -1,0 +1,104 @@
+"""A live performer's calibration, and its text, which calibration files and takes both hold (docs/takes.md)."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kinebridge.body.body import HEIGHTS, MASSES, Body
+from kinebridge.body.limits import Limits
+from kinebridge.sources.toml_file import Section
+from kinebridge.tracking.observations import Sensor
+from kinebridge.tracking.workspace import check_sensors
+from kinebridge_kernels.jit import Floats
+from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.segments import JOINTS, SEGMENTS
+
+FORMAT_VERSION = 1
+_ANY = -1e5, 1e5
+
+
+@dataclass(frozen=True, eq=False)
+class Worn:
+    """A sensor, and the way from its system into the world: a turn about Y, then a shift."""
+
+    sensor: Sensor
+    system: str
+    heading: float  # rad
+    shift: Floats | None  # m. None if its position is not used
+
+
+@dataclass(frozen=True, eq=False)
+class LiveCalibration:
+    body: Body
+    floor: float  # m
+    worn: tuple[Worn, ...]
+    setup_digest: str = ""  # of the setup that it was made with
+
+    @property
+    def sites(self) -> dict[str, str]:
+        return {each.sensor.name: SEGMENTS[each.sensor.segment_index] for each in self.worn}
+
+    @property
+    def floating(self) -> set[str]:
+        """The systems whose heading no position shows."""
+        return {each.system for each in self.worn} - {each.system for each in self.worn if each.shift is not None}
+
+    def to_text(self, table: str = "calibration") -> str:
+        body, limits = self.body, self.body.limits
+        entries = {"height": body.height, "mass": body.mass, "floor": self.floor, "setup": self.setup_digest}
+        text = toml_table(table, entries | {"joints": body.humanoid.pivots})
+        usual = Limits.default(body.height, body.mass)
+        if (limits.angles != usual.angles).any() or (limits.torques != usual.torques).any():
+            text += toml_table(f"{table}.limits", {"angles": limits.angles, "torques": limits.torques})
+        for each in self.worn:
+            sensor = {key: value for key, value in vars(each.sensor).items() if key != "name"}
+            alignment = {"system": each.system, "heading": each.heading, "shift": each.shift}
+            text += toml_table(f"{table}.sensors.{quoted(each.sensor.name)}", sensor | alignment)
+        return text
+
+    @staticmethod
+    def from_section(entry: Section) -> "LiveCalibration":
+        joints = _needed(entry, "joints", entry.array("joints", (len(SEGMENTS), 3)))
+        height = _needed(entry, "height", entry.number("height", HEIGHTS, "m"))
+        if np.abs(joints).max() > 2 * height or np.ptp(joints[:, 1]) < height / 2:
+            raise entry.error("joints", "do not fit the height")
+        body = Body.from_joints(joints, height, entry.number("mass", MASSES, "kg"))
+        if (limits := entry.section("limits")).entries:
+            bounds = (_needed(limits, key, limits.array(key, (len(JOINTS), 3, 2))) for key in ("angles", "torques"))
+            body = body.with_limits(Limits(*bounds))
+        worn = tuple(_read_worn(name, each) for name, each in entry.section("sensors").sections())
+        try:
+            check_sensors(body, [each.sensor for each in worn])
+        except InputError as error:
+            raise entry.error("sensors", f"cannot be used: {error}") from error
+        return LiveCalibration(body, entry.number("floor", _ANY, "m") or 0.0, worn, entry.text("setup") or "")
+
+
+def quoted(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def toml_table(name: str, entries: Mapping[str, Any]) -> str:
+    """JSON's numbers, texts and lists are TOML's too, and keep every digit."""
+    values = {key: quoted(np.asarray(value).tolist()) for key, value in entries.items() if value is not None}
+    return f"\n[{name}]\n" + "".join(
+        f"{key if key.isascii() and key.isidentifier() else quoted(key)} = {value}\n" for key, value in values.items()
+    )
+
+
+def _read_worn(name: str, entry: Section) -> Worn:
+    rotation = _needed(entry, "rotation", entry.array("rotation", (4,)))
+    noises = (_needed(entry, key, entry.number(key, _ANY, "")) for key in ("position_noise", "orientation_noise"))
+    sensor = Sensor(name, entry.text("segment"), entry.array("offset", (3,)), rotation, *noises)
+    return Worn(
+        sensor, entry.text("system") or name, entry.number("heading", _ANY, "rad") or 0.0, entry.array("shift", (3,))
+    )
+
+
+def _needed(entry: Section, key: str, value: Any) -> Any:
+    if value is None:
+        raise entry.error(key, "is missing")
+    return value
