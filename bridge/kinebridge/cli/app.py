@@ -31,6 +31,14 @@ FollowHands = Annotated[bool, Option("--follow-hands", help="Match the hands' po
 InPlace = Annotated[bool, Option("--in-place", help="Take out the travel along the floor.")]
 RootMotion = Annotated[bool, Option("--root-motion", help="Put the travel on the rig's root bone.")]
 Mirror = Annotated[bool, Option("--mirror", help="Exchange left and right.")]
+SOURCE_HELP = (
+    "slimevr://, steamvr://, vmc://, vrchat://, natnet://, mvn://, mocopi://, osc:// or zmq://. Repeat it to mix."
+)
+PriorName = Annotated[
+    str, Option(help="clusters, reference, a file from `fit prior`, or perturbed:TRUTH.bvh for evaluation.")
+]
+PerformerName = Annotated[str | None, Option(metavar="NAME", help="One performer of a take that has several.")]
+Loop = Annotated[bool, Option("--loop", help="Repeat until Ctrl-C.")]
 MotionFile = Annotated[Path, Argument(metavar="MOTION", help="A BVH clip.")]
 
 
@@ -56,22 +64,67 @@ def demo(
     ),
     layout: LayoutName = "paper",
     to: Streams = None,
+    console: Annotated[
+        bool | None, Option(help="Then show it live in the browser. The default is to, if there is a display.")
+    ] = None,
 ) -> None:
     """Track a generated performance. Needs no file and no hardware."""
     from kinebridge.cli.demo import run_demo
 
-    run_demo(output, layout, to or [])
+    run_demo(output, layout, to or [], console)
+
+
+@app.command()
+def live(
+    sources: Annotated[list[str] | None, Option("--from", metavar="URL", help=SOURCE_HELP)] = None,
+    to: Streams = None,
+    setup: Annotated[Path | None, Option(metavar="FILE", help="Performers, sources, rigs and outputs (TOML).")] = None,
+    record: Annotated[
+        Path | None, Option(metavar="FILE.mcap", help="Record a take. An old one is never replaced.")
+    ] = None,
+    console: Annotated[bool, Option("--console", help="Open the console in the browser.")] = False,
+    console_at: Annotated[str | None, Option(metavar="HOST:PORT", help="Serve the console at this address.")] = None,
+    calibration: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep the calibration here. The default is beside the setup.")
+    ] = None,
+    a_pose: Annotated[bool, Option("--a-pose", help="Calibrate with the arms halfway down, not in a T.")] = False,
+    assign: Annotated[list[str] | None, Option(metavar="SENSOR=SITE", help="Say where a sensor is worn.")] = None,
+    height: Height = None,
+    mass: Mass = None,
+    prior: PriorName = "clusters",
+    rig: Rig = None,
+    map_file: MapFile = None,
+    follow_hands: FollowHands = False,
+    in_place: InPlace = False,
+    mirror: Mirror = False,
+) -> None:
+    """Track performers from live devices, and stream them."""
+    from dataclasses import replace
+
+    from kinebridge.cli.live import amended, run_live
+    from kinebridge.live.plan import Plan, read_plan
+    from kinebridge.retargeting.casting import Casting
+
+    plan, casting = read_plan(setup) if setup else Plan(), Casting(rig, map_file, follow_hands, in_place, mirror=mirror)
+    plan = replace(
+        amended(plan, sources or (), to or (), casting, height, mass, assign or ()),
+        ritual=replace(plan.ritual, pose="a") if a_pose else plan.ritual,
+        calibration_file=calibration or plan.calibration_file,
+        record=record or plan.record,
+        console=console or plan.console,
+        prior=prior,
+    )
+    run_live(plan, console_at)
 
 
 @app.command()
 def solve(
-    sensors: Annotated[Path, Argument(metavar="INPUT", help="A sensor CSV.")],
+    sensors: Annotated[Path, Argument(metavar="INPUT", help="A sensor CSV, or a take from `live` (.mcap).")],
     setup: Annotated[Path | None, Option(metavar="FILE", help="Performer, T-pose and sensor mountings (TOML).")] = None,
     height: Height = None,
     mass: Mass = None,
-    prior: Annotated[
-        str, Option(help="clusters, reference, a file from `fit prior`, or perturbed:TRUTH.bvh for evaluation.")
-    ] = "clusters",
+    performer: PerformerName = None,
+    prior: PriorName = "clusters",
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write the motion: .bvh or .glb.")
     ] = None,
@@ -90,12 +143,13 @@ def solve(
     null_space: Annotated[bool, Option("--null-space", help="Project the prior out of the sensors' way.")] = False,
 ) -> None:
     """Track a recorded take."""
-    from kinebridge.cli.outputs import Casting, Outputs
+    from kinebridge.cli.outputs import Outputs
     from kinebridge.cli.solve import run_solve
+    from kinebridge.retargeting.casting import Casting
 
     casting = Casting(rig, map_file, follow_hands, in_place, root_motion, mirror)
     outputs = Outputs(output, forces, report, to or (), casting)
-    run_solve(sensors, setup, height, mass, prior, motion_filter, null_space, outputs)
+    run_solve(sensors, setup, performer, height, mass, prior, motion_filter, null_space, outputs)
 
 
 @app.command()
@@ -110,35 +164,44 @@ def retarget(
     mirror: Mirror = False,
 ) -> None:
     """Put a motion on your character, with its feet planted."""
-    from kinebridge.cli.outputs import Casting, Outputs
+    from kinebridge.cli.outputs import Outputs
     from kinebridge.cli.retarget import run_retarget
+    from kinebridge.retargeting.casting import Casting
 
     run_retarget(motion, Outputs(output, casting=Casting(rig, map_file, follow_hands, in_place, root_motion, mirror)))
 
 
 @app.command()
 def play(
-    motion: MotionFile,
+    motion: Annotated[Path, Argument(metavar="MOTION", help="A BVH clip, or a take from `live` (.mcap).")],
     to: Annotated[list[str], Option(metavar="URL", help=URL_HELP)],
-    loop: Annotated[bool, Option("--loop", help="Repeat until Ctrl-C.")] = False,
+    loop: Loop = False,
+    performer: PerformerName = None,
     rig: Rig = None,
     map_file: MapFile = None,
     follow_hands: FollowHands = False,
     in_place: InPlace = False,
     mirror: Mirror = False,
 ) -> None:
-    """Stream a motion in real time, to set up a receiver without a performer."""
-    from kinebridge.cli.outputs import Casting, Outputs
+    """Stream a motion or a recorded take in real time."""
+    from kinebridge.cli.outputs import Outputs
     from kinebridge.cli.retarget import run_play
+    from kinebridge.cli.takes import play_recording
+    from kinebridge.retargeting.casting import Casting
 
-    run_play(motion, Outputs(urls=to, casting=Casting(rig, map_file, follow_hands, in_place, mirror=mirror)), loop)
+    outputs = Outputs(urls=to, casting=Casting(rig, map_file, follow_hands, in_place, mirror=mirror))
+    if motion.suffix.lower() == ".mcap":
+        play_recording(motion, performer, outputs, loop)
+    else:
+        run_play(motion, outputs, loop)
 
 
 @app.command()
 def inspect(
-    file: Annotated[str, Argument(metavar="FILE", help="A rig, a BVH clip or a sensor CSV.")], map_file: MapFile = None
+    file: Annotated[str, Argument(metavar="FILE|URL", help="A rig, a clip, a take, or a live source.")],
+    map_file: MapFile = None,
 ) -> None:
-    """Show what is in a file, and how a rig's bones map."""
+    """Show what is in a file or arrives from a source, and how it maps."""
     from kinebridge.cli.inspect import run_inspect
 
     run_inspect(file, map_file)
@@ -147,16 +210,20 @@ def inspect(
 @app.command()
 def simulate(
     motion: MotionFile,
-    output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where the take goes.")],
+    output: Annotated[Path | None, Option("--output", "-o", metavar="FOLDER", help="Where the take goes.")] = None,
+    to: Annotated[
+        list[str] | None, Option(metavar="URL", help="Send it to `live` as osc://, vmc://, slimevr:// or zmq://.")
+    ] = None,
+    loop: Loop = False,
     layout: LayoutName = "paper",
     rate: Annotated[float, Option(min=5, max=1000, metavar="HZ", help="Samples a second.")] = 60.0,
     height: Height = None,
     mass: Mass = None,
 ) -> None:
-    """Put virtual sensors on a motion, to try a layout."""
+    """Put virtual sensors on a motion, to try a layout or to stand in for hardware."""
     from kinebridge.cli.simulate import run_simulate
 
-    run_simulate(motion, layout, rate, height, mass, output)
+    run_simulate(motion, layout, rate, height, mass, output, to or (), loop)
 
 
 @app.command()

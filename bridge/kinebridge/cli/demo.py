@@ -1,22 +1,28 @@
 """`kinebridge demo`: a generated performance, through virtual sensors and files, to the real tracker."""
 
+import socket
+import threading
 from pathlib import Path
 
 import numpy as np
 
-from kinebridge.calibration.setup import read_setup
+from kinebridge.calibration.setup import Setup, read_setup
+from kinebridge.cli.live import has_display, run_live
 from kinebridge.cli.outputs import Outputs, show_written
-from kinebridge.cli.simulate import show_solve_command
+from kinebridge.cli.simulate import send_performance, show_solve_command
 from kinebridge.cli.solve import prepare, solve_take
 from kinebridge.cli.summary import row
+from kinebridge.live.plan import Plan, Role
+from kinebridge.live.stage import Stage
 from kinebridge.priors.choice import DEFAULT_PRIOR
 from kinebridge.simulation.choreography import demo_choreography
-from kinebridge.simulation.layouts import parse_layout
+from kinebridge.simulation.layouts import Layout, parse_layout
 from kinebridge.simulation.performer import perform
 from kinebridge.simulation.take_folder import write_take_folder
-from kinebridge.simulation.virtual_sensors import HOLD
+from kinebridge.simulation.virtual_sensors import HOLD, Performance
 from kinebridge.sinks.output_file import make_folder
 from kinebridge.sources.sensor_csv import read_take
+from kinebridge.streams.address import LOOPBACK
 from kinebridge.tracking.pose import Pose
 
 _SNAPSHOTS = {
@@ -36,11 +42,9 @@ class _Poses(list[Pose]):
         pass
 
 
-def run_demo(folder: Path, layout_name: str, urls: list[str]) -> None:
-    layout, outputs = (
-        parse_layout(layout_name),
-        Outputs(folder / "solved.bvh", folder / "forces.csv", folder / "report.png", urls),
-    )
+def run_demo(folder: Path, layout_name: str, urls: list[str], console: bool | None) -> None:
+    layout, console = parse_layout(layout_name), has_display() if console is None else console
+    outputs = Outputs(folder / "solved.bvh", folder / "forces.csv", folder / "report.png", [] if console else urls)
     make_folder(folder)
     outputs.check([])
     plan = demo_choreography(HOLD)
@@ -59,3 +63,19 @@ def run_demo(folder: Path, layout_name: str, urls: list[str]) -> None:
     row("Mean joint error", f"{100 * error:.1f} cm from the true motion")
     show_written(outputs.files)
     show_solve_command(folder)
+    if console:
+        print("Now the same performer, live.", flush=True)
+        _go_live(performance, layout, urls)
+
+
+def _go_live(performance: Performance, layout: Layout, urls: list[str]) -> None:
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind((LOOPBACK, 0))
+        url = f"osc://{LOOPBACK}:{probe.getsockname()[1]}"
+
+    def perform_for(stage: Stage) -> None:
+        arguments = performance, layout, [url], True, lambda: stage.running
+        threading.Thread(target=send_performance, args=arguments, daemon=True).start()
+
+    role = Role(setup=Setup(mass=performance.body.mass), sources=(url,), sinks=tuple(urls))
+    run_live(Plan((role,), console=True), on_start=perform_for)

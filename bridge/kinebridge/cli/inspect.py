@@ -1,11 +1,17 @@
 """`kinebridge inspect`: what is in a file, and how it maps."""
 
 import json
+import time
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from kinebridge.calibration.stance import screened
+from kinebridge.cli.takes import show_recording
+from kinebridge.devices.schemes import open_source
+from kinebridge.devices.source import receive
+from kinebridge.live.status import device_status
 from kinebridge.sources.humanoid_file import MAP_VERSION, open_humanoid
 from kinebridge.sources.sensor_csv import read_take
 from kinebridge_retarget.formats.rig_files import is_rig_file
@@ -13,12 +19,39 @@ from kinebridge_retarget.generic import BUILT_IN
 from kinebridge_retarget.mapper import twist_shares
 from kinebridge_retarget.segments import SEGMENTS
 
+_LISTENING = 3.0  # s
+_KINDS = {"p": "position", "q": "orientation", "a": "acceleration"}
+
 
 def run_inspect(name: str, map_file: Path | None) -> None:
-    if is_rig_file(Path(name)) or name.casefold() in BUILT_IN:
+    if "://" in name:
+        _listen_to(name)
+    elif name.lower().endswith(".mcap"):
+        show_recording(Path(name))
+    elif is_rig_file(Path(name)) or name.casefold() in BUILT_IN:
         _show_rig(name, map_file)
     else:
         _show_take(Path(name))
+
+
+def _listen_to(url: str) -> None:
+    with closing(open_source(url)) as source:
+        print(f"Listening to {url} for {_LISTENING:g} s.", flush=True)
+        end = time.perf_counter() + _LISTENING
+        while (now := time.perf_counter()) < end:
+            receive([source], min(source.tick(now), end) - now, time.perf_counter)
+    print(f"{source.packets:,} packets, {source.bad:,} bad" + f": {source.fault}" * bool(source.fault))
+    for device in source.devices.values():
+        status, owner = device_status(device, now), f" of {device.performer}" if device.performer else ""
+        kinds = ", ".join(_KINDS[kind] for kind in status["kinds"]) + "; lost" * status["lost"]
+        site = device.traits.site or (
+            "placed by calibration" if "p" in status["kinds"] and not device.traits.spare else "needs a site"
+        )
+        print(f"  {device.name + owner:<28} {status['rate']:4.0f} Hz  {kinds}; {site}")
+    if extras := source.extras(now):
+        print(f"  {len(extras.face)} blend shapes, {len(extras.bones)} bones of the fingers and face")
+    elif not source.devices:
+        print(f"No sensor was heard. {source.advice()}")
 
 
 def _show_rig(name: str, map_file: Path | None) -> None:

@@ -1,44 +1,23 @@
 """Where a command's poses go, and on which character."""
 
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from kinebridge.body.body import Body
 from kinebridge.cli.summary import row
 from kinebridge.cli.terminal import compile_progress, note, progress
-from kinebridge.retargeting.character import Character, Retargeter
+from kinebridge.retargeting.casting import Casting
+from kinebridge.retargeting.character import Character
 from kinebridge.sinks.forces_file import ForcesSink
 from kinebridge.sinks.motion_file import SUFFIXES, MotionSink
 from kinebridge.sinks.output_file import check_distinct, check_suffix, check_writable, replace_on_success
 from kinebridge.sinks.report import Moment, ReportSink
 from kinebridge.sinks.sink import Sink
+from kinebridge.streams.pacing import in_real_time
 from kinebridge.streams.schemes import check_url, open_stream
 from kinebridge.tracking.pose import Pose
-from kinebridge_retarget.errors import InputError
-
-_LONGEST_PAUSE = 2.0  # s for which a stream waits out a gap in the take
-
-
-@dataclass(frozen=True)
-class Casting:
-    rig: str | None = None
-    map_file: Path | None = None
-    follow_hands: bool = False
-    in_place: bool = False
-    root_motion: bool = False
-    mirror: bool = False
-
-    @cached_property
-    def character(self) -> Character | None:
-        if self.in_place and self.root_motion:
-            raise InputError("--in-place and --root-motion exclude each other")
-        if not self.rig and self != Casting():
-            raise InputError("these options are for a character: add --rig FILE, or --rig generic")
-        return Character(self.rig, self.map_file) if self.rig else None
 
 
 @dataclass(frozen=True)
@@ -47,7 +26,7 @@ class Outputs:
     forces: Path | None = None
     report: Path | None = None
     urls: Sequence[str] = ()
-    casting: Casting = Casting()
+    casting: Casting = field(default_factory=Casting)
 
     @property
     def files(self) -> list[Path]:
@@ -68,15 +47,15 @@ class Outputs:
         self, poses: Iterable[Pose], count: int, body: Body, floor: float, moments: Sequence[Moment] = (), *extra: Sink
     ) -> None:
         """Send every pose, in real time if there is a stream. Forces and the report are the performer's."""
-        casting, character = self.casting, self.casting.character
-        style = {"follow_hands": casting.follow_hands, "in_place": casting.in_place, "mirror": casting.mirror}
         with self._explaining_interrupts(), ExitStack() as stack:
             with compile_progress():
-                shown = self._open_shown(character or body, stack)
-                retargeter = character and Retargeter(body, character, floor=floor, **style)
+                shown = self._open_shown(self.casting.character or body, stack)
+                retargeter = self.casting.retargeter(body, floor)
             measured = [*self._open_measured(body, moments, stack), *extra]
             for pose in progress(
-                _in_real_time(poses) if self.urls else poses, count, "Streaming" if self.urls else "Solving"
+                in_real_time(poses, lambda pose: pose.time) if self.urls else poses,
+                count,
+                "Streaming" if self.urls else "Solving",
             ):
                 cast = retargeter.step(pose) if retargeter else pose
                 for sink in shown:
@@ -96,7 +75,7 @@ class Outputs:
             raise
 
     def _open_shown(self, figure: Body | Character, stack: ExitStack) -> list[Sink]:
-        sinks = [stack.enter_context(closing(open_stream(url, figure))) for url in self.urls]
+        sinks: list[Sink] = [stack.enter_context(closing(open_stream(url, figure))) for url in self.urls]
         if self.motion:
             file = stack.enter_context(replace_on_success(self.motion))
             sinks.append(MotionSink(file, self.motion, figure.humanoid, self.casting.root_motion))
@@ -108,16 +87,6 @@ class Outputs:
         if self.report:
             file = stack.enter_context(replace_on_success(self.report)).buffer
             yield ReportSink(file, self.report.suffix[1:].lower(), body, moments)
-
-
-def _in_real_time(poses: Iterable[Pose]) -> Iterator[Pose]:
-    due = previous = None
-    for pose in poses:
-        now = time.perf_counter()
-        due = now if due is None or previous is None else due + min(pose.time - previous, _LONGEST_PAUSE)
-        time.sleep(max(due - now, 0))
-        previous = pose.time
-        yield pose
 
 
 def show_written(paths: Iterable[Path]) -> None:

@@ -1,7 +1,6 @@
 """`kinebridge solve`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from kinebridge.calibration.calibrate import calibrate
@@ -20,6 +19,7 @@ from kinebridge.tracking.tracker import Tracker
 def run_solve(
     sensors: Path,
     setup_file: Path | None,
+    performer: str | None,
     height: float | None,
     mass: float | None,
     prior: str,
@@ -27,11 +27,17 @@ def run_solve(
     null_space: bool,
     outputs: Outputs,
 ) -> None:
-    setup = read_setup(setup_file) if setup_file else Setup()
-    setup = replace(setup, height=setup.height if height is None else height, mass=setup.mass if mass is None else mass)
+    setup = (read_setup(setup_file, performer) if setup_file else Setup()).with_size(height, mass)
     outputs.check([sensors, setup_file, setup.skeleton, setup.limits, check_prior(prior)])
-    tracker, take = prepare(read_take(sensors), setup, prior, motion_filter, null_space)
-    solve_take(tracker, take, outputs, evenly(take.times[0], take.times[-1]))
+    if sensors.suffix.lower() == ".mcap":
+        from kinebridge.cli.takes import solve_recording
+
+        solve_recording(
+            sensors, performer, setup, outputs, prior=prior, motion_filter=motion_filter, null_space=null_space
+        )
+    else:
+        tracker, take = prepare(read_take(sensors), setup, prior, motion_filter, null_space)
+        solve_take(tracker, take, outputs, evenly(take.times[0], take.times[-1]))
     if not outputs.files and not outputs.urls:
         note("Nothing was kept. Add -o OUT.bvh, --forces FILE.csv, --report FILE.png or --to URL")
     show_written(outputs.files)

@@ -1,0 +1,216 @@
+"""`kinebridge live` from outside, on loopback. Prints Markdown.
+
+python benchmarks/live.py latency | crowd | soak [MINUTES] | picture FILE.png
+"""
+
+import os
+import random
+import re
+import select
+import shutil
+import socket
+import struct
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+
+from kinebridge.simulation.choreography import demo_choreography
+from kinebridge.simulation.hardware import Hardware
+from kinebridge.simulation.layouts import LAYOUTS
+from kinebridge.simulation.performer import perform
+from kinebridge.simulation.virtual_sensors import wear
+
+RATE = 120
+ECHO = """import socket
+s = socket.socket(type=socket.SOCK_DGRAM); s.bind(("127.0.0.1", 0)); print(s.getsockname()[1], flush=True)
+while True: s.sendto(*s.recvfrom(9999))"""
+
+
+def bound():
+    listener = socket.socket(type=socket.SOCK_DGRAM)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
+    listener.bind(("127.0.0.1", 0))
+    return listener
+
+
+def waiting(listener, timeout=0.0):
+    while select.select([listener], [], [], timeout)[0]:
+        yield listener.recv(65536)
+        timeout = 0.0
+
+
+def recorded_frames(name="Performer", layout="paper", shift=0.0):
+    """The demo there and back, so that it loops, as each frame's OSC datagrams."""
+    performance = perform(demo_choreography(1.0)).resampled(RATE)
+    performance.pelvis[:, 0] += shift
+    with bound() as tap:
+        hardware = Hardware(
+            [f"osc://:{tap.getsockname()[1]}?name={name}"], LAYOUTS[layout], *wear(performance, LAYOUTS[layout])
+        )
+        frames = [hardware.send(row) or list(waiting(tap)) for row in range(len(performance.times))]
+    return frames + frames[::-1]
+
+
+@contextmanager
+def stage(*options):
+    """The process, a socket that both sends to it and gets its poses, and its address."""
+    with bound() as ours, tempfile.TemporaryDirectory() as folder:
+        with bound() as probe:
+            address = probe.getsockname()
+        urls = "--from", f"osc://:{address[1]}", "--to", f"livelink://:{ours.getsockname()[1]}"
+        command, log = [sys.executable, "-m", "kinebridge", "live", *urls, *options], Path(folder, "log")
+        with log.open("w") as output:
+            process = subprocess.Popen(
+                command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, env=os.environ | {"CI": "1"}
+            )
+        process.says = lambda pattern: next(
+            m for _ in iter(lambda: time.sleep(0.1), 0) if (m := re.search(pattern, log.read_text()))
+        )
+        try:
+            process.says("Listening")
+            yield process, ours, address
+        finally:
+            process.terminate()
+            process.wait()
+
+
+@contextmanager
+def browser_on(process, **viewport):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--enable-unsafe-swiftshader", "--disable-background-networking", "--disable-component-update"]
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page(
+            viewport=viewport
+        )
+        page.goto(process.says(r"http://\S+\d")[0])
+        page.get_by_role("button", name="Record").wait_for(timeout=120_000)
+        yield page
+
+
+def is_pose(datagram):
+    """The last part of a Live Link frame."""
+    return datagram[5] == 2 and datagram[6] + 1 == datagram[7]
+
+
+def exchange(ours, address, frames, answers=is_pose, expected=1):
+    """For each frame, seconds from its last datagram out to each answer in."""
+    due = time.perf_counter()
+    for datagrams in frames:
+        list(waiting(ours))
+        for datagram in datagrams:
+            sent = time.perf_counter()
+            ours.sendto(datagram, address)
+        due, delays = max(due + 1 / RATE, sent + 0.5 / RATE), []
+        while len(delays) < expected and (left := due - time.perf_counter()) > 0 and datagrams:
+            delays += [time.perf_counter() - sent for each in waiting(ours, left) if answers(each)]
+        time.sleep(max(due - time.perf_counter(), 0))
+        yield delays
+
+
+def figures(rounds, expected=1):
+    rounds = list(rounds)
+    delays = 1000 * np.concatenate(rounds)
+    return np.median(delays), np.percentile(delays, 99), 100 * len(delays) / len(rounds) / expected
+
+
+def usage(process):
+    """Megabytes resident, and seconds of processor time."""
+    fields = Path(f"/proc/{process.pid}/stat").read_text().split()
+    return int(fields[23]) * os.sysconf("SC_PAGESIZE") / 1e6, (int(fields[13]) + int(fields[14])) / os.sysconf(
+        "SC_CLK_TCK"
+    )
+
+
+def warmed(ours, address, frames):
+    list(exchange(ours, address, [frames[0]] * 3 * RATE))
+    return frames
+
+
+def latency():
+    frames = recorded_frames()
+    with bound() as ours, subprocess.Popen([sys.executable, "-c", ECHO], stdout=subprocess.PIPE) as echo:
+        floor = figures(exchange(ours, ("127.0.0.1", int(echo.stdout.readline())), frames[:1200], answers=bool))
+        echo.kill()
+    print("| Path | Median, ms | 99%, ms | Median × echo |\n|---|---:|---:|---:|")
+    print(f"| A bare UDP echo | {floor[0]:.2f} | {floor[1]:.2f} | 1 |")
+    for label, options in {
+        "`live`": (),
+        "With a rig and a recording": ("--rig", "unreal", "--record", "take.mcap"),
+    }.items():
+        with stage(*options) as (_, ours, address):
+            median, tail, _ = figures(exchange(ours, address, warmed(ours, address, frames)[:2400]))
+        print(f"| {label} | {median:.2f} | {tail:.2f} | {median / floor[0]:.0f} |")
+
+
+def crowd(count=8):
+    casts = [recorded_frames(f"P{n}", shift=1.2 * n) for n in range(count)]
+    frames = [[datagram for own in each for datagram in own] for each in zip(*casts, strict=True)]
+    with stage("--console-at", ":39500") as (process, ours, address), browser_on(process, width=800, height=600):
+        for task in Path("/proc").glob("[0-9]*/task/*"):  # without a graphics card it would take both cores
+            with suppress(OSError):
+                if (task.parents[1] / "exe").resolve().name == "chromium":
+                    os.sched_setscheduler(int(task.name), os.SCHED_IDLE, os.sched_param(0))
+        list(exchange(ours, address, [frames[0]] * 6 * RATE))
+        start, before, sequences = time.perf_counter(), usage(process)[1], {}
+
+        def counted(datagram):
+            session, sequence = struct.unpack_from("<II", datagram, 8)
+            return is_pose(datagram) and not sequences.setdefault(session, []).append(sequence)
+
+        median, tail, _ = figures(exchange(ours, address, frames[: 30 * RATE], counted, count), count)
+        seconds = time.perf_counter() - start
+        rates = [(max(each) - min(each) + 1) / seconds for each in sequences.values()]
+        print(f"{len(rates)} performers, each sent {30 * RATE / seconds:.1f} frames a second.")
+        print(f"Poses a second: {min(rates):.1f} to {max(rates):.1f}. Latency {median:.2f} ms, 99% within {tail:.2f}.")
+        print(f"The stage takes {(usage(process)[1] - before) / seconds:.0%} of a core.")
+
+
+def soak(minutes=30):
+    frames, rng = recorded_frames(), random.Random(0)
+
+    def stamped(datagram, clock):
+        return datagram[:8] + struct.pack(">Q", round(clock * 2**32)) + datagram[16:]
+
+    def hostile(minute):
+        """A tenth lost, a twentieth overtaken, strays, and a restart: a second's silence and a new clock."""
+        late, epoch = [], rng.uniform(1, 1e6)
+        for frame in range(60 * RATE):
+            own = [stamped(each, epoch + frame / RATE) for each in frames[(60 * RATE * minute + frame) % len(frames)]]
+            strays, odds = [rng.randbytes(rng.randrange(1, 200))] * (rng.random() < 0.05), rng.random()
+            yield [] if frame < RATE or odds < 0.15 else strays + late + own
+            late = own if 0.1 <= odds < 0.15 else []
+
+    print("| Minute | MB | Median, ms | 99%, ms | Frames answered |\n|---:|---:|---:|---:|---:|")
+    with stage("--record", "take.mcap") as (process, ours, address):
+        warmed(ours, address, frames)
+        for minute in range(int(minutes)):
+            sent = list(hostile(minute))
+            rounds = [delays for frame, delays in zip(sent, exchange(ours, address, sent), strict=True) if frame]
+            median, tail, answered = figures(rounds)
+            print(
+                f"| {minute + 1} | {usage(process)[0]:.1f} | {median:.2f} | {tail:.2f} | {answered:.1f}% |", flush=True
+            )
+
+
+def picture(path):
+    frames = recorded_frames("Ann")
+    with ExitStack() as stack:
+        process, ours, address = stack.enter_context(stage("--console-at", ":39500", "--record", "take.mcap"))
+        page = stack.enter_context(browser_on(process, width=1200, height=680))
+        page.evaluate(
+            "document.head.insertAdjacentHTML('beforeend', '<style>[role=alert]{display:none!important}</style>')"
+        )
+        list(exchange(ours, address, [frames[0]] * 3 * RATE + frames[: 4 * RATE]))
+        threading.Thread(target=list, args=[exchange(ours, address, frames[4 * RATE : 7 * RATE])], daemon=True).start()
+        page.screenshot(path=path)
+
+
+if __name__ == "__main__":
+    {"latency": latency, "crowd": crowd, "soak": soak, "picture": picture}[sys.argv[1]](*sys.argv[2:])

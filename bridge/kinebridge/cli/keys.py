@@ -1,0 +1,57 @@
+"""Single key presses, without Enter."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+
+@contextmanager
+def key_presses(press: Callable[[str], None]) -> Iterator[None]:
+    """Calls `press` on another thread. Keys may also come through a pipe."""
+    with _unbuffered() as read:
+        if read:
+            threading.Thread(target=_listen, args=[read, press], daemon=True).start()
+        yield
+
+
+def _listen(read: Callable[[], bytes], press: Callable[[str], None]) -> None:
+    with suppress(OSError):
+        while key := read():
+            press(key.decode("latin-1").lower())
+
+
+@contextmanager
+def _unbuffered() -> Iterator[Callable[[], bytes] | None]:
+    try:
+        descriptor = sys.stdin.fileno()
+    except (AttributeError, OSError, ValueError):
+        yield None
+        return
+    if not os.isatty(descriptor):
+        yield lambda: os.read(descriptor, 1)
+    elif sys.platform == "win32":
+        import msvcrt
+
+        yield lambda: b"q" if (key := msvcrt.getch()) == b"\x03" else key  # it swallows Ctrl-C
+    elif not _in_the_foreground(descriptor):  # reading would suspend the job
+        yield None
+    else:
+        import termios
+        import tty
+
+        saved = termios.tcgetattr(descriptor)
+        try:
+            tty.setcbreak(descriptor)
+            yield lambda: os.read(descriptor, 1)
+        finally:
+            with suppress(termios.error):
+                termios.tcsetattr(descriptor, termios.TCSADRAIN, saved)
+
+
+def _in_the_foreground(descriptor: int) -> bool:
+    try:
+        return os.tcgetpgrp(descriptor) == os.getpgrp()
+    except OSError:
+        return True

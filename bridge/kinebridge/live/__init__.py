@@ -1,0 +1,1 @@
+"""A running stage: sources, performers and their outputs, on one thread that never queues."""

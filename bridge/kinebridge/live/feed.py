@@ -1,0 +1,42 @@
+"""One performer's streams, on their character."""
+
+from collections.abc import Sequence
+
+from kinebridge.body.body import Body
+from kinebridge.retargeting.casting import Casting
+from kinebridge.retargeting.character import Retargeter
+from kinebridge.streams.schemes import Stream, for_subject, open_stream
+from kinebridge.tracking.pose import Pose
+
+
+class Feed:
+    """A URL that cannot carry the performer's name goes only to the one who `leads`."""
+
+    def __init__(self, name: str, urls: Sequence[str], casting: Casting, leads: bool = True) -> None:
+        by_cost = sorted(
+            urls, key=lambda url: url.casefold().startswith(("json", "zmq"))
+        )  # slow ones must not delay others
+        self._urls = {url: for_subject(url, name) or url for url in by_cost if leads or for_subject(url, name)}
+        self.left_out = [url for url in urls if url not in self._urls]
+        self.casting, self.streams = casting, dict[str, Stream]()
+        self._retargeter: Retargeter | None = None
+        self._body: Body | None = None
+
+    def follow(self, body: Body, retargeter: Retargeter | None) -> None:
+        """Streams are opened anew only if their skeleton changes."""
+        if not self._body or (not retargeter and (body.humanoid.pivots != self._body.humanoid.pivots).any()):
+            self.close()
+            for url, named in self._urls.items():
+                self.streams[url] = open_stream(named, self.casting.character or body)
+        self._body, self._retargeter = body, retargeter
+
+    def send(self, pose: Pose) -> Pose:
+        """Returns the pose that went out."""
+        shown = self._retargeter.step(pose) if self._retargeter else pose
+        for stream in self.streams.values():
+            stream.send(shown)
+        return shown
+
+    def close(self) -> None:
+        while self.streams:
+            self.streams.popitem()[1].close()

@@ -1,0 +1,1 @@
+"""Takes: MCAP files of raw readings, calibrations and poses."""

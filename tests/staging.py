@@ -1,0 +1,94 @@
+"""A real stage on loopback sockets, run on a clock of the test's own so that it need not wait."""
+
+import socket
+from concurrent.futures import Executor, Future
+from contextlib import ExitStack, closing
+
+import numpy as np
+from pythonosc.osc_message_builder import OscMessageBuilder
+
+from kinebridge.devices.source import Command
+from kinebridge.live.plan import Plan, Role
+from kinebridge.live.stage import Stage
+from kinebridge.live.status import status_of
+from kinebridge.simulation.hardware import Hardware
+from kinebridge.simulation.layouts import parse_layout
+from kinebridge.simulation.virtual_sensors import wear
+from support import free_port
+
+
+class AtOnce(Executor):
+    def submit(self, function, *arguments):
+        (future := Future()).set_result(function(*arguments))
+        return future
+
+
+def url(scheme, options=""):
+    return f"{scheme}://127.0.0.1:{free_port(socket.SOCK_STREAM if scheme == 'zmq' else socket.SOCK_DGRAM)}{options}"
+
+
+def target(address):
+    return "127.0.0.1", int(address.partition("?")[0].rpartition(":")[2])
+
+
+def osc(address, *arguments):
+    builder = OscMessageBuilder(address)
+    for argument in arguments:
+        builder.add_arg(argument)
+    return builder.build().dgram
+
+
+class Rehearsal(ExitStack):
+    def __init__(self, *sources, plan=None, role=None, **options):
+        super().__init__()
+        self.time, self.sender = 0.0, self.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+        plan = plan or Plan((Role(sources=sources, **role or {}),), **options)
+        self.stage = self.enter_context(closing(Stage(plan, lambda: self.time, AtOnce())))
+        self.performer = self.stage.performers[0]
+
+    def hardware(self, performance, layout, *urls, alter=lambda take: None, seed=0):
+        sensors, take = wear(performance, layout := parse_layout(layout), seed)
+        alter(take)
+        return self.enter_context(closing(Hardware(urls, layout, sensors, take)))
+
+    def frame(self, *senders, row=0, step=1 / 60):
+        """Each sender is hardware, or a function of the row. Returns the first performer's new pose, if any."""
+        self.time, before = self.time + step, self.performer.pose
+        for sender in senders:
+            sender(row) if callable(sender) else sender.send(row, self.time)
+        self.stage.turn(0)
+        if not self.stage.is_between_frames:
+            self.time += 0.003
+            self.stage.turn(0)
+            self.time -= 0.003
+        return None if self.performer.pose is before else self.performer.pose
+
+    def hold(self, seconds, *senders, row=0):
+        return [self.frame(*senders, row=row) for _ in range(round(60 * seconds))][-1]
+
+    def play(self, rows, *senders):
+        return [self.frame(*senders, row=row) for row in rows]
+
+    def command(self, *words):
+        self.stage.commands.append(Command(*words))
+
+    def send(self, address, datagram):
+        self.sender.sendto(datagram, target(address))
+
+    @property
+    def said(self):
+        return "\n".join(self.stage.notices)
+
+    @property
+    def prompt(self):
+        return self.performer.guide.prompt
+
+    @property
+    def status(self):
+        return status_of(self.stage)
+
+
+def misses(poses, performance, rows=slice(None), relative=False):
+    """Mean metres between the poses' joints and the performance's."""
+    errors = np.array([pose.positions for pose in poses]) - performance.world()[0][rows]
+    return np.linalg.norm(errors - relative * errors[:, :1], axis=-1).mean()
