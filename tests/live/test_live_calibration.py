@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from kinebridge import Body, InputError, Setup
+from kinebridge import SEGMENTS, Body, InputError, Setup
 from kinebridge.calibration.guide import Ritual
 from kinebridge.calibration.setup import Mounting
 from kinebridge.calibration.store import CalibrationStore
+from kinebridge.simulation.layouts import parse_layout
 from kinebridge.simulation.virtual_sensors import Performance
 from kinebridge_retarget import quaternions as quat
 from packets import mocopi_packet, mvn_packets
@@ -108,6 +109,7 @@ def test_asked_for_it_counts_down_while_the_old_calibration_tracks(walk):
         live.hold(1, sensors := live.hardware(walk, "paper", imus))
         before = live.performer.follower
         live.send(imus, osc("/kinebridge/calibrate"))
+        live.send(imus, osc("/kinebridge/reset"))
         assert live.hold(1.5, sensors) and live.prompt.endswith("in 2") and live.performer.follower is before
         assert live.hold(2.4, sensors) and live.performer.follower is not before
 
@@ -210,3 +212,27 @@ def test_a_suit_under_a_headset_gives_only_its_orientations(walk):
         )
         live.hold(1, *senders)
         assert misses(live.play(WALK, *senders), walk, WALK) < 0.025 and live.prompt == "Tracking"
+
+
+def test_imus_that_are_switched_on_one_by_one_all_get_calibrated_and_turned(walk, tmp_path):
+    imus, store = url("osc", "?heading=own"), tmp_path / "c.toml"
+    setup = Setup(sensors={site: Mounting(rotation=quat.IDENTITY) for site in parse_layout("imu6")})
+
+    def squarely_worn(seed):
+        def alter(take):
+            take.orientations.update({site: walk.world()[1][:, SEGMENTS.index(site)] for site in take.sensors})
+            take.accelerations.update({site: 0 * each for site, each in take.accelerations.items()})
+            own_headings(seed)(take)
+
+        return alter
+
+    for day in range(2):
+        with Rehearsal(imus, calibration_file=store, role={"setup": setup}) as live:
+            first, every = (
+                live.hardware(walk, each, imus.partition("?")[0], alter=squarely_worn(day))
+                for each in ("head:q", "imu6")
+            )
+            assert live.hold(2.5, first) and live.status["performers"][0]["missing"]
+            live.hold(2.5, every)
+            assert misses(live.play(WALK, every), walk, WALK, relative=True) < 0.06
+            assert ("stored calibration" in live.said) == bool(day)

@@ -77,6 +77,8 @@ def test_a_full_disk_ends_the_take_and_not_the_stream(walk, tmp_path):
             live.says(r"Recording to .*take.mcap stopped: file too large")
             receiver.settimeout(5)
             assert all(receiver.recv(9999) for _ in range(300))  # more than its buffer holds
+            live.press("\x1bOQ")  # F2 is not Q
+            assert all(receiver.recv(9999) for _ in range(100))
             live.press("q")
             assert live.process.wait(10) == 0
     assert len(poses_in(path)) > 10
@@ -86,8 +88,9 @@ def test_mistakes_get_one_message():
     with socket.socket(type=socket.SOCK_DGRAM) as squatter:
         squatter.bind(target(taken := url("slimevr")))
         assert f"port {target(taken)[1]} is in use" in run("live", "--from", taken).stderr
+    assert "height of 180" in run("live", "--from", "osc://", "--height", 180).stderr
     assert "no source" in run("live").stderr
-    assert "come back as input" in run("live", "--from", "vmc://:39539", "--to", "vmc://:39539").stderr
+    assert "come back as input" in run("live", "--from", "vmc://:39539", "--to", "vmc://").stderr
     assert "Did you mean 'slimevr://'" in run("live", "--from", "slime://").stderr
 
 

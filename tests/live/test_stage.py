@@ -1,13 +1,15 @@
 import json
 import select
 import socket
+import struct
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from pythonosc.osc_packet import OscPacket
 
-from kinebridge import Character, InputError, Retargeter, open_stream
+from kinebridge import Character, InputError, Retargeter, Setup, open_stream
+from kinebridge.calibration.setup import Mounting
 from kinebridge.live.plan import read_plan
 from kinebridge.retargeting.casting import Casting
 from kinebridge.streams import livelink_protocol
@@ -122,13 +124,14 @@ def test_a_setup_gives_each_performer_their_sources_and_outputs(walk, tmp_path, 
     imus, vmc = url("osc"), url("vmc")
     (path := tmp_path / "stage.toml").write_text(
         f'[performers."Ann Lee"]\nfrom = "{imus}"\nrig = "unity"\nto = ["{address_of(receiver, "vmc")}"]\n'
-        f'[performers.Bob]\nFROM = ["{imus}", "{vmc}"]\nmass = 90\n'
+        f'[performers.Bob]\nFROM = ["{imus}", "{vmc}"]\nmass = 90\nto = "{address_of(receiver, "vmc")}"\n'
     )
     with Rehearsal(plan=read_plan(path)) as live:
         senders = [live.hardware(walk, "vr3", each) for each in (f"{imus}?name=ann lee", vmc, f"{imus}?name=Cy")]
         live.hold(6, *senders)
         ann, bob = live.stage.performers
         assert ann.shown.bone_rotations is not None and bob.follower.calibration.body.mass == 90 and messages(receiver)
+        assert "Bob is not sent to vmc" in live.said and not bob.feed.streams
         assert "Cy, who is not in the setup" in live.said and len(ann.devices) == len(bob.devices) == 3
     assert path.with_suffix(".calibration.toml").read_text().count("joints") == 2
 
@@ -215,3 +218,13 @@ def test_each_outputs_state_is_known(walk, receiver):
         assert live.status["performers"][0]["sinks"] == {heard: "sending", unheard: "nobody is listening"}
         live.hold(3)
         assert live.status["performers"][0]["prompt"] == "No sensor is sending"
+
+
+def test_slimevr_trackers_that_are_silent_or_nearly_still_keep_the_frames_coming():
+    setup = Setup(sensors={"slimevr:127.0.0.1": Mounting("chest")})
+    with Rehearsal(slime := url("slimevr"), role={"setup": setup}) as live:
+        for kind, payload in ((3, b""), (15, b"\1\1")):  # its second sensor never sends a rotation
+            live.send(slime, struct.pack(">IQ", kind, 0) + payload)
+        rotation = struct.pack(">IQ4f", 1, 0, 0.6, 0, 0, 0.8)
+        poses = live.play(range(300), lambda row: row % 14 or live.send(slime, rotation))
+        assert sum(map(bool, poses[-60:])) >= 29

@@ -23,6 +23,7 @@ _UNCHECKED_HOLD = 1.3  # s more, when no sensor can show that the pose is the ri
 _RESET_TIME = 0.2  # s
 _PATIENCE = 30.0  # s for which a performer who is being tracked is asked for a pose
 _TRACKING = "Tracking"
+_INCOMPLETE = "Tracking without the sensors that came late. To add them, calibrate again"
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,9 @@ class Guide:
         self.calibration: LiveCalibration | None = None
         self.prompt, self.notes, self.assigned = "Waiting for sensors", list[str](), dict(assigned)
         self._setup, self._ritual, self._stored = setup, ritual, stored
-        self._digest = hashlib.sha256(repr(replace(setup, source="", tpose=None, mass=None)).encode()).hexdigest()[:16]
+        self._digest = _digest(setup)
+        self._unturned: set[str] = set()  # IMUs of a stored calibration that still have another day's heading
+        self._is_trusted = False  # whether the pose was checked or asked for
         self._wanted, self._asked, self._starts_at, self._gives_up_at = True, False, -math.inf, math.inf
         self._held_since, self._considered = math.inf, set[str]()
         self._first: tuple[FirstPose, Stance] | None = None  # while a second pose is awaited
@@ -60,7 +63,7 @@ class Guide:
 
     @property
     def is_idle(self) -> bool:
-        return not (self._wanted or self._first)
+        return self.prompt in (_TRACKING, _INCOMPLETE)
 
     def consider(self, glance: Glance) -> LiveCalibration | None:
         """A new calibration, if this glance gives one."""
@@ -70,6 +73,7 @@ class Guide:
         worn = {name for name in stance.sensors if not glance.traits[name].spare}
         if self.calibration and worn - self._considered and not self._wanted:
             self._wanted, self._gives_up_at = True, glance.now + _PATIENCE
+            self._first = None
             self.notes.append(f"Not calibrated yet: {', '.join(sorted(worn - self._considered)[:12])}")
         self._considered |= worn
         try:
@@ -77,6 +81,8 @@ class Guide:
                 self._give_up()
             elif self._wanted:
                 self._take_first_pose(glance, stance)
+            elif self.calibration and self._unturned.intersection(stance.sensors):
+                self._turn_newcomers(glance, stance, self.calibration)
             elif self._first:
                 self._take_second_pose(glance, stance, *self._first)
         except InputError as error:
@@ -93,14 +99,18 @@ class Guide:
             self._wanted, self._asked, self._stored, self._first = True, True, None, None
             self._starts_at = glance.now + self._ritual.countdown
             self._gives_up_at = self._starts_at + _PATIENCE if self.calibration else math.inf
+        elif command.action == "reset" and self._asked:
+            self.notes.append("Headings are not reset in the middle of a calibration")
         elif command.action == "reset" and self.calibration and len(glance.recent):
+            if self._first:
+                self._give_up()
             lately = glance.recent.between(glance.recent.times[-1] - _RESET_TIME, math.inf)
             self.notes.append("Headings were reset" if self.calibration.floating else "No sensor needs a heading reset")
             if self.calibration.floating:
                 self._finish(with_headings_reset(self.calibration, Stance.of(lately, lately.sensors)))
 
     def _request(self) -> str:
-        if self._stored:
+        if self._stored or (self._unturned and not self._wanted):
             return "Stand straight, facing ahead"
         if self._first and not self._wanted:
             return f"Tracking. To find the IMUs' headings, {SECOND_POSE}"
@@ -123,9 +133,9 @@ class Guide:
             )
             self._held_since = min(self._held_since, glance.now)
             left_to_hold = self._held_since + _UNCHECKED_HOLD - glance.now
-            if first.checked or self._asked or (left_to_hold <= 0 and not self.calibration):
+            if first.checked or self._asked or (left_to_hold <= 0 and not self._is_trusted):
                 self._accept(glance.now, first, stance)
-            elif self.calibration:  # any still moment would pass for the pose, so it has to be asked for
+            elif self._is_trusted:  # any still moment would pass for the pose, so it has to be asked for
                 self._give_up()
             else:
                 self.prompt = f"{self._request()}, and keep still: {math.ceil(left_to_hold)}"
@@ -134,6 +144,7 @@ class Guide:
         sites = (f"{name} on {spoken(site)}" for name, site in first.calibration.sites.items() if site not in name)
         self.notes.append(f"Calibrated at {first.calibration.body.height:.2f} m" + ", ".join(["", *sites]))
         self.notes += first.notes
+        self._is_trusted, self._unturned = first.checked or self._asked, set()
         self._finish(replace(first.calibration, setup_digest=self._digest))
         if first.unsure:
             self._first, self._gives_up_at = (first, stance), now + _PATIENCE
@@ -148,36 +159,43 @@ class Guide:
             self._stored = None
             self.notes.append("The stored calibration is for other sensors, so a new one is needed")
             return
-        drifting = [
-            w.sensor.name for w in stored.worn if w.system in stored.floating and w.sensor.name in stance.sensors
-        ]
-        if any(glance.traits[name].own_heading or glance.traits[name].rest for name in drifting):
-            _check_still(glance, stance, stored)
-            stored = with_headings_reset(stored, stance)
+        self._unturned = {w.sensor.name for w in stored.worn if w.system in stored.floating}
+        self._turn_newcomers(
+            glance, stance, replace(stored, body=body_for(replace(self._setup, height=None), stored.body))
+        )
         self.notes.append("The stored calibration is in use. If a strap has moved, calibrate again")
-        self._considered |= set(stored.sites)
-        self._finish(replace(stored, body=body_for(replace(self._setup, height=None), stored.body)))
+        self._considered, self._is_trusted = self._considered | set(stored.sites), True
+
+    def _turn_newcomers(self, glance: Glance, stance: Stance, calibration: LiveCalibration) -> None:
+        """Each IMU of a stored calibration gets a heading reset at its first still moment."""
+        present = self._unturned.intersection(stance.sensors)
+        if any(glance.traits[name].own_heading or glance.traits[name].rest for name in present):
+            _check_still(glance, stance, calibration)
+            calibration = with_headings_reset(calibration, stance)
+        self._unturned -= present
+        self._finish(calibration)
 
     def _take_second_pose(self, glance: Glance, stance: Stance, first: FirstPose, first_stance: Stance) -> None:
         assert self.calibration
         _check_still(glance, stance, self.calibration)
         self._finish(with_second_pose(self.calibration, first_stance, stance, first.facing, first.unsure))
         self.notes.append("The IMUs' headings were found")
+        self._is_trusted = True
 
     def _finish(self, calibration: LiveCalibration | None) -> None:
         self.calibration, self.prompt, self._stored, self._first = calibration, _TRACKING, None, None
         self._wanted, self._asked, self._gives_up_at, self._held_since = False, False, math.inf, math.inf
 
     def _give_up(self) -> None:
+        incomplete = self._wanted and not self._asked
         if self._first and not self._wanted:
             self.notes.append(
                 "No second pose came, so the IMUs' headings stay guessed. If limbs swing askew, calibrate again"
             )
-        else:
-            self.notes.append(
-                f"The last calibration stays. {self.prompt}" if self._asked else "To add them, calibrate again"
-            )
+        elif self._asked:
+            self.notes.append(f"The last calibration stays. {self.prompt}")
         self._finish(self.calibration)
+        self.prompt = _INCOMPLETE if incomplete else _TRACKING
 
 
 def _is_full(recent: Take) -> bool:
@@ -188,3 +206,9 @@ def _check_still(glance: Glance, stance: Stance, calibration: LiveCalibration) -
     labels = {name: spoken(site) for name, site in calibration.sites.items()}
     if movement := stance.movement(labels, STRICTNESS) if _is_full(glance.recent) else "keep still":
         raise InputError(movement)
+
+
+def _digest(setup: Setup) -> str:
+    """Of what a calibration depends on."""
+    skeleton = setup.skeleton.read_bytes() if setup.skeleton else b""
+    return hashlib.sha256(repr((setup.height, setup.sensors)).encode() + skeleton).hexdigest()[:16]

@@ -6,6 +6,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+_SPECIAL = b"\x1b", b"\x00", b"\xe0"  # how arrows and function keys begin, in a terminal and on Windows
+
 
 @contextmanager
 def key_presses(press: Callable[[str], None]) -> Iterator[None]:
@@ -19,7 +21,8 @@ def key_presses(press: Callable[[str], None]) -> Iterator[None]:
 def _listen(read: Callable[[], bytes], press: Callable[[str], None]) -> None:
     with suppress(OSError):
         while key := read():
-            press(key.decode("latin-1").lower())
+            for letter in "" if key.startswith(_SPECIAL) else key.decode("latin-1").lower():
+                press(letter)
 
 
 @contextmanager
@@ -30,11 +33,15 @@ def _unbuffered() -> Iterator[Callable[[], bytes] | None]:
         yield None
         return
     if not os.isatty(descriptor):
-        yield lambda: os.read(descriptor, 1)
+        yield lambda: os.read(descriptor, 32)
     elif sys.platform == "win32":
         import msvcrt
 
-        yield lambda: b"q" if (key := msvcrt.getch()) == b"\x03" else key  # it swallows Ctrl-C
+        def read() -> bytes:
+            key = msvcrt.getch()
+            return key + msvcrt.getch() if key.startswith(_SPECIAL[1:]) else key.replace(b"\x03", b"q")  # Ctrl-C
+
+        yield read
     elif not _in_the_foreground(descriptor):  # reading would suspend the job
         yield None
     else:
@@ -44,7 +51,7 @@ def _unbuffered() -> Iterator[Callable[[], bytes] | None]:
         saved = termios.tcgetattr(descriptor)
         try:
             tty.setcbreak(descriptor)
-            yield lambda: os.read(descriptor, 1)
+            yield lambda: os.read(descriptor, 32)
         finally:
             with suppress(termios.error):
                 termios.tcsetattr(descriptor, termios.TCSADRAIN, saved)

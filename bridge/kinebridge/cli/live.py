@@ -11,6 +11,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 
 from kinebridge.calibration.setup import Mounting
+from kinebridge.calibration.size import body_for
 from kinebridge.cli.keys import key_presses
 from kinebridge.cli.status_view import KEYS, StatusView
 from kinebridge.cli.terminal import compile_progress
@@ -24,7 +25,7 @@ from kinebridge.priors.choice import check_prior
 from kinebridge.retargeting.casting import Casting
 from kinebridge.sinks.output_file import check_suffix
 from kinebridge.streams.address import Address
-from kinebridge.streams.schemes import check_url
+from kinebridge.streams.schemes import port_of
 from kinebridge.tracking.observations import canonical_name
 from kinebridge_retarget.errors import InputError, choices
 from kinebridge_retarget.segments import SEGMENTS
@@ -119,10 +120,10 @@ def _check(plan: Plan) -> None:
         if not role.sources:
             whose = f"{role.setup.source}: {role.name} has" if role.name else "there is"
             raise InputError(f"{whose} no source. Give --from URL, such as --from steamvr://, or `from` in the setup")
-        listening |= {Address(url.partition("?")[0], source_class(url).PORT).target for url in role.sources}
+        listening |= {Address(url.partition("?")[0], source_class(url).PORT).port for url in role.sources}
+        body_for(role.setup)
     for url in (url for role in plan.roles for url in role.sinks):
-        check_url(url)
-        if Address(url.partition("?")[0], default_port=2).target in listening:
+        if port_of(url) in listening and Address(url.partition("?")[0], 1).is_loopback:
             raise InputError(f"{url}: this is also a source's address, so the output would come back as input")
 
 

@@ -68,6 +68,8 @@ def _lines(status: Status) -> Iterator[tuple[str, str]]:
             f"{performer['name']}: {performer['prompt']}",
             "green" if performer["prompt"] == "Tracking" else "bold yellow",
         )
+        if performer["missing"]:
+            yield f"  Never heard: {', '.join(performer['missing'][:12])}", "yellow"
         if performer["tracking"]:
             yield "  " + "; ".join(_details(performer)), ""
     if recording := status["recording"]:

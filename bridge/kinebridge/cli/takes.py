@@ -42,7 +42,12 @@ def play_recording(path: Path, performer: str | None, outputs: Outputs, loop: bo
     take = _open(path)
     names = take.performers(performer)
     with ExitStack() as stack:
-        feeds = {n: stack.enter_context(closing(Feed(n, outputs.urls, outputs.casting, n == names[0]))) for n in names}
+        feeds = {
+            n: stack.enter_context(
+                closing(Feed(n, outputs.urls, outputs.casting, () if n == names[0] else outputs.urls))
+            )
+            for n in names
+        }
         with compile_progress():
             for name, feed in feeds.items():
                 _follow(feed, take.tracks[name].calibrations[0])

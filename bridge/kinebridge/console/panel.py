@@ -80,13 +80,14 @@ class _Card:
         if figures and performer["latency"]:
             figures += ", latency {:.1f} ms (99%: {:.1f} ms)".format(*(1000 * each for each in performer["latency"]))
         self._prompt.content = _line(performer["prompt"], _GOOD if settled else _WAITING, 1.15) + _line(figures)
+        missing = _line(f"Never heard: {', '.join(performer['missing'][:12])}" * bool(performer["missing"]), _BAD)
         sinks = (
             _line(f"{url} {state}", _GOOD if state in ("sending", "publishing") else _WAITING)
             for url, state in performer["sinks"].items()
         )
-        self._tables.content = _table(
-            ("Sensor", "On", "Hz", "Age", "Battery"), map(_row, performer["sensors"])
-        ) + "".join(sinks)
+        self._tables.content = (
+            _table(("Sensor", "On", "Hz", "Age", "Battery"), map(_row, performer["sensors"])) + missing + "".join(sinks)
+        )
         for sensor in performer["sensors"][:_MOST_CHOICES]:
             if sensor["name"] not in self._menus:
                 self._add_menu(sensor["name"], sensor["assigned"] or _AUTOMATIC)

@@ -15,11 +15,12 @@ _MOST_OVERTAKEN = 8  # old stamps in a row, after which the sender must have res
 class Clock:
     """Takes out the network's jitter: by the sender's stamps if there are any, else by the stream's own rhythm."""
 
-    __slots__ = "_intervals", "_offset", "_overtaken", "_sent", "arrival", "period", "time"
+    __slots__ = "_intervals", "_offset", "_overtaken", "_sent", "arrival", "period", "slowest", "time"
 
     def __init__(self) -> None:
         self.time = self.arrival = self._sent = -math.inf
         self.period, self._offset, self._overtaken = _FIRST_PERIOD, math.inf, 0
+        self.slowest = LONGEST_GAP  # s: a longer interval is a pause, and says nothing of the period
         self._intervals: list[float] = []
 
     def tick(self, arrival: float, sent: float | None) -> bool:
@@ -38,7 +39,7 @@ class Clock:
         else:
             self.time = arrival
         self.arrival = arrival
-        if 0 <= interval < LONGEST_GAP:
+        if 0 <= interval < self.slowest:
             self._intervals.append(interval)
             if len(self._intervals) in _REVIEWS:
                 self._measure_period()

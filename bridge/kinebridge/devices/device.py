@@ -70,6 +70,7 @@ class Device:
     performer: str | None  # if the packets say
     traits: Traits
     battery: float | None = None  # 0 to 1
+    connections: int = 0  # if the protocol tells
     position: Channel = field(default_factory=lambda: Channel(3))
     orientation: Channel = field(default_factory=lambda: Channel(4))
     acceleration: Channel = field(default_factory=lambda: Channel(3))

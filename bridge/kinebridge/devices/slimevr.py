@@ -44,6 +44,7 @@ SITES = (
 _PHONE = 13  # board
 _BEAT = 0.5  # s
 _HOLD, _FORGET = 1.2, 10.0  # s of silence. A still tracker sends only its answers to the heartbeat
+_SLOWEST = 0.045  # s between rotations. A tracker that hardly moves sends fewer, which is not its rate
 _RESTARTED = 1000  # packets behind
 
 
@@ -134,7 +135,8 @@ class SlimeVrSource(UdpSource):
 
     def _sensor(self, link: _Link, sensor: int) -> Device:
         if sensor not in link.sensors:
-            link.sensors[sensor] = self.device(link.identity + f"/{sensor}" * bool(sensor), own_heading=True)
+            device = link.sensors[sensor] = self.device(link.identity + f"/{sensor}" * bool(sensor), own_heading=True)
+            device.orientation.slowest, device.connections = _SLOWEST, device.connections + 1
         return link.sensors[sensor]
 
     def _turn(self, link: _Link, sensor: int, wire: Values, arrival: float) -> None:

@@ -44,7 +44,7 @@ class ZmqSource(Source):
         if frame.get("version", VERSION) != VERSION:
             raise ValueError(f"this Kinebridge reads version {VERSION}")
         performer = packet[0].decode(errors="replace") if len(packet) > 1 else None
-        sent = float(frame["time"]) if math.isfinite(frame.get("time", math.nan)) else None
+        sent = float(frame["time"]) if frame.get("time") is not None and math.isfinite(frame["time"]) else None
         for channel, (kind, count) in enumerate(KINDS.items()):
             for label, values in frame.get(kind, {}).items():
                 if values is not None and not (isinstance(values, list) and len(values) == count):

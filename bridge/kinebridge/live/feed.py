@@ -1,6 +1,6 @@
 """One performer's streams, on their character."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from kinebridge.body.body import Body
 from kinebridge.retargeting.casting import Casting
@@ -10,13 +10,15 @@ from kinebridge.tracking.pose import Pose
 
 
 class Feed:
-    """A URL that cannot carry the performer's name goes only to the one who `leads`."""
+    """A URL that cannot carry the performer's name serves one performer, and is left out if another has `taken` it."""
 
-    def __init__(self, name: str, urls: Sequence[str], casting: Casting, leads: bool = True) -> None:
+    def __init__(self, name: str, urls: Sequence[str], casting: Casting, taken: Collection[str] = ()) -> None:
         by_cost = sorted(
             urls, key=lambda url: url.casefold().startswith(("json", "zmq"))
         )  # slow ones must not delay others
-        self._urls = {url: for_subject(url, name) or url for url in by_cost if leads or for_subject(url, name)}
+        self._urls = {
+            url: for_subject(url, name) or url for url in by_cost if url not in taken or for_subject(url, name)
+        }
         self.left_out = [url for url in urls if url not in self._urls]
         self.casting, self.streams = casting, dict[str, Stream]()
         self._retargeter: Retargeter | None = None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from kinebridge.devices.device import Channel, Device
 
 _FASTEST = 1 / 250  # s between frames
-_SOONEST = 0.6  # periods after the last frame
+_SOONEST = 0.7  # periods after the last frame
 _GRACE = 0.0025  # s for which the rest of a frame is waited for
 _IN_STEP = 0.3  # periods within which two samples belong to one frame
 _MISSES = 3  # frames in a row, after which a channel is no longer waited for
@@ -58,7 +58,7 @@ class Framer:
 
     def _review(self, devices: Sequence[Device], now: float) -> None:
         def is_live(channel: Channel) -> bool:
-            return now < max(channel.arrival + _REVIEW + 2 * channel.period, channel.held_until)
+            return channel.samples > 0 and now < max(channel.arrival + _REVIEW + 2 * channel.period, channel.held_until)
 
         self._next_review = now + _REVIEW
         self._channels = [channel for device in devices for channel in device.channels if is_live(channel)]

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Executor, Future
 from dataclasses import replace
 from typing import NamedTuple
@@ -43,21 +43,22 @@ class Crew(NamedTuple):
 
 
 class Performer:
-    def __init__(self, name: str, role: Role, sources: list[Source], crew: Crew, leads: bool) -> None:
+    def __init__(self, name: str, role: Role, sources: list[Source], crew: Crew, taken: Collection[str]) -> None:
         self.role, self.sources, self.devices, self.framer = role, sources, list[Device](), Framer()
         self.follower: Follower | None = None
         self.pose: Pose | None = None
         self.shown: Pose | None = None  # on the character
         self.frames, self.latencies = 0, deque[float](maxlen=500)  # s from the last sample in to the pose out
-        self._crew, self._leads, self._names = crew, leads, tuple[str, ...]()
+        self._crew, self._taken, self._names = crew, taken, tuple[str, ...]()
         self._recent, self._commands = deque[RawFrame](), list[Command]()
         self._job: Future[tuple[Follower, Retargeter | None] | None] | None = None
         self._next_glance, self._first_heard, self._faces = -math.inf, math.inf, [s for s in sources if s.HAS_EXTRAS]
+        self._connections: dict[Device, int] = {}
         self._take_name(name)
 
     def _take_name(self, name: str) -> None:
         store, role = self._crew.store, self.role
-        self.name, self.feed = name, Feed(name, role.sinks, role.casting, self._leads)
+        self.name, self.feed = name, Feed(name, role.sinks, role.casting, self._taken)
         self.guide = Guide(
             role.setup, self._crew.plan.ritual, store.calibrations.get(name), store.assigned.get(name, {})
         )
@@ -72,7 +73,7 @@ class Performer:
         body = Body.from_height()
         self.feed.follow(body, self.role.casting.retargeter(body, 0.0))
         self.feed.close()
-        self.feed = Feed(self.name, self.role.sinks, self.role.casting, self._leads)
+        self.feed = Feed(self.name, self.role.sinks, self.role.casting, self._taken)
 
     def rename(self, name: str) -> None:
         if not self.follower:
@@ -129,6 +130,10 @@ class Performer:
         while self._recent and self._recent[0].time < now - HOLD:
             self._recent.popleft()
         unknown = {d.name for d in self.devices if d.name not in self._known and d.is_live(now)}
+        for device in self.devices:
+            if self._connections.setdefault(device, device.connections) < device.connections:
+                self._connections[device] = device.connections
+                self._crew.tell(f"{self.name}: {device.name} connected again. If it was switched off, reset headings")
         if self._commands or unknown or not self.guide.is_idle:
             silent = now < self._first_heard + _WAIT_FOR_ALL and any(math.isinf(each.heard_at) for each in self.sources)
             traits = {each.name: each.traits for each in self.devices}

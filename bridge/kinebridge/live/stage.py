@@ -42,7 +42,7 @@ class Stage:
             self._crew = Crew(plan, store, self.recorder, worker, self.now, self.notices.append)
             stack.callback(self._close_feeds)
             for role in plan.roles:
-                self._cast(role.name or UNNAMED, role, leads=True).rehearse()
+                self._cast(role.name or UNNAMED, role).rehearse()
             Tracker(Body.from_height(), [Sensor("head")], plan.prior).step(Observations(0.0, {"head": (0, 1.6, 0)}))
             if plan.record:
                 self.recorder.start(plan.record)
@@ -75,8 +75,9 @@ class Stage:
         source.commands.clear()
         return wake
 
-    def _cast(self, name: str, role: Role, leads: bool) -> Performer:
-        performer = Performer(name, role, [self.sources[url] for url in role.sources], self._crew, leads)
+    def _cast(self, name: str, role: Role) -> Performer:
+        taken = {url for each in self.performers for url in each.role.sinks}
+        performer = Performer(name, role, [self.sources[url] for url in role.sources], self._crew, taken)
         self.performers.append(performer)
         return performer
 
@@ -101,7 +102,7 @@ class Stage:
             return first
         if first.role.name is None and len(self.performers) < MOST_PERFORMERS:
             taken = any(each.name == name for each in self.performers)
-            return self._cast(f"{name} 2" if taken else name, first.role, leads=False)
+            return self._cast(f"{name} 2" if taken else name, first.role)
         reason = "is not in the setup" if first.role.name else f"is over the limit of {MOST_PERFORMERS} performers"
         self.notices.append(f"Readings arrive for {name}, who {reason}")
         return None

@@ -60,7 +60,7 @@ def _performer(performer: Performer, now: float) -> Status:
     sites = performer.follower.calibration.sites if performer.follower else {}
     assigned, latencies = dict(performer.guide.assigned), np.sort(performer.latencies)
     tracking = performer.pose is not None and now - performer.pose.time < SILENT
-    streams = performer.feed.streams
+    streams, heard = performer.feed.streams, {each.name for each in performer.devices}
     return {
         "name": performer.name,
         "prompt": "No sensor is sending" if performer.guide.is_idle and not tracking else performer.guide.prompt,
@@ -71,6 +71,7 @@ def _performer(performer: Performer, now: float) -> Status:
             device_status(each, now) | {"site": sites.get(each.name), "assigned": assigned.get(each.name)}
             for each in performer.devices
         ],
+        "missing": sorted({*sites, *performer.role.setup.sensors} - heard) if heard else [],
         "sinks": {
             url: streams[url].sender.state if tracking and url in streams else "waiting"
             for url in performer.role.sinks

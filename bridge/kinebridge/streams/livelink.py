@@ -18,6 +18,7 @@ from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.segments import INDEX, JOINTS
 
+PORT = wire.PORT
 CURVES = (
     "confidence",
     *(f"{part}_contact" for part in CONTACT_BODIES),
@@ -109,7 +110,7 @@ class LiveLinkSink:
     """Timecode is the time of day at the first pose, plus the capture time since."""
 
     def __init__(self, url: str, humanoid: Humanoid) -> None:
-        address = Address(url, wire.PORT, "name", "importer", "timecode")
+        address = Address(url, PORT, "name", "importer", "timecode")
         importer, rate = (
             address.choice("importer", IMPORTERS, default_importer(humanoid)),
             address.choice("timecode", _TIMECODE_RATES, "60"),

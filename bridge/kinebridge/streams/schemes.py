@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from kinebridge.body.body import Body
 from kinebridge.retargeting.character import Character
 from kinebridge.sinks.sink import Sink
-from kinebridge.streams.address import scheme_of
+from kinebridge.streams.address import Address, scheme_of
 
 # Module and class, imported when asked for so that no start waits for a protocol it does not use.
 _SCHEMES = {
@@ -41,6 +41,14 @@ def open_stream(url: str, figure: Body | Character) -> Stream:
 
 def check_url(url: str) -> str:
     return scheme_of(url, _SCHEMES)
+
+
+def port_of(url: str) -> int:
+    """Where its datagrams go."""
+    scheme = check_url(url)
+    module = import_module(f"kinebridge.streams.{_SCHEMES[scheme][0]}")
+    usual = getattr(module, "PORT", None) or getattr(module, scheme[:-3].upper() + "_PORT")
+    return Address(url.partition("?")[0], usual).port
 
 
 def for_subject(url: str, subject: str) -> str | None:
