@@ -41,7 +41,7 @@ def rotate(q: Floats, vectors: ArrayLike) -> Floats:
 
 
 def unit(vectors: Floats) -> Floats:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-30)
 
 
 def exp(turns: ArrayLike) -> Floats:

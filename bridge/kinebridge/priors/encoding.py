@@ -1,0 +1,44 @@
+"""The learned prior's inputs and outputs, which fitting and tracking share."""
+
+import numpy as np
+
+from kinebridge_kernels.features import PER_BODY, PER_SITE, Sites
+from kinebridge_kernels.jit import Floats
+from kinebridge_retarget.segments import INDEX, JOINTS, SIDES, pair, split_side
+
+_PARTS = "shoulder", "upper_arm", "forearm", "hand", "thigh", "shin", "foot"
+SITE_NAMES = ("head", "pelvis", "chest", *(f"{side}_{part}" for part in _PARTS for side in SIDES))
+_AXIS_VOTES = {"pelvis": 4.0, "chest": 2.0, "head": 0.5, "shoulder": 0.5, "thigh": 1.0, "shin": 0.7, "foot": 0.5}
+_PAIR_VOTES = {"shoulder": 3.0, "upper_arm": 2.0, "forearm": 1.0, "hand": 0.7, "thigh": 1.0, "shin": 0.3, "foot": 0.2}
+
+SITES = Sites(
+    segments=np.array([INDEX[name] for name in SITE_NAMES], np.int64),
+    on_legs=np.array([INDEX[name] >= INDEX["left_thigh"] for name in SITE_NAMES]),
+    votes=np.array(
+        [(_AXIS_VOTES.get(part, 0.0), sign * _PAIR_VOTES.get(part, 0.0)) for sign, part in map(split_side, SITE_NAMES)]
+    ),
+)
+FOOT_POINTS = [segment for foot in pair("foot") for segment in (foot, foot + 1)]  # each ankle and ball
+
+READINGS = PER_BODY + PER_SITE * len(SITE_NAMES)  # the features that change. The body's proportions follow them
+_SHAPED = [*range(1, INDEX["right_shoulder"]), *range(INDEX["left_thigh"], INDEX["right_thigh"])]
+FEATURES = READINGS + 3 * len(_SHAPED)
+
+# Outputs, in the frame of the heading. Spreads are logarithms.
+DOFS = 3 * len(JOINTS)
+TURNS = slice(0, DOFS)  # rotation vectors
+TURN_SPREADS = slice(DOFS, 2 * DOFS)
+PELVIS = slice(2 * DOFS, 2 * DOFS + 6)  # its X and Y axes
+VELOCITY = slice(PELVIS.stop, PELVIS.stop + 3)  # sizes a second
+PELVIS_SPREAD, VELOCITY_SPREAD = VELOCITY.stop, VELOCITY.stop + 1
+STILLNESS = slice(VELOCITY_SPREAD + 1, VELOCITY_SPREAD + 1 + len(FOOT_POINTS))  # log odds
+OUTPUTS = STILLNESS.stop
+
+
+def size_of(offsets: Floats) -> Floats:
+    """The unit of length for joint offsets (..., 23, 3): a leg's, from the hip to the ankle."""
+    return np.linalg.norm(offsets[..., pair("shin") + pair("foot"), :], axis=-1).sum(axis=-1) / 2
+
+
+def proportions(offsets: Floats) -> Floats:
+    return 4 * offsets[..., _SHAPED, :].reshape(*offsets.shape[:-2], -1) / size_of(offsets)[..., None]

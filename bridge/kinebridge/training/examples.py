@@ -1,0 +1,123 @@
+"""Batches for fitting: what imperfect sensors in many layouts show of a motion, and the truth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kinebridge.body.body import Body
+from kinebridge.priors.encoding import FEATURES, READINGS, SITE_NAMES, SITES, proportions, size_of
+from kinebridge.simulation.layouts import LAYOUTS, Layout
+from kinebridge.tracking.observations import Sensor
+from kinebridge.training.motions import Motions, wander
+from kinebridge_kernels.features import ACCELERATION, ORIENTATION, POSITION, History, Sites, encode_sequence
+from kinebridge_kernels.jit import Flags, Floats, Singles
+from kinebridge_kernels.model import GRAVITY
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.segments import PARENTS
+from kinebridge_retarget.skeleton import to_world
+
+_SHARES = {"paper": 0.2, "vr3": 0.28, "vr6": 0.1, "slime": 0.14, "imu6": 0.22, "imu17": 0.06}
+_LEVERS = np.array([Sensor(name).offset_on(Body.from_height()) for name in SITE_NAMES])
+_OWN_ORDER = Sites(np.arange(len(SITE_NAMES)), SITES.on_legs, SITES.votes)
+
+
+class Batch(NamedTuple):
+    """Lengths are in sizes. Directions are in the frame of each frame's heading."""
+
+    features: Singles  # (B, T, FEATURES)
+    steps: Floats  # (B, T) s
+    headings: Floats  # (B, T) rad
+    offsets: Floats  # (B, 23, 3)
+    placed: Flags  # (B, T, 17) whether each site has a position
+    pelvis: Floats  # (B, T, 4)
+    turns: Floats  # (B, T, 22, 3)
+    velocities: Floats  # (B, T, 3)
+    stillness: Floats  # (B, T, 4)
+
+
+def observe(motions: Motions, rng: np.random.Generator, layout: Layout | None = None) -> Batch:
+    """Without a `layout`, each sequence gets its own, and faults. With one, its sensors are exact."""
+    count, length = motions.steps.shape
+    step, sizes = motions.steps.min(axis=1)[:, None, None], size_of(motions.offsets)
+    joints, orientations = to_world(PARENTS, motions.rotations, motions.offsets[:, None])
+    positions = joints[:, :, SITES.segments] + motions.pelvis[:, :, None]
+    orientations = orientations[:, :, SITES.segments]
+    worn = np.array([_flags(layout) if layout else _draw_layout(rng) for _ in range(count)])
+    sensed = np.repeat(worn[:, None], length, axis=1)
+    accelerations = _felt(positions + quat.rotate(orientations, _LEVERS), motions.steps, rng)
+    if not layout:
+        _spoil(step[..., 0] * np.arange(length), positions, orientations, accelerations, sensed, rng)
+
+    features, headings = np.empty((count, length, FEATURES), np.float32), np.empty((count, length))
+    features[..., READINGS:] = proportions(motions.offsets)[:, None]
+    history, readings = History.allocate(len(SITE_NAMES)), (positions, orientations, accelerations, sensed)
+    for row in range(count):
+        own = (np.ascontiguousarray(each[row]) for each in readings)
+        encode_sequence(_OWN_ORDER, sizes[row], motions.steps[row], *own, history, features[row], headings[row])
+    unturn = quat.exp(-headings[..., None] * quat.UP)
+    travel = np.diff(motions.pelvis, axis=1, prepend=0) / motions.steps[..., None] / sizes[:, None, None]
+    return Batch(
+        *(features, motions.steps, headings, motions.offsets / sizes[:, None, None], sensed[..., POSITION]),
+        pelvis=quat.multiply(unturn, motions.rotations[:, :, 0]),
+        turns=quat.log(motions.rotations[:, :, 1:]),
+        velocities=quat.rotate(unturn, travel),
+        stillness=motions.stillness,
+    )
+
+
+def _flags(layout: Layout) -> Flags:
+    return np.array([[kind in layout.get(name, "") for kind in "pqa"] for name in SITE_NAMES])
+
+
+def _draw_layout(rng: np.random.Generator) -> Flags:
+    """Mostly one that people own. Else that with some sensors changed, singly or in pairs, or any set at all."""
+    worn, odds = _flags(LAYOUTS[rng.choice(list(_SHARES), p=list(_SHARES.values()))]), rng.random()
+    kinds = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 1, 1), (1, 1, 1)], bool)
+    for _ in range(0 if odds < 0.68 else rng.integers(1, 4) if odds < 0.92 else 25):
+        site = rng.integers(len(worn))
+        twin = site if site < 3 or rng.random() < 0.3 else (site - 3 ^ 1) + 3
+        worn[[site, twin]] = rng.choice(kinds, p=[0.3, 0.15, 0.2, 0.1, 0.2, 0.05])
+    worn[:, ACCELERATION] &= rng.random() < 0.8
+    worn[0, ORIENTATION] |= not worn.any()
+    return worn
+
+
+def _felt(points: Floats, steps: Floats, rng: np.random.Generator) -> Floats:
+    """Accelerations without gravity, up to 50 ms late."""
+    step = steps.min(axis=1)[:, None]
+    exact = np.zeros_like(points)
+    exact[:, 1:-1] = np.diff(points, 2, axis=1) / (steps[:, 1:-1] * steps[:, 2:])[..., None, None]
+    late = np.maximum(np.arange(steps.shape[1]) - rng.uniform(0.01, 0.05, step.shape) / step, 0)
+    rows, before = np.arange(len(steps))[:, None], np.minimum(late.astype(int), steps.shape[1] - 2)
+    return exact[rows, before] + (late - before)[..., None, None] * (exact[rows, before + 1] - exact[rows, before])
+
+
+def _spoil(
+    times: Floats, positions: Floats, orientations: Floats, accelerations: Floats, sensed: Flags, rng: np.random.Generator
+) -> None:
+    """Noise, mountings that are off or slip, an uneven floor, and losses. Two in five sequences stay nearly clean."""
+    count, length, sites, _ = positions.shape
+
+    def severity() -> Floats:
+        return rng.uniform(0, 2, (count, 1, 1, 1)) * np.where(faulty, 1, 0.05)
+
+    def errors(lasting: float, slipping: float, white: float) -> Floats:
+        slow = lasting * rng.normal(size=(count, 1, sites, 3)) + slipping * wander(times, (sites, 3), 0.3, rng)
+        return severity() * slow + severity() * white * rng.standard_normal(positions.shape, np.float32)
+
+    faulty = rng.random((count, 1, 1, 1)) < 0.6
+    unturned = ~sensed[:, :1, :, ORIENTATION, None]  # the tracker has to guess the way from such a marker to its joint
+    positions += errors(0.006, 0.002, 0.0012) + unturned * 0.012 * wander(times, (sites, 3), 1.0, rng)
+    on_terrain = sensed[:, 0, SITES.on_legs].any(axis=(1, 2)) & (rng.random(count) < 0.3)
+    positions[..., 1] += (rng.normal(0, 0.012, count) + on_terrain * rng.uniform(-0.05, 0.4, count))[:, None, None]
+    tilts = errors(0.02, 0.02, 0.004)
+    orientations[:] = quat.multiply(quat.exp(tilts), orientations)
+    accelerations += np.cross(tilts, GRAVITY * quat.UP) + errors(0.1, 0.05, 0.15)
+
+    for row in np.flatnonzero(faulty):
+        for _ in range(rng.poisson(0.12 * times[row, -1] * sensed[row, 0, :, POSITION].sum() + 0.3)):
+            weights = sensed[row, 0] @ [3.0, 1.0, 0.0] * np.where(np.arange(sites), 1, 0.15) + 1e-9
+            site, start = rng.choice(sites, p=weights / weights.sum()), rng.uniform(0, times[row, -1])
+            lost = (times[row] > start) & (times[row] < start + rng.exponential(0.5))
+            only_hidden = sensed[row, 0, site].all() and rng.random() < 0.85
+            sensed[row, lost, site, : 1 if only_hidden else 3] = False
