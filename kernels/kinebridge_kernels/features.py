@@ -10,9 +10,9 @@ import numpy as np
 
 from kinebridge_kernels.jit import Flags, Floats, Ints, Singles, kernel
 from kinebridge_kernels.rotations import Quat, inverse, log, multiply, put4, quat, rotate
+from kinebridge_kernels.sensors import ACCELERATION, ORIENTATION, POSITION
 from kinebridge_kernels.vectors import AXES, ZERO, Vec3, add, blend_factor, clip, fill, put3, scale, sub, vec3
 
-POSITION, ORIENTATION, ACCELERATION = range(3)
 PER_SITE, PER_BODY = 21, 4
 _RATE_TIME = 0.035  # s over which velocities and accelerations are averaged
 _HEADING_TIME = 0.12  # s

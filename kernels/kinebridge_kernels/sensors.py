@@ -10,12 +10,14 @@ from kinebridge_kernels.kinematics import world_point
 from kinebridge_kernels.model import Model, Posture
 from kinebridge_kernels.rotations import inverse, log, multiply, normalised, put4, quat, rotate
 from kinebridge_kernels.rows import Rows, add_point_row, add_turn_row
-from kinebridge_kernels.vectors import AXES, ZERO, Vec3, blend_factor, copy, fill, inner, norm, put3, scale, sub, vec3
+from kinebridge_kernels.vectors import AXES, ZERO, Vec3, add, blend_factor, copy, fill, norm, put3, scale, sub, vec3
 
-POSITION, ORIENTATION = 0, 1  # the two channels of a sensor
+POSITION, ORIENTATION, ACCELERATION = range(3)  # what a sensor may read. The first two are its channels
 
 FARTHEST = 1e5  # m from the origin
 _SHORTEST_QUATERNION = 1e-3
+_HARDEST = 2000.0  # m/s²
+_FELT_MASS = 1.0  # times its segment's: the weight of an accelerometer against the body's own inertia
 _EASE_TIME = 0.05  # s
 _CLOSING_SPEED = (5.0, 14.0)  # m/s, rad/s
 OUTLIER = (0.02, 0.1)  # m, rad: a channel that the body misses by this much has half its stiffness
@@ -26,37 +28,42 @@ class Sensors(NamedTuple):
     bodies: Ints  # (S,)
     offsets: Floats  # (S, 3) m, in the body's frame
     mountings: Floats  # (S, 4) sensor to body
-    stiffness: Floats  # (S, 2) N/m and N m/rad
-    # This frame's readings, NaN where there is none:
+    # This frame's targets, from `filtering`:
     positions: Floats  # (S, 3) m
     orientations: Floats  # (S, 4) sensor to world
-    valid: Flags  # (S, 2)
+    accelerations: Floats  # (S, 3) m/s² in the world, without gravity
+    valid: Flags  # (S, 3) whether there is one
+    trusted: Flags  # (S, 3) and whether it is good enough to show to the prior
+    stiffness: Floats  # (S, 2) N/m and N m/rad
+    fades: Floats  # (S, 2) 0 to 1: the share of its stiffness that a lost or returning channel has
     errors: Floats  # (S, 2, 3) m and rad, in world axes, that this step should make up
     misses: Floats  # (S, 2) the size of the gap that is being closed
     # Carried between frames:
-    silence: Floats  # (S, 2) s since the last valid reading
-    gaps: Floats  # (S, 2, 3) m and rad by which the last pose missed; 0 without a reading
-    residuals: Floats  # (S, 2) their sizes
+    silence: Floats  # (S, 2) s since the last reading that was believed
+    gaps: Floats  # (S, 2, 3) m and rad by which the last pose missed; 0 without a target
+    residuals: Floats  # (S, 2) their sizes; 0 without a reading
+    courses: Floats  # (S, 3) m/s of the sensor's point in the last step; NaN before the first
 
     @staticmethod
-    def allocate(bodies: Ints, offsets: Floats, mountings: Floats, stiffness: Floats) -> "Sensors":
+    def allocate(bodies: Ints, offsets: Floats, mountings: Floats) -> "Sensors":
         s = len(bodies)
-        readings = np.full((s, 3), np.nan), np.full((s, 4), np.nan), np.zeros((s, 2), bool)
-        asked = np.zeros((s, 2, 3)), np.zeros((s, 2))
-        carried = np.full((s, 2), np.inf), np.zeros((s, 2, 3)), np.zeros((s, 2))
-        return Sensors(bodies, offsets, mountings, stiffness, *readings, *asked, *carried)
+        targets = *(np.zeros((s, width)) for width in (3, 4, 3)), np.zeros((s, 3), bool), np.zeros((s, 3), bool)
+        asked = np.ones((s, 2)), np.ones((s, 2)), np.zeros((s, 2, 3)), np.zeros((s, 2))
+        carried = np.full((s, 2), np.inf), np.zeros((s, 2, 3)), np.zeros((s, 2)), np.full((s, 3), np.nan)
+        return Sensors(bodies, offsets, mountings, *targets, *asked, *carried)
 
 
 @kernel
-def screen_readings(positions: Floats, orientations: Floats, valid_out: Flags) -> int:
+def screen_readings(positions: Floats, orientations: Floats, accelerations: Floats, valid_out: Flags) -> int:
     """Mark and count the usable readings, and normalise their quaternions. Devices send zeros when lost."""
     usable = 0
     for i in range(len(positions)):
         placed = 0.0 < norm(vec3(positions[i])) < FARTHEST
-        turned = _SHORTEST_QUATERNION**2 < inner(orientations[i], orientations[i]) < math.inf
+        turned = _SHORTEST_QUATERNION < norm(vec3(orientations[i, 1:])) + abs(orientations[i, 0]) < 1e100
         if turned:
             put4(orientations[i], normalised(quat(orientations[i])))
         valid_out[i, POSITION], valid_out[i, ORIENTATION] = placed, turned
+        valid_out[i, ACCELERATION] = 0.0 < norm(vec3(accelerations[i])) < _HARDEST
         usable += placed + turned
     return usable
 
@@ -76,23 +83,21 @@ def update_errors(sensors: Sensors, predicted: Posture, h: float) -> None:
     """What each channel asks of a step of h seconds; with h = 0, of one iteration at rest.
 
     A spring that asked for a wide gap at once would overshoot without end, as torques are limited. So beyond
-    OUTLIER a channel asks to match its reading's velocity and to close the gap gradually. A sensor that
-    returns or jumps thus eases in.
+    OUTLIER a channel asks to match its reading's velocity and to close the gap gradually.
     """
     for sensor in range(len(sensors.bodies)):
         for channel in range(2):
             if not sensors.valid[sensor, channel]:
-                sensors.silence[sensor, channel] += h
                 continue
             error, gap = sensor_error(sensors, predicted, sensor, channel), vec3(sensors.gaps[sensor, channel])
-            longest, silent = _LONGEST_STEP[channel], sensors.silence[sensor, channel] > 0
-            if silent or not h or norm(sub(error, gap)) > longest:
+            longest = _LONGEST_STEP[channel]
+            if not h or not norm(gap) or norm(sub(error, gap)) > longest:
                 gap = error
             excess = max(norm(gap) - OUTLIER[channel], 0.0)
             left = excess - min(excess * blend_factor(h, _EASE_TIME), _CLOSING_SPEED[channel] * h) if h else 0.0
             error = sub(error, scale(gap, left / (norm(gap) + 1e-12)))
             put3(sensors.errors[sensor, channel], scale(error, longest / max(norm(error), longest)))
-            sensors.misses[sensor, channel], sensors.silence[sensor, channel] = norm(gap), 0.0
+            sensors.misses[sensor, channel] = norm(gap)
 
 
 @kernel
@@ -125,6 +130,29 @@ def add_sensor_rows(model: Model, sensors: Sensors, posture: Posture, gain: floa
 
 
 @kernel
+def add_acceleration_rows(model: Model, sensors: Sensors, posture: Posture, predicted: Posture, h: float, rows: Rows) -> None:
+    """After Malleson et al. 2017: the second difference of a sensor's point against its accelerometer.
+
+    Where the sensor also has a position, its filter has already used the reading.
+    """
+    for sensor, body in enumerate(sensors.bodies):
+        course, offset = vec3(sensors.courses[sensor]), vec3(sensors.offsets[sensor])
+        if sensors.valid[sensor, ACCELERATION] and not sensors.valid[sensor, POSITION] and math.isfinite(course[0]):
+            point, way = world_point(predicted, body, offset), scale(add(course, scale(vec3(sensors.accelerations[sensor]), h)), h)
+            error = sub(add(world_point(posture, body, offset), way), point)
+            for k in range(3):
+                add_point_row(rows, body, sub(point, vec3(predicted.positions[0])), AXES[k], error[k], _FELT_MASS * model.masses[body] / h**2)
+
+
+@kernel
+def note_courses(sensors: Sensors, posture: Posture, h: float, arrived: bool) -> None:
+    """Call it before a step moves the body, and again after."""
+    for sensor, body in enumerate(sensors.bodies):
+        point = world_point(posture, body, vec3(sensors.offsets[sensor]))
+        put3(sensors.courses[sensor], scale(sub(point, vec3(sensors.courses[sensor])), 1 / h) if arrived else point)
+
+
+@kernel
 def _discount(missed: float, typical: float, asked: float) -> float:
     """Cauchy's weight on the pull. A gap that is asked for only in part has already been discounted by that much."""
     return max((1 + (missed / typical) ** 2) * min(asked / (missed + 1e-12), 1.0), 1.0)
@@ -148,27 +176,30 @@ def measure_residuals(sensors: Sensors, posture: Posture) -> float:
         for channel in range(2):
             gap = sensor_error(sensors, posture, sensor, channel) if sensors.valid[sensor, channel] else ZERO
             put3(sensors.gaps[sensor, channel], gap)
-            sensors.residuals[sensor, channel] = norm(gap)
-            worst = max(worst, sensors.residuals[sensor, channel] / OUTLIER[channel])
+            sensors.residuals[sensor, channel] = 0.0 if sensors.silence[sensor, channel] else norm(gap)
+            worst = max(worst, sensors.fades[sensor, channel] * sensors.residuals[sensor, channel] / OUTLIER[channel])
     return worst if math.isfinite(posture.positions.sum()) else math.inf
 
 
 @kernel
 def gather_evidence(
-    sensors: Sensors, posture: Posture, positions_out: Floats, orientations_out: Floats, sensed_out: Flags
+    sensors: Sensors, posture: Posture, positions_out: Floats, orientations_out: Floats, accelerations_out: Floats, sensed_out: Flags
 ) -> None:
     """Where each body is: by its sensors where it has any, by the posture elsewhere."""
     copy(posture.positions, positions_out)
     copy(posture.orientations, orientations_out)
     for body in range(len(sensed_out)):
-        sensed_out[body, POSITION] = sensed_out[body, ORIENTATION] = False
+        sensed_out[body, POSITION] = sensed_out[body, ORIENTATION] = sensed_out[body, ACCELERATION] = False
     for sensor, body in enumerate(sensors.bodies):
-        if sensors.valid[sensor, ORIENTATION]:
+        if sensors.trusted[sensor, ACCELERATION]:
+            sensed_out[body, ACCELERATION] = True
+            put3(accelerations_out[body], vec3(sensors.accelerations[sensor]))
+        if sensors.trusted[sensor, ORIENTATION]:
             sensed_out[body, ORIENTATION] = True
             world_body = multiply(quat(sensors.orientations[sensor]), inverse(quat(sensors.mountings[sensor])))
             put4(orientations_out[body], world_body)
     for sensor, body in enumerate(sensors.bodies):
-        if sensors.valid[sensor, POSITION]:
+        if sensors.trusted[sensor, POSITION]:
             sensed_out[body, POSITION] = True
             offset = rotate(quat(orientations_out[body]), vec3(sensors.offsets[sensor]))
             put3(positions_out[body], sub(vec3(sensors.positions[sensor]), offset))

@@ -3,24 +3,29 @@
 from kinebridge_kernels.actuation import apply_contacts, move_body, solve_torques, spare_the_root
 from kinebridge_kernels.contacts import estimate_contacts, observe_surface, summarise_patches
 from kinebridge_kernels.dynamics import update_dynamics
+from kinebridge_kernels.confidence import rate_segments
+from kinebridge_kernels.headings import correct_headings
 from kinebridge_kernels.jit import Flags, Floats, kernel
-from kinebridge_kernels.kinematics import integrate
+from kinebridge_kernels.kinematics import forward_kinematics, integrate
 from kinebridge_kernels.model import GRAVITY, Model, Posture
 from kinebridge_kernels.prior_rows import project_prior_spring, update_prior_spring
+from kinebridge_kernels.rotations import exp, log, put4, quat
 from kinebridge_kernels.sensors import (
     Sensors,
+    add_acceleration_rows,
     add_sensor_rows,
+    note_courses,
     gather_evidence,
     measure_residuals,
     update_errors,
 )
-from kinebridge_kernels.support import LEGS_SEEN, PLACED, add_support_rows, foothold_push
+from kinebridge_kernels.support import FLYING, LEGS_SEEN, add_ground_rows, add_pelvis_rows, update_coverage
 from kinebridge_kernels.surface import Surface
-from kinebridge_kernels.tracking import damp_excess_torque, push_root, set_angle_limits, solve_tracking, tracked_twists
-from kinebridge_kernels.vectors import fill, vec3
+from kinebridge_kernels.tracking import damp_excess_torque, set_angle_limits, solve_tracking, tracked_twists
+from kinebridge_kernels.vectors import clip, fill, vec3
 from kinebridge_kernels.workspace import Data, Gains
 
-DYNAMICS, CONSTRAINTS, TRACKING, FOOTHOLD, CONTACTS, TORQUES, MOTION = (1 << bit for bit in range(7))
+DYNAMICS, CONSTRAINTS, TRACKING, CONTACTS, TORQUES, MOTION = (1 << bit for bit in range(6))
 EVERY_STAGE = 2 * MOTION - 1
 
 
@@ -34,37 +39,51 @@ def predict(
     predicted: Posture,
     positions_out: Floats,
     orientations_out: Floats,
+    accelerations_out: Floats,
     sensed_out: Flags,
 ) -> None:
-    """Coast for h seconds, take in the screened readings, and write the prior's evidence."""
+    """Coast for h seconds, and write the prior's evidence."""
     integrate(model, posture, velocity, h, predicted)
     update_errors(sensors, predicted, h)
-    gather_evidence(sensors, predicted, positions_out, orientations_out, sensed_out)
+    gather_evidence(sensors, predicted, positions_out, orientations_out, accelerations_out, sensed_out)
+
+
+@kernel
+def look_ahead(model: Model, posture: Posture, velocity: Floats, h: float, ahead_out: Posture) -> None:
+    """Where the body will be in h seconds if it goes on as it does, but for joints that reach a limit."""
+    integrate(model, posture, velocity, h, ahead_out)
+    for body in range(1, len(model.parents)):
+        (x, y, z), limits = log(quat(ahead_out.rotations[body])), model.angle_limits[3 * body - 3 :]
+        within = clip(x, limits[0, 0], limits[0, 1]), clip(y, limits[1, 0], limits[1, 1]), clip(z, limits[2, 0], limits[2, 1])
+        put4(ahead_out.rotations[body], exp(within))
+    forward_kinematics(model, ahead_out)
 
 
 @kernel
 def advance(model: Model, surface: Surface, gains: Gains, h: float, stages: int, data: Data) -> float:
     """Run the chosen stages of a step of h seconds. Returns the worst miss of a sensor, as `measure_residuals` does."""
-    posture, predicted, dynamics, sensors, support, rows, spring, limits, torque_limits, system, contacts = data
+    posture, predicted, dynamics, filters, sensors, hints, support, rows, spring, limits, torque_limits = data[:11]
+    system, contacts, energy = data.system, data.contacts, gains.energy
     if stages & DYNAMICS:
         update_dynamics(model, posture, system.velocity, dynamics)
     if stages & CONSTRAINTS:  # linearised at the predicted posture
         rows.used[0] = 0
         add_sensor_rows(model, sensors, predicted, gains.sensor_gain, rows, system.bracing)
-        add_support_rows(surface, support, sensors, predicted, gains.energy, rows)
-        update_prior_spring(predicted, gains.energy, h, spring)
+        if gains.moving:
+            add_acceleration_rows(model, sensors, posture, predicted, h, rows)
+        update_coverage(sensors, support)
+        add_pelvis_rows(support, hints, predicted, system.velocity, energy, gains.prior_lag, h, rows)
+        add_ground_rows(model, surface, support, hints, spring.rotations, posture, predicted, energy, gains.moving, h, rows)
+        update_prior_spring(predicted, energy, gains.moving * h, spring)
         if gains.null_space:
             project_prior_spring(model.parents, predicted.axes, rows, system.basis, spring)
         set_angle_limits(model, posture, predicted, h, limits)
     if stages & TRACKING:  # again with more damping, while it takes more torque than the body has
         fill(system.joint_damping, 0.0)
         for remaining in range(gains.filter_passes, -1, -1):
-            solve_tracking(model, gains, predicted, dynamics, rows, spring, h, limits, system)
+            solve_tracking(model, gains, predicted, dynamics, rows, spring, hints, support.coverage[FLYING], h, limits, system)
             if not remaining or not damp_excess_torque(model, gains, predicted, dynamics, spring, h, rows, system):
                 break
-    if stages & FOOTHOLD and not support.coverage[PLACED]:
-        tracked_twists(model, predicted, system)
-        push_root(dynamics, foothold_push(surface, support, predicted, system.twists, h), h, system)
     if stages & CONTACTS:
         weight = GRAVITY * dynamics.mass[0, 0]
         tracked_twists(model, posture, system)
@@ -77,5 +96,12 @@ def advance(model: Model, surface: Surface, gains: Gains, h: float, stages: int,
         spare_the_root(gains, dynamics, h, limits, system)
         solve_torques(model, dynamics, h, torque_limits, system)
     if stages & MOTION:
+        note_courses(sensors, posture, h, False)
         move_body(model, dynamics, h, system, posture)
-    return measure_residuals(sensors, posture)
+        note_courses(sensors, posture, h, True)
+    worst = measure_residuals(sensors, posture)
+    if stages & MOTION:
+        correct_headings(sensors, h, filters.headings)
+    if stages & CONTACTS:
+        rate_segments(model, sensors, spring.precision, energy, system.twists, data.confidences)
+    return worst

@@ -5,16 +5,17 @@ import math
 from kinebridge_kernels.box_pgs import Boxes, solve_boxes
 from kinebridge_kernels.cholesky import factorise, solve
 from kinebridge_kernels.dynamics import Dynamics, inverse_dynamics
+from kinebridge_kernels.hints import VELOCITY_SPREAD, Hints
 from kinebridge_kernels.jit import kernel
 from kinebridge_kernels.kinematics import body_velocities
-from kinebridge_kernels.model import ROOT_DOFS, Model, Posture
+from kinebridge_kernels.model import GRAVITY, ROOT_DOFS, Model, Posture
 from kinebridge_kernels.prior_rows import PriorSpring
 from kinebridge_kernels.rotations import log, log_jacobian, quat
 from kinebridge_kernels.rows import Rows, add_rows_to_system
 from kinebridge_kernels.vectors import Vec3, add_scaled, blend_factor, clip, copy, fill, inner, norm, put3, sub
 from kinebridge_kernels.workspace import Gains, System
 
-_ROOT_DRAG = 0.5  # 1/s: brings a body that nothing sees to rest
+_ROOT_DRAG = 0.5  # 1/s: brings a body that nothing sees to rest, if the prior does not
 _RETURN_SPEED = 3.0  # rad/s
 _FILTER_MEMORY = 0.04  # s
 _MOST_GROWTH = 1.0  # in one pass
@@ -45,20 +46,28 @@ def solve_tracking(
     dynamics: Dynamics,
     rows: Rows,
     spring: PriorSpring,
+    hints: Hints,
+    flying: bool,
     h: float,
     boxes: Boxes,
     system: System,
 ) -> None:
-    """One implicit step of the body on its springs, within the joint limits. Muscles are taken to hold off gravity."""
+    """One implicit step of the body on its springs, within the joint limits.
+
+    Muscles are taken to hold off gravity, unless it is `flying` unseen. The prior's damping opposes the joints' rates
+    only as far as they differ from those it hints at.
+    """
     matrix, rhs, lag = system.factor, system.free_change, gains.prior_lag
-    leak = blend_factor(h, _FILTER_MEMORY)
+    leak, unforeseen = blend_factor(h, _FILTER_MEMORY), system.vector
+    for i in range(len(rhs)):
+        unforeseen[i] = system.velocity[i] - (hints.rates[i // 3 - 1, i % 3] if i >= ROOT_DOFS else 0.0)
     for i in range(len(rhs)):
         for j in range(i + 1):
             matrix[i, j] = dynamics.mass[i, j] + h * (h + lag) * spring.stiffness[i, j]
         matrix[i, i] += h * (h * system.bracing[i] + gains.viscosity[i] + system.joint_damping[i])
-        rhs[i] = h * (spring.force[i] - lag * inner(spring.stiffness[i], system.velocity) - dynamics.coriolis[i])
-        drag = _ROOT_DRAG * dynamics.mass[i, i] if i < ROOT_DOFS else leak * system.joint_damping[i]
-        rhs[i] -= h * (drag + gains.viscosity[i]) * system.velocity[i]
+        rhs[i] = h * (spring.force[i] - lag * inner(spring.stiffness[i], unforeseen) - dynamics.coriolis[i])
+        drag = (hints.spreads[VELOCITY_SPREAD] == math.inf and not flying) * _ROOT_DRAG * dynamics.mass[i, i] if i < ROOT_DOFS else leak * system.joint_damping[i]
+        rhs[i] -= h * (drag * system.velocity[i] + gains.viscosity[i] * unforeseen[i] + flying * GRAVITY * dynamics.mass[1, i])
     add_rows_to_system(model.parents, predicted.axes, rows, h, matrix, rhs)
     factorise(matrix)
     solve(matrix, rhs)
@@ -110,12 +119,3 @@ def tracked_twists(model: Model, posture: Posture, system: System) -> None:
     copy(system.velocity, system.vector)
     add_scaled(system.change, 1.0, system.vector)
     body_velocities(model.parents, posture.axes, system.vector, system.twists)
-
-
-@kernel
-def push_root(dynamics: Dynamics, push: Vec3, h: float, system: System) -> None:
-    """Add to the tracked change of the root's velocity."""
-    for k in range(3):
-        system.free_change[k] += push[k]
-        system.change[k] += push[k]
-        add_scaled(dynamics.mass[k], push[k] / h, system.needed)

@@ -7,18 +7,21 @@ import numpy as np
 from kinebridge_kernels.box_pgs import Boxes
 from kinebridge_kernels.contacts import Contacts
 from kinebridge_kernels.dynamics import Dynamics
+from kinebridge_kernels.filtering import Filters
+from kinebridge_kernels.hints import Hints
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.model import ROOT_DOFS, Posture
 from kinebridge_kernels.prior_rows import PriorSpring
 from kinebridge_kernels.rows import Rows
 from kinebridge_kernels.sensors import Sensors
-from kinebridge_kernels.support import TILT_ROWS, Support
+from kinebridge_kernels.support import ROWS, Support
 from kinebridge_kernels.surface import Surface
 
 
 class Gains(NamedTuple):
     energy: float  # J: a constraint with standard deviation σ is a spring of stiffness energy / σ²
     sensor_gain: float  # 1, or less while the body is being found
+    moving: bool  # False then, too: the steps stand for no time
     prior_lag: float  # s: the prior's damping over its stiffness
     viscosity: Floats  # (N,) N m s/rad
     filter_passes: int
@@ -54,7 +57,9 @@ class Data(NamedTuple):
     posture: Posture  # q, carried between frames
     predicted: Posture  # q + h v, where the constraints are linearised
     dynamics: Dynamics
+    filters: Filters
     sensors: Sensors
+    hints: Hints
     support: Support
     rows: Rows
     spring: PriorSpring
@@ -62,20 +67,24 @@ class Data(NamedTuple):
     torque_limits: Boxes
     system: System
     contacts: Contacts
+    confidences: Floats  # (B,)
 
     @staticmethod
-    def allocate(bodies: int, surface: Surface, sensors: Sensors, support: Support, spring: PriorSpring) -> "Data":
+    def allocate(bodies: int, surface: Surface, filters: Filters, sensors: Sensors, support: Support, spring: PriorSpring) -> "Data":
         n, sites = 3 * bodies + 3, len(surface.bodies)
         return Data(
             posture=Posture.allocate(bodies),
             predicted=Posture.allocate(bodies),
             dynamics=Dynamics.allocate(bodies),
+            filters=filters,
             sensors=sensors,
+            hints=Hints.allocate(bodies),
             support=support,
-            rows=Rows.allocate(6 * len(sensors.bodies) + sites + TILT_ROWS, bodies),
+            rows=Rows.allocate(6 * len(sensors.bodies) + sites + ROWS, bodies),
             spring=spring,
             limits=Boxes.allocate(n, n, sweeps=100, tolerance=1e-3),
             torque_limits=Boxes.allocate(n - ROOT_DOFS, n, sweeps=500, tolerance=1e-3),
             system=System.allocate(bodies),
             contacts=Contacts.allocate(sites, len(surface.reluctance)),
+            confidences=np.zeros(bodies),
         )

@@ -51,6 +51,6 @@ def screened(take: Take, name: str) -> tuple[Floats, Floats, Flags]:
     """One sensor's positions, unit quaternions, and which of the two the tracker would use in each row."""
     positions = np.array(take.positions.get(name, np.full((len(take), 3), np.nan)), float, order="C")
     orientations = np.array(take.orientations.get(name, np.full((len(take), 4), np.nan)), float, order="C")
-    valid = np.zeros((len(take), 2), bool)
-    screen_readings(positions, orientations, valid)
-    return positions, orientations, valid
+    valid = np.zeros((len(take), 3), bool)
+    screen_readings(positions, orientations, positions, valid)
+    return positions, orientations, valid[:, :2]

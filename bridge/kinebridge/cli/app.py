@@ -35,10 +35,12 @@ SOURCE_HELP = (
     "slimevr://, steamvr://, vmc://, vrchat://, natnet://, mvn://, mocopi://, osc:// or zmq://. Repeat it to mix."
 )
 PriorName = Annotated[
-    str, Option(help="clusters, reference, a file from `fit prior`, or perturbed:TRUTH.bvh for evaluation.")
+    str, Option(help="learned, clusters, reference, a file from `fit`, or perturbed:TRUTH.bvh for evaluation.")
 ]
 PerformerName = Annotated[str | None, Option(metavar="NAME", help="One performer of a take that has several.")]
 Loop = Annotated[bool, Option("--loop", help="Repeat until Ctrl-C.")]
+Clips = Annotated[list[Path], Argument(metavar="CLIP...", help="BVH files, or folders of them.")]
+PriorFile = Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="For --prior.")]
 MotionFile = Annotated[Path, Argument(metavar="MOTION", help="A BVH clip.")]
 
 
@@ -91,7 +93,7 @@ def live(
     assign: Annotated[list[str] | None, Option(metavar="SENSOR=SITE", help="Say where a sensor is worn.")] = None,
     height: Height = None,
     mass: Mass = None,
-    prior: PriorName = "clusters",
+    prior: PriorName = "learned",
     rig: Rig = None,
     map_file: MapFile = None,
     follow_hands: FollowHands = False,
@@ -124,7 +126,7 @@ def solve(
     height: Height = None,
     mass: Mass = None,
     performer: PerformerName = None,
-    prior: PriorName = "clusters",
+    prior: PriorName = "learned",
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write the motion: .bvh or .glb.")
     ] = None,
@@ -237,10 +239,23 @@ def plugins(
     run_plugins(engine, output)
 
 
+@fit.command("learned")
+def fit_learned(
+    clips: Clips,
+    output: PriorFile,
+    minutes: Annotated[float, Option(min=0.01, max=10_000, help="How long to fit for.")] = 55.0,
+    validate: Annotated[bool, Option(help="Leave some performers out, and report the error on them.")] = True,
+) -> None:
+    """Fit the network to motion clips. Needs PyTorch."""
+    from kinebridge.cli.fit import run_fit_learned
+
+    run_fit_learned(clips, minutes, validate, output)
+
+
 @fit.command("prior")
 def fit_prior(
-    clips: Annotated[list[Path], Argument(metavar="CLIP...", help="BVH files, or folders of them.")],
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="For solve --prior.")],
+    clips: Clips,
+    output: PriorFile,
     clusters: Annotated[int, Option(min=10, max=10_000, help="How many poses to keep.")] = 5000,
 ) -> None:
     """Cluster motion clips into a prior."""

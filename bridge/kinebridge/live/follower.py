@@ -6,7 +6,7 @@ import numpy as np
 
 from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.calibration.tpose import about_up
-from kinebridge.devices.device import ORIENTATION, POSITION, ROW
+from kinebridge.devices.device import ACCELERATION, ORIENTATION, POSITION, ROW
 from kinebridge.tracking.observations import Observations
 from kinebridge.tracking.pose import Pose
 from kinebridge.tracking.tracker import Tracker
@@ -35,6 +35,7 @@ class Follower:
         self._by_name = (
             {each.sensor.name: row for each, row in zip(worn, self.positions, strict=True) if each.shift is not None},
             {each.sensor.name: row for each, row in zip(worn, self._orientations, strict=True)},
+            {each.sensor.name: row for each, row in zip(worn, self._readings[:, ACCELERATION], strict=True)},
         )
         self._names: tuple[str, ...] = ()
 

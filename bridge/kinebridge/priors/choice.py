@@ -4,23 +4,27 @@ from pathlib import Path
 
 from kinebridge.body.body import Body
 from kinebridge.priors.clusters import ClusterPrior
+from kinebridge.priors.learned import LearnedPrior
+from kinebridge.priors.weights import Weights
 from kinebridge.priors.library import PoseLibrary
 from kinebridge.priors.perturbed import PerturbedPrior
 from kinebridge.priors.prior import Prior
 from kinebridge.priors.reference import ReferencePrior
 from kinebridge_retarget.errors import InputError, choices
 
-DEFAULT_PRIOR = "clusters"
-_BUILT_IN = ("clusters", "reference")
+DEFAULT_PRIOR = "learned"
+_BUILT_IN = ("learned", "clusters", "reference")
 _PERTURBED = "perturbed:"
 
 
 def open_prior(name: str, body: Body) -> Prior:
-    """`clusters`, `reference`, `perturbed:TRUTH.bvh`, or a file written by `kinebridge fit prior`."""
+    """`learned`, `clusters`, `reference`, `perturbed:TRUTH.bvh`, or a file written by `kinebridge fit`."""
     path = check_prior(name)
     if path is None:
-        return ClusterPrior(body) if name.casefold() == "clusters" else ReferencePrior()
-    return PerturbedPrior(path) if name.startswith(_PERTURBED) else ClusterPrior(body, PoseLibrary.load(path))
+        return {"learned": LearnedPrior, "clusters": ClusterPrior}.get(name.casefold(), lambda _: ReferencePrior())(body)
+    if name.startswith(_PERTURBED):
+        return PerturbedPrior(path)
+    return LearnedPrior(body, Weights.load(path)) if Weights.is_in(path) else ClusterPrior(body, PoseLibrary.load(path))
 
 
 def check_prior(name: str) -> Path | None:

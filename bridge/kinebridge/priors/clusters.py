@@ -33,7 +33,7 @@ class ClusterPrior:
         self._index = PoseIndex.allocate(turns, weights, NEIGHBOURS)
         index_poses(body.model, quat.exp(library.poses[:, 0]), Posture.allocate(len(SEGMENTS)), self._index)
         self._estimate = Estimate(quat.identities(len(JOINTS)), library.precision)
-        standing = body.humanoid.pivots, quat.identities(len(SEGMENTS)), np.ones((len(SEGMENTS), 2), bool)
+        standing = body.humanoid.pivots, quat.identities(len(SEGMENTS)), np.ones((len(SEGMENTS), 3), bool)
         prepare(blend_nearest, self._index, *standing, self._estimate.rotations)  # so that no frame waits for it
 
     def estimate(self, evidence: Evidence) -> Estimate:

@@ -1,13 +1,12 @@
-"""The learned prior's inputs and outputs, which fitting and tracking share."""
+"""The learned prior's inputs, which fitting and tracking share."""
 
 import numpy as np
 
 from kinebridge_kernels.features import PER_BODY, PER_SITE, Sites
 from kinebridge_kernels.jit import Floats
-from kinebridge_retarget.segments import INDEX, JOINTS, SIDES, pair, split_side
+from kinebridge_retarget.segments import INDEX, pair, split_side
+from kinebridge_retarget.segments import SITES as SITE_NAMES
 
-_PARTS = "shoulder", "upper_arm", "forearm", "hand", "thigh", "shin", "foot"
-SITE_NAMES = ("head", "pelvis", "chest", *(f"{side}_{part}" for part in _PARTS for side in SIDES))
 _AXIS_VOTES = {"pelvis": 4.0, "chest": 2.0, "head": 0.5, "shoulder": 0.5, "thigh": 1.0, "shin": 0.7, "foot": 0.5}
 _PAIR_VOTES = {"shoulder": 3.0, "upper_arm": 2.0, "forearm": 1.0, "hand": 0.7, "thigh": 1.0, "shin": 0.3, "foot": 0.2}
 
@@ -22,17 +21,7 @@ FOOT_POINTS = [segment for foot in pair("foot") for segment in (foot, foot + 1)]
 
 READINGS = PER_BODY + PER_SITE * len(SITE_NAMES)  # the features that change. The body's proportions follow them
 _SHAPED = [*range(1, INDEX["right_shoulder"]), *range(INDEX["left_thigh"], INDEX["right_thigh"])]
-FEATURES = READINGS + 3 * len(_SHAPED)
-
-# Outputs, in the frame of the heading. Spreads are logarithms.
-DOFS = 3 * len(JOINTS)
-TURNS = slice(0, DOFS)  # rotation vectors
-TURN_SPREADS = slice(DOFS, 2 * DOFS)
-PELVIS = slice(2 * DOFS, 2 * DOFS + 6)  # its X and Y axes
-VELOCITY = slice(PELVIS.stop, PELVIS.stop + 3)  # sizes a second
-PELVIS_SPREAD, VELOCITY_SPREAD = VELOCITY.stop, VELOCITY.stop + 1
-STILLNESS = slice(VELOCITY_SPREAD + 1, VELOCITY_SPREAD + 1 + len(FOOT_POINTS))  # log odds
-OUTPUTS = STILLNESS.stop
+FEATURES = READINGS + 3 * len(_SHAPED) + 1  # the last is 1 when time runs backwards
 
 
 def size_of(offsets: Floats) -> Floats:

@@ -1,7 +1,5 @@
 """A pose library: what the built-in priors know, and its file format."""
 
-import zipfile
-import zlib
 from dataclasses import dataclass, fields
 from functools import cache
 from pathlib import Path
@@ -9,13 +7,12 @@ from typing import BinaryIO
 
 import numpy as np
 
+from kinebridge.priors.archive import open_archive
 from kinebridge_kernels.jit import Floats
-from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.segments import JOINTS, SEGMENTS
 
 FORMAT_VERSION = 1
 MOST_POSES = 100_000
-_LARGEST_FILE = 64 << 20  # bytes, unpacked
 _DOFS = 3 * len(JOINTS)
 
 
@@ -40,26 +37,9 @@ class PoseLibrary:
 
     @staticmethod
     def load(path: Path) -> "PoseLibrary":
-        try:
-            with zipfile.ZipFile(path) as archive:
-                if sum(member.file_size for member in archive.infolist()) > _LARGEST_FILE:
-                    raise ValueError(f"it unpacks to more than {_LARGEST_FILE >> 20} MB")
-            with np.load(path, allow_pickle=False) as arrays:
-                if (version := int(arrays["version"])) > FORMAT_VERSION:
-                    raise ValueError(f"it has version {version}, and this Kinebridge reads up to {FORMAT_VERSION}")
-                library = PoseLibrary(*(np.array(arrays[field.name], float) for field in fields(PoseLibrary)))
+        with open_archive(path, FORMAT_VERSION) as arrays:
+            library = PoseLibrary(*(np.array(arrays[field.name], float) for field in fields(PoseLibrary)))
             library._check()
-        except (
-            OSError,
-            ValueError,
-            TypeError,
-            KeyError,
-            EOFError,
-            MemoryError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ) as error:
-            raise InputError(f"{path}: not a prior from `kinebridge fit prior`: {error}") from error
         return library
 
     def _check(self) -> None:

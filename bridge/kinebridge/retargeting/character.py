@@ -55,5 +55,5 @@ class Retargeter:
         return Pose(
             *(pose.time, pose.confidence, positions, orientations, rotations, pose.torques, pose.contact_forces),
             *(pose.contact_centres, pose.contact_torsions, pose.root_force, pose.root_torque, pose.residuals),
-            *(pose.touching, bones, extras),
+            *(pose.touching, pose.confidences, bones, extras),
         )

@@ -35,6 +35,7 @@ class Take:
             float(self.times[row]),
             {name: track[row] for name, track in self.positions.items()},
             {name: track[row] for name, track in self.orientations.items()},
+            {name: track[row] for name, track in self.accelerations.items()},
         )
 
     def between(self, start: float, end: float) -> "Take":

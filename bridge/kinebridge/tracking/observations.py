@@ -63,6 +63,7 @@ class Observations:
     time: float  # s
     positions: Mapping[str, ArrayLike] = field(default_factory=dict)  # x y z, m
     orientations: Mapping[str, ArrayLike] = field(default_factory=dict)  # w x y z, sensor to world
+    accelerations: Mapping[str, ArrayLike] = field(default_factory=dict)  # m/s² in the sensor's frame, +9.81 up at rest
 
 
 def canonical_name(name: str) -> str:

@@ -1,8 +1,10 @@
 """What comes out of the tracker."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
 
 from kinebridge.body.surface import CONTACT_BODIES
 from kinebridge_kernels.jit import Flags, Floats
@@ -40,6 +42,7 @@ class Pose:
     root_torque: Floats  # (3,) N m, likewise, in the pelvis's axes
     residuals: Floats  # (sensors, 2) m and rad by which the pose misses each reading; 0 without one
     touching: Flags  # (11,) whether each of CONTACT_BODIES is supported
+    confidences: Floats = field(default_factory=lambda: np.ones(len(SEGMENTS)))  # (23,) 0 to 1, for each segment
     bone_rotations: Floats | None = None  # (bones, 4) of a character's own skeleton, once retargeted
     extras: Extras | None = None
 

@@ -25,7 +25,7 @@ def find_pose(solver: Solver) -> None:
     """Leave the body at rest in the best-fitting pose from several starts."""
     data = solver.data
     data.system.velocity[:] = 0
-    data.sensors.silence[:] = np.where(data.sensors.valid, 0, np.inf)
+    data.sensors.courses[:] = np.nan
     results = []
     for root, rotations in _starts(solver.body, data):
         solver.place(root, rotations)
@@ -44,7 +44,7 @@ def find_velocity(solver: Solver, h: float) -> None:
     _refine(solver)
     velocity[:3] = (posture.positions[0] - root) / h
     velocity[3:] = quat.log(quat.relative(rotations, posture.rotations)).ravel() / h
-    unsettled = misfit(solver.data.sensors) > _SETTLED * solver.data.sensors.valid.sum()
+    unsettled = misfit(solver.data.sensors) > _SETTLED * solver.data.sensors.valid[:, :2].sum()
     if unsettled or np.abs(velocity).max() > _FASTEST_START:  # a bad reading, or the pose was still finding its way
         velocity[:] = 0
 
@@ -52,7 +52,7 @@ def find_velocity(solver: Solver, h: float) -> None:
 def try_fresh_start(solver: Solver) -> bool:
     """Keep a fresh start only if it fits much better: the fault may be a sensor's, not a wound-up limb's."""
     data = solver.data
-    carried = [*data.posture, *data.system, *data.contacts, *data.sensors]
+    carried = [*data.posture, *data.system, *data.contacts, *data.sensors, *data.support[1:]]
     saved, before = [array.copy() for array in carried], misfit(data.sensors)
     find_pose(solver)
     if misfit(data.sensors) < _IMPROVEMENT * before:

@@ -11,6 +11,7 @@ from kinebridge.tracking.observations import Sensor
 from kinebridge.tracking.pose import Pose
 from kinebridge.tracking.workspace import allocate
 from kinebridge_kernels import step
+from kinebridge_kernels.filtering import filter_readings
 from kinebridge_kernels.jit import Floats, prepare
 from kinebridge_kernels.kinematics import forward_kinematics, integrate
 from kinebridge_kernels.model import GRAVITY, ROOT_DOFS
@@ -29,19 +30,28 @@ _ON_THE_FLOOR = 0.06  # m
 class Solver:
     def __init__(self, body: Body, sensors: Sequence[Sensor], prior: Prior, gains: Gains, floor: float) -> None:
         self.body, self.gains, self._prior = body, gains, prior
-        self._undamped = gains._replace(prior_lag=0.0, viscosity=0 * gains.viscosity, filter_passes=0, null_space=False)
-        self.data = data = allocate(body, sensors, gains, floor)
-        seen = np.zeros((len(SEGMENTS), 3)), quat.identities(len(SEGMENTS)), np.zeros((len(SEGMENTS), 2), bool)
-        self.evidence = Evidence(0.0, *seen, data.predicted.rotations)
+        self._undamped = gains._replace(moving=False, prior_lag=0.0, viscosity=0 * gains.viscosity, filter_passes=0, null_space=False)
+        self.data = data = allocate(body, sensors, floor)
+        count = len(SEGMENTS)
+        seen = np.zeros((count, 3)), quat.identities(count), np.zeros((count, 3)), np.zeros((count, 3), bool)
+        self.evidence = Evidence(0.0, *seen[:2], seen[3], data.predicted.rotations, seen[2], floor)
+        self._filter = prepare(filter_readings, data.filters, 0.0, 0.0, 0.0, data.sensors)
         self._predicting = body.model, data.posture, data.system.velocity, data.sensors, data.predicted, *seen
         self._predict = prepare(step.predict, 0.0, *self._predicting)
         self._advance = prepare(step.advance, body.model, body.surface, gains, 0.0, 0, data)
         self.place(body.humanoid.pivots[0] + floor * quat.UP, quat.identities(len(SEGMENTS)))
         self.hold_still()
 
+    def take_in(self, h: float, smoothing: float) -> None:
+        """The readings in `data.filters`, h seconds after the last."""
+        self._filter(self.data.filters, h, smoothing, self.gains.energy, self.data.sensors)
+
     def consult_prior(self, h: float) -> None:
         self._predict(h, *self._predicting)
-        self.data.spring.rotations[:], self.data.spring.precision[:] = self._prior.estimate(self.evidence)
+        estimate = self._prior.estimate(self.evidence)
+        self.data.spring.rotations[:], self.data.spring.precision[:] = estimate[:2]
+        for ours, theirs in zip(self.data.hints, estimate[2] or () if len(estimate) > 2 else (), strict=False):
+            ours[:] = theirs
 
     def advance(self, h: float, stages: int = step.EVERY_STAGE, gains: Gains | None = None) -> float:
         """Returns the worst miss of a sensor, in multiples of `sensors.OUTLIER`."""
@@ -57,11 +67,9 @@ class Solver:
     def relax(self, sensor_gain: float) -> None:
         """One damped Gauss-Newton iteration toward the still pose that fits the readings."""
         data = self.data
-        slack = data.spring.slack.copy()
         self.consult_prior(0.0)
         gains = self._undamped._replace(sensor_gain=sensor_gain)
         self.advance(_STILL_STEP, step.DYNAMICS | step.CONSTRAINTS | step.TRACKING, gains)
-        data.spring.slack[:] = slack  # no time has passed
         h = _STILL_REACH / max(np.abs(data.system.change).max(), _STILL_REACH / _STILL_STEP)
         integrate(self.body.model, data.posture, data.system.change, h, data.posture)
         if not data.support.coverage[PLACED]:
@@ -100,4 +108,5 @@ class Solver:
             torques[3:ROOT_DOFS],
             self.data.sensors.residuals.copy(),
             contacts.touching.copy(),
+            self.data.confidences.copy(),
         )

@@ -14,8 +14,8 @@ from kinebridge.tracking.observations import Observations, Sensor
 from kinebridge.tracking.pose import Pose
 from kinebridge.tracking.solver import Solver
 from kinebridge.tracking.workspace import make_gains
-from kinebridge_kernels.jit import Floats
-from kinebridge_kernels.sensors import screen_readings
+from kinebridge_kernels.jit import Floats, prepare
+from kinebridge_kernels.sensors import ORIENTATION, POSITION, screen_readings
 from kinebridge_retarget.errors import InputError, choices
 
 _SHORTEST_STEP = 0.002  # s: a row that follows sooner repeats the pose, since its accelerations would be noise
@@ -40,12 +40,16 @@ class Tracker:
         floor: float = 0.0,
         motion_filter: bool = True,
         null_space: bool = False,
+        smoothing: float = 0.0,
     ) -> None:
         self.body, self.sensors, self.floor = body, tuple(sensors), floor
         self.skipped = 0  # readings that were NaN, infinite or all zero
         prior = open_prior(prior, body) if isinstance(prior, str) else prior
         self._solver = Solver(body, self.sensors, prior, make_gains(body, motion_filter, null_space), floor)
         self._slots = {sensor.name: slot for slot, sensor in enumerate(self.sensors)}
+        filters, self._smoothing = self._solver.data.filters, float(smoothing)
+        self._readings = filters.readings[:, POSITION, :3], filters.readings[:, ORIENTATION], filters.felt, filters.fresh
+        self._screen = prepare(screen_readings, *self._readings)
         self._time = -math.inf  # of the last step that moved the body
         self._velocity_is_known = False
         self._lost_for = self._worst_miss = 0.0
@@ -53,18 +57,20 @@ class Tracker:
 
     def step(self, observations: Observations) -> Pose:
         """Move the body to these readings. Time must not go backwards."""
-        time, solver, sensors = float(observations.time), self._solver, self._solver.data.sensors
+        time, solver, (positions, orientations, felt, _) = float(observations.time), self._solver, self._readings
         h = time - self._time
         if not (h >= 0 and math.isfinite(time)):
             raise InputError(f"time goes backwards or is not a number: {time} after {self._time}")
-        self._load(observations.positions, sensors.positions)
-        self._load(observations.orientations, sensors.orientations)
-        usable = screen_readings(sensors.positions, sensors.orientations, sensors.valid)
+        self._load(observations.positions, positions)
+        self._load(observations.orientations, orientations)
+        self._load(observations.accelerations, felt)
+        usable = self._screen(*self._readings)
         self.skipped += len(observations.positions) + len(observations.orientations) - usable
 
         can_coast = self._velocity_is_known and h <= _LONGEST_STEP
         if h >= _SHORTEST_STEP and (usable or can_coast):
             self._time = solver.evidence.time = time
+            solver.take_in(h if h <= _LONGEST_STEP else math.inf, self._smoothing)
             if can_coast:
                 self._follow(h)
             elif h <= _LONGEST_STEP:

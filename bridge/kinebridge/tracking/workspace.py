@@ -7,15 +7,16 @@ import numpy as np
 
 from kinebridge.body.body import Body
 from kinebridge.tracking.observations import MOST_SENSORS, Sensor
+from kinebridge_kernels.filtering import Filters
 from kinebridge_kernels.prior_rows import PriorSpring
 from kinebridge_kernels.sensors import Sensors
 from kinebridge_kernels.support import Support
 from kinebridge_kernels.workspace import Data, Gains
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
-from kinebridge_retarget.segments import INDEX, SEGMENTS, split_side
+from kinebridge_retarget.segments import INDEX, SEGMENTS, pair, split_side
 
-_ENERGY = 0.05  # J per kg and m² of stature: how hard the springs pull against the body's inertia
+_ENERGY = 0.15  # J per kg and m² of stature: how hard the springs pull against the body's inertia
 _PRIOR_LAG = 0.07  # s
 # s/rad²: a spine changes its curve slowly. Without this it whips with each stride to suit the prior's knees.
 _SLUGGISHNESS = {
@@ -38,6 +39,7 @@ def make_gains(body: Body, motion_filter: bool, null_space: bool) -> Gains:
     return Gains(
         energy=energy,
         sensor_gain=1.0,
+        moving=True,
         prior_lag=_PRIOR_LAG,
         viscosity=energy * np.repeat([0.0, *sluggishness], 3),
         filter_passes=_FILTER_PASSES if motion_filter else 0,
@@ -47,20 +49,21 @@ def make_gains(body: Body, motion_filter: bool, null_space: bool) -> Gains:
     )
 
 
-def allocate(body: Body, sensors: Sequence[Sensor], gains: Gains, floor: float) -> Data:
+def allocate(body: Body, sensors: Sequence[Sensor], floor: float) -> Data:
     check_sensors(body, sensors)
     segments = np.array([sensor.segment_index for sensor in sensors], np.int64)
     worn = Sensors.allocate(
         bodies=segments,
         offsets=np.array([sensor.offset_on(body) for sensor in sensors]),
         mountings=quat.unit(np.array([sensor.rotation for sensor in sensors], float)),
-        stiffness=gains.energy / np.square([[each.position_noise, each.orientation_noise] for each in sensors]),
     )
-    on_legs = segments >= INDEX["left_thigh"]
-    support = Support.allocate(float(floor), on_legs, segments <= INDEX["chest"], len(body.surface.bodies))
+    filters = Filters.allocate(np.array([[each.position_noise, each.orientation_noise] for each in sensors], float))
+    sides = np.searchsorted(pair("thigh"), segments, side="right").astype(np.int64) - 1
+    feet = np.array(pair("foot"), np.int64)
+    support = Support.allocate(float(floor), feet, sides, segments <= INDEX["chest"], len(body.surface.bodies))
     loosens = [axis in _LOOSENS.get(split_side(name)[1], "") for name in SEGMENTS[1:] for axis in "xyz"]
     spring = PriorSpring.allocate(np.array(loosens))
-    return Data.allocate(len(SEGMENTS), body.surface, worn, support, spring)
+    return Data.allocate(len(SEGMENTS), body.surface, filters, worn, support, spring)
 
 
 def check_sensors(body: Body, sensors: Sequence[Sensor]) -> None:

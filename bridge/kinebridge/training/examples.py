@@ -9,9 +9,10 @@ from kinebridge.priors.encoding import FEATURES, READINGS, SITE_NAMES, SITES, pr
 from kinebridge.simulation.layouts import LAYOUTS, Layout
 from kinebridge.tracking.observations import Sensor
 from kinebridge.training.motions import Motions, wander
-from kinebridge_kernels.features import ACCELERATION, ORIENTATION, POSITION, History, Sites, encode_sequence
+from kinebridge_kernels.features import History, Sites, encode_sequence
 from kinebridge_kernels.jit import Flags, Floats, Singles
 from kinebridge_kernels.model import GRAVITY
+from kinebridge_kernels.sensors import ACCELERATION, ORIENTATION, POSITION
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import PARENTS
 from kinebridge_retarget.skeleton import to_world
@@ -44,12 +45,12 @@ def observe(motions: Motions, rng: np.random.Generator, layout: Layout | None = 
     orientations = orientations[:, :, SITES.segments]
     worn = np.array([_flags(layout) if layout else _draw_layout(rng) for _ in range(count)])
     sensed = np.repeat(worn[:, None], length, axis=1)
-    accelerations = _felt(positions + quat.rotate(orientations, _LEVERS), motions.steps, rng)
+    accelerations = _felt(positions + quat.rotate(orientations, _LEVERS), motions.steps, motions.backwards, rng)
     if not layout:
         _spoil(step[..., 0] * np.arange(length), positions, orientations, accelerations, sensed, rng)
 
     features, headings = np.empty((count, length, FEATURES), np.float32), np.empty((count, length))
-    features[..., READINGS:] = proportions(motions.offsets)[:, None]
+    features[..., READINGS:] = np.column_stack([proportions(motions.offsets), motions.backwards])[:, None]
     history, readings = History.allocate(len(SITE_NAMES)), (positions, orientations, accelerations, sensed)
     for row in range(count):
         own = (np.ascontiguousarray(each[row]) for each in readings)
@@ -82,12 +83,12 @@ def _draw_layout(rng: np.random.Generator) -> Flags:
     return worn
 
 
-def _felt(points: Floats, steps: Floats, rng: np.random.Generator) -> Floats:
+def _felt(points: Floats, steps: Floats, backwards: Flags, rng: np.random.Generator) -> Floats:
     """Accelerations without gravity, up to 50 ms late."""
     step = steps.min(axis=1)[:, None]
-    exact = np.zeros_like(points)
+    exact, delay = np.zeros_like(points), rng.uniform(0.0, 0.05, step.shape)
     exact[:, 1:-1] = np.diff(points, 2, axis=1) / (steps[:, 1:-1] * steps[:, 2:])[..., None, None]
-    late = np.maximum(np.arange(steps.shape[1]) - rng.uniform(0.01, 0.05, step.shape) / step, 0)
+    late = np.clip(np.arange(steps.shape[1]) - np.where(backwards[:, None], -delay, delay) / step, 0, steps.shape[1] - 1)
     rows, before = np.arange(len(steps))[:, None], np.minimum(late.astype(int), steps.shape[1] - 2)
     return exact[rows, before] + (late - before)[..., None, None] * (exact[rows, before + 1] - exact[rows, before])
 

@@ -6,12 +6,13 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
+from kinebridge.priors.weights import Weights
 from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.training.corpus import Corpus
 from kinebridge.training.examples import Batch, observe
-from kinebridge.training.losses import Losses, measure
+from kinebridge.training.losses import Losses, measure, whitening_matrix
 from kinebridge.training.motions import draw_motions
-from kinebridge.training.network import Network
+from kinebridge.training.network import BLOCKS, HIDDEN, MEMORY, WIDTH, Network
 
 _SEQUENCES, _FRAMES = 40, 96
 _WARM_UP = 50  # steps
@@ -54,3 +55,10 @@ def validate(network: Network, corpus: Corpus) -> dict[str, Losses]:
     motions = draw_motions(corpus, 4 * _SEQUENCES, _FRAMES, False, rng)
     with torch.no_grad():
         return {name: evaluate(network, observe(motions, rng, layout)) for name, layout in LAYOUTS.items()}
+
+
+def export(network: Network) -> Weights:
+    layers = [network.first, *(layer for block in network.blocks for layer in block.children()), network.last]
+    dense = [(each.weight.detach().numpy(), each.bias.detach().numpy()) for each in layers]  # type: ignore[operator]
+    whitening = whitening_matrix(network.whitening).detach().double().numpy()
+    return Weights.rounded((WIDTH, MEMORY, HIDDEN, BLOCKS), dense, whitening.T @ whitening)

@@ -8,9 +8,11 @@ from torch.nn import functional
 
 from kinebridge.priors import encoding
 from kinebridge.training.examples import Batch
+from kinebridge_kernels import learned
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import PARENTS
 
+_STARTS = learned.TURN_SPREADS, learned.PELVIS, learned.VELOCITY, learned.SPREADS, learned.STILLNESS
 _LEAST_SPREAD = 0.008  # rad
 _SPEED_TIME = 0.08  # s: turns an error of speed into one of place
 
@@ -31,8 +33,9 @@ class Losses(NamedTuple):
 
 def measure(outputs: Tensor, whitening: Tensor, batch: Batch) -> Losses:
     outputs, steps = outputs.permute(2, 0, 1).contiguous(), _tensor(batch.steps)
-    turns, true_turns = outputs[encoding.TURNS].unflatten(0, (-1, 3)), _tensor(batch.turns)
-    pelvis, true_pelvis = _from_axes(*outputs[encoding.PELVIS].chunk(2)), _tensor(quat.to_matrix(batch.pelvis))
+    turns, log_spreads, pelvis_axes, velocity, spreads, stillness = outputs.tensor_split(_STARTS)
+    turns, true_turns = turns.unflatten(0, (-1, 3)), _tensor(batch.turns)
+    pelvis, true_pelvis = _from_axes(*pelvis_axes.chunk(2)), _tensor(quat.to_matrix(batch.pelvis))
     offsets = _tensor(batch.offsets[:, None])
     (places, axes), (true_places, true_axes) = _pose(pelvis, turns, offsets), _pose(true_pelvis, true_turns, offsets)
 
@@ -43,11 +46,11 @@ def measure(outputs: Tensor, whitening: Tensor, batch: Batch) -> Losses:
     (x, y, z), sine, cosine = misses.unbind(1), headings.sin(), headings.cos()
     drift = torch.stack([cosine * x + sine * z, y, cosine * z - sine * x], 1).diff(dim=2) / steps[1:]
     tilts = _length((axes - true_axes).flatten(1, 2), 1) / 2**0.5
-    travel = _length(outputs[encoding.VELOCITY] - _tensor(batch.velocities), 0) * steps.isfinite()
+    travel = _length(velocity - _tensor(batch.velocities), 0) * steps.isfinite()
 
     errors = (turns - true_turns).flatten(0, 1)
-    surprise = whitened(errors.detach(), outputs[encoding.TURN_SPREADS], whitening)
-    for miss, spread in ((tilts[0], outputs[encoding.PELVIS_SPREAD]), (travel, outputs[encoding.VELOCITY_SPREAD])):
+    surprise = whitened(errors.detach(), log_spreads, whitening)
+    for miss, spread in zip((tilts[0], travel), spreads, strict=True):
         surprise = surprise + 0.2 * (miss.detach() * (-spread).exp() + spread).mean()
     return Losses(
         place=_length(from_sensors, 1).mean(),
@@ -55,7 +58,7 @@ def measure(outputs: Tensor, whitening: Tensor, batch: Batch) -> Losses:
         angle=tilts.mean(),
         joint=errors.abs().mean(),
         travel=travel.mean(),
-        stillness=functional.binary_cross_entropy_with_logits(outputs[encoding.STILLNESS], _tensor(batch.stillness)),
+        stillness=functional.binary_cross_entropy_with_logits(stillness, _tensor(batch.stillness)),
         surprise=surprise,
     )
 

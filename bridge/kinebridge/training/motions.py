@@ -7,13 +7,14 @@ from scipy.special import expit
 
 from kinebridge.priors.encoding import size_of
 from kinebridge.training.corpus import RATE, Corpus
-from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.generic import generic_motion
 from kinebridge_retarget.segments import INDEX, OPPOSITE, SEGMENTS, split_side
 
 _ARMS, _UPPER_BODY = slice(INDEX["left_shoulder"], INDEX["left_thigh"]), slice(1, INDEX["left_thigh"])
 _RATES = 24.0, 72.0  # Hz
+_BACKWARDS = 0.15
 _STILL = 0.22  # sizes a second
 # rad about X, Y and Z. A habit lasts; it stands for another posture, and for markers stuck on otherwise.
 _HABITS = {
@@ -33,12 +34,15 @@ class Motions(NamedTuple):
     pelvis: Floats  # (B, T, 3) m
     rotations: Floats  # (B, T, 23, 4)
     stillness: Floats  # (B, T, 4) 0 to 1
+    backwards: Flags  # (B,) played in reverse, as `--offline` does
 
 
 def draw_motions(corpus: Corpus, count: int, length: int, varied: bool, rng: np.random.Generator) -> Motions:
     step = 1 / np.exp(rng.uniform(*np.log(_RATES), count))
     pace = np.exp(varied * rng.normal(0, 0.12, count))
     clips, frames, cuts = _paths(corpus, step * pace * RATE, length, rng)
+    backwards = varied & (rng.random(count) < _BACKWARDS)
+    frames[backwards], cuts[backwards] = frames[backwards, ::-1], np.roll(cuts[backwards, ::-1], 1, axis=1)
     offsets = corpus.offsets[clips]
     pelvis, rotations = _sample(corpus.pelvis, frames), _sample(corpus.rotations, frames)
     if varied:
@@ -56,6 +60,7 @@ def draw_motions(corpus: Corpus, count: int, length: int, varied: bool, rng: np.
         pelvis=pelvis * sizes[:, None, None],
         rotations=quat.unit(rotations),
         stillness=expit(4 * np.log(_STILL / (speeds + 1e-6))),
+        backwards=backwards,
     )
 
 

@@ -7,10 +7,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kinebridge.priors import encoding
+from kinebridge.priors.encoding import FEATURES
+from kinebridge_kernels import learned
+from kinebridge_kernels.network import FASTEST, SLOWEST
 
 WIDTH, MEMORY, HIDDEN, BLOCKS = 256, 128, 384, 3
-SLOWEST = 0.3  # 1/s: no memory outlasts what fitting has seen by much
 
 
 class _Fade(torch.autograd.Function):
@@ -44,7 +45,7 @@ class Block(nn.Module):
     def forward(self, stream: Tensor, steps: Tensor) -> Tensor:
         normal = functional.layer_norm(stream, (WIDTH,))
         goal, pace = self.write(normal).float().chunk(2, dim=-1)
-        kept = torch.exp(-steps * (SLOWEST + pace.clamp(max=6).exp()))
+        kept = torch.exp(-steps * (SLOWEST + pace.clamp(max=FASTEST).exp()))
         memory = _Fade.apply(kept, goal - kept * goal)  # type: ignore[no-untyped-call]
         return stream + self.add(functional.relu(self.read(torch.cat([normal, memory], dim=-1))))
 
@@ -52,13 +53,13 @@ class Block(nn.Module):
 class Network(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.first, self.last = nn.Linear(encoding.FEATURES, WIDTH), nn.Linear(WIDTH, encoding.OUTPUTS)
+        self.first, self.last = nn.Linear(FEATURES, WIDTH), nn.Linear(WIDTH, learned.OUTPUTS)
         self.blocks = nn.ModuleList(Block() for _ in range(BLOCKS))
-        self.whitening = nn.Parameter(torch.zeros(encoding.DOFS, encoding.DOFS))  # see `losses.whitened`
+        self.whitening = nn.Parameter(torch.zeros(learned.DOFS, learned.DOFS))  # see `losses.whitened`
         self.last.weight.data *= 0.02
         self.last.bias.data[:] = 0
-        self.last.bias.data[encoding.PELVIS] = torch.eye(3)[:2].ravel()
-        self.last.bias.data[encoding.TURN_SPREADS] = -2.0
+        self.last.bias.data[learned.PELVIS : learned.VELOCITY] = torch.eye(3)[:2].ravel()
+        self.last.bias.data[learned.TURN_SPREADS : learned.PELVIS] = -2.0
 
     def forward(self, features: Tensor, steps: Tensor) -> Tensor:
         """(T, B, FEATURES) and (T, B) s to (T, B, OUTPUTS). Half precision triples the speed where the CPU has it."""

@@ -1,0 +1,76 @@
+"""A learned prior's weights, and their file format."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from kinebridge.priors.archive import open_archive
+from kinebridge.priors.encoding import FEATURES
+from kinebridge_kernels.jit import Floats, Ints
+from kinebridge_kernels.learned import DOFS, OUTPUTS
+from kinebridge_kernels.network import Activity, Layers
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    sizes: Ints  # the widths of the stream, of a memory and of a hidden layer, and the number of blocks
+    layers: Layers
+    correlation: Floats  # (66, 66)
+
+    @staticmethod
+    def rounded(sizes: Sequence[int], dense: Sequence[tuple[Floats, Floats]], correlation: Floats) -> "Weights":
+        """From each layer's (outputs, inputs) matrix and its biases."""
+        scales = [np.abs(matrix).max(axis=1) / 127 + 1e-12 for matrix, _ in dense]
+        weights = [np.rint(matrix.T / scale).ravel() for (matrix, _), scale in zip(dense, scales, strict=True)]
+        parts = weights, scales, [biases for _, biases in dense]
+        return _checked(np.array(sizes), *map(np.concatenate, parts), correlation)  # type: ignore[call-arg]
+
+    def new_activity(self) -> Activity:
+        width, memory, hidden, blocks = self.sizes
+        shapes = (blocks, memory), width, width + memory, max(hidden, 2 * memory)
+        memories, stream, joined, scratch = (np.zeros(shape, np.float32) for shape in shapes)
+        return Activity(memories, stream, joined, scratch, np.zeros(max(FEATURES, width + memory, hidden) + 1, np.int64))
+
+    def save(self, file: BinaryIO) -> None:
+        arrays = dict(zip(("weights", "scales", "biases"), self.layers, strict=False))
+        np.savez_compressed(file, allow_pickle=False, version=FORMAT_VERSION, sizes=self.sizes, correlation=self.correlation, **arrays)
+
+    @staticmethod
+    def load(path: Path) -> "Weights":
+        with open_archive(path, FORMAT_VERSION) as arrays:
+            return _checked(*(arrays[key] for key in ("sizes", "weights", "scales", "biases", "correlation")))
+
+    @staticmethod
+    def is_in(path: Path) -> bool:
+        with open_archive(path, math.inf) as arrays:
+            return "weights" in arrays
+
+
+@cache
+def shipped_weights() -> Weights:
+    return Weights.load(Path(__file__).with_name("learned.npz"))
+
+
+def _checked(sizes: Ints, weights: Floats, scales: Floats, biases: Floats, correlation: Floats) -> Weights:
+    """The kernel checks no index, so every size is checked here."""
+    width, memory, hidden, blocks = sizes = sizes.astype(np.int64)
+    if not (0 < sizes.min() and sizes.max() <= 4096):
+        raise ValueError("its sizes are out of range")
+    block = [(width, 2 * memory), (width + memory, hidden), (hidden, width)]
+    shapes = np.array([(0, 0), (FEATURES, width), *block * blocks, (width, OUTPUTS)])
+    starts = np.cumsum(np.column_stack([shapes.prod(axis=1), shapes[:, 1]]), axis=0, dtype=np.int64)
+    count, outputs = starts[-1]
+    if weights.shape != (count,) or not scales.shape == biases.shape == (outputs,) or correlation.shape != (DOFS, DOFS):
+        raise ValueError("its layers have the wrong shape")
+    if not all((np.abs(each) < 1e6).all() for each in (scales, biases, correlation)):
+        raise ValueError("it holds numbers that are not finite")
+    np.linalg.cholesky(correlation)  # raises a ValueError unless positive definite
+    layers = Layers(weights.astype(np.int8), scales.astype(np.float32), biases.astype(np.float32), starts)
+    return Weights(sizes, layers, np.array(correlation, float, order="C"))
