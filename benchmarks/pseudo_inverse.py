@@ -17,9 +17,9 @@ class PseudoInverseIk(Tracker):
     def _follow(self, h):
         solver, model = self._solver, self.body.model
         data = solver.data
-        data.system.velocity[:] = data.spring.slack[:] = data.sensors.residuals[:] = 0
+        data.system.velocity[:] = data.spring.slack[:] = data.sensors.gaps[:] = 0
         solver.consult_prior(0.0)
-        solver.advance(h, step.CONSTRAINTS)
+        solver.advance(h, step.CONSTRAINTS, solver.gains._replace(moving=False))
         jacobian = np.zeros((data.rows.used[0], len(data.system.velocity)))
         for row, out in enumerate(jacobian):
             row_jacobian(model.parents, data.predicted.axes, data.rows, row, out)

@@ -19,7 +19,7 @@ ROUNDS = 5
 STAGES = {
     "Mass matrix, its factor, bias forces": step.DYNAMICS,
     "Sensor, prior and limit rows": step.CONSTRAINTS,
-    "Tracking solve and filter": step.TRACKING | step.FOOTHOLD,
+    "Tracking solve and filter": step.TRACKING,
     "Contacts": step.CONTACTS,
     "Torques": step.TORQUES,
     "Forward dynamics and integration": step.MOTION,
@@ -63,7 +63,7 @@ class StagedTracker(Tracker):
 
     def _follow(self, h):
         for label, work in (
-            ("Prediction and `clusters` prior", lambda: self._solver.consult_prior(h)),
+            ("Prediction and `learned` prior", lambda: self._solver.consult_prior(h)),
             *((label, lambda stages=stages: self._solver.advance(h, stages)) for label, stages in STAGES.items()),
             ("empty", lambda: self._solver.advance(h, 0)),
         ):
@@ -89,7 +89,7 @@ def main():
     rounds = [(time_tracker(found), time_mink(found, setup), time_stages(found)) for _ in range(ROUNDS)]
     ours, theirs = np.median([each[:2] for each in rounds], axis=0)
     rows = {label: np.median([each[2][label] for each in rounds]) for label in rounds[0][2]}
-    rows["Python around the kernels"] = ours - sum(rows.values())
+    rows["Sensor filters, and Python around the kernels"] = ours - sum(rows.values())
     rows |= {"**Whole frame**": ours, "One mink iteration": theirs}
     print("| Stage | µs | mink iterations |\n|---|---:|---:|")
     for label, seconds in rows.items():

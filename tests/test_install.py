@@ -30,7 +30,7 @@ def git_url(_):
 
 
 @pytest.mark.parametrize("source", [built_wheel, git_url])
-def test_demo_and_solve_run_from_an_install(tmp_path, source):
+def test_it_runs_from_an_install(tmp_path, source):
     target = tmp_path / "site"
     call(
         sys.executable,
@@ -47,7 +47,10 @@ def test_demo_and_solve_run_from_an_install(tmp_path, source):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(target), sysconfig.get_path("purelib")])}
     python, options = (sys.executable, "-S"), {"cwd": tmp_path, "env": environment}
     assert str(target) in call(*python, "-c", "import kinebridge_kernels as k; print(k.__file__)", **options)
-    assert "Mean joint error" in call(*python, "-m", "kinebridge", "demo", "-o", "take", **options)
-    call(*python, "-m", "kinebridge", "solve", "take/sensors.csv", "--height", 1.75, "-o", "out.bvh", **options)
     assert "Wrote" in call(*python, "-m", "kinebridge", "plugins", "unreal", **options)
+    assert (target / "kinebridge/priors/learned.npz").stat().st_size < 10e6
+    if source is git_url:  # the same files as the wheel's, and compiling them takes a minute
+        return
+    assert "Mean joint error" in call(*python, "-m", "kinebridge", "demo", "--no-console", "-o", "take", **options)
+    call(*python, "-m", "kinebridge", "solve", "take/sensors.csv", "--height", 1.75, "-o", "out.bvh", **options)
     assert "Frames: 1212" in (tmp_path / "out.bvh").read_text()

@@ -19,6 +19,7 @@ __all__ = [  # noqa: F405
     "Estimate",
     "Evidence",
     "Extras",
+    "Hints",
     "InputError",
     "Limits",
     "Observations",
@@ -34,6 +35,7 @@ __all__ = [  # noqa: F405
     "open_stream",
     "read_setup",
     "read_take",
+    "track_offline",
 ]
 
 

@@ -18,10 +18,12 @@ from kinebridge.sources.take import Take as Take
 from kinebridge.streams.schemes import open_stream as open_stream
 from kinebridge.tracking.observations import Observations as Observations
 from kinebridge.tracking.observations import Sensor as Sensor
+from kinebridge.tracking.offline import track_offline as track_offline
 from kinebridge.tracking.pose import Contact as Contact
 from kinebridge.tracking.pose import Extras as Extras
 from kinebridge.tracking.pose import Pose as Pose
 from kinebridge.tracking.tracker import Tracker as Tracker
+from kinebridge_kernels.hints import Hints as Hints
 from kinebridge_retarget.errors import InputError as InputError
 from kinebridge_retarget.segments import JOINTS as JOINTS
 from kinebridge_retarget.segments import SEGMENTS as SEGMENTS

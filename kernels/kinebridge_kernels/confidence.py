@@ -32,7 +32,9 @@ def rate_segments(
     places[0] += 1e6 * (not places.any())
     _spread_along(model, links, upward, places)
     for body in range(len(links)):
-        doubt = 1 / (places[body] * HALF_SURE[POSITION] ** 2 + 1e-9) + 1 / (turns[body] * HALF_SURE[ORIENTATION] ** 2 + 1e-9)
+        doubt = 1 / (places[body] * HALF_SURE[POSITION] ** 2 + 1e-9) + 1 / (
+            turns[body] * HALF_SURE[ORIENTATION] ** 2 + 1e-9
+        )
         confidences_out[body] = 1 / (1 + doubt) if math.isfinite(doubt) else 0.0
 
 

@@ -110,7 +110,10 @@ def _update_rates(
     share = blend_factor(h, _RATE_TIME)
     for site, segment in enumerate(sites.segments):
         place, turn = vec3(positions[segment]), quat(orientations[segment])
-        moved, turned = sub(place, vec3(last.positions[site])), log(multiply(turn, inverse(quat(last.orientations[site]))))
+        moved, turned = (
+            sub(place, vec3(last.positions[site])),
+            log(multiply(turn, inverse(quat(last.orientations[site])))),
+        )
         for kind, rate in enumerate((scale(moved, 1 / h), scale(turned, 1 / h), vec3(accelerations[segment]))):
             running = last.rates[site, kind]
             if sensed[segment, kind] and (last.seen[site, kind] or kind == ACCELERATION):

@@ -17,35 +17,49 @@ from kinebridge_kernels.sensors import ACCELERATION, ORIENTATION, POSITION, Sens
 from kinebridge_kernels.vectors import UP, ZERO, Vec3, add, blend_factor, clip, dot, fill, norm, put3, scale, sub, vec3
 
 _LEVER = 0.3  # m for a radian, so that both channels can be treated in metres
-_BANDWIDTH = 8.0  # rad/s for a still sensor with noise of _USUAL_NOISE. It grows as (motion / noise)^⅔
-_AIDED_BANDWIDTH = 9.0  # when an accelerometer supplies the fast part
+_BANDWIDTH = 12.0  # rad/s for a still sensor with noise of _USUAL_NOISE. It grows as (motion / noise)^⅔
+_AIDED_BANDWIDTH = 8.0  # when an accelerometer supplies the fast part
 _USUAL_NOISE = 0.002  # m
-_SURPRISE_GAIN = 1.5
-_SPEED_TIME = 0.002  # s: a speed counts as the surprise that it would be in this time
-_SURPRISE_TIME = 0.05  # s
-_CALMING_TIME = 0.12  # s
-_DAMPING_RATIO = 0.4
-_SLOW_POLE = 0.5  # of the bandwidth, for the acceleration
+_SURPRISE_GAIN = 2.5
+_SPEED_TIME = 0.005  # s: a speed counts as the surprise that it would be in this time
+_SURPRISE_TIME = 0.07  # s
+_CALMING_TIME = 0.15  # s
+_DAMPING_RATIO = 0.7
+_SLOW_POLE = 0.4  # of the bandwidth, for the acceleration
 _BIAS_POLE = 0.15  # for an accelerometer's bias
-_ACCELERATION_TIME = 0.07  # s for which an acceleration lasts
+_ACCELERATION_TIME = 0.045  # s for which an acceleration lasts
 _FELT_TIME = 0.05  # s
 _QUIETEST = 2e-5  # m
 _NOISE_TIME = 1.5  # s
-_NOISE_SLACK = 2.5  # noisy sensors also sit badly: their spread grows by this many times the noise
-_WANDER = 8.0  # m/s² by which a lost sensor may leave its course
-_AIDED_WANDER = 0.3
-_FADE_TIME = 0.04  # s in which the doubt of a sensor that is back falls by a factor of e
+_NOISE_SLACK = 3.5  # noisy sensors also sit badly: their spread grows by this many times the noise
+_WANDER = 14.0  # m/s² by which a lost sensor may leave its course
+_AIDED_WANDER = 0.22
+_FADE_TIME = 0.028  # s in which the doubt of a sensor that is back falls by a factor of e
 _RETURN_DOUBT = 0.5  # of the gap that it comes back with
 _LOOSEST = 0.2  # m of doubt, beyond which a channel is left out
 _TRUSTED = 0.02  # m of doubt, up to which the prior is told of it
 _BRIEF = 0.05  # s: a shorter silence is only a slow stream, or a lost packet
 _SPIKE = 0.03  # m, and this many times the recent innovations, for a reading to be held back for one frame:
 _SPIKE_RATIO = 6.0
-_HARDEST = 700.0  # m/s²: a reading that would take more is held back for _DISBELIEF seconds
-_DISBELIEF = 0.2
+_USUAL_STEP = 0.017  # s
+_GROWTH = 1.3
+_LONGEST_BRIDGE = 1.0  # s for which an accelerometer alone keeps a course
+_FASTEST = 20.0  # m/s by which a sensor can leave its course
+_DISBELIEF = 0.12  # s after which a jump is believed
+_SWAP_RATIO = 2.5
+_LONGEST_SWAP = 3.0  # s
 _LATEST = 0.08  # s that an accelerometer may be late
-_DELAY_PRIOR = 0.02  # m²/s: how much motion it takes to believe a delay
+_DELAY_PRIOR = 0.01  # m²/s: how much motion it takes to believe a delay
 _DELAY_TIME = 20.0  # s
+
+# A channel's moods:
+NOISE = 0  # m
+_LIVELINESS = 1  # m²
+_DOUBT = 2  # m
+_RUN = 3  # readings in a row
+_SAMPLES = 4  # readings that told of the noise
+_HELD_BACK = 5  # m by which the last reading was off, if it was not believed
+_SWAPPED = 6  # s
 
 
 class Filters(NamedTuple):
@@ -59,7 +73,7 @@ class Filters(NamedTuple):
     values: Floats  # (S, 2, 4)
     rates: Floats  # (S, 2, 2, 3) velocity, and the acceleration that no accelerometer tells
     surprises: Floats  # (S, 2, 3) the running mean of the innovations
-    moods: Floats  # (S, 2, 5) by the constants below
+    moods: Floats  # (S, 2, 7) by the constants above
     trails: Floats  # (S, 2, 3, 4) the last reading, and its first and second differences
     echoes: Floats  # (S, 4, 3) the position's filter run on its own velocity, and the running mean of what is felt
     delays: Floats  # (S, 3) s by which the accelerometer is late, the evidence for that, and its silence
@@ -69,13 +83,10 @@ class Filters(NamedTuple):
     def allocate(spreads: Floats) -> "Filters":
         s = len(spreads)
         readings = np.full((s, 2, 4), np.nan), np.full((s, 3), np.nan), np.zeros((s, 3), bool)
-        shapes = s, (s, 2, 4), (s, 2, 2, 3), (s, 2, 3), (s, 2, 5), (s, 2, 3, 4), (s, 4, 3), (s, 3), (s, 2, 2, 4)
+        shapes = s, (s, 2, 4), (s, 2, 2, 3), (s, 2, 3), (s, 2, 7), (s, 2, 3, 4), (s, 4, 3), (s, 3), (s, 2, 2, 4)
         filters = Filters(spreads, *readings, *(np.zeros(shape) for shape in shapes))
         filters.moods[..., NOISE], filters.delays[:, 2] = _QUIETEST, np.inf
         return filters
-
-
-NOISE, _LIVELINESS, _DOUBT, _RUN, _SAMPLES = range(5)  # m; m²; m; readings in a row; readings that told of the noise
 
 
 @kernel
@@ -142,7 +153,10 @@ def _feel(filters: Filters, sensor: int, h: float, sensors: Sensors) -> None:
     if not sensors.valid[sensor, ACCELERATION]:
         fill(sensors.accelerations[sensor], 0.0)
     mean = vec3(filters.echoes[sensor, 3])
-    put3(filters.echoes[sensor, 3], add(mean, scale(sub(vec3(sensors.accelerations[sensor]), mean), blend_factor(h, _FELT_TIME))))
+    put3(
+        filters.echoes[sensor, 3],
+        add(mean, scale(sub(vec3(sensors.accelerations[sensor]), mean), blend_factor(h, _FELT_TIME))),
+    )
 
 
 @kernel
@@ -150,7 +164,10 @@ def _coast(filters: Filters, sensors: Sensors, sensor: int, channel: int, h: flo
     rates, aided = filters.rates[sensor, channel], _is_aided(sensors, sensor, channel)
     put3(rates[1], scale(vec3(rates[1]), 1.0 if aided else 1 - blend_factor(h, _ACCELERATION_TIME)))
     push = add(vec3(rates[1]), vec3(sensors.accelerations[sensor])) if aided else vec3(rates[1])
-    put4(filters.values[sensor, channel], _moved(channel, quat(filters.values[sensor, channel]), _drift(rates[0], push, h)))
+    put4(
+        filters.values[sensor, channel],
+        _moved(channel, quat(filters.values[sensor, channel]), _drift(rates[0], push, h)),
+    )
     if aided:
         echo = filters.echoes[sensor]
         put3(echo[0], add(vec3(echo[0]), _drift(echo[1], vec3(echo[2]), h)))
@@ -167,8 +184,14 @@ def _drift(velocity: Floats, push: Vec3, h: float) -> Vec3:
 def _expected(filters: Filters, sensors: Sensors, sensor: int, channel: int) -> Quat:
     """The filter runs in its accelerometer's time, which is behind the marker's."""
     delay = filters.delays[sensor, 0] if _is_aided(sensors, sensor, channel) else 0.0
-    ahead = add(scale(vec3(filters.rates[sensor, channel, 0]), delay), scale(vec3(filters.echoes[sensor, 3]), delay**2 / 2))
-    return _moved(channel, quat(filters.values[sensor, channel]), ahead) if delay else quat(filters.values[sensor, channel])
+    ahead = add(
+        scale(vec3(filters.rates[sensor, channel, 0]), delay), scale(vec3(filters.echoes[sensor, 3]), delay**2 / 2)
+    )
+    return (
+        _moved(channel, quat(filters.values[sensor, channel]), ahead)
+        if delay
+        else quat(filters.values[sensor, channel])
+    )
 
 
 @kernel
@@ -178,44 +201,66 @@ def _miss(filters: Filters, sensors: Sensors, sensor: int, channel: int, reader:
 
 @kernel
 def _undo_swaps(filters: Filters, sensors: Sensors, channel: int, h: float) -> None:
-    """Two readings that are each far from their own sensor's course, and on the other's, have changed places."""
+    """Two optical readings that are each far from their own sensor's course, and on the other's, have changed places.
+
+    Only the start of a swap can be seen, and it may be the end of one that was missed. So the labels win in the end.
+    """
     for one in range(len(sensors.bodies)):
-        if filters.fresh[one, channel] and sensors.silence[one, channel] < 2 * _BRIEF:
-            own = norm(_miss(filters, sensors, one, channel, one))
-            for other in range(one if own > 2 * _SPIKE else 0):
-                if filters.fresh[other, channel] and sensors.silence[other, channel] < 2 * _BRIEF:
-                    crossed = norm(_miss(filters, sensors, one, channel, other)) + norm(_miss(filters, sensors, other, channel, one))
-                    if 3 * crossed < own + norm(_miss(filters, sensors, other, channel, other)):
-                        first = quat(filters.readings[one, channel])
-                        put4(filters.readings[one, channel], quat(filters.readings[other, channel]))
-                        put4(filters.readings[other, channel], first)
-                        break
+        mood, swapped = filters.moods[one, channel], False
+        own = _gap(filters, sensors, one, channel, one)
+        for other in range(one if 2 * _SPIKE < own < math.inf else 0):
+            crossed = _gap(filters, sensors, one, channel, other) + _gap(filters, sensors, other, channel, one)
+            if not swapped and _SWAP_RATIO * crossed < min(own, _gap(filters, sensors, other, channel, other)):
+                swapped, first = True, quat(filters.readings[one, channel])
+                if mood[_SWAPPED] < _LONGEST_SWAP:
+                    put4(filters.readings[one, channel], quat(filters.readings[other, channel]))
+                    put4(filters.readings[other, channel], first)
+        mood[_SWAPPED] = mood[_SWAPPED] + h if swapped else max(mood[_SWAPPED] - h, 0.0)
+
+
+@kernel
+def _gap(filters: Filters, sensors: Sensors, sensor: int, channel: int, reader: int) -> float:
+    if (
+        filters.fresh[reader, channel]
+        and max(sensors.silence[sensor, channel], sensors.silence[sensor, POSITION]) < _BRIEF
+    ):
+        return norm(_miss(filters, sensors, sensor, channel, reader))
+    return math.inf
 
 
 @kernel
 def _is_believed(filters: Filters, sensors: Sensors, sensor: int, channel: int, h: float) -> bool:
+    """A surprising reading is held back. If the next is farther off still, it was a blow. If as far, it is a jump."""
     silence, mood = sensors.silence[sensor, channel], filters.moods[sensor, channel]
     if silence > _DISBELIEF:
         return True
-    miss = norm(_miss(filters, sensors, sensor, channel, sensor))
-    if mood[_RUN] > 3 and miss > _SPIKE + _SPIKE_RATIO * (math.sqrt(mood[_LIVELINESS]) + mood[NOISE]):
-        return False
-    return miss < 2 * _SPIKE + _HARDEST * min(silence, 2 * h) ** 2 / 2 + 2 * silence
+    miss, held_back = norm(_miss(filters, sensors, sensor, channel, sensor)), mood[_HELD_BACK]
+    stride = norm(_between(channel, quat(filters.trails[sensor, channel, 0]), quat(filters.readings[sensor, channel])))
+    usual = _SPIKE + _SPIKE_RATIO * (math.sqrt(mood[_LIVELINESS]) + mood[NOISE]) * max(silence / _USUAL_STEP, 1.0)
+    believed = min(miss, stride) < min(usual, _SPIKE + _FASTEST * silence) or (
+        _GROWTH * held_back < miss < _FASTEST * silence and held_back > 0
+    )
+    mood[_HELD_BACK] = 0.0 if believed else miss
+    return believed
 
 
 @kernel
 def _correct(filters: Filters, sensors: Sensors, sensor: int, channel: int, h: float) -> None:
-    mood, rates, elapsed = filters.moods[sensor, channel], filters.rates[sensor, channel], sensors.silence[sensor, channel]
-    aided, value = _is_aided(sensors, sensor, channel), filters.values[sensor, channel]
+    mood, rates, value = filters.moods[sensor, channel], filters.rates[sensor, channel], filters.values[sensor, channel]
+    aided, elapsed = _is_aided(sensors, sensor, channel), sensors.silence[sensor, channel]
+    reading, trail = quat(filters.readings[sensor, channel]), filters.trails[sensor, channel]
     miss = _miss(filters, sensors, sensor, channel, sensor) if elapsed < math.inf else ZERO
-    sensors.silence[sensor, channel] = 0.0
-    _measure_noise(channel, quat(filters.readings[sensor, channel]), h, mood, filters.trails[sensor, channel])
-    if elapsed > _BRIEF + h or norm(miss) > _LOOSEST / 2:
-        mood[_DOUBT] = clip(_RETURN_DOUBT * norm(miss), min(mood[_DOUBT], _TRUSTED), 2 * _TRUSTED)
-    if not (aided and elapsed < 1.0 and norm(miss) < _LOOSEST) and elapsed > _DISBELIEF:  # its course is long lost
-        put4(value, quat(filters.readings[sensor, channel]))
+    recent = elapsed <= _DISBELIEF
+    course = scale(_between(channel, quat(trail[0]), reading), 1 / elapsed) if recent else ZERO
+    sensors.silence[sensor, channel] = mood[_HELD_BACK] = 0.0
+    _measure_noise(channel, reading, h, mood, trail)
+    if elapsed > _BRIEF + h:
+        mood[_DOUBT] = clip(_RETURN_DOUBT * norm(miss), min(mood[_DOUBT], _TRUSTED), 2 * _TRUSTED) * (h < math.inf)
+    if norm(miss) > _LOOSEST / 2 or not (recent or (aided and elapsed < _LONGEST_BRIDGE)):  # too far off to be mended
+        put4(value, reading)
         fill(rates, 0.0)
-        mood[_LIVELINESS], mood[_DOUBT] = _SPIKE**2, mood[_DOUBT] * (h < math.inf)
+        put3(rates[0], course if norm(course) < _FASTEST else ZERO)
+        mood[_LIVELINESS] = _SPIKE**2
         fill(filters.echoes[sensor, : 3 * (channel == POSITION)], 0.0)
         return
 
@@ -283,7 +328,9 @@ def _put_target(filters: Filters, sensors: Sensors, sensor: int, channel: int, s
     """Through two running means, each of which lags by half the user's setting."""
     value = _expected(filters, sensors, sensor, channel)
     for stage in filters.smoothed[sensor, channel]:
-        value = _moved(channel, quat(stage), scale(_between(channel, quat(stage), value), share)) if share < 1 else value
+        value = (
+            _moved(channel, quat(stage), scale(_between(channel, quat(stage), value), share)) if share < 1 else value
+        )
         put4(stage, value)
     if channel == POSITION:
         put3(sensors.positions[sensor], (value[0], value[1], value[2]))

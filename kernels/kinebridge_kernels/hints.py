@@ -14,7 +14,9 @@ class Hints(NamedTuple):
     velocity: Floats  # (3,) m/s, of the pelvis in the world
     spreads: Floats  # (2,) rad and m/s: how far off those two may be. Infinite if the prior gives no hints
     rates: Floats  # (23, 3) rad/s: each segment's turning against its parent, in its own axes
-    stillness: Floats  # (4,) the chance that the left ankle, the left ball, the right ankle and the right ball are at rest
+    stillness: (
+        Floats  # (4,) the chance that the left ankle, the left ball, the right ankle and the right ball are at rest
+    )
 
     @staticmethod
     def allocate(bodies: int = 23) -> "Hints":

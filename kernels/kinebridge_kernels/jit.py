@@ -1,5 +1,6 @@
 """The decorator and array types that every kernel uses."""
 
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -25,7 +26,7 @@ def kernel(function: Function) -> Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_CACHE or "")  # read only while decorating
     try:
-        return numba.njit(
+        compiled = numba.njit(
             function,
             cache=_CACHE is not None,
             fastmath=_FAST_MATH,
@@ -36,6 +37,10 @@ def kernel(function: Function) -> Function:
         )
     finally:
         numba.config.CACHE_DIR = users_folder
+    if files := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+        # Numba numbers a kernel's files from 1, so two processes that compile at once could mix up its signatures.
+        files._data_name = lambda number: f"{files._index_name[:-4]}.{os.getpid()}-{number}.nbc"
+    return compiled
 
 
 def prepare(function: Function, *arguments: object) -> Function:

@@ -21,8 +21,8 @@ SPREADS = VELOCITY + 3  # of those two
 STILLNESS = SPREADS + 2  # log odds
 OUTPUTS = STILLNESS + 4
 
-_RATE_TIME = 0.012  # s over which the pose's rate of change is averaged
-_DOUBT = 1.15  # on the stated spreads: a stranger is harder than the performers who were fitted
+_RATE_TIME = 0.01  # s over which the pose's rate of change is averaged
+_DOUBT = 1.25  # on the stated spreads: a stranger is harder than the performers who were fitted
 
 
 class Learner(NamedTuple):
@@ -51,17 +51,36 @@ def estimate_learned(
 ) -> None:
     """An infinite step h starts afresh. The outputs must hold the last frame's."""
     steady, outputs = h < math.inf, learner.outputs
-    for site, segment in enumerate(learner.sites.segments):  # a sensor that comes or goes moves the estimate, not the body
-        steady &= learner.history.seen[site, 0] == sensed[segment, 0] and learner.history.seen[site, 1] == sensed[segment, 1]
+    for site, segment in enumerate(
+        learner.sites.segments
+    ):  # a sensor that comes or goes moves the estimate, not the body
+        steady &= (
+            learner.history.seen[site, 0] == sensed[segment, 0] and learner.history.seen[site, 1] == sensed[segment, 1]
+        )
     heading = encode(
-        learner.sites, learner.size, floor, h, positions, orientations, accelerations, sensed, learner.history, learner.features
+        learner.sites,
+        learner.size,
+        floor,
+        h,
+        positions,
+        orientations,
+        accelerations,
+        sensed,
+        learner.history,
+        learner.features,
     )
     run_network(learner.layers, h, learner.features, learner.activity, outputs)
 
     if h == math.inf:
         fill(hints_out.rates, 0.0)
     world, share = exp(scale(UP, heading)), steady * blend_factor(h, _RATE_TIME)
-    _put_turn(multiply(world, _from_axes(_read(outputs, PELVIS), _read(outputs, PELVIS + 3))), h, share, hints_out.pelvis, hints_out.rates[0])
+    _put_turn(
+        multiply(world, _from_axes(_read(outputs, PELVIS), _read(outputs, PELVIS + 3))),
+        h,
+        share,
+        hints_out.pelvis,
+        hints_out.rates[0],
+    )
     for joint in range(len(rotations_out)):
         _put_turn(exp(_read(outputs, TURNS + 3 * joint)), h, share, rotations_out[joint], hints_out.rates[joint + 1])
     put3(hints_out.velocity, scale(rotate(world, _read(outputs, VELOCITY)), learner.size))

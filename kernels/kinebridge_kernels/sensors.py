@@ -17,8 +17,8 @@ POSITION, ORIENTATION, ACCELERATION = range(3)  # what a sensor may read. The fi
 FARTHEST = 1e5  # m from the origin
 _SHORTEST_QUATERNION = 1e-3
 _HARDEST = 2000.0  # m/s²
-_FELT_MASS = 1.0  # times its segment's: the weight of an accelerometer against the body's own inertia
-_EASE_TIME = 0.05  # s
+_FELT_MASS = 0.7  # times its segment's: the weight of an accelerometer against the body's own inertia
+_EASE_TIME = 0.03  # s
 _CLOSING_SPEED = (5.0, 14.0)  # m/s, rad/s
 OUTLIER = (0.02, 0.1)  # m, rad: a channel that the body misses by this much has half its stiffness
 _LONGEST_STEP = (0.2, 0.8)  # m, rad: the linearisation is trusted this far
@@ -47,7 +47,7 @@ class Sensors(NamedTuple):
     @staticmethod
     def allocate(bodies: Ints, offsets: Floats, mountings: Floats) -> "Sensors":
         s = len(bodies)
-        targets = *(np.zeros((s, width)) for width in (3, 4, 3)), np.zeros((s, 3), bool), np.zeros((s, 3), bool)
+        targets = np.zeros((s, 3)), np.zeros((s, 4)), np.zeros((s, 3)), np.zeros((s, 3), bool), np.zeros((s, 3), bool)
         asked = np.ones((s, 2)), np.ones((s, 2)), np.zeros((s, 2, 3)), np.zeros((s, 2))
         carried = np.full((s, 2), np.inf), np.zeros((s, 2, 3)), np.zeros((s, 2)), np.full((s, 3), np.nan)
         return Sensors(bodies, offsets, mountings, *targets, *asked, *carried)
@@ -130,7 +130,9 @@ def add_sensor_rows(model: Model, sensors: Sensors, posture: Posture, gain: floa
 
 
 @kernel
-def add_acceleration_rows(model: Model, sensors: Sensors, posture: Posture, predicted: Posture, h: float, rows: Rows) -> None:
+def add_acceleration_rows(
+    model: Model, sensors: Sensors, posture: Posture, predicted: Posture, h: float, rows: Rows
+) -> None:
     """After Malleson et al. 2017: the second difference of a sensor's point against its accelerometer.
 
     Where the sensor also has a position, its filter has already used the reading.
@@ -138,18 +140,33 @@ def add_acceleration_rows(model: Model, sensors: Sensors, posture: Posture, pred
     for sensor, body in enumerate(sensors.bodies):
         course, offset = vec3(sensors.courses[sensor]), vec3(sensors.offsets[sensor])
         if sensors.valid[sensor, ACCELERATION] and not sensors.valid[sensor, POSITION] and math.isfinite(course[0]):
-            point, way = world_point(predicted, body, offset), scale(add(course, scale(vec3(sensors.accelerations[sensor]), h)), h)
+            point, way = (
+                world_point(predicted, body, offset),
+                scale(add(course, scale(vec3(sensors.accelerations[sensor]), h)), h),
+            )
             error = sub(add(world_point(posture, body, offset), way), point)
             for k in range(3):
-                add_point_row(rows, body, sub(point, vec3(predicted.positions[0])), AXES[k], error[k], _FELT_MASS * model.masses[body] / h**2)
+                add_point_row(
+                    rows,
+                    body,
+                    sub(point, vec3(predicted.positions[0])),
+                    AXES[k],
+                    error[k],
+                    _FELT_MASS * model.masses[body] / h**2,
+                )
 
 
 @kernel
-def note_courses(sensors: Sensors, posture: Posture, h: float, arrived: bool) -> None:
-    """Call it before a step moves the body, and again after."""
+def start_courses(sensors: Sensors, posture: Posture) -> None:
+    for sensor, body in enumerate(sensors.bodies):
+        put3(sensors.courses[sensor], world_point(posture, body, vec3(sensors.offsets[sensor])))
+
+
+@kernel
+def finish_courses(sensors: Sensors, posture: Posture, h: float) -> None:
     for sensor, body in enumerate(sensors.bodies):
         point = world_point(posture, body, vec3(sensors.offsets[sensor]))
-        put3(sensors.courses[sensor], scale(sub(point, vec3(sensors.courses[sensor])), 1 / h) if arrived else point)
+        put3(sensors.courses[sensor], scale(sub(point, vec3(sensors.courses[sensor])), 1 / h))
 
 
 @kernel
@@ -183,7 +200,12 @@ def measure_residuals(sensors: Sensors, posture: Posture) -> float:
 
 @kernel
 def gather_evidence(
-    sensors: Sensors, posture: Posture, positions_out: Floats, orientations_out: Floats, accelerations_out: Floats, sensed_out: Flags
+    sensors: Sensors,
+    posture: Posture,
+    positions_out: Floats,
+    orientations_out: Floats,
+    accelerations_out: Floats,
+    sensed_out: Flags,
 ) -> None:
     """Where each body is: by its sensors where it has any, by the posture elsewhere."""
     copy(posture.positions, positions_out)

@@ -1,9 +1,9 @@
-"""One frame, as named stages. The prior is asked between `predict` and `advance`."""
+"""One frame, as named stages. The prior is asked between `predict` and `follow`."""
 
 from kinebridge_kernels.actuation import apply_contacts, move_body, solve_torques, spare_the_root
+from kinebridge_kernels.confidence import rate_segments
 from kinebridge_kernels.contacts import estimate_contacts, observe_surface, summarise_patches
 from kinebridge_kernels.dynamics import update_dynamics
-from kinebridge_kernels.confidence import rate_segments
 from kinebridge_kernels.headings import correct_headings
 from kinebridge_kernels.jit import Flags, Floats, kernel
 from kinebridge_kernels.kinematics import forward_kinematics, integrate
@@ -14,16 +14,17 @@ from kinebridge_kernels.sensors import (
     Sensors,
     add_acceleration_rows,
     add_sensor_rows,
-    note_courses,
+    finish_courses,
     gather_evidence,
     measure_residuals,
+    start_courses,
     update_errors,
 )
 from kinebridge_kernels.support import FLYING, LEGS_SEEN, add_ground_rows, add_pelvis_rows, update_coverage
 from kinebridge_kernels.surface import Surface
 from kinebridge_kernels.tracking import damp_excess_torque, set_angle_limits, solve_tracking, tracked_twists
 from kinebridge_kernels.vectors import clip, fill, vec3
-from kinebridge_kernels.workspace import Data, Gains
+from kinebridge_kernels.workspace import Actuation, Gains, Tracking
 
 DYNAMICS, CONSTRAINTS, TRACKING, CONTACTS, TORQUES, MOTION = (1 << bit for bit in range(6))
 EVERY_STAGE = 2 * MOTION - 1
@@ -54,54 +55,71 @@ def look_ahead(model: Model, posture: Posture, velocity: Floats, h: float, ahead
     integrate(model, posture, velocity, h, ahead_out)
     for body in range(1, len(model.parents)):
         (x, y, z), limits = log(quat(ahead_out.rotations[body])), model.angle_limits[3 * body - 3 :]
-        within = clip(x, limits[0, 0], limits[0, 1]), clip(y, limits[1, 0], limits[1, 1]), clip(z, limits[2, 0], limits[2, 1])
+        within = (
+            clip(x, limits[0, 0], limits[0, 1]),
+            clip(y, limits[1, 0], limits[1, 1]),
+            clip(z, limits[2, 0], limits[2, 1]),
+        )
         put4(ahead_out.rotations[body], exp(within))
     forward_kinematics(model, ahead_out)
 
 
 @kernel
-def advance(model: Model, surface: Surface, gains: Gains, h: float, stages: int, data: Data) -> float:
-    """Run the chosen stages of a step of h seconds. Returns the worst miss of a sensor, as `measure_residuals` does."""
-    posture, predicted, dynamics, filters, sensors, hints, support, rows, spring, limits, torque_limits = data[:11]
-    system, contacts, energy = data.system, data.contacts, gains.energy
+def follow(model: Model, surface: Surface, gains: Gains, h: float, stages: int, data: Tracking) -> None:
+    """The first half of a step of h seconds: the motion that sensors, prior and ground ask for."""
+    posture, predicted, dynamics, sensors, hints, support, rows, spring, limits, system, lift = data
+    energy, moving = gains.energy, gains.moving
     if stages & DYNAMICS:
         update_dynamics(model, posture, system.velocity, dynamics)
     if stages & CONSTRAINTS:  # linearised at the predicted posture
         rows.used[0] = 0
         add_sensor_rows(model, sensors, predicted, gains.sensor_gain, rows, system.bracing)
-        if gains.moving:
+        if moving:
             add_acceleration_rows(model, sensors, posture, predicted, h, rows)
         update_coverage(sensors, support)
         add_pelvis_rows(support, hints, predicted, system.velocity, energy, gains.prior_lag, h, rows)
-        add_ground_rows(model, surface, support, hints, spring.rotations, posture, predicted, energy, gains.moving, h, rows)
-        update_prior_spring(predicted, energy, gains.moving * h, spring)
+        add_ground_rows(
+            model, surface, support, hints, spring.rotations, posture, predicted, energy, lift[0], moving, h, rows
+        )
+        update_prior_spring(predicted, energy, moving * h, spring)
         if gains.null_space:
             project_prior_spring(model.parents, predicted.axes, rows, system.basis, spring)
         set_angle_limits(model, posture, predicted, h, limits)
     if stages & TRACKING:  # again with more damping, while it takes more torque than the body has
         fill(system.joint_damping, 0.0)
         for remaining in range(gains.filter_passes, -1, -1):
-            solve_tracking(model, gains, predicted, dynamics, rows, spring, hints, support.coverage[FLYING], h, limits, system)
+            solve_tracking(
+                model, gains, predicted, dynamics, rows, spring, hints, support.coverage[FLYING], h, limits, system
+            )
             if not remaining or not damp_excess_torque(model, gains, predicted, dynamics, spring, h, rows, system):
                 break
+
+
+@kernel
+def actuate(model: Model, surface: Surface, gains: Gains, h: float, stages: int, data: Actuation) -> float:
+    """The second half: the forces that give that motion, and their effect. Returns what `measure_residuals` does."""
+    posture, dynamics, sensors, coverage, precision, headings, limits, torque_limits, system, contacts, confidences = (
+        data
+    )
     if stages & CONTACTS:
         weight = GRAVITY * dynamics.mass[0, 0]
         tracked_twists(model, posture, system)
         observe_surface(surface, posture, dynamics.twists, system.twists, contacts)
-        velocity, legs_seen = vec3(system.velocity), support.coverage[LEGS_SEEN]
-        estimate_contacts(surface, posture, system.needed, weight, velocity, legs_seen, h, contacts)
+        estimate_contacts(
+            surface, posture, system.needed, weight, vec3(system.velocity), coverage[LEGS_SEEN], h, contacts
+        )
         apply_contacts(model, surface, posture, weight, contacts, system)
         summarise_patches(surface, weight, contacts)
     if stages & TORQUES:
         spare_the_root(gains, dynamics, h, limits, system)
         solve_torques(model, dynamics, h, torque_limits, system)
     if stages & MOTION:
-        note_courses(sensors, posture, h, False)
+        start_courses(sensors, posture)
         move_body(model, dynamics, h, system, posture)
-        note_courses(sensors, posture, h, True)
+        finish_courses(sensors, posture, h)
     worst = measure_residuals(sensors, posture)
     if stages & MOTION:
-        correct_headings(sensors, h, filters.headings)
+        correct_headings(sensors, h, headings)
     if stages & CONTACTS:
-        rate_segments(model, sensors, spring.precision, energy, system.twists, data.confidences)
+        rate_segments(model, sensors, precision, gains.energy, system.twists, confidences)
     return worst

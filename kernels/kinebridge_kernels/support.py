@@ -16,20 +16,23 @@ from kinebridge_kernels.vectors import AXES, UP, add, blend_factor, clip, cross,
 
 _PATIENCE = 1.0  # s without a sensor before its stand-in takes over
 _TILT_SPREAD = 0.06  # rad
-_PELVIS_DOUBT = 1.0
+_PELVIS_DOUBT = 0.65
 _GRIP = 600.0  # s/m²: a planted point's damping over the energy, for legs that IMUs see
-_PLACED_GRIP = 1500.0
-_BLIND_GRIP = 600.0
-_UNSURE = 0.4  # a point that is less surely still is not held
-_BLIND_UNSURE = 0.3  # the same, for legs that no sensor sees
-_BLIND_SURE = 0.7
-_ANKLE_GRIP = 0.5  # of the ball's
-_FLOOR_SPREAD = 0.02  # m, for a planted foot
+_PLACED_GRIP = 2500.0
+_BLIND_GRIP = 650.0
+_UNSURE = 0.15  # a point that is less surely still is not held
+_BLIND_UNSURE = 0.35  # the same, for legs that no sensor sees
+_BLIND_SURE = 0.85
+_ANKLE_GRIP = 0.4  # of the ball's
+_FLOOR_SPREAD = 0.03  # m, for a planted foot
 _HARD_SPREAD = 0.01  # m, against sinking
 _TERRAIN = 0.03  # m over the floor, from which legs that are seen are believed to stand on something else
 _LONGEST_PULL = 0.05  # m
 _CLEARANCE = 0.02  # s: a swinging foot that nothing sees is lifted by its speed times this,
 _HIGHEST_CLEARANCE = 0.04  # m
+_BORNE = 0.7  # body weights of lift that surely come from a foot
+_BRISK = 0.6  # m/s: at a run, a foot is hardly ever still
+_FAINTEST = 0.1
 _STRIDE = 0.25  # m from where the prior wants a planted foot, at which it takes a step
 _FOOT_LEVER = 0.25  # m for a radian of twist
 _STEP_TIME = 0.3  # s
@@ -63,7 +66,9 @@ class Support(NamedTuple):
 @kernel
 def update_coverage(sensors: Sensors, support: Support) -> None:
     coverage = support.coverage
-    coverage[PLACED] = coverage[LEGS_PLACED] = coverage[LEGS_SEEN] = coverage[PELVIS_SEEN] = coverage[TRUNK_SEEN] = False
+    coverage[PLACED] = coverage[LEGS_PLACED] = coverage[LEGS_SEEN] = coverage[PELVIS_SEEN] = coverage[TRUNK_SEEN] = (
+        False
+    )
     fill(support.firmness, 0.0)
     for sensor, side in enumerate(support.sides):
         placed, turned = sensors.silence[sensor, POSITION] < _PATIENCE, sensors.trusted[sensor, ORIENTATION]
@@ -78,7 +83,14 @@ def update_coverage(sensors: Sensors, support: Support) -> None:
 
 @kernel
 def add_pelvis_rows(
-    support: Support, hints: Hints, predicted: Posture, velocity: Floats, energy: float, lag: float, h: float, rows: Rows
+    support: Support,
+    hints: Hints,
+    predicted: Posture,
+    velocity: Floats,
+    energy: float,
+    lag: float,
+    h: float,
+    rows: Rows,
 ) -> None:
     """Toward the prior's orientation, damped like its joints. A prior without hints can only keep it upright."""
     pelvis = quat(predicted.orientations[0])
@@ -90,7 +102,9 @@ def add_pelvis_rows(
         catching_up = rotate(pelvis, scale(sub(vec3(hints.rates[0]), vec3(velocity[3:])), lag))
         error = scale(add(log(multiply(quat(hints.pelvis), inverse(pelvis))), catching_up), h / (h + lag))
         for k in range(3):
-            add_turn_row(rows, 0, AXES[k], error[k], energy * (h + lag) / h / (_PELVIS_DOUBT * hints.spreads[PELVIS_SPREAD]) ** 2)
+            add_turn_row(
+                rows, 0, AXES[k], error[k], energy * (h + lag) / h / (_PELVIS_DOUBT * hints.spreads[PELVIS_SPREAD]) ** 2
+            )
 
 
 @kernel
@@ -103,17 +117,25 @@ def add_ground_rows(
     posture: Posture,
     predicted: Posture,
     energy: float,
+    lift: float,
     moving: bool,
     h: float,
     rows: Rows,
 ) -> None:
-    """`expected` are the prior's joint rotations. Unless `moving`, the body is being found, and only the floor acts."""
+    """`expected` are the prior's joint rotations, and `lift` the body weights that held the body up just now.
+
+    Unless `moving`, the body is being found, and only the floor acts.
+    """
     lowest = locate_surface(surface, predicted, support.points, support.normals)
     _find_stillness(support, hints, posture, predicted, h)
+    if not support.coverage[LEGS_SEEN]:
+        _keep_a_foot_down(support, hints, lift)
     if moving and not support.coverage[LEGS_SEEN]:
         _take_steps(model, support, expected, predicted, h)
     planted = max(support.stillness[0], support.stillness[1], support.stillness[2], support.stillness[3])
-    support.coverage[FLYING] = moving and not support.coverage[PLACED] and planted < _UNSURE / 2 and lowest > support.floor + _BEARING_DEPTH
+    support.coverage[FLYING] = (
+        moving and not support.coverage[PLACED] and planted < _UNSURE / 2 and lowest > support.floor + _BEARING_DEPTH
+    )
     _add_floor_rows(surface, support, hints, posture, predicted, lowest, energy, moving * h, rows)
     if moving:
         _add_grip_rows(support, posture, predicted, energy / h, rows)
@@ -136,14 +158,27 @@ def _find_stillness(support: Support, hints: Hints, posture: Posture, predicted:
 
 
 @kernel
+def _keep_a_foot_down(support: Support, hints: Hints, lift: float) -> None:
+    """Unsure which foot bears the weight, the prior may doubt both. But a body that is not falling stands on one."""
+    stillness = support.stillness
+    likeliest = max(stillness[0], stillness[1], stillness[2], stillness[3], _FAINTEST)
+    borne = clip(lift / _BORNE, 0.0, 1.0) / (1 + (norm(vec3(hints.velocity)) / _BRISK) ** 4)
+    for point in range(4):
+        stillness[point] *= max(borne / likeliest, 1.0)
+
+
+@kernel
 def _take_steps(model: Model, support: Support, expected: Floats, predicted: Posture, h: float) -> None:
-    """A body can shuffle or turn too slowly for the prior to see a step. The foot that is left behind then takes one."""
+    """A body can shuffle or turn too slowly for the prior to see a step. The foot that is left behind takes one."""
     farthest, behind = _STRIDE, -1
     for side, foot in enumerate(support.feet):
         support.steps[side] = max(support.steps[side] - h, 0.0)
         turn, wanted = quat(predicted.orientations[0]), vec3(predicted.positions[0])
         for body in range(foot - 2, foot + 2):
-            wanted, turn = add(wanted, rotate(turn, vec3(model.offsets[body]))), multiply(turn, quat(expected[body - 1]))
+            wanted, turn = (
+                add(wanted, rotate(turn, vec3(model.offsets[body]))),
+                multiply(turn, quat(expected[body - 1])),
+            )
         x, _, z = sub(wanted, vec3(predicted.positions[foot + 1]))
         twist = log(multiply(turn, inverse(quat(predicted.orientations[foot + 1]))))[1]
         strain = norm((x, _FOOT_LEVER * twist, z))
@@ -159,14 +194,20 @@ def _take_steps(model: Model, support: Support, expected: Floats, predicted: Pos
 def _add_grip_rows(support: Support, posture: Posture, predicted: Posture, stiffness: float, rows: Rows) -> None:
     """Dampers, not springs: a sensor that insists can always drag a foot along, and nothing snaps when it is let go."""
     unsure, sure = (_UNSURE, 1.0) if support.coverage[LEGS_SEEN] else (_BLIND_UNSURE, _BLIND_SURE)
-    stiffness *= _PLACED_GRIP if support.coverage[LEGS_PLACED] else _GRIP if support.coverage[LEGS_SEEN] else _BLIND_GRIP
+    stiffness *= (
+        _PLACED_GRIP if support.coverage[LEGS_PLACED] else _GRIP if support.coverage[LEGS_SEEN] else _BLIND_GRIP
+    )
     for point in range(4):
         body = support.feet[point // 2] + point % 2
-        grip = (1.0 if point % 2 else _ANKLE_GRIP) * clip((support.stillness[point] - unsure) / (sure - unsure), 0.0, 1.0) ** 3
+        grip = (1.0 if point % 2 else _ANKLE_GRIP) * clip(
+            (support.stillness[point] - unsure) / (sure - unsure), 0.0, 1.0
+        ) ** 3
         slip = sub(vec3(posture.positions[body]), vec3(predicted.positions[body]))
         arm = sub(vec3(predicted.positions[body]), vec3(predicted.positions[0]))
         for k in range(3 if grip else 0):
-            add_point_row(rows, body, arm, AXES[k], slip[k], stiffness * grip * (support.firmness[point // 2] if k == 1 else 1.0))
+            add_point_row(
+                rows, body, arm, AXES[k], slip[k], stiffness * grip * (support.firmness[point // 2] if k == 1 else 1.0)
+            )
 
 
 @kernel
@@ -181,18 +222,20 @@ def _add_floor_rows(
     h: float,
     rows: Rows,
 ) -> None:
-    """Nothing sinks, and the lowest part of a planted foot is drawn down. A foot that a sensor places tells the level."""
+    """Nothing sinks, and a planted foot's lowest part is drawn down. A foot that a sensor places tells the level."""
     coverage, soles = support.coverage, (_sole_height(surface, support, 0), _sole_height(surface, support, 1))
     for side in range(2):
         if not coverage[LEGS_PLACED]:
             support.levels[side] = support.floor
         elif support.firmness[side] > 0.5:
             rate = blend_factor(h, _LEVEL_TIME) * support.stillness[2 * side + 1] if h else 1.0
-            support.levels[side] += (rate if soles[side] > support.levels[side] else 1.0) * (soles[side] - support.levels[side])
+            support.levels[side] += (rate if soles[side] > support.levels[side] else 1.0) * (
+                soles[side] - support.levels[side]
+            )
     for site, body in enumerate(surface.bodies):
         side, height = surface.patches[site], support.points[site, 1]
         level, pull = min(support.levels[0], support.levels[1]), 0.0
-        if side < 2 and support.firmness[side] or side >= 2 and coverage[LEGS_PLACED]:
+        if (side < 2 and support.firmness[side]) or (side >= 2 and coverage[LEGS_PLACED]):
             continue
         if side < 2 and height == soles[side] and not coverage[LEGS_PLACED]:
             pull = max(support.stillness[2 * side], support.stillness[2 * side + 1]) ** 2
@@ -202,7 +245,9 @@ def _add_floor_rows(
             else:
                 pull /= 1 + ((height - level) / _TERRAIN) ** 2
         if side < 2 and h and not coverage[LEGS_SEEN]:
-            x, _, z = sub(vec3(predicted.positions[support.feet[side] + 1]), vec3(posture.positions[support.feet[side] + 1]))
+            x, _, z = sub(
+                vec3(predicted.positions[support.feet[side] + 1]), vec3(posture.positions[support.feet[side] + 1])
+            )
             level += min(_CLEARANCE * math.hypot(x, z) / h, _HIGHEST_CLEARANCE) * (1 - pull)
         weight = 1 / _HARD_SPREAD**2 if height < level else pull / _FLOOR_SPREAD**2
         if weight:

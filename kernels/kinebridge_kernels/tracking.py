@@ -12,7 +12,7 @@ from kinebridge_kernels.model import GRAVITY, ROOT_DOFS, Model, Posture
 from kinebridge_kernels.prior_rows import PriorSpring
 from kinebridge_kernels.rotations import log, log_jacobian, quat
 from kinebridge_kernels.rows import Rows, add_rows_to_system
-from kinebridge_kernels.vectors import Vec3, add_scaled, blend_factor, clip, copy, fill, inner, norm, put3, sub
+from kinebridge_kernels.vectors import add_scaled, blend_factor, clip, copy, fill, inner, norm, put3, sub
 from kinebridge_kernels.workspace import Gains, System
 
 _ROOT_DRAG = 0.5  # 1/s: brings a body that nothing sees to rest, if the prior does not
@@ -66,8 +66,14 @@ def solve_tracking(
             matrix[i, j] = dynamics.mass[i, j] + h * (h + lag) * spring.stiffness[i, j]
         matrix[i, i] += h * (h * system.bracing[i] + gains.viscosity[i] + system.joint_damping[i])
         rhs[i] = h * (spring.force[i] - lag * inner(spring.stiffness[i], unforeseen) - dynamics.coriolis[i])
-        drag = (hints.spreads[VELOCITY_SPREAD] == math.inf and not flying) * _ROOT_DRAG * dynamics.mass[i, i] if i < ROOT_DOFS else leak * system.joint_damping[i]
-        rhs[i] -= h * (drag * system.velocity[i] + gains.viscosity[i] * unforeseen[i] + flying * GRAVITY * dynamics.mass[1, i])
+        drag = (
+            (hints.spreads[VELOCITY_SPREAD] == math.inf and not flying) * _ROOT_DRAG * dynamics.mass[i, i]
+            if i < ROOT_DOFS
+            else leak * system.joint_damping[i]
+        )
+        rhs[i] -= h * (
+            drag * system.velocity[i] + gains.viscosity[i] * unforeseen[i] + flying * GRAVITY * dynamics.mass[1, i]
+        )
     add_rows_to_system(model.parents, predicted.axes, rows, h, matrix, rhs)
     factorise(matrix)
     solve(matrix, rhs)

@@ -9,7 +9,7 @@ from kinebridge_kernels.contacts import Contacts
 from kinebridge_kernels.dynamics import Dynamics
 from kinebridge_kernels.filtering import Filters
 from kinebridge_kernels.hints import Hints
-from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_kernels.model import ROOT_DOFS, Posture
 from kinebridge_kernels.prior_rows import PriorSpring
 from kinebridge_kernels.rows import Rows
@@ -53,6 +53,36 @@ class System(NamedTuple):
         return System(*(np.zeros(shape) for shape in shapes))
 
 
+class Tracking(NamedTuple):
+    """The parts of `Data` for each half of a step. Apart, the halves compile side by side and in less memory."""
+
+    posture: Posture
+    predicted: Posture
+    dynamics: Dynamics
+    sensors: Sensors
+    hints: Hints
+    support: Support
+    rows: Rows
+    spring: PriorSpring
+    limits: Boxes
+    system: System
+    lift: Floats
+
+
+class Actuation(NamedTuple):
+    posture: Posture
+    dynamics: Dynamics
+    sensors: Sensors
+    coverage: Flags
+    precision: Floats
+    headings: Floats
+    limits: Boxes
+    torque_limits: Boxes
+    system: System
+    contacts: Contacts
+    confidences: Floats
+
+
 class Data(NamedTuple):
     posture: Posture  # q, carried between frames
     predicted: Posture  # q + h v, where the constraints are linearised
@@ -69,8 +99,21 @@ class Data(NamedTuple):
     contacts: Contacts
     confidences: Floats  # (B,)
 
+    def halves(self) -> tuple[Tracking, Actuation]:
+        parts = self._asdict() | {
+            "lift": self.contacts.lift,
+            "coverage": self.support.coverage,
+            "precision": self.spring.precision,
+            "headings": self.filters.headings,
+        }
+        return Tracking(*map(parts.__getitem__, Tracking._fields)), Actuation(
+            *map(parts.__getitem__, Actuation._fields)
+        )
+
     @staticmethod
-    def allocate(bodies: int, surface: Surface, filters: Filters, sensors: Sensors, support: Support, spring: PriorSpring) -> "Data":
+    def allocate(
+        bodies: int, surface: Surface, filters: Filters, sensors: Sensors, support: Support, spring: PriorSpring
+    ) -> "Data":
         n, sites = 3 * bodies + 3, len(surface.bodies)
         return Data(
             posture=Posture.allocate(bodies),

@@ -50,6 +50,16 @@ def exp(turns: ArrayLike) -> Floats:
     return np.concatenate([np.cos(angle / 2), v * np.sinc(angle / (2 * np.pi)) / 2], axis=-1)
 
 
+def about_up(angles: ArrayLike) -> Floats:
+    return exp(np.multiply.outer(angles, UP))
+
+
+def continuous(track: Floats) -> Floats:
+    """The same rotations without jumps of sign along the first axis, so that their four numbers can be averaged."""
+    flips = np.cumsum(np.sum(track[1:] * track[:-1], axis=-1, keepdims=True) < 0, axis=0)
+    return np.concatenate([track[:1], np.where(flips % 2, -track[1:], track[1:])])
+
+
 def log(q: Floats) -> Floats:
     """The shortest rotation vector."""
     return unit(q[..., 1:]) * np.copysign(angle(q), q[..., 0])[..., None]

@@ -59,7 +59,8 @@ def test_options(walk, options):
 
 
 def test_cutting_a_take_short_changes_no_earlier_pose(walk):
-    whole, cut = follow(walk), follow(part(walk, 0, 3))
+    sensors, take = worn(walk)
+    whole, cut = track(walk.body, sensors, take), track(walk.body, sensors, take.between(0, 3))
     assert_array_equal(cut.rotations, whole.rotations[:180])
     assert_array_equal(cut.contact_forces, whole.contact_forces[:180])
 

@@ -5,13 +5,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kinebridge import Body, Sensor
-from kinebridge.tracking.workspace import allocate, make_gains
+from kinebridge.tracking.workspace import allocate
 from kinebridge_kernels.kinematics import forward_kinematics, integrate
 from kinebridge_kernels.model import Posture
 from kinebridge_kernels.prior_rows import project_prior_spring, update_prior_spring
 from kinebridge_kernels.rotations import exp, log
 from kinebridge_kernels.rows import row_jacobian
-from kinebridge_kernels.sensors import add_sensor_rows, screen_readings, sensor_error, update_errors
+from kinebridge_kernels.sensors import add_sensor_rows, sensor_error, update_errors
 from kinebridge_kernels.tracking import set_angle_limits
 from kinebridge_retarget import quaternions as quat
 
@@ -25,14 +25,14 @@ def data(request):
     rng = np.random.default_rng(request.param)
     names = "head", "left_hand", "right_foot"
     worn = [Sensor(name, None, rng.normal(0, 0.1, 3), rng.normal(size=4)) for name in names]
-    data = allocate(BODY, worn, make_gains(BODY, True, False), 0.0)
+    data = allocate(BODY, worn, 0.0)
     posture, sensors, spring = data.posture, data.sensors, data.spring
     posture.positions[0], posture.rotations[:] = rng.normal(size=3), quat.exp(rng.normal(0, 0.6, (23, 3)))
     forward_kinematics(MODEL, posture)
     world_body = posture.orientations[sensors.bodies]
     sensors.positions[:] = posture.positions[sensors.bodies] + quat.rotate(world_body, sensors.offsets)
     sensors.orientations[:] = quat.multiply(world_body, sensors.mountings)
-    screen_readings(sensors.positions, sensors.orientations, sensors.valid)
+    sensors.orientations[:], sensors.valid[:] = quat.unit(sensors.orientations), True
     update_errors(sensors, posture, 0.01)
     add_sensor_rows(MODEL, sensors, posture, 1.0, data.rows, data.system.bracing)
     root = rng.normal(size=(66, 80))

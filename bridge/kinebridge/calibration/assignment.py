@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from kinebridge.body.body import Body
 from kinebridge.calibration.size import STANDING_HEIGHTS
 from kinebridge.calibration.stance import Stance
-from kinebridge.calibration.tpose import about_up, with_arms_lowered
+from kinebridge.calibration.tpose import with_arms_lowered
 from kinebridge.devices.device import Traits
 from kinebridge.tracking.observations import Sensor
 from kinebridge_kernels.jit import Floats
@@ -52,7 +52,7 @@ def assign_sites(
         from_head = np.array([points[name] - points[head] for name in (*near, *known)])
         unfit = np.outer([traits[name].in_hand for name in near], [not site.endswith("hand") for site in open_sites])
         facing = _facing_costs(stance.orientations.get(head) if traits[head].headset else None)
-        seen = quat.rotate(about_up(-_HEADINGS)[:, None], from_head)
+        seen = quat.rotate(quat.about_up(-_HEADINGS)[:, None], from_head)
         for height, shape in itertools.product(_heights(points[head][1], from_head), shapes):
             expected = height * (shape - shape[INDEX["head"]])
             misses = np.linalg.norm((seen[:, :, None] - expected) * _AXES, axis=-1)

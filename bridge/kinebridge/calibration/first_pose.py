@@ -14,7 +14,7 @@ from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.setup import Mounting, Setup
 from kinebridge.calibration.stance import Stance
 from kinebridge.calibration.stored import LiveCalibration, Worn
-from kinebridge.calibration.tpose import TPoseFit, about_up
+from kinebridge.calibration.tpose import TPoseFit
 from kinebridge.devices.device import Traits
 from kinebridge.tracking.observations import Sensor
 from kinebridge_kernels.jit import Floats
@@ -178,7 +178,7 @@ class _Fit:
                     f"{markers[0].label} is in another system, which needs a left and a right sensor to line up"
                 )
             heading = anchored.heading - own.heading
-            self._alignments[system] = heading, anchored.root - quat.rotate(about_up(heading), own.root)
+            self._alignments[system] = heading, anchored.root - quat.rotate(quat.about_up(heading), own.root)
         elif mounted:
             turns = (quat.multiply(stance.orientations[e.name], quat.inverse(np.asarray(e.rotation))) for e in mounted)
             self._alignments[system] = anchored.heading - float(np.angle(sum(map(heading_of, turns)))), None
@@ -194,9 +194,9 @@ class _Fit:
         for name in (each.name for each in placements):
             heading, shift = self._alignments[self._traits[name].system]
             if name in self._stance.positions and shift is not None:
-                positions[name] = quat.rotate(about_up(heading), self._stance.positions[name]) + shift
+                positions[name] = quat.rotate(quat.about_up(heading), self._stance.positions[name]) + shift
             if name in self._stance.orientations:
-                orientations[name] = quat.multiply(about_up(heading), self._stance.orientations[name])
+                orientations[name] = quat.multiply(quat.about_up(heading), self._stance.orientations[name])
         return Stance(positions, orientations, self._stance.spreads)
 
     def _worn(self, placement: Placement) -> Worn:

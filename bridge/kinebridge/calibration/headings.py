@@ -10,7 +10,6 @@ import numpy as np
 
 from kinebridge.calibration.stance import Stance
 from kinebridge.calibration.stored import LiveCalibration, Worn
-from kinebridge.calibration.tpose import about_up
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
@@ -97,7 +96,7 @@ def _turned(worn: Worn, turn: float, first: Stance) -> Worn:
     if (reading := first.orientations.get(worn.sensor.name)) is None:
         return worn
     rotation = quat.multiply(
-        np.asarray(worn.sensor.rotation), quat.relative(reading, quat.multiply(about_up(turn), reading))
+        np.asarray(worn.sensor.rotation), quat.relative(reading, quat.multiply(quat.about_up(turn), reading))
     )
     return replace(worn, sensor=replace(worn.sensor, rotation=rotation), heading=worn.heading + turn)
 
@@ -105,7 +104,8 @@ def _turned(worn: Worn, turn: float, first: Stance) -> Worn:
 def _facing_by_places(calibration: LiveCalibration, stance: Stance) -> complex:
     """Square to the lines between left and right sensors."""
     places = {
-        each.sensor.segment_index: quat.rotate(about_up(each.heading), stance.positions[each.sensor.name]) + each.shift
+        each.sensor.segment_index: quat.rotate(quat.about_up(each.heading), stance.positions[each.sensor.name])
+        + each.shift
         for each in calibration.worn
         if each.shift is not None and each.sensor.name in stance.positions
     }

@@ -1,7 +1,6 @@
 """Sensor mountings from a T-pose."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from kinebridge.body.body import Body
 from kinebridge.calibration.placement import Placement
@@ -16,10 +15,6 @@ _WIDEST = np.radians(45)
 _MOUNTING_SPREAD = 0.04  # m: a hand or foot sensor that is farther from its usual site shows how the limb is held
 _SAME_FLOOR = 0.05  # m: a floor measured this near to zero is zero
 _LIMBS = (("upper_arm", "hand"), ("thigh", "foot"))
-
-
-def about_up(angle: ArrayLike) -> Floats:
-    return quat.exp(np.multiply.outer(angle, quat.UP))
 
 
 def with_arms_lowered(orientations: Floats, droop: float) -> Floats:
@@ -38,7 +33,7 @@ class TPoseFit:
         self._markers = [each for each in placements if each.name in stance.positions]
         self.root, self._orientations = body.humanoid.pivots[0].copy(), with_arms_lowered(body.humanoid.held, droop)
         self.heading = self._heading()  # rad
-        self._orientations = quat.multiply(about_up(self.heading), self._orientations)
+        self._orientations = quat.multiply(quat.about_up(self.heading), self._orientations)
         self.floor = 0.0
         if self._markers:
             shift = np.median([self.miss(marker) for marker in self._markers], axis=0)

@@ -8,40 +8,35 @@ import typer
 from typer import Argument, Option
 
 from kinebridge import __version__
+from kinebridge.cli.options import (
+    RIG_HELP,
+    SOURCE_HELP,
+    URL_HELP,
+    Clips,
+    FollowHands,
+    Height,
+    InPlace,
+    LayoutName,
+    Loop,
+    MapFile,
+    Mass,
+    Mirror,
+    MotionFile,
+    PerformerName,
+    Prediction,
+    PriorFile,
+    PriorName,
+    Rig,
+    RootMotion,
+    Smoothing,
+    Streams,
+    tracking_options,
+)
 from kinebridge_retarget.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 fit = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Fit a prior or joint limits to your own clips.")
 app.add_typer(fit, name="fit")
-
-URL_HELP = "livelink://, vmc://, vrchat://, vmt://, osc://, zmq:// or jsonlivelink://, then HOST:PORT if needed."
-Height = Annotated[float | None, Option(metavar="M", help="The performer's height in metres.")]
-Mass = Annotated[float | None, Option(metavar="KG", help="The performer's mass in kilograms.")]
-Streams = Annotated[
-    list[str] | None,
-    Option("--to", metavar="URL", help="Stream in real time. " + URL_HELP),
-]
-LayoutName = Annotated[
-    str, Option(help="paper, vr3, vr6, slime, imu6, imu17, or sites with what they measure: vr3,pelvis:q,left_foot:pq")
-]
-RIG_HELP = "A .glb, .gltf, .vrm, .fbx or .bvh character, or the built-in generic, unity or unreal."
-Rig = Annotated[str | None, Option(metavar="FILE", help=RIG_HELP)]
-MapFile = Annotated[Path | None, Option("--map", metavar="FILE", help="Corrections to the rig's bone map (TOML).")]
-FollowHands = Annotated[bool, Option("--follow-hands", help="Match the hands' positions, not the arms' angles.")]
-InPlace = Annotated[bool, Option("--in-place", help="Take out the travel along the floor.")]
-RootMotion = Annotated[bool, Option("--root-motion", help="Put the travel on the rig's root bone.")]
-Mirror = Annotated[bool, Option("--mirror", help="Exchange left and right.")]
-SOURCE_HELP = (
-    "slimevr://, steamvr://, vmc://, vrchat://, natnet://, mvn://, mocopi://, osc:// or zmq://. Repeat it to mix."
-)
-PriorName = Annotated[
-    str, Option(help="learned, clusters, reference, a file from `fit`, or perturbed:TRUTH.bvh for evaluation.")
-]
-PerformerName = Annotated[str | None, Option(metavar="NAME", help="One performer of a take that has several.")]
-Loop = Annotated[bool, Option("--loop", help="Repeat until Ctrl-C.")]
-Clips = Annotated[list[Path], Argument(metavar="CLIP...", help="BVH files, or folders of them.")]
-PriorFile = Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="For --prior.")]
-MotionFile = Annotated[Path, Argument(metavar="MOTION", help="A BVH clip.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -94,6 +89,8 @@ def live(
     height: Height = None,
     mass: Mass = None,
     prior: PriorName = "learned",
+    smoothing: Smoothing = None,
+    predict: Prediction = None,
     rig: Rig = None,
     map_file: MapFile = None,
     follow_hands: FollowHands = False,
@@ -114,7 +111,7 @@ def live(
         calibration_file=calibration or plan.calibration_file,
         record=record or plan.record,
         console=console or plan.console,
-        prior=prior,
+        tracking=plan.tracking | tracking_options(prior, smoothing, predict),
     )
     run_live(plan, console_at)
 
@@ -126,7 +123,10 @@ def solve(
     height: Height = None,
     mass: Mass = None,
     performer: PerformerName = None,
+    offline: Annotated[bool, Option("--offline", help="Use future frames too. Takes three times as long.")] = False,
     prior: PriorName = "learned",
+    smoothing: Smoothing = None,
+    predict: Prediction = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write the motion: .bvh or .glb.")
     ] = None,
@@ -151,7 +151,8 @@ def solve(
 
     casting = Casting(rig, map_file, follow_hands, in_place, root_motion, mirror)
     outputs = Outputs(output, forces, report, to or (), casting)
-    run_solve(sensors, setup, performer, height, mass, prior, motion_filter, null_space, outputs)
+    options = tracking_options(prior, smoothing, predict) | {"motion_filter": motion_filter, "null_space": null_space}
+    run_solve(sensors, setup, performer, height, mass, offline, outputs, **options)
 
 
 @app.command()
@@ -211,21 +212,22 @@ def inspect(
 
 @app.command()
 def simulate(
-    motion: MotionFile,
+    motion: Annotated[Path | None, Argument(metavar="[MOTION]", help="A BVH clip. The default is the demo's.")] = None,
     output: Annotated[Path | None, Option("--output", "-o", metavar="FOLDER", help="Where the take goes.")] = None,
     to: Annotated[
         list[str] | None, Option(metavar="URL", help="Send it to `live` as osc://, vmc://, slimevr:// or zmq://.")
     ] = None,
     loop: Loop = False,
+    worn: Annotated[bool, Option("--worn", help="Add noise, drift and losses.")] = False,
     layout: LayoutName = "paper",
     rate: Annotated[float, Option(min=5, max=1000, metavar="HZ", help="Samples a second.")] = 60.0,
     height: Height = None,
     mass: Mass = None,
 ) -> None:
-    """Put virtual sensors on a motion, to try a layout or to stand in for hardware."""
+    """Put virtual sensors on a motion, and report a layout's expected error, write the take or send it."""
     from kinebridge.cli.simulate import run_simulate
 
-    run_simulate(motion, layout, rate, height, mass, output, to or (), loop)
+    run_simulate(motion, layout, rate, height, mass, output, to or (), loop, worn)
 
 
 @app.command()

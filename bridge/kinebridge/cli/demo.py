@@ -10,11 +10,10 @@ from kinebridge.calibration.setup import Setup, read_setup
 from kinebridge.cli.live import has_display, run_live
 from kinebridge.cli.outputs import Outputs, show_written
 from kinebridge.cli.simulate import send_performance, show_solve_command
-from kinebridge.cli.solve import prepare, solve_take
+from kinebridge.cli.solve import solve_take
 from kinebridge.cli.summary import row
 from kinebridge.live.plan import Plan, Role
 from kinebridge.live.stage import Stage
-from kinebridge.priors.choice import DEFAULT_PRIOR
 from kinebridge.simulation.choreography import demo_choreography
 from kinebridge.simulation.layouts import Layout, parse_layout
 from kinebridge.simulation.performer import perform
@@ -55,9 +54,10 @@ def run_demo(folder: Path, layout_name: str, urls: list[str], console: bool | No
     performance = perform(plan)
     write_take_folder(folder, performance, layout)
 
-    tracker, take = prepare(read_take(folder / "sensors.csv"), read_setup(folder / "setup.toml"), DEFAULT_PRIOR)
     moments = [(name, start + delay) for name, start in plan.moves for delay in _SNAPSHOTS.get(name, ())]
-    solve_take(tracker, take, outputs, moments, poses := _Poses())
+    solve_take(
+        read_take(folder / "sensors.csv"), read_setup(folder / "setup.toml"), outputs, moments, poses := _Poses()
+    )
 
     error = np.linalg.norm([pose.positions for pose in poses] - performance.world()[0], axis=-1).mean()
     row("Mean joint error", f"{100 * error:.1f} cm from the true motion")

@@ -21,7 +21,6 @@ from kinebridge.devices.source import Command
 from kinebridge.live.plan import Plan, Role
 from kinebridge.live.stage import Stage
 from kinebridge.live.status import status_of
-from kinebridge.priors.choice import check_prior
 from kinebridge.retargeting.casting import Casting
 from kinebridge.sinks.output_file import check_suffix
 from kinebridge.streams.address import Address
@@ -114,7 +113,6 @@ def _run(stage: Stage, view: StatusView, link: ConsoleLink | None) -> None:
 
 def _check(plan: Plan) -> None:
     check_suffix(plan.record, "--record", ".mcap")
-    check_prior(plan.prior)
     listening = set()
     for role in plan.roles:
         if not role.sources:

@@ -1,24 +1,39 @@
 """`kinebridge simulate`."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
 from kinebridge.cli.outputs import show_written
+from kinebridge.cli.summary import row
+from kinebridge.cli.terminal import compile_progress
+from kinebridge.simulation.choreography import demo_choreography
+from kinebridge.simulation.expectation import expect
+from kinebridge.simulation.faults import as_worn
 from kinebridge.simulation.hardware import Hardware
 from kinebridge.simulation.layouts import Layout, parse_layout
+from kinebridge.simulation.performer import perform
 from kinebridge.simulation.take_folder import FILES, write_take_folder
-from kinebridge.simulation.virtual_sensors import Performance, wear
+from kinebridge.simulation.virtual_sensors import HOLD, Performance, wear
 from kinebridge.sinks.output_file import check_distinct
 from kinebridge.streams.pacing import in_real_time
-from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.segments import SEGMENTS
 
 LIVE_HOLD = 4.0  # s of T-pose before a take that is sent: time for `live` to calibrate by itself
+_GROUPS = {
+    "All joints": "",
+    "Pelvis": "pelvis",
+    "Elbows": "forearm",
+    "Wrists": "hand",
+    "Knees": "shin",
+    "Ankles": "foot",
+}
 
 
 def run_simulate(
-    motion: Path,
+    motion: Path | None,
     layout_name: str,
     rate: float,
     height: float | None,
@@ -26,35 +41,55 @@ def run_simulate(
     folder: Path | None,
     urls: Sequence[str],
     loop: bool,
+    worn: bool,
 ) -> None:
-    if not folder and not urls:
-        raise InputError("give -o FOLDER to write the take, or --to URL to send it to kinebridge live")
     layout, files = parse_layout(layout_name), [folder / name for name in FILES] if folder else []
     check_distinct(files, [motion])
-    performance = Performance.from_file(motion, mass, height).led_in(rate)
+    source = Performance.from_file(motion, mass, height) if motion else perform(demo_choreography(0.1))
+    performance = source.led_in(rate)
     print(
-        f"Simulating {len(layout)} sensors for {performance.times[-1]:.1f} s at {rate:g} Hz, beginning with a T-pose.",
-        flush=True,
+        f"Simulating {len(layout)} sensors for {performance.times[-1]:.1f} s at {rate:g} Hz, from a T-pose.", flush=True
     )
     if folder:
-        write_take_folder(folder, performance, layout)
+        write_take_folder(folder, performance, layout, worn=worn)
         show_written(files)
         show_solve_command(folder)
     if urls:
-        send_performance(performance, layout, urls, loop)
+        send_performance(performance, layout, urls, loop, worn=worn)
+    if not folder and not urls:
+        _show_expectation(performance, layout)
+
+
+def _show_expectation(performance: Performance, layout: Layout) -> None:
+    with compile_progress():
+        both = [expect(performance, layout, worn) for worn in (False, True)]
+    placed = any("p" in kinds for kinds in layout.values())
+    row("Expected error", f"{'exact':>8}{'as worn':>10}")
+    for label, parts in _GROUPS.items():
+        segments = [index for index, name in enumerate(SEGMENTS) if name.endswith(parts)]
+        row(f"{label}, cm", "{:8.1f}{:10.1f}".format(*(100 * each.misses[segments].mean() for each in both)))
+    row("Bones, degrees", "{:8.1f}{:10.1f}".format(*(math.degrees(each.angle) for each in both)))
+    row("Planted feet slide, cm/s", "{:8.1f}{:10.1f}".format(*(100 * each.slide for each in both)))
+    print("Bone lengths and mountings are taken as known." + " Places count from the pelvis." * (not placed))
 
 
 def send_performance(
-    performance: Performance, layout: Layout, urls: Sequence[str], loop: bool, going: Callable[[], bool] = lambda: True
+    performance: Performance,
+    layout: Layout,
+    urls: Sequence[str],
+    loop: bool,
+    going: Callable[[], bool] = lambda: True,
+    worn: bool = False,
 ) -> None:
     """In real time. The performance must begin with a held T-pose."""
-    with closing(Hardware(urls, layout, *wear(performance, layout))) as hardware:
+    sensors, take = wear(performance, layout)
+    with closing(Hardware(urls, layout, sensors, as_worn(take, HOLD) if worn else take)) as hardware:
         step, frames = performance.times[1], range(len(performance.times))
         rows = itertools.chain([0] * round(LIVE_HOLD / step), itertools.cycle(frames) if loop else frames)
-        for _, row in in_real_time(
+        for _, frame in in_real_time(
             enumerate(itertools.takewhile(lambda _: going(), rows)), lambda item: item[0] * step
         ):
-            hardware.send(row)
+            hardware.send(frame)
 
 
 def show_solve_command(folder: Path) -> None:

@@ -12,10 +12,10 @@ from kinebridge.calibration.size import body_for
 from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.cli.outputs import Outputs
 from kinebridge.cli.summary import counted
-from kinebridge.cli.terminal import compile_progress, note
+from kinebridge.cli.terminal import compile_progress, note, started
 from kinebridge.live.feed import Feed
 from kinebridge.recording.reader import RecordedTake
-from kinebridge.recording.replay import recorded_poses, solved_again
+from kinebridge.recording.replay import recorded_poses, solved_again, solved_offline
 from kinebridge.sinks.report import evenly
 from kinebridge.streams.pacing import in_real_time
 from kinebridge.tracking.pose import Pose
@@ -23,17 +23,18 @@ from kinebridge.tracking.pose import Pose
 _BETWEEN_LAPS = 0.5  # s
 
 
-def solve_recording(path: Path, performer: str | None, setup: Setup, outputs: Outputs, **options: Any) -> None:
+def solve_recording(
+    path: Path, performer: str | None, setup: Setup, offline: bool, outputs: Outputs, **options: Any
+) -> None:
     take = _open(path)
     name, *others = take.performers(performer)
     if others:
         note(f"This solves {name}. For {', '.join(others)}, give --performer")
     track = take.tracks[name]
     body, frames = body_for(setup, track.main.body), sum(track.frames)
-    poses = solved_again(take, name, body, setup, **options)
     with compile_progress():
-        first = next(poses)
-    outputs.deliver(itertools.chain([first], poses), frames, body, track.main.floor, evenly(track.start, track.end))
+        poses = started((solved_offline if offline else solved_again)(take, name, body, setup, **options))
+    outputs.deliver(poses, frames, body, track.main.floor, evenly(track.start, track.end))
     print(f"Solved {counted(frames, 'frame')} ({track.end - track.start:.1f} s) of {name}, {body.height:.2f} m tall.")
 
 

@@ -1,10 +1,13 @@
 """Messages and progress. Results go to standard output and everything else to standard error."""
 
 import gc
+import itertools
+import os
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from numba.core import event
@@ -14,6 +17,7 @@ from rich.progress import track
 Item = TypeVar("Item")
 
 _console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+_TRACKERS_FIRST = "estimate_learned", "filter_readings"
 _LOG_INTERVAL = 5.0  # s between progress lines when there is no terminal to draw on
 
 
@@ -34,6 +38,11 @@ def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
         if done % 100 == 0:
             log(f"{label}: {done / total:.0%}")
         yield item
+
+
+def started(items: Iterator[Item]) -> Iterator[Item]:
+    """The same items, once the first is made. That may take long, and show progress of its own."""
+    return itertools.chain(list(itertools.islice(items, 1)), items)
 
 
 @contextmanager
@@ -61,7 +70,8 @@ def _throttled_log() -> Callable[[str], None]:
 @contextmanager
 def compile_progress() -> Iterator[None]:
     """Say so when Numba has to compile, which it does not do for kernels in the cache."""
-    with status() as show, event.install_listener("numba:compile", _CompileListener(show)):
+    with status() as show, ExitStack() as stack:
+        stack.enter_context(event.install_listener("numba:compile", _CompileListener(show, stack)))
         yield
     if _CompileListener.announced:
         gc.collect()  # the compiler leaves tens of megabytes in cycles
@@ -70,14 +80,19 @@ def compile_progress() -> Iterator[None]:
 class _CompileListener(event.Listener):  # type: ignore[misc]
     announced = False
 
-    def __init__(self, show: Callable[[str], None]) -> None:
-        self._show = show
+    def __init__(self, show: Callable[[str], None], stack: ExitStack) -> None:
+        self._show, self._stack, self._has_help = show, stack, (os.cpu_count() or 1) < 2
 
     def on_start(self, compiling: Any) -> None:
         if not _CompileListener.announced:
             _CompileListener.announced = True
             _console.print("Compiling for this machine. Each part is compiled once, in under a minute.")
         function = compiling.data["dispatcher"].py_func
+        if function.__name__ in _TRACKERS_FIRST and not self._has_help:
+            self._has_help, quiet = True, dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+            helper = subprocess.Popen([sys.executable, "-P", "-m", "kinebridge.tracking.warm_up"], **quiet)  # type: ignore[call-overload]
+            self._stack.enter_context(helper)
+            self._stack.callback(helper.kill)
         if function.__module__.startswith("kinebridge"):
             self._show(f"Compiling {function.__name__.strip('_')}")
 

@@ -1,13 +1,13 @@
 """From raw frames to poses. A live stage and a recorded take both come through here, and so agree exactly."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kinebridge.calibration.stored import LiveCalibration
-from kinebridge.calibration.tpose import about_up
 from kinebridge.devices.device import ACCELERATION, ORIENTATION, POSITION, ROW
-from kinebridge.tracking.observations import Observations
+from kinebridge.sources.take import Take
 from kinebridge.tracking.pose import Pose
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_kernels.jit import Floats
@@ -20,33 +20,59 @@ class RawFrame(NamedTuple):
     readings: Floats  # (devices, ROW), each in its own system's frame; NaN where there is none
 
 
+class Aligner:
+    """Picks a calibration's sensors out of raw frames, and brings them into the world."""
+
+    def __init__(self, calibration: LiveCalibration) -> None:
+        worn, self._slots_by_name = calibration.worn, {name: slot for slot, name in enumerate(calibration.sites)}
+        turns = quat.about_up([each.heading for each in worn])
+        self._turn_points = quat.to_matrix(turns)
+        self._turn_quaternions = quat.multiply(turns[:, None], np.eye(4)).swapaxes(1, 2)
+        self._shifts = np.array([np.full(3, np.nan) if each.shift is None else each.shift for each in worn])
+        self._moves = any(each.heading or (each.shift is not None and each.shift.any()) for each in worn)
+        self.readings, self._names = np.full((len(worn), ROW), np.nan), tuple[str, ...]()
+
+    def align(self, frame: RawFrame) -> Floats:
+        """Returns `readings`, which the next call writes over."""
+        readings = self.readings
+        if frame.names is not self._names:
+            pairs = [
+                (self._slots_by_name[name], row) for row, name in enumerate(frame.names) if name in self._slots_by_name
+            ]
+            self._names, (self._slots, self._rows) = frame.names, np.array(pairs, int).reshape(-1, 2).T
+            readings[:] = np.nan
+        readings[self._slots] = frame.readings[self._rows]
+        if self._moves:
+            readings[:, POSITION] = np.einsum("sij,sj->si", self._turn_points, readings[:, POSITION])
+            readings[:, ORIENTATION] = np.einsum("sij,sj->si", self._turn_quaternions, readings[:, ORIENTATION])
+        readings[:, POSITION] += self._shifts
+        return readings
+
+
 class Follower:
     def __init__(self, calibration: LiveCalibration, **options: Any) -> None:
-        self.calibration, worn = calibration, calibration.worn
-        self.tracker = Tracker(calibration.body, [each.sensor for each in worn], floor=calibration.floor, **options)
-        turns = about_up([each.heading for each in worn])
-        self._turn_points, self._turn_quaternions = (
-            quat.to_matrix(turns),
-            quat.multiply(turns[:, None], np.eye(4)).swapaxes(1, 2),
+        self.calibration, self._aligner, sensors = (
+            calibration,
+            Aligner(calibration),
+            [w.sensor for w in calibration.worn],
         )
-        self._shifts = np.array([np.full(3, np.nan) if each.shift is None else each.shift for each in worn])
-        self._readings, self.positions = np.full((len(worn), ROW), np.nan), np.full((len(worn), 3), np.nan)
-        self._orientations = np.full((len(worn), 4), np.nan)
-        self._by_name = (
-            {each.sensor.name: row for each, row in zip(worn, self.positions, strict=True) if each.shift is not None},
-            {each.sensor.name: row for each, row in zip(worn, self._orientations, strict=True)},
-            {each.sensor.name: row for each, row in zip(worn, self._readings[:, ACCELERATION], strict=True)},
-        )
-        self._names: tuple[str, ...] = ()
+        self._tracker = Tracker(calibration.body, sensors, floor=calibration.floor, **options)
+        self._parts = [self._aligner.readings[:, part] for part in (POSITION, ORIENTATION, ACCELERATION)]
+
+    @property
+    def positions(self) -> Floats:
+        """Of the sensors in the last frame, in the world."""
+        return self._parts[0]
 
     def step(self, frame: RawFrame) -> Pose:
-        if frame.names is not self._names:
-            self._names, slots = frame.names, {name: slot for slot, name in enumerate(self.calibration.sites)}
-            pairs = [(slots[name], row) for row, name in enumerate(frame.names) if name in slots]
-            self._slots, self._rows = np.array(pairs, int).reshape(-1, 2).T
-            self._readings[:] = np.nan
-        self._readings[self._slots] = frame.readings[self._rows]
-        np.einsum("sij,sj->si", self._turn_points, self._readings[:, POSITION], out=self.positions)
-        np.einsum("sij,sj->si", self._turn_quaternions, self._readings[:, ORIENTATION], out=self._orientations)
-        self.positions += self._shifts
-        return self.tracker.step(Observations(frame.time, *self._by_name))
+        self._aligner.align(frame)
+        return self._tracker.step_arrays(frame.time, *self._parts)
+
+
+def as_take(times: Sequence[float], names: Sequence[str], readings: Floats) -> Take:
+    """From (frames, sensors, ROW). A sensor has only the kinds of reading that it ever gave."""
+    positions, orientations, accelerations = (
+        {name: readings[:, i, part] for i, name in enumerate(names) if not np.isnan(readings[:, i, part]).all()}
+        for part in (POSITION, ORIENTATION, ACCELERATION)
+    )
+    return Take(np.array(times, float), positions, orientations, accelerations)

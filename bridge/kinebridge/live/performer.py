@@ -12,15 +12,14 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.calibration.guide import HOLD, Glance, Guide
 from kinebridge.calibration.store import CalibrationStore
-from kinebridge.devices.device import ORIENTATION, POSITION, ROW, Device
+from kinebridge.devices.device import ROW, Device
 from kinebridge.devices.source import Command, Now, Source
 from kinebridge.live.feed import Feed
-from kinebridge.live.follower import Follower, RawFrame
+from kinebridge.live.follower import Follower, RawFrame, as_take
 from kinebridge.live.framing import Framer
 from kinebridge.live.plan import Plan, Role
 from kinebridge.recording.recorder import Recorder
 from kinebridge.retargeting.character import Retargeter
-from kinebridge.sources.take import Take
 from kinebridge.tracking.observations import MOST_SENSORS
 from kinebridge.tracking.pose import Extras, Pose
 from kinebridge_retarget.errors import InputError
@@ -137,7 +136,16 @@ class Performer:
         if self._commands or unknown or not self.guide.is_idle:
             silent = now < self._first_heard + _WAIT_FOR_ALL and any(math.isinf(each.heard_at) for each in self.sources)
             traits = {each.name: each.traits for each in self.devices}
-            glance = Glance(now, _as_take(list(self._recent), self._names), traits, self._commands, silent)
+            readings = np.reshape(
+                [frame.readings for frame in self._recent], (len(self._recent), len(self._names), ROW)
+            )
+            glance = Glance(
+                now,
+                as_take([frame.time for frame in self._recent], self._names, readings),
+                traits,
+                self._commands,
+                silent,
+            )
             self._job, self._commands = self._crew.worker.submit(self._consider, self.name, self.guide, glance), []
             self._known |= unknown if len(self._recent) > 2 else set()
 
@@ -152,7 +160,7 @@ class Performer:
         if not calibration:
             return None
         retargeter = self.role.casting.retargeter(calibration.body, calibration.floor)
-        return Follower(calibration, prior=self._crew.plan.prior), retargeter
+        return Follower(calibration, **self._crew.plan.tracking), retargeter
 
     def _adopt(self, made: tuple[Follower, Retargeter | None] | None) -> None:
         self._job = None
@@ -164,11 +172,3 @@ class Performer:
                 self.feed.follow(self.follower.calibration.body, retargeter)
             except InputError as error:  # a port was taken since the start
                 self._crew.tell(str(error))
-
-
-def _as_take(frames: list[RawFrame], names: tuple[str, ...]) -> Take:
-    readings = np.reshape([frame.readings for frame in frames], (len(frames), len(names), ROW))
-    positions, orientations = (
-        {name: readings[:, i, part] for i, name in enumerate(names)} for part in (POSITION, ORIENTATION)
-    )
-    return Take(np.array([frame.time for frame in frames]), positions, orientations)

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from kinebridge.calibration.guide import DROOPS, Ritual
 from kinebridge.calibration.setup import FORMAT_VERSION, Setup, read_performers
 from kinebridge.devices.source import LONGEST_NAME
-from kinebridge.priors.choice import DEFAULT_PRIOR
 from kinebridge.retargeting.casting import Casting
 from kinebridge.sources.toml_file import Section, read_toml
+from kinebridge.tracking.tracker import LONGEST_PREDICTION, LONGEST_SMOOTHING
 from kinebridge_retarget.generic import BUILT_IN
 
 MOST_PERFORMERS = 32
@@ -32,13 +33,13 @@ class Plan:
     calibration_file: Path | None = None
     record: Path | None = None
     console: bool = False
-    prior: str = DEFAULT_PRIOR
+    tracking: dict[str, Any] = field(default_factory=dict)  # options of the tracker
 
 
 def read_plan(path: Path) -> Plan:
     file = read_toml(path, FORMAT_VERSION)
     performers, stage, calibration = read_performers(file), file.section("stage"), file.section("calibration")
-    stage.allow("record", "console")
+    stage.allow("record", "console", "smoothing_ms", "predict_ms")
     names = {name.casefold() for name in performers if name and len(name) <= LONGEST_NAME and name.isprintable()}
     if None not in performers and not len(names) == len(performers) <= MOST_PERFORMERS:
         raise file.error("performers", f"must be at most {MOST_PERFORMERS}, each with a short name of their own")
@@ -51,6 +52,10 @@ def read_plan(path: Path) -> Plan:
         calibration_file=calibration.file("file", must_exist=False) or path.with_suffix(".calibration.toml"),
         record=stage.file("record", must_exist=False),
         console=stage.flag("console"),
+        tracking={
+            "smoothing": (stage.number("smoothing_ms", (0, 1000 * LONGEST_SMOOTHING), "ms") or 0) / 1000,
+            "prediction": (stage.number("predict_ms", (0, 1000 * LONGEST_PREDICTION), "ms") or 0) / 1000,
+        },
     )
 
 

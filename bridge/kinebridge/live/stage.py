@@ -43,7 +43,9 @@ class Stage:
             stack.callback(self._close_feeds)
             for role in plan.roles:
                 self._cast(role.name or UNNAMED, role).rehearse()
-            Tracker(Body.from_height(), [Sensor("head")], plan.prior).step(Observations(0.0, {"head": (0, 1.6, 0)}))
+            Tracker(Body.from_height(), [Sensor("head")], **plan.tracking).step(
+                Observations(0.0, {"head": (0, 1.6, 0)})
+            )
             if plan.record:
                 self.recorder.start(plan.record)
             self.close = stack.pop_all().close

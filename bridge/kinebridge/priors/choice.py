@@ -5,11 +5,11 @@ from pathlib import Path
 from kinebridge.body.body import Body
 from kinebridge.priors.clusters import ClusterPrior
 from kinebridge.priors.learned import LearnedPrior
-from kinebridge.priors.weights import Weights
 from kinebridge.priors.library import PoseLibrary
 from kinebridge.priors.perturbed import PerturbedPrior
 from kinebridge.priors.prior import Prior
 from kinebridge.priors.reference import ReferencePrior
+from kinebridge.priors.weights import Weights
 from kinebridge_retarget.errors import InputError, choices
 
 DEFAULT_PRIOR = "learned"
@@ -21,7 +21,9 @@ def open_prior(name: str, body: Body) -> Prior:
     """`learned`, `clusters`, `reference`, `perturbed:TRUTH.bvh`, or a file written by `kinebridge fit`."""
     path = check_prior(name)
     if path is None:
-        return {"learned": LearnedPrior, "clusters": ClusterPrior}.get(name.casefold(), lambda _: ReferencePrior())(body)
+        return {"learned": LearnedPrior, "clusters": ClusterPrior}.get(name.casefold(), lambda _: ReferencePrior())(
+            body
+        )
     if name.startswith(_PERTURBED):
         return PerturbedPrior(path)
     return LearnedPrior(body, Weights.load(path)) if Weights.is_in(path) else ClusterPrior(body, PoseLibrary.load(path))

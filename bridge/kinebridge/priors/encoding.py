@@ -4,22 +4,21 @@ import numpy as np
 
 from kinebridge_kernels.features import PER_BODY, PER_SITE, Sites
 from kinebridge_kernels.jit import Floats
-from kinebridge_retarget.segments import INDEX, pair, split_side
-from kinebridge_retarget.segments import SITES as SITE_NAMES
+from kinebridge_retarget.segments import INDEX, SITES, pair, split_side
 
 _AXIS_VOTES = {"pelvis": 4.0, "chest": 2.0, "head": 0.5, "shoulder": 0.5, "thigh": 1.0, "shin": 0.7, "foot": 0.5}
 _PAIR_VOTES = {"shoulder": 3.0, "upper_arm": 2.0, "forearm": 1.0, "hand": 0.7, "thigh": 1.0, "shin": 0.3, "foot": 0.2}
 
-SITES = Sites(
-    segments=np.array([INDEX[name] for name in SITE_NAMES], np.int64),
-    on_legs=np.array([INDEX[name] >= INDEX["left_thigh"] for name in SITE_NAMES]),
+KNOWN_SITES = Sites(
+    segments=np.array([INDEX[name] for name in SITES], np.int64),
+    on_legs=np.array([INDEX[name] >= INDEX["left_thigh"] for name in SITES]),
     votes=np.array(
-        [(_AXIS_VOTES.get(part, 0.0), sign * _PAIR_VOTES.get(part, 0.0)) for sign, part in map(split_side, SITE_NAMES)]
+        [(_AXIS_VOTES.get(part, 0.0), sign * _PAIR_VOTES.get(part, 0.0)) for sign, part in map(split_side, SITES)]
     ),
 )
 FOOT_POINTS = [segment for foot in pair("foot") for segment in (foot, foot + 1)]  # each ankle and ball
 
-READINGS = PER_BODY + PER_SITE * len(SITE_NAMES)  # the features that change. The body's proportions follow them
+READINGS = PER_BODY + PER_SITE * len(SITES)  # the features that change. The body's proportions follow them
 _SHAPED = [*range(1, INDEX["right_shoulder"]), *range(INDEX["left_thigh"], INDEX["right_thigh"])]
 FEATURES = READINGS + 3 * len(_SHAPED) + 1  # the last is 1 when time runs backwards
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.priors.encoding import FEATURES, READINGS, SITES, proportions, size_of
+from kinebridge.priors.encoding import FEATURES, KNOWN_SITES, READINGS, proportions, size_of
 from kinebridge.priors.prior import Estimate, Evidence
 from kinebridge.priors.weights import Weights, shipped_weights
 from kinebridge_kernels.features import History
@@ -25,8 +25,8 @@ class LearnedPrior:
         weights, offsets = weights or shipped_weights(), body.model.offsets
         features, outputs = np.zeros(FEATURES, np.float32), np.zeros(OUTPUTS, np.float32)
         features[READINGS:-1] = proportions(offsets)
-        state = History.allocate(len(SITES.segments)), weights.new_activity(), features, outputs
-        self._learner = Learner(SITES, weights.layers, weights.correlation, float(size_of(offsets)), *state)
+        state = History.allocate(len(KNOWN_SITES.segments)), weights.new_activity(), features, outputs
+        self._learner = Learner(KNOWN_SITES, weights.layers, weights.correlation, float(size_of(offsets)), *state)
         self._outputs = quat.identities(len(JOINTS)), np.eye(DOFS), Hints.allocate()
         self._estimate, self._time = Estimate(*self._outputs), -math.inf
         seen = np.zeros((len(SEGMENTS), 3)), quat.identities(len(SEGMENTS))

@@ -36,11 +36,21 @@ class Weights:
         width, memory, hidden, blocks = self.sizes
         shapes = (blocks, memory), width, width + memory, max(hidden, 2 * memory)
         memories, stream, joined, scratch = (np.zeros(shape, np.float32) for shape in shapes)
-        return Activity(memories, stream, joined, scratch, np.zeros(max(FEATURES, width + memory, hidden) + 1, np.int64))
+        return Activity(
+            memories, stream, joined, scratch, np.zeros(max(FEATURES, width + memory, hidden) + 1, np.int64)
+        )
 
     def save(self, file: BinaryIO) -> None:
-        arrays = dict(zip(("weights", "scales", "biases"), self.layers, strict=False))
-        np.savez_compressed(file, allow_pickle=False, version=FORMAT_VERSION, sizes=self.sizes, correlation=self.correlation, **arrays)
+        weights, scales, biases, _ = self.layers
+        np.savez_compressed(
+            file,
+            version=FORMAT_VERSION,
+            sizes=self.sizes,
+            weights=weights,
+            scales=scales,
+            biases=biases,
+            correlation=self.correlation,
+        )
 
     @staticmethod
     def load(path: Path) -> "Weights":
@@ -61,7 +71,7 @@ def shipped_weights() -> Weights:
 def _checked(sizes: Ints, weights: Floats, scales: Floats, biases: Floats, correlation: Floats) -> Weights:
     """The kernel checks no index, so every size is checked here."""
     width, memory, hidden, blocks = sizes = sizes.astype(np.int64)
-    if not (0 < sizes.min() and sizes.max() <= 4096):
+    if not (sizes.min() > 0 and sizes.max() <= 4096):
         raise ValueError("its sizes are out of range")
     block = [(width, 2 * memory), (width + memory, hidden), (hidden, width)]
     shapes = np.array([(0, 0), (FEATURES, width), *block * blocks, (width, OUTPUTS)])

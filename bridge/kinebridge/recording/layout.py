@@ -24,6 +24,7 @@ POSE_FIELDS = {
     "contact_torsions": (_PARTS,),
     "root_force": (3,),
     "root_torque": (3,),
+    "confidences": (len(SEGMENTS),),
     "touching": (_PARTS,),
 }
 _POSE = np.dtype([("time", "<f8"), *((name, "<f4", shape) for name, shape in POSE_FIELDS.items())])

@@ -1,14 +1,18 @@
 """A take's poses: as they were recorded, or solved again."""
 
+import itertools
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from kinebridge.body.body import Body
 from kinebridge.calibration.setup import Mounting, Setup
 from kinebridge.calibration.stored import LiveCalibration, Worn
-from kinebridge.live.follower import Follower, RawFrame
+from kinebridge.live.follower import Aligner, Follower, RawFrame, as_take
 from kinebridge.recording.reader import RecordedTake
+from kinebridge.tracking.offline import track_offline
 from kinebridge.tracking.pose import Extras, Pose
 
 
@@ -24,15 +28,45 @@ def recorded_poses(take: RecordedTake, performers: Collection[str]) -> Iterator[
 
 def solved_again(take: RecordedTake, performer: str, body: Body, setup: Setup, **options: Any) -> Iterator[Pose]:
     """On one body throughout, as a file has one skeleton. The options are the tracker's."""
-    follower, extras = None, None
-    for _, event in take.events(("calibration", "extras", "readings"), [performer]):
-        if isinstance(event, LiveCalibration):
-            worn = tuple(_with_noise(each, setup.sensors.get(each.sensor.name, Mounting())) for each in event.worn)
-            follower = Follower(replace(event, body=body, worn=worn), **options)
-        elif isinstance(event, Extras):
-            extras = event
-        elif isinstance(event, RawFrame) and follower:
-            yield replace(follower.step(event), extras=extras) if extras else follower.step(event)
+    for calibration, frames in _stretches(take, performer, body, setup):
+        follower = Follower(calibration, **options)
+        for _, frame, extras in frames:
+            yield replace(follower.step(frame), extras=extras)
+
+
+def solved_offline(take: RecordedTake, performer: str, body: Body, setup: Setup, **options: Any) -> Iterator[Pose]:
+    """Each stretch between calibrations on its own."""
+    for calibration, frames in _stretches(take, performer, body, setup):
+        aligner = Aligner(calibration)
+        times, rows, faces = zip(
+            *((frame.time, aligner.align(frame).copy(), extras) for _, frame, extras in frames), strict=True
+        )
+        stretch, sensors = (
+            as_take(times, list(calibration.sites), np.array(rows)),
+            [each.sensor for each in calibration.worn],
+        )
+        poses = track_offline(body, sensors, stretch, floor=calibration.floor, **options)
+        yield from (replace(pose, extras=extras) for pose, extras in zip(poses, faces, strict=True))
+
+
+_Frame = tuple[LiveCalibration, RawFrame, Extras | None]
+
+
+def _stretches(
+    take: RecordedTake, performer: str, body: Body, setup: Setup
+) -> Iterator[tuple[LiveCalibration, Iterator[_Frame]]]:
+    def frames() -> Iterator[_Frame]:
+        calibration, extras = None, None
+        for _, event in take.events(("calibration", "extras", "readings"), [performer]):
+            if isinstance(event, LiveCalibration):
+                worn = tuple(_with_noise(each, setup.sensors.get(each.sensor.name, Mounting())) for each in event.worn)
+                calibration = replace(event, body=body, worn=worn)
+            elif isinstance(event, Extras):
+                extras = event
+            elif isinstance(event, RawFrame) and calibration:
+                yield calibration, event, extras
+
+    return itertools.groupby(frames(), lambda frame: frame[0])
 
 
 def _with_noise(worn: Worn, given: Mounting) -> Worn:

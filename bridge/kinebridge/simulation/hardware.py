@@ -12,7 +12,6 @@ from contextlib import suppress
 import numpy as np
 import zmq
 
-from kinebridge.calibration.tpose import about_up
 from kinebridge.devices import slimevr, zeromq
 from kinebridge.devices.device import POSITION, ROW
 from kinebridge.devices.schemes import source_class
@@ -97,7 +96,9 @@ class _SlimeVr(_Device):
         )
         self._socket.setblocking(False)
         to_z_up = quat.exp(np.pi / 2 * quat.LEFT)
-        self._worlds = quat.multiply(to_z_up, about_up(np.random.default_rng(0).uniform(0, 2 * np.pi, len(mountings))))
+        self._worlds = quat.multiply(
+            to_z_up, quat.about_up(np.random.default_rng(0).uniform(0, 2 * np.pi, len(mountings)))
+        )
         self._unmount = quat.inverse(mountings)
 
     def send(self, time: float, rows: Floats) -> None:

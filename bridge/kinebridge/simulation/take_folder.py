@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 from pathlib import Path
 
+from kinebridge.simulation.faults import as_worn
 from kinebridge.simulation.layouts import Layout
 from kinebridge.simulation.virtual_sensors import HOLD, Performance, wear
 from kinebridge.sinks.motion_file import write_bvh
@@ -15,14 +16,16 @@ from kinebridge_retarget.skeleton import to_local
 FILES = ("sensors.csv", "setup.toml", "performer.bvh", "truth.bvh")
 
 
-def write_take_folder(folder: Path, performance: Performance, layout: Layout, seed: int = 0) -> None:
+def write_take_folder(
+    folder: Path, performance: Performance, layout: Layout, seed: int = 0, worn: bool = False
+) -> None:
     """The performance must begin with a held T-pose: the setup leaves the sensors' rotations to be found from it."""
     make_folder(folder)
     body, humanoid = performance.body, performance.body.humanoid
     with ExitStack() as stack:
         readings, setup, skeleton, truth = (stack.enter_context(replace_on_success(folder / name)) for name in FILES)
         sensors, take = wear(performance, layout, seed)
-        write_take(readings, take)
+        write_take(readings, as_worn(take, HOLD, seed) if worn else take)
         write_bvh(truth, humanoid, performance.times, performance.pelvis, performance.rotations)
         tpose = to_local(PARENTS, humanoid.held)[None]
         write_bvh(skeleton, humanoid, performance.times[:1], humanoid.pivots[:1], tpose)

@@ -9,13 +9,13 @@ from kinebridge.body.body import Body
 from kinebridge.priors.prior import Evidence, Prior
 from kinebridge.tracking.observations import Sensor
 from kinebridge.tracking.pose import Pose
-from kinebridge.tracking.workspace import allocate
+from kinebridge.tracking.workspace import allocate, make_gains
 from kinebridge_kernels import step
 from kinebridge_kernels.filtering import filter_readings
 from kinebridge_kernels.jit import Floats, prepare
 from kinebridge_kernels.kinematics import forward_kinematics, integrate
-from kinebridge_kernels.model import GRAVITY, ROOT_DOFS
-from kinebridge_kernels.support import PLACED
+from kinebridge_kernels.model import GRAVITY, ROOT_DOFS, Posture
+from kinebridge_kernels.support import LEGS_PLACED, PLACED
 from kinebridge_kernels.surface import locate_surface
 from kinebridge_kernels.workspace import Gains
 from kinebridge_retarget import quaternions as quat
@@ -28,9 +28,21 @@ _ON_THE_FLOOR = 0.06  # m
 
 
 class Solver:
-    def __init__(self, body: Body, sensors: Sequence[Sensor], prior: Prior, gains: Gains, floor: float) -> None:
-        self.body, self.gains, self._prior = body, gains, prior
-        self._undamped = gains._replace(moving=False, prior_lag=0.0, viscosity=0 * gains.viscosity, filter_passes=0, null_space=False)
+    def __init__(
+        self,
+        body: Body,
+        sensors: Sequence[Sensor],
+        prior: Prior,
+        floor: float,
+        motion_filter: bool,
+        null_space: bool,
+        prediction: float,
+    ) -> None:
+        self._gains_by_legs = [make_gains(body, motion_filter, null_space, placed) for placed in (False, True)]
+        self.body, self.gains, self._prior = body, (gains := self._gains_by_legs[True]), prior
+        self._undamped = gains._replace(
+            moving=False, prior_lag=0.0, viscosity=0 * gains.viscosity, filter_passes=0, null_space=False
+        )
         self.data = data = allocate(body, sensors, floor)
         count = len(SEGMENTS)
         seen = np.zeros((count, 3)), quat.identities(count), np.zeros((count, 3)), np.zeros((count, 3), bool)
@@ -38,24 +50,31 @@ class Solver:
         self._filter = prepare(filter_readings, data.filters, 0.0, 0.0, 0.0, data.sensors)
         self._predicting = body.model, data.posture, data.system.velocity, data.sensors, data.predicted, *seen
         self._predict = prepare(step.predict, 0.0, *self._predicting)
-        self._advance = prepare(step.advance, body.model, body.surface, gains, 0.0, 0, data)
+        self._tracking, self._actuation = data.halves()
+        self._actuate = prepare(step.actuate, body.model, body.surface, gains, 0.0, 0, self._actuation)
+        self._follow = prepare(step.follow, body.model, body.surface, gains, 0.0, 0, self._tracking)  # see `warm_up`
+        self._looking_ahead = body.model, data.posture, data.system.velocity, prediction, Posture.allocate(count)
+        self._look_ahead = prepare(step.look_ahead, *self._looking_ahead) if prediction else None
         self.place(body.humanoid.pivots[0] + floor * quat.UP, quat.identities(len(SEGMENTS)))
         self.hold_still()
 
     def take_in(self, h: float, smoothing: float) -> None:
         """The readings in `data.filters`, h seconds after the last."""
+        self.gains = self._gains_by_legs[self.data.support.coverage.item(LEGS_PLACED)]
         self._filter(self.data.filters, h, smoothing, self.gains.energy, self.data.sensors)
 
     def consult_prior(self, h: float) -> None:
         self._predict(h, *self._predicting)
         estimate = self._prior.estimate(self.evidence)
-        self.data.spring.rotations[:], self.data.spring.precision[:] = estimate[:2]
-        for ours, theirs in zip(self.data.hints, estimate[2] or () if len(estimate) > 2 else (), strict=False):
+        self.data.spring.rotations[:], self.data.spring.precision[:] = estimate.rotations, estimate.precision
+        for ours, theirs in zip(self.data.hints, estimate.hints or (), strict=False):
             ours[:] = theirs
 
     def advance(self, h: float, stages: int = step.EVERY_STAGE, gains: Gains | None = None) -> float:
         """Returns the worst miss of a sensor, in multiples of `sensors.OUTLIER`."""
-        worst = self._advance(self.body.model, self.body.surface, gains or self.gains, h, stages, self.data)
+        fixed = self.body.model, self.body.surface, gains or self.gains, h, stages
+        self._follow(*fixed, self._tracking)
+        worst = self._actuate(*fixed, self._actuation)
         if not math.isfinite(worst):
             raise FloatingPointError("the pose is not finite; a prior must give finite rotations and precision")
         return worst
@@ -68,7 +87,7 @@ class Solver:
         """One damped Gauss-Newton iteration toward the still pose that fits the readings."""
         data = self.data
         self.consult_prior(0.0)
-        gains = self._undamped._replace(sensor_gain=sensor_gain)
+        gains = self._undamped._replace(energy=self.gains.energy, sensor_gain=sensor_gain)
         self.advance(_STILL_STEP, step.DYNAMICS | step.CONSTRAINTS | step.TRACKING, gains)
         h = _STILL_REACH / max(np.abs(data.system.change).max(), _STILL_REACH / _STILL_STEP)
         integrate(self.body.model, data.posture, data.system.change, h, data.posture)
@@ -94,6 +113,9 @@ class Solver:
 
     def pose(self, time: float, confidence: float) -> Pose:
         posture, contacts, torques = self.data.posture, self.data.contacts, self.data.system.torques.copy()
+        if self._look_ahead:
+            self._look_ahead(*self._looking_ahead)
+            posture = self._looking_ahead[-1]
         return Pose(
             time,
             confidence,

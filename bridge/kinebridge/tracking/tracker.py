@@ -13,11 +13,11 @@ from kinebridge.tracking import settling
 from kinebridge.tracking.observations import Observations, Sensor
 from kinebridge.tracking.pose import Pose
 from kinebridge.tracking.solver import Solver
-from kinebridge.tracking.workspace import make_gains
 from kinebridge_kernels.jit import Floats, prepare
 from kinebridge_kernels.sensors import ORIENTATION, POSITION, screen_readings
 from kinebridge_retarget.errors import InputError, choices
 
+LONGEST_SMOOTHING, LONGEST_PREDICTION = 0.5, 0.1  # s
 _SHORTEST_STEP = 0.002  # s: a row that follows sooner repeats the pose, since its accelerations would be noise
 _LONGEST_STEP = 0.25  # s: after a longer gap the body is found anew
 _LOST = 4.0  # a miss of this many times sensors.OUTLIER
@@ -27,8 +27,9 @@ _PATIENCE = 0.4  # s of such misses before a fresh start is tried
 class Tracker:
     """Tracks one performer. It is causal and repeatable: the same observations give the same poses.
 
-    `prior` is "clusters", "reference", the path of a fitted prior, or any `Prior`. `floor` is the floor's
-    height in metres. It holds up legs that have no position sensor; contacts are found without it.
+    `prior` is "learned", "clusters", "reference", the path of a fitted prior, or any `Prior`. `floor` is the floor's
+    height in metres. It holds up legs that have no position sensor; contacts are found without it. `smoothing` is the
+    lag in seconds that is accepted for a smoother motion, and `prediction` how far ahead each pose is carried.
     """
 
     def __init__(
@@ -41,32 +42,55 @@ class Tracker:
         motion_filter: bool = True,
         null_space: bool = False,
         smoothing: float = 0.0,
+        prediction: float = 0.0,
     ) -> None:
+        for name, seconds, longest in (
+            ("smoothing", smoothing, LONGEST_SMOOTHING),
+            ("prediction", prediction, LONGEST_PREDICTION),
+        ):
+            if not 0 <= seconds <= longest:
+                raise InputError(f"a {name} of {seconds:g} s is outside 0 to {longest:g} s")
         self.body, self.sensors, self.floor = body, tuple(sensors), floor
         self.skipped = 0  # readings that were NaN, infinite or all zero
         prior = open_prior(prior, body) if isinstance(prior, str) else prior
-        self._solver = Solver(body, self.sensors, prior, make_gains(body, motion_filter, null_space), floor)
+        self._solver = Solver(body, self.sensors, prior, floor, motion_filter, null_space, float(prediction))
         self._slots = {sensor.name: slot for slot, sensor in enumerate(self.sensors)}
         filters, self._smoothing = self._solver.data.filters, float(smoothing)
-        self._readings = filters.readings[:, POSITION, :3], filters.readings[:, ORIENTATION], filters.felt, filters.fresh
+        self._readings = (
+            filters.readings[:, POSITION, :3],
+            filters.readings[:, ORIENTATION],
+            filters.felt,
+            filters.fresh,
+        )
         self._screen = prepare(screen_readings, *self._readings)
         self._time = -math.inf  # of the last step that moved the body
         self._velocity_is_known = False
         self._lost_for = self._worst_miss = 0.0
         self._most_usable = 1
 
+    @property
+    def headings(self) -> Floats:
+        """Radians about Y that have been added to each sensor's orientation, against its drift."""
+        return self._solver.data.filters.headings.copy()
+
     def step(self, observations: Observations) -> Pose:
         """Move the body to these readings. Time must not go backwards."""
-        time, solver, (positions, orientations, felt, _) = float(observations.time), self._solver, self._readings
-        h = time - self._time
-        if not (h >= 0 and math.isfinite(time)):
-            raise InputError(f"time goes backwards or is not a number: {time} after {self._time}")
-        self._load(observations.positions, positions)
-        self._load(observations.orientations, orientations)
-        self._load(observations.accelerations, felt)
+        self._load(observations.positions, self._readings[0])
+        self._load(observations.orientations, self._readings[1])
+        self._load(observations.accelerations, self._readings[2])
         usable = self._screen(*self._readings)
         self.skipped += len(observations.positions) + len(observations.orientations) - usable
+        return self._step(float(observations.time), usable)
 
+    def step_arrays(self, time: float, positions: Floats, orientations: Floats, accelerations: Floats) -> Pose:
+        """The same with a row for each sensor, and NaN where it has no reading. Nothing is counted as skipped."""
+        self._readings[0][:], self._readings[1][:], self._readings[2][:] = positions, orientations, accelerations
+        return self._step(float(time), self._screen(*self._readings))
+
+    def _step(self, time: float, usable: int) -> Pose:
+        solver, h = self._solver, time - self._time
+        if not (h >= 0 and math.isfinite(time)):
+            raise InputError(f"time goes backwards or is not a number: {time} after {self._time}")
         can_coast = self._velocity_is_known and h <= _LONGEST_STEP
         if h >= _SHORTEST_STEP and (usable or can_coast):
             self._time = solver.evidence.time = time

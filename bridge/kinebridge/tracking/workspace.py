@@ -16,8 +16,9 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.segments import INDEX, SEGMENTS, pair, split_side
 
-_ENERGY = 0.15  # J per kg and m² of stature: how hard the springs pull against the body's inertia
-_PRIOR_LAG = 0.07  # s
+_ENERGY = 0.05  # J per kg and m² of stature: how hard the springs pull against the body's inertia
+_BLIND_ENERGY = 0.2  # when no sensor places the legs. The prior then knows the dynamics, and inertia would only add lag
+_PRIOR_LAG = 0.11  # s
 # s/rad²: a spine changes its curve slowly. Without this it whips with each stride to suit the prior's knees.
 _SLUGGISHNESS = {
     "lower_spine": 12.0,
@@ -33,8 +34,8 @@ _FILTER_GAIN = 1.0  # s/m and s/rad
 _ROOT_COMPLIANCE = 2.0
 
 
-def make_gains(body: Body, motion_filter: bool, null_space: bool) -> Gains:
-    energy = _ENERGY * body.mass * body.height**2
+def make_gains(body: Body, motion_filter: bool, null_space: bool, legs_placed: bool = True) -> Gains:
+    energy = (_ENERGY if legs_placed else _BLIND_ENERGY) * body.mass * body.height**2
     sluggishness = [_SLUGGISHNESS.get(split_side(name)[1], 0.0) for name in SEGMENTS]
     return Gains(
         energy=energy,

@@ -35,10 +35,10 @@ class Clip:
     def of(performance: Performance) -> "Clip":
         body, size = performance.body, float(size_of(performance.body.model.offsets))
         ankles = performance.world()[0][:, pair("foot"), 1].min(axis=1)
-        grounded = replace(performance, pelvis=performance.pelvis + (_ANKLE * size - np.percentile(ankles, 5)) * quat.UP)
+        grounded = replace(
+            performance, pelvis=performance.pelvis + (_ANKLE * size - np.percentile(ankles, 5)) * quat.UP
+        )
         motion = grounded.led_in(RATE)
-        flips = np.sign(np.sum(motion.rotations[1:] * motion.rotations[:-1], axis=-1, keepdims=True) + 1e-12)
-        rotations = motion.rotations * np.cumprod(np.concatenate([np.ones_like(flips[:1]), flips]), axis=0)
         feet = gaussian_filter1d(motion.world()[0][:, FOOT_POINTS], 1.0, axis=0, mode="nearest")
         return Clip(
             performer=float(np.abs(body.humanoid.rig.motion.skeleton.offsets[1:]).sum()),
@@ -46,7 +46,7 @@ class Clip:
             size=size,
             lead_in=len(motion.times) - len(performance.resampled(RATE).times),
             pelvis=motion.pelvis / size,
-            rotations=rotations.astype(np.float32),
+            rotations=quat.continuous(motion.rotations).astype(np.float32),
             foot_speeds=np.linalg.norm(np.gradient(feet, axis=0), axis=-1) * RATE / size,
         )
 
@@ -78,7 +78,7 @@ def read_clips(paths: Sequence[Path], report: Callable[[str], None]) -> list[Cli
 
 
 def split(clips: list[Clip]) -> tuple[list[Clip], list[Clip]]:
-    """Clips to fit and clips to validate on: every third of the least recorded performers, or with few, of the clips."""
+    """Clips to fit, and to validate on: every third of the least recorded performers, or else every tenth clip."""
     seconds = {key: sum(c.seconds for c in clips if c.performer == key) for key in {c.performer for c in clips}}
     rare = sorted(seconds, key=seconds.__getitem__)[1::3]
     within = np.cumsum([seconds[key] for key in rare]) < _LEFT_OUT * sum(seconds.values())
@@ -102,3 +102,5 @@ class Corpus:
         weights = np.array([clip.seconds for clip in clips]) ** 0.85 * liveliness
         weights /= np.bincount(performers, weights)[performers] ** 0.4
         self.chances: Floats = weights / weights.sum()
+        calm = self.chances / liveliness**12
+        self.calm_chances: Floats = calm / calm.sum()  # of those who mostly stand

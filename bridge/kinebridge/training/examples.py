@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.priors.encoding import FEATURES, READINGS, SITE_NAMES, SITES, proportions, size_of
+from kinebridge.priors.encoding import FEATURES, KNOWN_SITES, READINGS, proportions, size_of
 from kinebridge.simulation.layouts import LAYOUTS, Layout
 from kinebridge.tracking.observations import Sensor
 from kinebridge.training.motions import Motions, wander
@@ -14,12 +14,13 @@ from kinebridge_kernels.jit import Flags, Floats, Singles
 from kinebridge_kernels.model import GRAVITY
 from kinebridge_kernels.sensors import ACCELERATION, ORIENTATION, POSITION
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import PARENTS
+from kinebridge_retarget.segments import PARENTS, SITES
 from kinebridge_retarget.skeleton import to_world
 
-_SHARES = {"paper": 0.2, "vr3": 0.28, "vr6": 0.1, "slime": 0.14, "imu6": 0.22, "imu17": 0.06}
-_LEVERS = np.array([Sensor(name).offset_on(Body.from_height()) for name in SITE_NAMES])
-_OWN_ORDER = Sites(np.arange(len(SITE_NAMES)), SITES.on_legs, SITES.votes)
+_SHARES = {"paper": 0.22, "vr3": 0.25, "vr6": 0.08, "slime": 0.14, "imu6": 0.21, "imu17": 0.1}
+_VR_SHARES = {"vr3": 0.7, "vr6": 0.15, "slime": 0.15}
+_LEVERS = np.array([Sensor(name).offset_on(Body.from_height()) for name in SITES])
+_OWN_ORDER = Sites(np.arange(len(SITES)), KNOWN_SITES.on_legs, KNOWN_SITES.votes)
 
 
 class Batch(NamedTuple):
@@ -41,9 +42,11 @@ def observe(motions: Motions, rng: np.random.Generator, layout: Layout | None = 
     count, length = motions.steps.shape
     step, sizes = motions.steps.min(axis=1)[:, None, None], size_of(motions.offsets)
     joints, orientations = to_world(PARENTS, motions.rotations, motions.offsets[:, None])
-    positions = joints[:, :, SITES.segments] + motions.pelvis[:, :, None]
-    orientations = orientations[:, :, SITES.segments]
-    worn = np.array([_flags(layout) if layout else _draw_layout(rng) for _ in range(count)])
+    positions = joints[:, :, KNOWN_SITES.segments] + motions.pelvis[:, :, None]
+    orientations = orientations[:, :, KNOWN_SITES.segments]
+    worn = np.array(
+        [_flags(layout) if layout else _draw_layout(_VR_SHARES if each else _SHARES, rng) for each in motions.gaming]
+    )
     sensed = np.repeat(worn[:, None], length, axis=1)
     accelerations = _felt(positions + quat.rotate(orientations, _LEVERS), motions.steps, motions.backwards, rng)
     if not layout:
@@ -51,10 +54,10 @@ def observe(motions: Motions, rng: np.random.Generator, layout: Layout | None = 
 
     features, headings = np.empty((count, length, FEATURES), np.float32), np.empty((count, length))
     features[..., READINGS:] = np.column_stack([proportions(motions.offsets), motions.backwards])[:, None]
-    history, readings = History.allocate(len(SITE_NAMES)), (positions, orientations, accelerations, sensed)
+    history, readings = History.allocate(len(SITES)), (positions, orientations, accelerations, sensed)
     for row in range(count):
-        own = (np.ascontiguousarray(each[row]) for each in readings)
-        encode_sequence(_OWN_ORDER, sizes[row], motions.steps[row], *own, history, features[row], headings[row])
+        p, q, a, s = (np.ascontiguousarray(each[row]) for each in readings)
+        encode_sequence(_OWN_ORDER, sizes[row], motions.steps[row], p, q, a, s, history, features[row], headings[row])
     unturn = quat.exp(-headings[..., None] * quat.UP)
     travel = np.diff(motions.pelvis, axis=1, prepend=0) / motions.steps[..., None] / sizes[:, None, None]
     return Batch(
@@ -67,12 +70,12 @@ def observe(motions: Motions, rng: np.random.Generator, layout: Layout | None = 
 
 
 def _flags(layout: Layout) -> Flags:
-    return np.array([[kind in layout.get(name, "") for kind in "pqa"] for name in SITE_NAMES])
+    return np.array([[kind in layout.get(name, "") for kind in "pqa"] for name in SITES])
 
 
-def _draw_layout(rng: np.random.Generator) -> Flags:
+def _draw_layout(shares: dict[str, float], rng: np.random.Generator) -> Flags:
     """Mostly one that people own. Else that with some sensors changed, singly or in pairs, or any set at all."""
-    worn, odds = _flags(LAYOUTS[rng.choice(list(_SHARES), p=list(_SHARES.values()))]), rng.random()
+    worn, odds = _flags(LAYOUTS[rng.choice(list(shares), p=list(shares.values()))]), rng.random()
     kinds = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 1, 1), (1, 1, 1)], bool)
     for _ in range(0 if odds < 0.68 else rng.integers(1, 4) if odds < 0.92 else 25):
         site = rng.integers(len(worn))
@@ -88,16 +91,23 @@ def _felt(points: Floats, steps: Floats, backwards: Flags, rng: np.random.Genera
     step = steps.min(axis=1)[:, None]
     exact, delay = np.zeros_like(points), rng.uniform(0.0, 0.05, step.shape)
     exact[:, 1:-1] = np.diff(points, 2, axis=1) / (steps[:, 1:-1] * steps[:, 2:])[..., None, None]
-    late = np.clip(np.arange(steps.shape[1]) - np.where(backwards[:, None], -delay, delay) / step, 0, steps.shape[1] - 1)
+    late = np.clip(
+        np.arange(steps.shape[1]) - np.where(backwards[:, None], -delay, delay) / step, 0, steps.shape[1] - 1
+    )
     rows, before = np.arange(len(steps))[:, None], np.minimum(late.astype(int), steps.shape[1] - 2)
     return exact[rows, before] + (late - before)[..., None, None] * (exact[rows, before + 1] - exact[rows, before])
 
 
 def _spoil(
-    times: Floats, positions: Floats, orientations: Floats, accelerations: Floats, sensed: Flags, rng: np.random.Generator
+    times: Floats,
+    positions: Floats,
+    orientations: Floats,
+    accelerations: Floats,
+    sensed: Flags,
+    rng: np.random.Generator,
 ) -> None:
     """Noise, mountings that are off or slip, an uneven floor, and losses. Two in five sequences stay nearly clean."""
-    count, length, sites, _ = positions.shape
+    count, _, sites, _ = positions.shape
 
     def severity() -> Floats:
         return rng.uniform(0, 2, (count, 1, 1, 1)) * np.where(faulty, 1, 0.05)
@@ -109,15 +119,15 @@ def _spoil(
     faulty = rng.random((count, 1, 1, 1)) < 0.6
     unturned = ~sensed[:, :1, :, ORIENTATION, None]  # the tracker has to guess the way from such a marker to its joint
     positions += errors(0.006, 0.002, 0.0012) + unturned * 0.012 * wander(times, (sites, 3), 1.0, rng)
-    on_terrain = sensed[:, 0, SITES.on_legs].any(axis=(1, 2)) & (rng.random(count) < 0.3)
+    on_terrain = sensed[:, 0, KNOWN_SITES.on_legs].any(axis=(1, 2)) & (rng.random(count) < 0.3)
     positions[..., 1] += (rng.normal(0, 0.012, count) + on_terrain * rng.uniform(-0.05, 0.4, count))[:, None, None]
     tilts = errors(0.02, 0.02, 0.004)
     orientations[:] = quat.multiply(quat.exp(tilts), orientations)
     accelerations += np.cross(tilts, GRAVITY * quat.UP) + errors(0.1, 0.05, 0.15)
 
-    for row in np.flatnonzero(faulty):
+    for row in map(int, np.flatnonzero(faulty)):
         for _ in range(rng.poisson(0.12 * times[row, -1] * sensed[row, 0, :, POSITION].sum() + 0.3)):
-            weights = sensed[row, 0] @ [3.0, 1.0, 0.0] * np.where(np.arange(sites), 1, 0.15) + 1e-9
+            weights = np.sum(sensed[row, 0] * [3.0, 1.0, 0.0], axis=1) * np.where(np.arange(sites), 1, 0.15) + 1e-9
             site, start = rng.choice(sites, p=weights / weights.sum()), rng.uniform(0, times[row, -1])
             lost = (times[row] > start) & (times[row] < start + rng.exponential(0.5))
             only_hidden = sensed[row, 0, site].all() and rng.random() < 0.85

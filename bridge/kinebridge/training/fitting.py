@@ -34,7 +34,7 @@ def train(corpus: Corpus, seconds: float, report: Callable[[str], None]) -> Netw
         done += 1
         loss = evaluate(network, observe(draw_motions(corpus, _SEQUENCES, _FRAMES, True, rng), rng)).total()
         network.zero_grad()
-        loss.backward()  # type: ignore[no-untyped-call]
+        loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = optimiser.defaults["lr"] * min(done / _WARM_UP, left / _COOL_DOWN, 1)
@@ -59,6 +59,6 @@ def validate(network: Network, corpus: Corpus) -> dict[str, Losses]:
 
 def export(network: Network) -> Weights:
     layers = [network.first, *(layer for block in network.blocks for layer in block.children()), network.last]
-    dense = [(each.weight.detach().numpy(), each.bias.detach().numpy()) for each in layers]  # type: ignore[operator]
+    dense = [(each.weight.detach().numpy(), each.bias.detach().numpy()) for each in layers]
     whitening = whitening_matrix(network.whitening).detach().double().numpy()
     return Weights.rounded((WIDTH, MEMORY, HIDDEN, BLOCKS), dense, whitening.T @ whitening)

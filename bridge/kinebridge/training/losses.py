@@ -41,7 +41,7 @@ def measure(outputs: Tensor, whitening: Tensor, batch: Batch) -> Losses:
 
     # The tracker puts the body where its position sensors are, so the error counts from those.
     misses, placed = places - true_places, _tensor(batch.placed)[:, None]
-    from_sensors = misses - (misses[encoding.SITES.segments] * placed).sum(0) / placed.sum(0).clamp(min=1)
+    from_sensors = misses - (misses[encoding.KNOWN_SITES.segments] * placed).sum(0) / placed.sum(0).clamp(min=1)
     headings = _tensor(batch.headings)
     (x, y, z), sine, cosine = misses.unbind(1), headings.sin(), headings.cos()
     drift = torch.stack([cosine * x + sine * z, y, cosine * z - sine * x], 1).diff(dim=2) / steps[1:]
@@ -100,7 +100,9 @@ def _pose(pelvis: Tensor, turns: Tensor, offsets: Tensor) -> tuple[Tensor, Tenso
     xy, xz, yz = vx * y, vx * z, vy * z
     entries = cosine + vx * x, xy - sz, xz + sy, xy + sz, cosine + vy * y, yz - sx, xz - sy, yz + sx, cosine + vz * z
     places, axes = [torch.zeros_like(pelvis[0])], [pelvis]
-    for parent, local, offset in zip(PARENTS[1:], torch.stack(entries, 1).unflatten(1, (3, 3)), offsets[1:], strict=True):
+    for parent, local, offset in zip(
+        PARENTS[1:], torch.stack(entries, 1).unflatten(1, (3, 3)), offsets[1:], strict=True
+    ):
         places.append(places[parent] + (axes[parent] * offset).sum(1))
         axes.append((axes[parent][:, :, None] * local).sum(1))
     return torch.stack(places), torch.stack(axes)

@@ -46,7 +46,7 @@ class Block(nn.Module):
         normal = functional.layer_norm(stream, (WIDTH,))
         goal, pace = self.write(normal).float().chunk(2, dim=-1)
         kept = torch.exp(-steps * (SLOWEST + pace.clamp(max=FASTEST).exp()))
-        memory = _Fade.apply(kept, goal - kept * goal)  # type: ignore[no-untyped-call]
+        memory = _Fade.apply(kept, goal - kept * goal)
         return stream + self.add(functional.relu(self.read(torch.cat([normal, memory], dim=-1))))
 
 

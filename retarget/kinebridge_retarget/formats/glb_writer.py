@@ -42,8 +42,7 @@ def write_glb(
     root_turn = quat.from_matrix(quat.unit(asset.root_frame[:3, :3].T).T)
     for joint, track in enumerate(rotations.swapaxes(0, 1)):
         track = quat.relative(root_turn, track) if joint == 0 else track
-        flips = np.cumsum(np.sum(track[1:] * track[:-1], axis=1) < 0)  # players interpolate the four numbers
-        animate(joint, "rotation", np.roll(track * (-1.0) ** np.r_[0, flips][:, None], -1, axis=1))
+        animate(joint, "rotation", np.roll(quat.continuous(track), -1, axis=1))
     for joint, track in moves.items():
         if joint == 0:
             animate(

@@ -1,0 +1,46 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+URL_HELP = "livelink://, vmc://, vrchat://, vmt://, osc://, zmq:// or jsonlivelink://, then HOST:PORT if needed."
+Height = Annotated[float | None, Option(metavar="M", help="The performer's height in metres.")]
+Mass = Annotated[float | None, Option(metavar="KG", help="The performer's mass in kilograms.")]
+Streams = Annotated[
+    list[str] | None,
+    Option("--to", metavar="URL", help="Stream in real time. " + URL_HELP),
+]
+LayoutName = Annotated[
+    str, Option(help="paper, vr3, vr6, slime, imu6, imu17, or sites with what they measure: vr3,pelvis:q,left_foot:pq")
+]
+RIG_HELP = "A .glb, .gltf, .vrm, .fbx or .bvh character, or the built-in generic, unity or unreal."
+Rig = Annotated[str | None, Option(metavar="FILE", help=RIG_HELP)]
+MapFile = Annotated[Path | None, Option("--map", metavar="FILE", help="Corrections to the rig's bone map (TOML).")]
+FollowHands = Annotated[bool, Option("--follow-hands", help="Match the hands' positions, not the arms' angles.")]
+InPlace = Annotated[bool, Option("--in-place", help="Take out the travel along the floor.")]
+RootMotion = Annotated[bool, Option("--root-motion", help="Put the travel on the rig's root bone.")]
+Mirror = Annotated[bool, Option("--mirror", help="Exchange left and right.")]
+SOURCE_HELP = (
+    "slimevr://, steamvr://, vmc://, vrchat://, natnet://, mvn://, mocopi://, osc:// or zmq://. Repeat it to mix."
+)
+PriorName = Annotated[
+    str, Option(help="learned, clusters, reference, a file from `fit`, or perturbed:TRUTH.bvh for evaluation.")
+]
+PerformerName = Annotated[str | None, Option(metavar="NAME", help="One performer of a take that has several.")]
+Smoothing = Annotated[
+    float | None, Option(min=0, max=500, metavar="MS", help="Accept this much lag for a smoother motion.")
+]
+Prediction = Annotated[
+    float | None, Option(min=0, max=100, metavar="MS", help="Carry each pose this far ahead, against latency.")
+]
+Loop = Annotated[bool, Option("--loop", help="Repeat until Ctrl-C.")]
+Clips = Annotated[list[Path], Argument(metavar="CLIP...", help="BVH files, or folders of them.")]
+PriorFile = Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="For --prior.")]
+MotionFile = Annotated[Path, Argument(metavar="MOTION", help="A BVH clip.")]
+
+
+def tracking_options(prior: str, smoothing: float | None, predict: float | None) -> dict[str, Any]:
+    given = {"smoothing": smoothing, "prediction": predict}
+    return {"prior": prior} | {name: value / 1000 for name, value in given.items() if value is not None}

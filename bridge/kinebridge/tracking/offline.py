@@ -1,0 +1,177 @@
+"""The best poses for a whole take, from its future as well as its past.
+
+The take is tracked forwards and backwards. The two motions err on opposite sides, in lag and across each gap, and are
+merged by their confidence. A third pass follows that motion, so that the result again has forces that explain it.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import expit
+
+from kinebridge.body.body import Body
+from kinebridge.priors.choice import DEFAULT_PRIOR, open_prior
+from kinebridge.priors.encoding import FOOT_POINTS
+from kinebridge.priors.learned import LearnedPrior
+from kinebridge.priors.library import shipped_library
+from kinebridge.priors.perturbed import PerturbedPrior
+from kinebridge.priors.prior import Estimate, Evidence
+from kinebridge.sources.take import Take
+from kinebridge.tracking.observations import Observations, Sensor
+from kinebridge.tracking.pose import Pose
+from kinebridge.tracking.tracker import Tracker
+from kinebridge_kernels.hints import Hints
+from kinebridge_kernels.jit import Floats
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.segments import PARENTS, SEGMENTS
+from kinebridge_retarget.skeleton import to_local
+
+Progress = Callable[[Iterable[Observations], int, str], Iterable[Observations]]
+
+_BACKWARD_TRUST = 0.8  # the prior has seen less of reversed motion
+_WEIGHT_TIME = 0.08  # s over which the merging weights are smoothed
+_LEAST_SMOOTHING = 0.008  # s
+_FIRMNESS = 30.0  # of the merged motion as a prior, over the mean pose's precision
+_SPREADS = 0.02, 0.05  # rad and m/s, of its pelvis
+_STILL = 0.2  # m/s
+
+
+class _Motion(NamedTuple):
+    positions: Floats  # (F, 23, 3)
+    orientations: Floats  # (F, 23, 4)
+    confidences: Floats  # (F, 23)
+    confidence: Floats  # (F,)
+    residuals: Floats  # (F, S, 2)
+    headings: Floats  # (F, S)
+
+
+def track_offline(
+    body: Body,
+    sensors: Sequence[Sensor],
+    take: Take,
+    prior: str = DEFAULT_PRIOR,
+    *,
+    smoothing: float = 0.0,
+    progress: Progress = lambda rows, count, label: rows,
+    **options: Any,
+) -> Iterator[Pose]:
+    """One pose for each row. `smoothing` in seconds adds no lag here. The other options are the `Tracker`'s."""
+    backward_prior = open_prior(prior, body)
+    if isinstance(backward_prior, PerturbedPrior) or options.get("prediction"):
+        raise InputError("--offline cannot be combined with --predict or a perturbed prior")
+    if isinstance(backward_prior, LearnedPrior):
+        backward_prior.reverse()
+    forward = _track(Tracker(body, sensors, prior, **options), progress(take, len(take), "Forwards"), len(take))
+    reverse = progress(_reversed(take, sensors, forward.headings), len(take), "Backwards")
+    backward = _Motion(
+        *(each[::-1] for each in _track(Tracker(body, sensors, backward_prior, **options), reverse, len(take)))
+    )
+
+    step = float(np.median(steps)) if len(steps := np.diff(np.unique(take.times))) else 1.0
+    positions, orientations = _merged(forward, backward, bool(take.positions), step)
+    width = max(smoothing, _LEAST_SMOOTHING) / step
+    positions, orientations = _smoothed(positions, width), quat.unit(_smoothed(quat.continuous(orientations), width))
+    tracker = Tracker(body, sensors, playback := _Playback(take.times, positions, orientations, step), **options)
+    for playback.row, observations in enumerate(_as_read(take, body, sensors, positions, orientations)):
+        own = {name: getattr(forward, name)[playback.row] for name in ("confidence", "residuals")}
+        surest = np.maximum(forward.confidences[playback.row], backward.confidences[playback.row])
+        yield replace(tracker.step(observations), **own, confidences=surest)
+
+
+def _track(tracker: Tracker, rows: Iterable[Observations], count: int) -> _Motion:
+    bodies, sensors = len(SEGMENTS), len(tracker.sensors)
+    motion = _Motion(
+        *(np.empty((count, *shape)) for shape in ((bodies, 3), (bodies, 4), (bodies,), (), (sensors, 2), (sensors,)))
+    )
+    for row, pose in enumerate(map(tracker.step, rows)):
+        values: tuple[Any, ...] = (
+            pose.positions,
+            pose.orientations,
+            pose.confidences,
+            pose.confidence,
+            pose.residuals,
+            tracker.headings,
+        )
+        for track, value in zip(motion, values, strict=True):
+            track[row] = value
+    return motion
+
+
+def _reversed(take: Take, sensors: Sequence[Sensor], headings: Floats) -> Take:
+    """With the drift that the forward pass found taken out."""
+    turns = {sensor.name: quat.about_up(each) for sensor, each in zip(sensors, headings.T, strict=True)}
+    with np.errstate(all="ignore"):
+        orientations = {name: quat.multiply(turns[name], track) for name, track in take.orientations.items()}
+    tracks = (
+        {name: track[::-1] for name, track in kind.items()}
+        for kind in (take.positions, orientations, take.accelerations)
+    )
+    return Take(-take.times[::-1], *tracks)  # type: ignore[arg-type]
+
+
+def _merged(forward: _Motion, backward: _Motion, is_placed: bool, step: float) -> tuple[Floats, Floats]:
+    odds = [
+        _smoothed(each.confidences / (1.001 - each.confidences), _WEIGHT_TIME / step) + 1e-9
+        for each in (forward, backward)
+    ]
+    share = _BACKWARD_TRUST * odds[1] / (odds[0] + _BACKWARD_TRUST * odds[1])
+    apart = backward.positions - forward.positions
+    if not is_placed:  # each pass began at the origin, so only their steps can be merged
+        apart[..., ::2] -= apart[:, :1, ::2]
+        parting = np.diff(backward.positions[:, 0] - forward.positions[:, 0], axis=0, prepend=np.nan) * [1, 0, 1]
+        travel = np.cumsum(np.nan_to_num(parting) * share[:, :1], axis=0)[:, None]
+    positions = forward.positions + share[..., None] * apart + (0.0 if is_placed else travel)
+    return positions, quat.slerp(forward.orientations, backward.orientations, share)
+
+
+def _smoothed(track: Floats, frames: float) -> Floats:
+    """Mirrored through its ends, so that a take may end in mid-stride."""
+    margin = int(4 * frames) + 1
+    padded = np.pad(
+        track,
+        [(margin, margin), *[(0, 0)] * (track.ndim - 1)],
+        "reflect",
+        reflect_type="odd" if track.ndim > 2 else "even",
+    )
+    return gaussian_filter1d(padded, frames, axis=0)[margin:-margin]
+
+
+def _as_read(take: Take, body: Body, sensors: Sequence[Sensor], positions: Floats, orientations: Floats) -> Take:
+    """What the take's sensors would have read of this motion, without noise or gaps."""
+    exact = Take(take.times, {}, {})
+    for sensor in sensors:
+        turns = orientations[:, sensor.segment_index]
+        if sensor.name in take.positions:
+            exact.positions[sensor.name] = positions[:, sensor.segment_index] + quat.rotate(
+                turns, sensor.offset_on(body)
+            )
+        if sensor.name in take.orientations:
+            exact.orientations[sensor.name] = quat.multiply(turns, np.asarray(sensor.rotation, float))
+    return exact
+
+
+class _Playback:
+    """A known motion as the prior."""
+
+    def __init__(self, times: Floats, positions: Floats, orientations: Floats, step: float) -> None:
+        self.row, self._rotations = 0, to_local(PARENTS, orientations)
+        steps, before = (
+            np.maximum(np.diff(times, prepend=-np.inf), step / 2)[:, None, None],
+            np.maximum(np.arange(len(times)) - 1, 0),
+        )
+        self._rates = quat.log(quat.relative(self._rotations[before], self._rotations)) / steps
+        self._velocities = (positions - positions[before])[:, [0, *FOOT_POINTS]] / steps
+        self._precision = _FIRMNESS * shipped_library().reference_precision
+
+    def estimate(self, evidence: Evidence) -> Estimate:
+        rotations, (pelvis, *feet) = self._rotations[self.row], self._velocities[self.row]
+        stillness = expit(4 * np.log(_STILL / (np.linalg.norm(feet, axis=1) + 1e-6)))
+        return Estimate(
+            rotations[1:],
+            self._precision,
+            Hints(rotations[0], pelvis, np.array(_SPREADS), self._rates[self.row], stillness),
+        )

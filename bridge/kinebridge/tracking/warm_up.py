@@ -1,0 +1,12 @@
+"""Run as a program, compiles the largest kernel into the cache, while the first process compiles the others."""
+
+from kinebridge.body.body import Body
+from kinebridge.tracking.observations import Sensor
+from kinebridge.tracking.workspace import allocate, make_gains
+from kinebridge_kernels import step
+from kinebridge_kernels.jit import prepare
+
+if __name__ == "__main__":
+    body = Body.from_height()
+    tracking, _ = allocate(body, [Sensor("head")], 0.0).halves()
+    prepare(step.follow, body.model, body.surface, make_gains(body, True, False), 0.0, 0, tracking)
