@@ -26,6 +26,7 @@ __all__ = [  # noqa: F405
     "Pose",
     "Prior",
     "Retargeter",
+    "RigidBody",
     "Sensor",
     "Setup",
     "Sink",

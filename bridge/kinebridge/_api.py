@@ -3,8 +3,9 @@
 from kinebridge.body.body import Body as Body
 from kinebridge.body.limits import Limits as Limits
 from kinebridge.body.surface import CONTACT_BODIES as CONTACT_BODIES
-from kinebridge.calibration.calibrate import Calibration as Calibration
 from kinebridge.calibration.calibrate import calibrate as calibrate
+from kinebridge.calibration.result import Calibration as Calibration
+from kinebridge.calibration.rigid_body import RigidBody as RigidBody
 from kinebridge.calibration.setup import Setup as Setup
 from kinebridge.calibration.setup import read_setup as read_setup
 from kinebridge.priors.prior import Estimate as Estimate
@@ -13,8 +14,8 @@ from kinebridge.priors.prior import Prior as Prior
 from kinebridge.retargeting.character import Character as Character
 from kinebridge.retargeting.character import Retargeter as Retargeter
 from kinebridge.sinks.sink import Sink as Sink
-from kinebridge.sources.sensor_csv import read_take as read_take
 from kinebridge.sources.take import Take as Take
+from kinebridge.sources.take_files import read_take as read_take
 from kinebridge.streams.schemes import open_stream as open_stream
 from kinebridge.tracking.observations import Observations as Observations
 from kinebridge.tracking.observations import Sensor as Sensor

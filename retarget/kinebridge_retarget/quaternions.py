@@ -98,6 +98,16 @@ def from_axes(left: Floats, up: Floats) -> Floats:
     return from_matrix(np.stack([np.cross(y, z), y, z], axis=-1))
 
 
+def fit_rigid(source: Floats, target: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The rotation, and then the shift, that best take points (..., M, 3) onto others (Kabsch 1976)."""
+    shares = (weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-30))[..., None]
+    start, end = (np.sum(shares * each, axis=-2) for each in (source, target))
+    u, _, vt = np.linalg.svd((shares * (target - end[..., None, :])).swapaxes(-1, -2) @ (source - start[..., None, :]))
+    u[..., 2] *= np.linalg.det(u @ vt)[..., None]
+    turns = from_matrix(u @ vt)
+    return turns, end - rotate(turns, start)
+
+
 def from_matrix(matrices: Floats) -> Floats:
     flat = Rotation.from_matrix(matrices.reshape(-1, 3, 3)).as_quat(scalar_first=True)
     return flat.reshape(*matrices.shape[:-2], 4)

@@ -1,14 +1,17 @@
 """Completing a setup from the take itself: the performer's size, the floor and each sensor's mounting."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.calibration.markers import calibrate_markers
 from kinebridge.calibration.placement import Placement, place_sensor
-from kinebridge.calibration.setup import Mounting, Setup
+from kinebridge.calibration.result import Calibration
+from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.size import body_for, measure_height
 from kinebridge.calibration.stance import Stance, screened
+from kinebridge.calibration.standing import calibrate_standing
 from kinebridge.calibration.tpose import TPoseFit
 from kinebridge.priors.library import shipped_library
 from kinebridge.sources.take import Take
@@ -29,18 +32,22 @@ _GUESSED_ORIENTATION_NOISE = 0.035  # rad, when no T-pose showed the mounting
 _ALIGNED, _HEADSET_ALIGNED = np.radians([25, 60])  # this near to its segment's axes, a sensor is taken to be on them
 
 
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    body: Body
-    sensors: tuple[Sensor, ...]
-    floor: float  # m
-    take: Take  # the readings of those sensors alone
-    notes: tuple[str, ...]  # what had to be assumed or left out
+def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None) -> Calibration:
+    """Everything a `Tracker` needs for this take. Raises `InputError` if setup and take do not fit together.
 
-
-def calibrate(take: Take, setup: Setup | None = None) -> Calibration:
-    """Everything a `Tracker` needs for this take. Raises `InputError` if setup and take do not fit together."""
-    setup, notes = setup or Setup(), list[str]()
+    `static` is a trial of standing still, for a take of markers or of exported IMUs.
+    """
+    setup, notes = setup or Setup(), list(take.notes)
+    if static and (static.kind != take.kind or take.kind == "sensors"):
+        raise InputError(
+            f"{static.source}: a static trial goes with markers or IMU exports, and must be of the same kind"
+        )
+    if take.kind == "markers":
+        return calibrate_markers(take, setup, static)
+    if take.kind == "imus" and not setup.tpose:
+        return calibrate_standing(take, setup, static)
+    take = take.only([name for name in take.sensors if setup.sensors.get(name, Mounting()).bone != UNUSED])
+    setup = replace(setup, sensors={name: each for name, each in setup.sensors.items() if each.bone != UNUSED})
     body = _make_body(take, setup, notes)
     placements = _place_sensors(take, setup, body, notes)
     names = [each.name for each in placements]

@@ -11,7 +11,8 @@ from kinebridge.calibration.assignment import assign_sites
 from kinebridge.calibration.calibrate import GUESSED_POSITION_NOISE
 from kinebridge.calibration.headings import heading_of, spoken, usual_heading
 from kinebridge.calibration.placement import Placement, place_sensor
-from kinebridge.calibration.setup import Mounting, Setup
+from kinebridge.calibration.result import listed
+from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.stance import Stance
 from kinebridge.calibration.stored import LiveCalibration, Worn
 from kinebridge.calibration.tpose import TPoseFit
@@ -23,7 +24,6 @@ from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.humanoid import USUAL_HEIGHT
 from kinebridge_retarget.segments import SEGMENTS
 
-UNUSED = "none"  # as a sensor's bone
 STRICTNESS = 2.5  # of holding still, against a recorded take's: here a failure costs only a second
 _DROOPS = np.radians([-25, 65])
 _SHORTEST_ARMS = 0.72
@@ -119,10 +119,10 @@ class _Fit:
         unplaced = [name for name in self._names if name not in self._bones and not self._traits[name].spare]
         advice = "give each a body part in the console, in the setup or with --assign"
         if not self._bones:
-            raise InputError(f"no sensor has a place on the body. For {_some(unplaced)}, {advice}")
+            raise InputError(f"no sensor has a place on the body. For {listed(unplaced)}, {advice}")
         if any(self._traits[name].in_hand for name in unplaced):
             raise InputError("a controller is not where a hand would be")
-        self._notes += [f"Not used: {_some(unplaced)}. To use them, {advice}"] * bool(unplaced)
+        self._notes += [f"Not used: {listed(unplaced)}. To use them, {advice}"] * bool(unplaced)
         self._names = list(self._bones)
         self._anchor = self._choose_anchor()
 
@@ -208,7 +208,3 @@ class _Fit:
         )
         heading, shift = self._alignments[traits.system]
         return Worn(sensor, traits.system, heading, shift if name in self._stance.positions else None)
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")

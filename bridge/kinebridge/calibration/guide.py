@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from kinebridge.calibration.first_pose import STRICTNESS, FirstPose, fit_first_pose
 from kinebridge.calibration.headings import SECOND_POSE, spoken, with_headings_reset, with_second_pose
-from kinebridge.calibration.setup import Mounting, Setup
+from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.size import body_for
 from kinebridge.calibration.stance import Stance
 from kinebridge.calibration.stored import LiveCalibration
@@ -126,10 +126,8 @@ class Guide:
             left = math.ceil(max(self._starts_at - glance.now, 0))
             self.prompt = self._request() + (f", in {left}" if left else ", and keep still")
         else:
-            sensors = dict(self._setup.sensors)
-            sensors |= {n: replace(sensors.get(n, Mounting()), bone=site) for n, site in self.assigned.items()}
             first = fit_first_pose(
-                stance, glance.traits, replace(self._setup, sensors=sensors), DROOPS[self._ritual.pose]
+                stance, glance.traits, self._setup.with_sites(self.assigned), DROOPS[self._ritual.pose]
             )
             self._held_since = min(self._held_since, glance.now)
             left_to_hold = self._held_since + _UNCHECKED_HOLD - glance.now

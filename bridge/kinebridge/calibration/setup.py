@@ -1,5 +1,6 @@
 """The setup file: who performs, when the T-pose is, and where each sensor sits (docs/files.md)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.errors import InputError, choices
 
 FORMAT_VERSION = 1
+UNUSED = "none"  # as a sensor's bone
+FASTEST_BELT = 15.0  # m/s
 _LONGEST_OFFSET = 1.0  # m
 _LIVE = "from", "to", "rig", "map", "follow_hands", "in_place", "mirror"
 
@@ -25,6 +28,7 @@ class Mounting:
     rotation: Floats | None = None
     position_noise: float | None = None  # m
     orientation_noise: float | None = None  # rad
+    markers: tuple[str, ...] = ()  # three or more, which act as this one rigid body
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,11 @@ class Setup:
     limits: Path | None = None
     tpose: tuple[float, float] | None = None  # s
     sensors: dict[str, Mounting] = field(default_factory=dict)
+    belt_speed: float | None = None  # m/s. None to find it from the feet
+
+    def with_sites(self, sites: Mapping[str, str]) -> "Setup":
+        given = {name: replace(self.sensors.get(name, Mounting()), bone=site) for name, site in sites.items()}
+        return replace(self, sensors=self.sensors | given)
 
     def with_size(self, height: float | None, mass: float | None) -> "Setup":
         return replace(self, height=self.height if height is None else height, mass=self.mass if mass is None else mass)
@@ -64,7 +73,7 @@ def read_performers(file: Section) -> dict[str | None, tuple[Setup, Section]]:
 def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
     calibration = file.section("calibration")
     performer.allow("skeleton", "height", "mass", "limits", *_LIVE, *["sensors"] * (performer.name != "performer"))
-    calibration.allow("tpose", "pose", "countdown", "file")
+    calibration.allow("tpose", "pose", "countdown", "file", "belt_speed")
     window = calibration.array("tpose", (2,))
     if window is not None and window[0] >= window[1]:
         raise calibration.error("tpose", "must be [start, end] in seconds, with the end after the start")
@@ -75,18 +84,22 @@ def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
         mass=performer.number("mass", MASSES, "kg"),
         limits=performer.file("limits"),
         tpose=None if window is None else (window[0], window[1]),
+        belt_speed=calibration.number("belt_speed", (0, FASTEST_BELT), "m/s"),
         sensors={canonical_name(name): _read_mounting(entry) for name, entry in sensors.sections()},
     )
 
 
 def _read_mounting(entry: Section) -> Mounting:
-    entry.allow("bone", "offset", "rotation", "position_noise", "orientation_noise")
+    entry.allow("bone", "offset", "rotation", "position_noise", "orientation_noise", "markers")
     offset, rotation = entry.array("offset", (3,)), entry.array("rotation", (4,))
     if offset is not None and np.abs(offset).max() > _LONGEST_OFFSET:
         raise entry.error("offset", f"is longer than {_LONGEST_OFFSET:g} m; give it in metres")
     if rotation is not None and not 0.5 < np.abs(rotation).sum() < 4:
         raise entry.error("rotation", "must be a unit quaternion, w x y z")
+    if 0 < len(set(markers := tuple(map(canonical_name, entry.texts("markers"))))) < 3:
+        raise entry.error("markers", "must name at least three, to make a rigid body")
     return Mounting(
+        markers=markers,
         bone=entry.text("bone"),
         offset=offset,
         rotation=None if rotation is None else rotation / np.linalg.norm(rotation),

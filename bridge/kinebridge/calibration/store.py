@@ -4,7 +4,7 @@ import threading
 from collections.abc import Mapping
 from pathlib import Path
 
-from kinebridge.calibration.first_pose import UNUSED
+from kinebridge.calibration.setup import UNUSED
 from kinebridge.calibration.stored import FORMAT_VERSION, LiveCalibration, quoted, toml_table
 from kinebridge.sinks.output_file import check_writable, replace_on_success
 from kinebridge.sources.toml_file import Section, read_toml

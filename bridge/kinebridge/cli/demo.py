@@ -20,7 +20,7 @@ from kinebridge.simulation.performer import perform
 from kinebridge.simulation.take_folder import write_take_folder
 from kinebridge.simulation.virtual_sensors import HOLD, Performance
 from kinebridge.sinks.output_file import make_folder
-from kinebridge.sources.sensor_csv import read_take
+from kinebridge.sources.take_files import read_take
 from kinebridge.streams.address import LOOPBACK
 from kinebridge.tracking.pose import Pose
 

@@ -13,7 +13,7 @@ from kinebridge.devices.schemes import open_source
 from kinebridge.devices.source import receive
 from kinebridge.live.status import device_status
 from kinebridge.sources.humanoid_file import MAP_VERSION, open_humanoid
-from kinebridge.sources.sensor_csv import read_take
+from kinebridge.sources.take_files import read_take
 from kinebridge_retarget.formats.rig_files import is_rig_file
 from kinebridge_retarget.generic import BUILT_IN
 from kinebridge_retarget.mapper import twist_shares

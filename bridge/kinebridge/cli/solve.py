@@ -12,8 +12,8 @@ from kinebridge.cli.terminal import compile_progress, note, progress, started
 from kinebridge.priors.choice import check_prior
 from kinebridge.sinks.report import Moment, evenly
 from kinebridge.sinks.sink import Sink
-from kinebridge.sources.sensor_csv import read_take
 from kinebridge.sources.take import Take
+from kinebridge.sources.take_files import read_take
 from kinebridge.tracking.pose import Pose
 from kinebridge.tracking.tracker import Tracker
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kinebridge.calibration.calibrate import Calibration
+from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.stance import screened
 from kinebridge.cli.terminal import note
 from kinebridge.tracking.pose import Pose

@@ -8,7 +8,7 @@ import numpy as np
 import viser
 from viser import uplot
 
-from kinebridge.calibration.first_pose import UNUSED
+from kinebridge.calibration.setup import UNUSED
 from kinebridge.devices.source import Command
 from kinebridge.live.status import Status
 from kinebridge.tracking.pose import Pose

@@ -22,9 +22,7 @@ _FORCES_COLUMN = "root.fx"
 _SCALES = {"ms": 1e-3, "cm": 1e-2, "mm": 1e-3}
 
 
-def read_take(path: str | Path) -> Take:
-    """Read a sensor CSV. Raises `InputError` for a file that cannot be tracked."""
-    path = Path(path)
+def read_sensor_csv(path: Path) -> Take:
     table = read_table(path, lambda name: bool(_TIME.fullmatch(name)), "time", _is_wanted)
     place, columns = f"{path}, line {table.header_line}", {}
     if _FORCES_COLUMN in table.columns:
@@ -45,7 +43,7 @@ def read_take(path: str | Path) -> Take:
         )
     if len(take.sensors) > MOST_SENSORS:
         raise InputError(f"{place}: over the limit of {MOST_SENSORS} sensors")
-    _check_times(path, table, times)
+    check_times(path, table, times)
     return take
 
 
@@ -74,7 +72,7 @@ def _gather(place: str, columns: dict[tuple[str, str], Floats], kind: str) -> di
     return tracks
 
 
-def _check_times(path: Path, table: Table, times: Floats) -> None:
+def check_times(path: Path, table: Table, times: Floats) -> None:
     if not len(times):
         raise InputError(f"{path}: no rows of data under the header")
     if not np.isfinite(times).all():

@@ -30,25 +30,48 @@ class Table:
     values: Floats  # (rows, columns), NaN where a cell is empty
     header_line: int
     lines: Ints  # (rows,) line numbers, for messages
+    title: list[str]  # the lines above the header
 
 
-def read_table(path: Path, is_key: Callable[[str], bool], key_name: str, wanted: Callable[[str], bool]) -> Table:
+class Dialect:
+    """What a format does differently. This one is the plain table."""
+
+    PADS = False  # whether a row may end early
+
+    def widen(self, header: list[str]) -> list[str]:
+        """A name for each column."""
+        return header
+
+    def tidy(self, line: str, separator: str) -> str:
+        """Nothing, for a line that is no data."""
+        return line
+
+
+def read_table(
+    path: Path,
+    is_key: Callable[[str], bool],
+    key_name: str,
+    wanted: Callable[[str], bool],
+    dialect: Dialect | None = None,
+) -> Table:
     """The `wanted` columns under the first row that has a key column. Other columns may hold anything."""
     lines = read_lines(path, LARGEST_FILE)
-    header_line, separator, header = _find_header(path, lines, is_key, key_name)
+    title, dialect = list[str](), dialect or Dialect()
+    header_line, separator, header = _find_header(path, lines, is_key, key_name, title)
+    header, lines = dialect.widen(header), ((number, dialect.tidy(line, separator)) for number, line in lines)
     if len(header) > MOST_COLUMNS:
         raise InputError(f"{path}, line {header_line}: over the limit of {MOST_COLUMNS:,} columns")
     header, lines = _with_units(header, lines, separator)
     kept = [index for index, name in enumerate(header) if is_key(name) or wanted(name)]
     names = [header[index] for index in kept]
-    rows = _rows(path, lines, separator, header)
+    rows = _rows(path, lines, separator, header, dialect.PADS)
     blocks, numbers = [np.zeros((0, len(kept)))], []
     while block := list(itertools.islice(rows, _BLOCK)):
         numbers += [number for number, _ in block]
         if len(numbers) * len(kept) > MOST_CELLS:
             raise InputError(f"{path}, line {numbers[-1]}: over the limit of {MOST_CELLS:,} cells")
         blocks.append(np.array([_numbers(path, number, names, [row[i] for i in kept]) for number, row in block]))
-    return Table(names, np.concatenate(blocks), header_line, np.array(numbers, np.int64))
+    return Table(names, np.concatenate(blocks), header_line, np.array(numbers, np.int64), title)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -62,15 +85,22 @@ def _split(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def _find_header(path: Path, lines: Lines, is_key: Callable[[str], bool], key_name: str) -> tuple[int, str, list[str]]:
+def _find_header(
+    path: Path, lines: Lines, is_key: Callable[[str], bool], key_name: str, title_out: list[str]
+) -> tuple[int, str, list[str]]:
     first = ""
     for number, line in itertools.islice(lines, _TITLE_LINES):
         first = first or line.strip()
         for separator in _SEPARATORS:
             cells = [cell.strip() for cell in _split(line.lstrip("#"), separator)]
             named = sum(map(bool, cells))
-            if any(map(is_key, cells)) and named > 2 and (separator != " " or "." in line):
+            if (
+                any(map(is_key, cells))
+                and named > 1 + (separator != "\t")
+                and (separator != " " or "." in line or "_" in line)
+            ):
                 return number, separator, cells
+        title_out.append(line)
     found = f"It begins {excerpt(first)}" if first else "It is empty"
     raise InputError(f"{path}: found no header row with a {key_name!r} column and columns of data. {found}")
 
@@ -85,12 +115,17 @@ def _with_units(header: list[str], lines: Lines, separator: str) -> tuple[list[s
     return header, lines
 
 
-def _rows(path: Path, lines: Lines, separator: str, header: list[str]) -> Iterator[tuple[int, list[str]]]:
+def _rows(path: Path, lines: Lines, separator: str, header: list[str], pads: bool) -> Iterator[tuple[int, list[str]]]:
     width = max(index for index, name in enumerate(header) if name) + 1
     for number, line in lines:
         if not line.strip(separator + ' \t"\xa0') or line.lstrip().startswith(("# ", "##", "```")):
             continue
         cells = _split(line, separator)
+        if (
+            separator == " " and len(cells) < width <= line.count(" ") + 1 <= len(header) + 1
+        ):  # empty cells, by single spaces
+            cells = line.split(" ")
+        cells += [""] * (width - len(cells)) * pads
         if len(cells) < width or any(cell.strip() for cell in cells[len(header) :]):
             hint = ". If the recording was cut off there, delete that line" if len(cells) < width else ""
             raise InputError(f"{path}, line {number}: {len(cells)} cells under a header of {width} columns{hint}")

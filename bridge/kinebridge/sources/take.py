@@ -1,7 +1,8 @@
 """A recorded performance: every sensor's readings over time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
@@ -18,6 +19,10 @@ class Take:
     orientations: dict[str, Floats]  # (F, 4) w x y z, sensor to world
     accelerations: dict[str, Floats] = field(default_factory=dict)  # (F, 3) m/s² in the sensor's frame
     source: str = "the take"  # the file, for messages
+    kind: Literal["sensors", "markers", "imus"] = (
+        "sensors"  # a laboratory's markers and IMUs are calibrated their own way
+    )
+    notes: tuple[str, ...] = ()  # what reading it had to assume
 
     @property
     def sensors(self) -> list[str]:
@@ -48,4 +53,4 @@ class Take:
     def _part(self, rows: slice, sensors: list[str]) -> "Take":
         kinds = (self.positions, self.orientations, self.accelerations)
         p, q, a = ({name: kind[name][rows] for name in sensors if name in kind} for kind in kinds)
-        return Take(self.times[rows], p, q, a, self.source)
+        return replace(self, times=self.times[rows], positions=p, orientations=q, accelerations=a)

@@ -1,0 +1,33 @@
+"""What calibrating a take gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from kinebridge.body.body import Body
+from kinebridge.sources.take import Take
+from kinebridge.tracking.observations import Sensor
+from kinebridge.tracking.pose import Pose
+from kinebridge_kernels.jit import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    body: Body
+    sensors: tuple[Sensor, ...]
+    floor: float  # m
+    take: Take  # the readings of those sensors alone, in a frame in which the ground is at rest
+    notes: tuple[str, ...]  # what had to be assumed or left out
+    belt: Floats = field(default_factory=lambda: np.zeros(3))  # m/s of a treadmill
+
+    def in_the_room(self, pose: Pose) -> Pose:
+        """A pose that was solved from `take`, back on the treadmill."""
+        if not self.belt.any():
+            return pose
+        shift = self.belt * (pose.time - self.take.times[0])
+        return replace(pose, positions=pose.positions + shift, contact_centres=pose.contact_centres + shift)
+
+
+def listed(names: Sequence[str], most: int = 40) -> str:
+    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")

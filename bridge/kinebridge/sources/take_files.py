@@ -1,0 +1,49 @@
+"""Any file or folder of readings, by what is in it."""
+
+import itertools
+import re
+from pathlib import Path
+
+from kinebridge.sources.imu_exports import read_imu_folder, read_orientation_sto
+from kinebridge.sources.marker_files import read_c3d, read_trc
+from kinebridge.sources.sensor_csv import read_sensor_csv
+from kinebridge.sources.table import LARGEST_FILE
+from kinebridge.sources.take import Take
+from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.text import read_lines
+
+_READ = "Takes are read from a sensor CSV, TRC, C3D, OpenSim orientations (.sto), or Xsens MT Manager or DOT exports"
+_BY_SUFFIX = {
+    ".mat": "a MATLAB file",
+    ".h5": "an HDF5 file",
+    ".mtb": "an Xsens MT log",
+    ".mvn": "an Xsens MVN recording",
+}
+_BY_CONTENT = {
+    r"<mvnx": "an Xsens MVNX file. Stream it from MVN, or export BVH",
+    r"<OpenSimDocument": "an OpenSim settings or model file",
+    r"(?m)^\W*endheader": "an OpenSim motion or storage file, without orientations",
+    r"^Format=\d|/Acceleration/X": "an APDM export",
+    r"^// *fs=|q_ori_1|^\W*stepL": "a gaittoolbox table",
+}
+
+
+def read_take(path: str | Path, performer: str | None = None) -> Take:
+    """Raises `InputError` for what cannot be tracked. `performer` chooses among the subjects of a marker file."""
+    path = Path(path)
+    if path.is_dir():
+        return read_imu_folder(path)
+    if path.suffix.lower() == ".c3d":
+        return read_c3d(path, performer)
+    if kind := _BY_SUFFIX.get(path.suffix.lower()):
+        raise InputError(f"{path}: this is {kind}. {_READ}")
+    start = "\n".join(line[:500] for _, line in itertools.islice(read_lines(path, LARGEST_FILE), 100))
+    if re.search(r"(?im)^\W*(PathFileType|Frame#)", start):
+        return read_trc(path, performer)
+    if re.search(r"(?im)^\W*PacketCounter", start):
+        return read_imu_folder(path)
+    if re.search(r"(?i)DataType\W+Quaternion", start):
+        return read_orientation_sto(path)
+    if kind := next((name for pattern, name in _BY_CONTENT.items() if re.search(pattern, start)), None):
+        raise InputError(f"{path}: this is {kind}. {_READ}")
+    return read_sensor_csv(path)
