@@ -80,7 +80,10 @@ def with_the_papers_sensors(found):
 def forces(trial, poses):
     """Times, and solved and measured forces (rows, foot, axis), where the plates measure them all."""
     plates, times = read_storage(FOLDER / f"{trial.name}_grf.mot"), np.array([pose.time for pose in poses])
-    start, end = max(trial.window[0], times[0] + EDGE, plates["time"][0]), min(trial.window[1], times[-1] - EDGE, plates["time"][-1])
+    start, end = (
+        max(trial.window[0], times[0] + EDGE, plates["time"][0]),
+        min(trial.window[1], times[-1] - EDGE, plates["time"][-1]),
+    )
     measured = [[np.interp(times, plates["time"], plates[f"{foot}v{axis}"]) for axis in "xyz"] for foot in trial.plates]
     measured, ours = np.moveaxis(measured, -1, 0), np.array([pose.contact_forces[:2] for pose in poses])
     kept = (times >= start) & (times <= end)
@@ -131,6 +134,8 @@ def marker_residual(found, poses):
     """Root mean square metres between the markers as recorded and as solved."""
     misses = []
     for sensor in found.sensors:
-        positions, orientations = (np.array([getattr(pose, f)[sensor.segment_index] for pose in poses]) for f in ("positions", "orientations"))
+        positions, orientations = (
+            np.array([getattr(pose, f)[sensor.segment_index] for pose in poses]) for f in ("positions", "orientations")
+        )
         misses.append(positions + quat.rotate(orientations, sensor.offset) - found.take.positions[sensor.name])
     return np.sqrt(np.nanmean(np.sum(np.square(misses), axis=-1)))

@@ -8,6 +8,8 @@ from kinebridge.calibration.result import Calibration as Calibration
 from kinebridge.calibration.rigid_body import RigidBody as RigidBody
 from kinebridge.calibration.setup import Setup as Setup
 from kinebridge.calibration.setup import read_setup as read_setup
+from kinebridge.methods.ik import Goal as Goal
+from kinebridge.methods.ik import PrioritisedIk as PrioritisedIk
 from kinebridge.priors.prior import Estimate as Estimate
 from kinebridge.priors.prior import Evidence as Evidence
 from kinebridge.priors.prior import Prior as Prior
@@ -26,5 +28,6 @@ from kinebridge.tracking.pose import Pose as Pose
 from kinebridge.tracking.tracker import Tracker as Tracker
 from kinebridge_kernels.hints import Hints as Hints
 from kinebridge_retarget.errors import InputError as InputError
+from kinebridge_retarget.obstacles import Obstacle as Obstacle
 from kinebridge_retarget.segments import JOINTS as JOINTS
 from kinebridge_retarget.segments import SEGMENTS as SEGMENTS

@@ -51,6 +51,8 @@ _EVIDENCE_TIME = 0.15  # s
 _FACING = 0.5  # cosine between a raised underside and straight down
 _TOUCHING = 0.08  # body weights
 _UNLOADED = 0.02  # body weights below which a raised patch stops being a support
+_PIVOT = 0.25  # m above the pelvis
+_SQUEEZE = 1.0
 _SWEEPS, _TOLERANCE = 40, 2e-4
 
 
@@ -110,6 +112,7 @@ def estimate_contacts(
     velocity: Vec3,
     legs_seen: bool,
     h: float,
+    averaging: float,
     contacts: Contacts,
 ) -> None:
     """Find the loads that best supply the root's rows of `needed` (N,), the generalised forces of the motion.
@@ -122,7 +125,9 @@ def estimate_contacts(
     moment = scale(rotate(quat(posture.orientations[0]), vec3(needed[3:])), 1 / weight)
     # At the top of a jump the feet are at rest too, but a body in the air lands only after it has fallen.
     hovering = contacts.lift[0] < _FLIGHT and velocity[1] > -_LANDING_SPEED
-    contacts.lift[0] += blend_factor(h, _HOVER_TIME if hovering else _LIFT_TIME) * (force[1] - contacts.lift[0])
+    contacts.lift[0] += blend_factor(h, _HOVER_TIME if hovering else averaging * _LIFT_TIME) * (
+        force[1] - contacts.lift[0]
+    )
     speed = norm((velocity[0], min(velocity[1], 0.0), velocity[2]))
     slip = _SLIP + _SLIP_PER_SPEED * speed if contacts.lift[0] > _FLIGHT else -1.0
     active = contacts.active[: _choose(surface, slip, contacts)]
@@ -137,12 +142,12 @@ def estimate_contacts(
         _fill_basis(sub(vec3(contacts.points[site]), centre), vec3(contacts.normals[site]), contacts.bases[site])
     moment = add(moment, cross(sub(vec3(posture.positions[0]), centre), force))
     earlier = add(vec3(contacts.balance[0]), cross(sub(vec3(contacts.balance[1]), centre), force))
-    moment = add(moment, scale(sub(earlier, moment), 1 - blend_factor(h, _BALANCE_TIME)))
+    moment = add(moment, scale(sub(earlier, moment), 1 - blend_factor(h, averaging * _BALANCE_TIME)))
     put3(contacts.balance[0], moment)
     put3(contacts.balance[1], centre)
     put3(contacts.residual, scale(moment, 1 / _LEVER))
     put3(contacts.residual[3:], force)
-    _share_out(force, active, contacts)
+    _share_out(surface, force, add(vec3(posture.positions[0]), (0.0, _PIVOT, 0.0)), active, contacts)
     solve_cones(
         contacts.bases, contacts.costs, active, FRICTION, _SWEEPS, _TOLERANCE, contacts.residual, contacts.loads
     )
@@ -226,16 +231,31 @@ def _choose(surface: Surface, slip: float, contacts: Contacts) -> int:
 
 
 @kernel
-def _share_out(force: Vec3, active: Ints, contacts: Contacts) -> None:
-    """Start from the needed force, split as the load was last frame. The sweeps alone would favour the first sphere."""
-    total = 0.0
+def _share_out(surface: Surface, force: Vec3, pivot: Vec3, active: Ints, contacts: Contacts) -> None:
+    """Start from the needed force, split as the load was last frame. The sweeps alone would favour the first sphere.
+
+    The motion cannot show how two feet push against each other. Each leg pushes toward a point above the hips
+    (Maus et al. 2010), so the feet's shears differ as their leans do.
+    """
+    total, on_feet, mean_lean = 0.0, 1e-9, ZERO
     for site in active:
         contacts.loads[site, 0] += _NEWCOMER * _SHARING / contacts.costs[site]
         total += contacts.loads[site, 0]
+        if surface.patches[site] < FEET:
+            on_feet += contacts.loads[site, 0]
+            mean_lean = add(mean_lean, scale(_lean(pivot, vec3(contacts.points[site])), contacts.loads[site, 0]))
     for site in active:
-        part, basis = scale(force, contacts.loads[site, 0] / total), contacts.bases[site]
+        squeeze = sub(_lean(pivot, vec3(contacts.points[site])), scale(mean_lean, 1 / on_feet))
+        own = add(force, scale(squeeze, _SQUEEZE * force[1] * (surface.patches[site] < FEET)))
+        part, basis = scale(own, contacts.loads[site, 0] / total), contacts.bases[site]
         load = dot(part, vec3(basis[0, 3:])), dot(part, vec3(basis[1, 3:])), dot(part, vec3(basis[2, 3:])), 0.0
         put4(contacts.loads[site], project_to_cone(load, FRICTION))
+
+
+@kernel
+def _lean(pivot: Vec3, point: Vec3) -> Vec3:
+    x, y, z = sub(pivot, point)
+    return scale((x, 0.0, z), 1 / max(y, 2 * norm((x, 0.0, z)), _PIVOT))
 
 
 @kernel

@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
+from kinebridge_kernels.avoidance import avoid
 from kinebridge_kernels.bones import Bones, local_rotations, place_bones
+from kinebridge_kernels.collisions import Obstacles, Probes
 from kinebridge_kernels.jit import Flags, Floats, kernel
 from kinebridge_kernels.planting import (
     LEGS,
@@ -48,6 +50,9 @@ def retarget(
     bones: Bones,
     limbs: Limbs,
     plants: Plants,
+    probes: Probes,
+    obstacles: Obstacles,
+    proxies: Floats,
     positions: Floats,
     turns: Floats,
     rotations_out: Floats,
@@ -89,6 +94,8 @@ def retarget(
     x, y, z = vec3(positions[0])
     put3(positions[0], (0.0, y + rise, 0.0) if scaling.in_place else (x, y + rise, z))
     place_bones(bones, turns, positions)
+    if avoid(probes, obstacles, proxies, positions, turns):
+        place_bones(bones, turns, positions)
     local_rotations(bones, turns, rotations_out, bones_out)
 
 

@@ -1,6 +1,7 @@
 """One frame, as named stages. The prior is asked between `predict` and `follow`."""
 
 from kinebridge_kernels.actuation import apply_contacts, move_body, solve_torques, spare_the_root
+from kinebridge_kernels.collisions import Obstacles, Probes, set_repulsions
 from kinebridge_kernels.confidence import rate_segments
 from kinebridge_kernels.contacts import estimate_contacts, observe_surface, summarise_patches
 from kinebridge_kernels.dynamics import update_dynamics
@@ -65,7 +66,16 @@ def look_ahead(model: Model, posture: Posture, velocity: Floats, h: float, ahead
 
 
 @kernel
-def follow(model: Model, surface: Surface, gains: Gains, h: float, stages: int, data: Tracking) -> None:
+def follow(
+    model: Model,
+    surface: Surface,
+    gains: Gains,
+    h: float,
+    stages: int,
+    probes: Probes,
+    obstacles: Obstacles,
+    data: Tracking,
+) -> None:
     """The first half of a step of h seconds: the motion that sensors, prior and ground ask for."""
     posture, predicted, dynamics, sensors, hints, support, rows, spring, limits, system, lift = data
     energy, moving = gains.energy, gains.moving
@@ -85,6 +95,7 @@ def follow(model: Model, surface: Surface, gains: Gains, h: float, stages: int, 
         if gains.null_space:
             project_prior_spring(model.parents, predicted.axes, rows, system.basis, spring)
         set_angle_limits(model, posture, predicted, h, limits)
+        set_repulsions(model.parents, probes, obstacles, posture, predicted, h, len(model.angle_limits), limits)
     if stages & TRACKING:  # again with more damping, while it takes more torque than the body has
         fill(system.joint_damping, 0.0)
         for remaining in range(gains.filter_passes, -1, -1):
@@ -106,7 +117,15 @@ def actuate(model: Model, surface: Surface, gains: Gains, h: float, stages: int,
         tracked_twists(model, posture, system)
         observe_surface(surface, posture, dynamics.twists, system.twists, contacts)
         estimate_contacts(
-            surface, posture, system.needed, weight, vec3(system.velocity), coverage[LEGS_SEEN], h, contacts
+            surface,
+            posture,
+            system.needed,
+            weight,
+            vec3(system.velocity),
+            coverage[LEGS_SEEN],
+            h,
+            gains.averaging,
+            contacts,
         )
         apply_contacts(model, surface, posture, weight, contacts, system)
         summarise_patches(surface, weight, contacts)

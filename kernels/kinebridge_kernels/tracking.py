@@ -4,6 +4,7 @@ import math
 
 from kinebridge_kernels.box_pgs import Boxes, solve_boxes
 from kinebridge_kernels.cholesky import factorise, solve
+from kinebridge_kernels.collisions import MOST_REPULSIONS
 from kinebridge_kernels.dynamics import Dynamics, inverse_dynamics
 from kinebridge_kernels.hints import VELOCITY_SPREAD, Hints
 from kinebridge_kernels.jit import kernel
@@ -77,7 +78,7 @@ def solve_tracking(
     add_rows_to_system(model.parents, predicted.axes, rows, h, matrix, rhs)
     factorise(matrix)
     solve(matrix, rhs)
-    solve_boxes(matrix, boxes, len(model.angle_limits), rhs, system.change)
+    solve_boxes(matrix, boxes, len(model.angle_limits) + MOST_REPULSIONS, rhs, system.change)
     inverse_dynamics(dynamics, system.change, h, system.needed)
 
 

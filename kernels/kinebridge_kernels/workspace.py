@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge_kernels.box_pgs import Boxes
+from kinebridge_kernels.collisions import MOST_REPULSIONS
 from kinebridge_kernels.contacts import Contacts
 from kinebridge_kernels.dynamics import Dynamics
 from kinebridge_kernels.filtering import Filters
@@ -28,6 +29,7 @@ class Gains(NamedTuple):
     filter_gain: float  # s/m and s/rad: α
     root_compliance: float  # how cheap an unexplained root force is, against leaving the tracked motion
     null_space: bool
+    averaging: float  # 1, or less for a smooth motion: scales the times over which contacts average the load
 
 
 class System(NamedTuple):
@@ -93,7 +95,7 @@ class Data(NamedTuple):
     support: Support
     rows: Rows
     spring: PriorSpring
-    limits: Boxes  # one on each joint angle, then one on each of the root's forces
+    limits: Boxes  # one on each joint angle, the repulsions, then one on each of the root's forces
     torque_limits: Boxes
     system: System
     contacts: Contacts
@@ -125,7 +127,7 @@ class Data(NamedTuple):
             support=support,
             rows=Rows.allocate(6 * len(sensors.bodies) + sites + ROWS, bodies),
             spring=spring,
-            limits=Boxes.allocate(n, n, sweeps=100, tolerance=1e-3),
+            limits=Boxes.allocate(n + MOST_REPULSIONS, n, sweeps=100, tolerance=1e-3),
             torque_limits=Boxes.allocate(n - ROOT_DOFS, n, sweeps=500, tolerance=1e-3),
             system=System.allocate(bodies),
             contacts=Contacts.allocate(sites, len(surface.reluctance)),

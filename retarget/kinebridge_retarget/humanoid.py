@@ -98,6 +98,16 @@ class Humanoid:
             carriers[joint] = own.get(joint, carriers[parent] if parent >= 0 else -1)
         return carriers
 
+    @cached_property
+    def flesh(self) -> Floats:
+        """(V, 3) m: the mesh's vertices in the T-pose."""
+        if not (mesh := self.rig.mesh):
+            return np.zeros((0, 3))
+        places, orientations = (each[0] for each in self.rig.motion.world())
+        turns = quat.multiply(self.orientations, quat.inverse(orientations))
+        arms = quat.rotate(turns[mesh.joints], self.unit * (mesh.vertices[:, None] - places[mesh.joints]))
+        return np.einsum("vk,vki->vi", mesh.weights, self.positions[mesh.joints] + arms)
+
     def to_segments(self, motion: Motion) -> tuple[Floats, Floats]:
         """The pelvis's positions (F, 3) in metres and the segments' rotations (F, 23, 4) against their parents."""
         positions, orientations = motion.world()

@@ -1,6 +1,7 @@
 """A performer's motion on a character: everything that is resolved once, around the per-frame kernel."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from kinebridge_kernels.planting import Limbs, Plants
 from kinebridge_kernels.retargeting import Scaling, retarget
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.humanoid import Humanoid
+from kinebridge_retarget.obstacles import Obstacle, collision_model
 from kinebridge_retarget.quaternions import LEFT, UP
 from kinebridge_retarget.roles import spine_and_neck
 from kinebridge_retarget.segments import INDEX, OPPOSITE, PARENTS, SEGMENTS, pair
@@ -30,6 +32,8 @@ class Style:
     mirror: bool = False
     knee_swivel: float = 0.0  # rad, outward
     elbow_swivel: float = 0.0
+    obstacles: Sequence[Obstacle] = ()
+    avoid_body: bool = True
 
 
 class Mapper:
@@ -47,7 +51,9 @@ class Mapper:
         tpose = to_local(character.skeleton.parents, character.orientations)
         self._outputs = np.zeros((len(SEGMENTS), 3)), *quat.identities(2, len(SEGMENTS)), np.ascontiguousarray(tpose)
         fixed = _scaling(performer, character, style, floor), _moving_bones(character), limbs, Plants.allocate()
-        self._arguments: tuple[Any, ...] = *self._inputs, *fixed, *self._outputs
+        probes, obstacles = collision_model(character, style.obstacles, style.avoid_body)
+        self._proxies = np.full((len(obstacles.bodies), len(probes.bodies), 3), np.nan)
+        self._arguments: tuple[Any, ...] = *self._inputs, *fixed, probes, obstacles, self._proxies, *self._outputs
         self._retarget = prepare(retarget, 0.0, *self._arguments)
 
     def step(self, time: float, positions: Floats, turns: Floats, touching: Flags) -> list[Floats]:

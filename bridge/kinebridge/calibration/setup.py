@@ -1,8 +1,9 @@
 """The setup file: who performs, when the T-pose is, and where each sensor sits (docs/files.md)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,10 @@ from kinebridge.body.body import HEIGHTS, MASSES
 from kinebridge.sources.toml_file import Section, read_toml
 from kinebridge.tracking.observations import canonical_name
 from kinebridge_kernels.jit import Floats
+from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError, choices
+from kinebridge_retarget.obstacles import Obstacle
+from kinebridge_retarget.segments import SEGMENTS
 
 FORMAT_VERSION = 1
 UNUSED = "none"  # as a sensor's bone
@@ -41,6 +45,8 @@ class Setup:
     tpose: tuple[float, float] | None = None  # s
     sensors: dict[str, Mounting] = field(default_factory=dict)
     belt_speed: float | None = None  # m/s. None to find it from the feet
+    obstacles: tuple[Obstacle, ...] = ()
+    avoid_body: bool = True
 
     def with_sites(self, sites: Mapping[str, str]) -> "Setup":
         given = {name: replace(self.sensors.get(name, Mounting()), bone=site) for name, site in sites.items()}
@@ -59,9 +65,18 @@ def read_setup(path: str | Path, performer: str | None = None) -> Setup:
     raise InputError(f"{path}: {performer!r} is not a performer. {choices(str(performer), map(str, setups))}")
 
 
+def parse_assignments(texts: Sequence[str]) -> dict[str, str]:
+    """Sites by sensor, from `--assign SENSOR=SITE`."""
+    sites = {canonical_name(name): canonical_name(site) for name, _, site in (text.rpartition("=") for text in texts)}
+    for name, site in sites.items():
+        if not name or site not in (*SEGMENTS, UNUSED):
+            raise InputError(f"--assign {name}={site}: write SENSOR=SITE. {choices(site, SEGMENTS)}")
+    return sites
+
+
 def read_performers(file: Section) -> dict[str | None, tuple[Setup, Section]]:
     """Each performer's setup and table, by name. That of [performer] is None."""
-    file.allow("performer", "performers", "calibration", "sensors", "stage")
+    file.allow("performer", "performers", "calibration", "sensors", "stage", "obstacles")
     named = file.section("performers")
     if named.entries and (file.section("performer").entries or file.section("sensors").entries):
         raise file.error("performers", "cannot stand beside [performer] or [sensors]. Use [performers.NAME.sensors.X]")
@@ -72,7 +87,9 @@ def read_performers(file: Section) -> dict[str | None, tuple[Setup, Section]]:
 
 def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
     calibration = file.section("calibration")
-    performer.allow("skeleton", "height", "mass", "limits", *_LIVE, *["sensors"] * (performer.name != "performer"))
+    performer.allow(
+        "skeleton", "height", "mass", "limits", "avoid_body", *_LIVE, *["sensors"] * (performer.name != "performer")
+    )
     calibration.allow("tpose", "pose", "countdown", "file", "belt_speed")
     window = calibration.array("tpose", (2,))
     if window is not None and window[0] >= window[1]:
@@ -84,25 +101,49 @@ def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
         mass=performer.number("mass", MASSES, "kg"),
         limits=performer.file("limits"),
         tpose=None if window is None else (window[0], window[1]),
+        obstacles=tuple(_read_obstacle(entry) for _, entry in file.section("obstacles").sections()),
+        avoid_body=performer.flag("avoid_body", True),
         belt_speed=calibration.number("belt_speed", (0, FASTEST_BELT), "m/s"),
         sensors={canonical_name(name): _read_mounting(entry) for name, entry in sensors.sections()},
     )
 
 
+def _read_obstacle(entry: Section) -> Obstacle:
+    """Its keys tell its shape."""
+    entry.allow("centre", "center", "point", "normal", "size", "rotation", "radius")
+    places = [each for key in ("centre", "center", "point") if (each := entry.array(key, (3,))) is not None]
+    normal, size, radius = entry.array("normal", (3,)), entry.array("size", (3,)), entry.number("radius", (0, 1e3), "m")
+    if (
+        len(places) != 1
+        or sum(each is not None for each in (normal, size, radius)) != 1
+        or not np.any(1 if normal is None else normal)
+    ):
+        raise entry.error("centre", "is needed, with one of normal for a plane, size for a box and radius for a sphere")
+    if size is not None:
+        return Obstacle.box(places[0], size, _read_rotation(entry, quat.IDENTITY))
+    return Obstacle.sphere(places[0], radius or 0.0) if normal is None else Obstacle.plane(places[0], normal)
+
+
+def _read_rotation(entry: Section, default: Any = None) -> Any:
+    if (rotation := entry.array("rotation", (4,))) is None:
+        return default
+    if not 0.5 < np.abs(rotation).sum() < 4:
+        raise entry.error("rotation", "must be a unit quaternion, w x y z")
+    return quat.unit(rotation)
+
+
 def _read_mounting(entry: Section) -> Mounting:
     entry.allow("bone", "offset", "rotation", "position_noise", "orientation_noise", "markers")
-    offset, rotation = entry.array("offset", (3,)), entry.array("rotation", (4,))
+    offset = entry.array("offset", (3,))
     if offset is not None and np.abs(offset).max() > _LONGEST_OFFSET:
         raise entry.error("offset", f"is longer than {_LONGEST_OFFSET:g} m; give it in metres")
-    if rotation is not None and not 0.5 < np.abs(rotation).sum() < 4:
-        raise entry.error("rotation", "must be a unit quaternion, w x y z")
     if 0 < len(set(markers := tuple(map(canonical_name, entry.texts("markers"))))) < 3:
         raise entry.error("markers", "must name at least three, to make a rigid body")
     return Mounting(
         markers=markers,
         bone=entry.text("bone"),
         offset=offset,
-        rotation=None if rotation is None else rotation / np.linalg.norm(rotation),
+        rotation=_read_rotation(entry),
         position_noise=entry.number("position_noise", (1e-4, 1.0), "m"),
         orientation_noise=entry.number("orientation_noise", (1e-3, 3.0), "rad"),
     )

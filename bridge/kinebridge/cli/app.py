@@ -12,6 +12,7 @@ from kinebridge.cli.options import (
     RIG_HELP,
     SOURCE_HELP,
     URL_HELP,
+    Assignments,
     Clips,
     FollowHands,
     Height,
@@ -28,6 +29,7 @@ from kinebridge.cli.options import (
     PriorName,
     Rig,
     RootMotion,
+    SetupFile,
     Smoothing,
     Streams,
     tracking_options,
@@ -75,7 +77,7 @@ def demo(
 def live(
     sources: Annotated[list[str] | None, Option("--from", metavar="URL", help=SOURCE_HELP)] = None,
     to: Streams = None,
-    setup: Annotated[Path | None, Option(metavar="FILE", help="Performers, sources, rigs and outputs (TOML).")] = None,
+    setup: SetupFile = None,
     record: Annotated[
         Path | None, Option(metavar="FILE.mcap", help="Record a take. An old one is never replaced.")
     ] = None,
@@ -85,7 +87,7 @@ def live(
         Path | None, Option(metavar="FILE", help="Keep the calibration here. The default is beside the setup.")
     ] = None,
     a_pose: Annotated[bool, Option("--a-pose", help="Calibrate with the arms halfway down, not in a T.")] = False,
-    assign: Annotated[list[str] | None, Option(metavar="SENSOR=SITE", help="Say where a sensor is worn.")] = None,
+    assign: Assignments = None,
     height: Height = None,
     mass: Mass = None,
     prior: PriorName = "learned",
@@ -118,11 +120,17 @@ def live(
 
 @app.command()
 def solve(
-    sensors: Annotated[Path, Argument(metavar="INPUT", help="A sensor CSV, or a take from `live` (.mcap).")],
-    setup: Annotated[Path | None, Option(metavar="FILE", help="Performer, T-pose and sensor mountings (TOML).")] = None,
+    sensors: Annotated[Path, Argument(metavar="INPUT", help="Sensor CSV, TRC, C3D, .sto, IMU folder or .mcap.")],
+    setup: SetupFile = None,
     height: Height = None,
     mass: Mass = None,
     performer: PerformerName = None,
+    static: Annotated[Path | None, Option(metavar="FILE", help="A trial of standing still, to calibrate from.")] = None,
+    belt_speed: Annotated[
+        float | None, Option(min=0, max=15, metavar="M/S", help="A treadmill's speed. The default is to find it.")
+    ] = None,
+    assign: Assignments = None,
+    method: Annotated[str, Option(help="physics, ragdoll or ik.")] = "physics",
     offline: Annotated[bool, Option("--offline", help="Use future frames too. Takes three times as long.")] = False,
     prior: PriorName = "learned",
     smoothing: Smoothing = None,
@@ -130,7 +138,7 @@ def solve(
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write the motion: .bvh or .glb.")
     ] = None,
-    forces: Annotated[Path | None, Option(metavar="FILE.csv", help="Write contact forces and joint torques.")] = None,
+    forces: Annotated[Path | None, Option(metavar="FILE", help="Write forces and torques: .csv or .mot.")] = None,
     report: Annotated[Path | None, Option(metavar="FILE.png", help="Draw poses, forces and contacts.")] = None,
     to: Streams = None,
     rig: Rig = None,
@@ -145,14 +153,29 @@ def solve(
     null_space: Annotated[bool, Option("--null-space", help="Project the prior out of the sensors' way.")] = False,
 ) -> None:
     """Track a recorded take."""
+    from dataclasses import replace
+
+    from kinebridge.calibration.setup import Setup, parse_assignments, read_setup
     from kinebridge.cli.outputs import Outputs
-    from kinebridge.cli.solve import run_solve
+    from kinebridge.cli.solve import Solving, run_solve
     from kinebridge.retargeting.casting import Casting
 
     casting = Casting(rig, map_file, follow_hands, in_place, root_motion, mirror)
-    outputs = Outputs(output, forces, report, to or (), casting)
+    given = (
+        (read_setup(setup, performer) if setup else Setup())
+        .with_size(height, mass)
+        .with_sites(parse_assignments(assign or ()))
+    )
+    outputs = Outputs(
+        output,
+        forces,
+        report,
+        to or (),
+        casting,
+        given if belt_speed is None else replace(given, belt_speed=belt_speed),
+    )
     options = tracking_options(prior, smoothing, predict) | {"motion_filter": motion_filter, "null_space": null_space}
-    run_solve(sensors, setup, performer, height, mass, offline, outputs, **options)
+    run_solve(sensors, Solving(method.casefold(), offline, static, performer, options), outputs)
 
 
 @app.command()
@@ -160,6 +183,7 @@ def retarget(
     motion: MotionFile,
     rig: Annotated[str, Option(metavar="FILE", help=RIG_HELP)],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Write the motion: .bvh or .glb.")],
+    setup: SetupFile = None,
     map_file: MapFile = None,
     follow_hands: FollowHands = False,
     in_place: InPlace = False,
@@ -167,11 +191,13 @@ def retarget(
     mirror: Mirror = False,
 ) -> None:
     """Put a motion on your character, with its feet planted."""
+    from kinebridge.calibration.setup import Setup, read_setup
     from kinebridge.cli.outputs import Outputs
     from kinebridge.cli.retarget import run_retarget
     from kinebridge.retargeting.casting import Casting
 
-    run_retarget(motion, Outputs(output, casting=Casting(rig, map_file, follow_hands, in_place, root_motion, mirror)))
+    casting = Casting(rig, map_file, follow_hands, in_place, root_motion, mirror)
+    run_retarget(motion, Outputs(output, casting=casting, setup=read_setup(setup) if setup else Setup()))
 
 
 @app.command()

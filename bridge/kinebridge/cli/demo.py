@@ -2,6 +2,7 @@
 
 import socket
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from kinebridge.calibration.setup import Setup, read_setup
 from kinebridge.cli.live import has_display, run_live
 from kinebridge.cli.outputs import Outputs, show_written
 from kinebridge.cli.simulate import send_performance, show_solve_command
-from kinebridge.cli.solve import solve_take
+from kinebridge.cli.solve import Solving, solve_take
 from kinebridge.cli.summary import row
 from kinebridge.live.plan import Plan, Role
 from kinebridge.live.stage import Stage
@@ -55,9 +56,8 @@ def run_demo(folder: Path, layout_name: str, urls: list[str], console: bool | No
     write_take_folder(folder, performance, layout)
 
     moments = [(name, start + delay) for name, start in plan.moves for delay in _SNAPSHOTS.get(name, ())]
-    solve_take(
-        read_take(folder / "sensors.csv"), read_setup(folder / "setup.toml"), outputs, moments, poses := _Poses()
-    )
+    outputs = replace(outputs, setup=read_setup(folder / "setup.toml"))
+    solve_take(read_take(folder / "sensors.csv"), Solving(), outputs, moments, poses := _Poses())
 
     error = np.linalg.norm([pose.positions for pose in poses] - performance.world()[0], axis=-1).mean()
     row("Mean joint error", f"{100 * error:.1f} cm from the true motion")

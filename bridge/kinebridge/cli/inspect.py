@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from kinebridge.calibration.marker_sets import landmark
 from kinebridge.calibration.stance import screened
+from kinebridge.calibration.standing import site_of
 from kinebridge.cli.takes import show_recording
 from kinebridge.devices.schemes import open_source
 from kinebridge.devices.source import receive
@@ -28,7 +30,7 @@ def run_inspect(name: str, map_file: Path | None) -> None:
         _listen_to(name)
     elif name.lower().endswith(".mcap"):
         show_recording(Path(name))
-    elif is_rig_file(Path(name)) or name.casefold() in BUILT_IN:
+    elif (not Path(name).is_dir() and is_rig_file(Path(name))) or name.casefold() in BUILT_IN:
         _show_rig(name, map_file)
     else:
         _show_take(Path(name))
@@ -86,4 +88,12 @@ def _show_take(path: Path) -> None:
         usable = np.mean(screened(take, name)[2], axis=0)
         kinds = zip(("position", "orientation"), (take.positions, take.orientations), usable, strict=True)
         readings = ", ".join(f"{kind} ({share:.0%} usable)" for kind, tracks, share in kinds if name in tracks)
-        print(f"  {name:<18}{readings}{'' if name in SEGMENTS else '; needs a bone in the setup'}")
+        print(f"  {name:<18}{readings}; {_site_of(name, take.kind) or 'needs a bone in the setup'}")
+    for text in take.notes:
+        print(f"{text}.")
+
+
+def _site_of(name: str, kind: str) -> str | None:
+    if kind == "markers":
+        return SEGMENTS[found.segment] if (found := landmark(name)) else None
+    return site_of(name) if kind == "imus" else name * (name in SEGMENTS)

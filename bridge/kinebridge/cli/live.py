@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
-from kinebridge.calibration.setup import Mounting
+from kinebridge.calibration.setup import parse_assignments
 from kinebridge.calibration.size import body_for
 from kinebridge.cli.keys import key_presses
 from kinebridge.cli.status_view import KEYS, StatusView
@@ -25,9 +25,7 @@ from kinebridge.retargeting.casting import Casting
 from kinebridge.sinks.output_file import check_suffix
 from kinebridge.streams.address import Address
 from kinebridge.streams.schemes import port_of
-from kinebridge.tracking.observations import canonical_name
-from kinebridge_retarget.errors import InputError, choices
-from kinebridge_retarget.segments import SEGMENTS
+from kinebridge_retarget.errors import InputError
 
 CONSOLE_PORT = 39500
 _STATUS_INTERVAL = 0.25  # s
@@ -51,16 +49,13 @@ def amended(
     assignments: Sequence[str],
 ) -> Plan:
     """The command line's URLs are added to every performer's, and its other options take the place of theirs."""
-    sites = dict(map(_assignment, assignments))
+    sites = parse_assignments(assignments)
 
     def amend(role: Role) -> Role:
-        sensors = role.setup.sensors | {
-            n: replace(role.setup.sensors.get(n, Mounting()), bone=s) for n, s in sites.items()
-        }
         given = {key: value for key, value in vars(casting).items() if value}
         return replace(
             role,
-            setup=replace(role.setup.with_size(height, mass), sensors=sensors),
+            setup=role.setup.with_size(height, mass).with_sites(sites),
             sources=tuple(dict.fromkeys([*role.sources, *sources])),
             sinks=tuple(dict.fromkeys([*role.sinks, *sinks])),
             casting=replace(role.casting, **given),
@@ -123,10 +118,3 @@ def _check(plan: Plan) -> None:
     for url in (url for role in plan.roles for url in role.sinks):
         if port_of(url) in listening and Address(url.partition("?")[0], 1).is_loopback:
             raise InputError(f"{url}: this is also a source's address, so the output would come back as input")
-
-
-def _assignment(text: str) -> tuple[str, str]:
-    name, _, site = text.rpartition("=")
-    if not name or (site := canonical_name(site)) not in (*SEGMENTS, "none"):
-        raise InputError(f"--assign {text}: write SENSOR=SITE. {choices(site, SEGMENTS)}")
-    return canonical_name(name), site

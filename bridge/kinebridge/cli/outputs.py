@@ -1,17 +1,19 @@
 """Where a command's poses go, and on which character."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from kinebridge.body.body import Body
+from kinebridge.calibration.setup import Setup
 from kinebridge.cli.summary import row
 from kinebridge.cli.terminal import compile_progress, note, progress
 from kinebridge.retargeting.casting import Casting
 from kinebridge.retargeting.character import Character
 from kinebridge.sinks.forces_file import ForcesSink
 from kinebridge.sinks.motion_file import SUFFIXES, MotionSink
+from kinebridge.sinks.opensim_forces import OpenSimForcesSink
 from kinebridge.sinks.output_file import check_distinct, check_suffix, check_writable, replace_on_success
 from kinebridge.sinks.report import Moment, ReportSink
 from kinebridge.sinks.sink import Sink
@@ -27,6 +29,7 @@ class Outputs:
     report: Path | None = None
     urls: Sequence[str] = ()
     casting: Casting = field(default_factory=Casting)
+    setup: Setup = field(default_factory=Setup)  # for its obstacles
 
     @property
     def files(self) -> list[Path]:
@@ -44,24 +47,36 @@ class Outputs:
             check_url(url)
 
     def deliver(
-        self, poses: Iterable[Pose], count: int, body: Body, floor: float, moments: Sequence[Moment] = (), *extra: Sink
+        self,
+        poses: Iterable[Pose],
+        count: int,
+        body: Body,
+        floor: float,
+        moments: Sequence[Moment] = (),
+        *extra: Sink,
+        in_the_room: Callable[[Pose], Pose] = lambda pose: pose,
+        is_cast: bool = False,
     ) -> None:
-        """Send every pose, in real time if there is a stream. Forces and the report are the performer's."""
+        """Send every pose, in real time if there is a stream. Forces and the report are the performer's.
+
+        On a treadmill the poses travel, and so does a character. All else is put back `in_the_room`.
+        """
         with self._explaining_interrupts(), ExitStack() as stack:
             with compile_progress():
                 shown = self._open_shown(self.casting.character or body, stack)
-                retargeter = self.casting.retargeter(body, floor)
+                retargeter = None if is_cast else self.casting.retargeter(body, floor, self.setup)
             measured = [*self._open_measured(body, moments, stack), *extra]
             for pose in progress(
                 in_real_time(poses, lambda pose: pose.time) if self.urls else poses,
                 count,
                 "Streaming" if self.urls else "Solving",
             ):
-                cast = retargeter.step(pose) if retargeter else pose
+                own = in_the_room(pose)
+                cast = retargeter.step(pose) if retargeter else pose if is_cast else own
                 for sink in shown:
                     sink.send(cast)
                 for sink in measured:
-                    sink.send(pose)
+                    sink.send(own)
             for sink in (*shown, *measured):
                 sink.close()
 
@@ -83,7 +98,8 @@ class Outputs:
 
     def _open_measured(self, body: Body, moments: Sequence[Moment], stack: ExitStack) -> Iterator[Sink]:
         if self.forces:
-            yield ForcesSink(stack.enter_context(replace_on_success(self.forces)))
+            kind = OpenSimForcesSink if self.forces.suffix.lower() == ".mot" else ForcesSink
+            yield kind(stack.enter_context(replace_on_success(self.forces)))
         if self.report:
             file = stack.enter_context(replace_on_success(self.report)).buffer
             yield ReportSink(file, self.report.suffix[1:].lower(), body, moments)

@@ -1,67 +1,94 @@
 """`kinebridge solve`."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from kinebridge.body.body import Body
 from kinebridge.calibration.calibrate import calibrate
-from kinebridge.calibration.setup import Setup, read_setup
+from kinebridge.calibration.result import Calibration
 from kinebridge.cli.outputs import Outputs, show_written
 from kinebridge.cli.summary import Summary
 from kinebridge.cli.terminal import compile_progress, note, progress, started
-from kinebridge.priors.choice import check_prior
+from kinebridge.priors.choice import DEFAULT_PRIOR, check_prior
 from kinebridge.sinks.report import Moment, evenly
 from kinebridge.sinks.sink import Sink
 from kinebridge.sources.take import Take
 from kinebridge.sources.take_files import read_take
 from kinebridge.tracking.pose import Pose
 from kinebridge.tracking.tracker import Tracker
+from kinebridge_retarget.errors import InputError, choices
+
+METHODS = "physics", "ragdoll", "ik"
 
 
-def run_solve(
-    sensors: Path,
-    setup_file: Path | None,
-    performer: str | None,
-    height: float | None,
-    mass: float | None,
-    offline: bool,
-    outputs: Outputs,
-    **options: Any,
-) -> None:
-    """The options are the tracker's."""
-    setup = (read_setup(setup_file, performer) if setup_file else Setup()).with_size(height, mass)
-    outputs.check([sensors, setup_file, setup.skeleton, setup.limits, check_prior(options["prior"])])
-    if sensors.suffix.lower() == ".mcap":
+@dataclass(frozen=True)
+class Solving:
+    method: str = METHODS[0]
+    offline: bool = False
+    static: Path | None = None
+    performer: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)  # the tracker's
+
+
+def run_solve(path: Path, solving: Solving, outputs: Outputs) -> None:
+    setup, is_recording = outputs.setup, path.suffix.lower() == ".mcap"
+    outputs.check(
+        [
+            path,
+            solving.static,
+            Path(setup.source),
+            setup.skeleton,
+            setup.limits,
+            check_prior(solving.options.get("prior", DEFAULT_PRIOR)),
+        ]
+    )
+    if solving.method not in METHODS:
+        raise InputError(f"--method: {solving.method!r} is not a method. {choices(solving.method, METHODS)}")
+    if solving.method != "physics" and (outputs.forces or is_recording):
+        raise InputError(f"--method {solving.method} gives no forces, and does not solve .mcap takes")
+    if is_recording:
         from kinebridge.cli.takes import solve_recording
 
-        solve_recording(sensors, performer, setup, offline, outputs, **options)
+        options = solving.options | outputs.casting.collisions_of_performer(setup)
+        solve_recording(path, solving.performer, setup, solving.offline, outputs, **options)
     else:
-        take = read_take(sensors)
-        solve_take(take, setup, outputs, evenly(take.times[0], take.times[-1]), offline=offline, **options)
+        solve_take(read_take(path, solving.performer), solving, outputs)
     if not outputs.files and not outputs.urls:
         note("Nothing was kept. Add -o OUT.bvh, --forces FILE.csv, --report FILE.png or --to URL")
     show_written(outputs.files)
 
 
-def solve_take(
-    take: Take,
-    setup: Setup,
-    outputs: Outputs,
-    moments: Sequence[Moment],
-    *extra: Sink,
-    offline: bool = False,
-    **options: Any,
-) -> None:
+def solve_take(take: Take, solving: Solving, outputs: Outputs, moments: Sequence[Moment] = (), *extra: Sink) -> None:
+    static = read_take(solving.static, solving.performer) if solving.static else None
     with compile_progress():
-        found = calibrate(take, setup)
-        tracker = Tracker(found.body, found.sensors, floor=found.floor, **options)
-    for text in found.notes:
-        note(text)
-    poses: Iterator[Pose] = map(tracker.step, found.take)
-    if offline:
-        from kinebridge.tracking.offline import track_offline
+        found = calibrate(take, outputs.setup, static)
+        for text in found.notes:
+            note(text)
+        figure, poses = _poses(found, solving, outputs)
+        poses = poses if solving.offline else started(poses)
+    summary, times = Summary(found, solving.method == "physics"), found.take.times
+    arguments = len(times), figure, found.floor, moments or evenly(times[0], times[-1]), summary, *extra
+    outputs.deliver(started(poses), *arguments, in_the_room=found.in_the_room, is_cast=figure is not found.body)
+    summary.show(figure is found.body)
 
-        poses = track_offline(found.body, found.sensors, found.take, floor=found.floor, progress=progress, **options)
-    summary = Summary(found)
-    outputs.deliver(started(poses), len(take), found.body, found.floor, moments, summary, *extra)
-    summary.show()
+
+def _poses(found: Calibration, solving: Solving, outputs: Outputs) -> tuple[Body, Iterator[Pose]]:
+    """And the body that they are of."""
+    setup, character = outputs.setup, outputs.casting.character
+    collisions = outputs.casting.collisions_of_performer(setup)
+    if solving.method != "physics":
+        from kinebridge.methods import following
+
+        if solving.method == "ik":
+            return found.body, following.follow_by_ik(found, **collisions)
+        figure = Body.from_humanoid(character.humanoid, found.body.mass) if character else found.body
+        return figure, following.follow_by_ragdoll(found, figure, setup.obstacles, setup.avoid_body)
+    options = solving.options | collisions | {"floor": found.floor}
+    tracker = Tracker(found.body, found.sensors, **options)  # also for offline, whose progress must not be compiling's
+    if not solving.offline:
+        return found.body, map(tracker.step, found.take)
+    from kinebridge.tracking.offline import track_offline
+
+    return found.body, track_offline(found.body, found.sensors, found.take, progress=progress, **options)

@@ -7,8 +7,11 @@ from kinebridge.calibration.stance import screened
 from kinebridge.cli.terminal import note
 from kinebridge.tracking.pose import Pose
 from kinebridge_kernels.model import GRAVITY
+from kinebridge_retarget import quaternions as quat
 
-_POOR_FIT = (0.05, np.radians(20))  # mean m and rad
+_POOR_FIT = (0.06, np.radians(25))  # m and rad
+_GLITCH = (0.3, 1.0)  # no miss counts for more
+_BLOCK = 2000  # poses
 _TOPPLED = np.sin(np.radians(60) / 2) ** 2  # x² + z² of a pelvis that leans this far
 _LONG_SILENCE = 1.0  # s
 _SUNKEN = 0.2  # m under the floor
@@ -17,36 +20,59 @@ _SUNKEN = 0.2  # m under the floor
 class Summary:
     """A sink that keeps running totals."""
 
-    def __init__(self, found: Calibration) -> None:
-        self._found, self._frames, self._unexplained = found, 0, 0.0
-        self._toppled = self._sunken = 0  # frames
-        self._misses, self._readings = np.zeros((2, len(found.sensors), 2))
+    def __init__(self, found: Calibration, has_forces: bool) -> None:
+        self._found, self._has_forces, self._unexplained = found, has_forces, 0.0
+        self._toppled = self._sunken = self._frames = 0
+        self._segments = np.array([sensor.segment_index for sensor in found.sensors])
+        self._squares, self._readings = np.zeros((2, len(found.sensors), 2))
+        self._block: list[Pose] = []
 
     def send(self, pose: Pose) -> None:
-        self._frames += 1
-        self._unexplained += float(pose.root_force @ pose.root_force) ** 0.5
-        self._misses += np.minimum(pose.residuals, 1.0)  # a glitch must not swamp the mean
-        self._toppled += pose.orientations[0, 1] ** 2 + pose.orientations[0, 3] ** 2 > _TOPPLED
-        self._sunken += pose.positions[0, 1] < self._found.floor - _SUNKEN
-        self._readings += pose.residuals > 0
+        self._block.append(pose)
+        if len(self._block) == _BLOCK:
+            self.close()
 
     def close(self) -> None:
-        pass
+        if not (poses := self._block):
+            return
+        found, rows = self._found, slice(self._frames, self._frames + len(poses))
+        positions, orientations = (
+            np.array([pose.positions for pose in poses]),
+            np.array([pose.orientations for pose in poses]),
+        )
+        self._frames, self._block = rows.stop, []
+        self._unexplained += np.linalg.norm([pose.root_force for pose in poses], axis=1).sum()
+        self._toppled += np.sum(orientations[:, 0, 1] ** 2 + orientations[:, 0, 3] ** 2 > _TOPPLED)
+        self._sunken += np.sum(positions[:, 0, 1] < found.floor - _SUNKEN)
+        positions -= np.outer(found.take.times[rows] - found.take.times[0], found.belt)[:, None]
+        for slot, (sensor, segment) in enumerate(zip(found.sensors, self._segments, strict=True)):
+            places, turns, valid = screened(found.take.rows(rows, [sensor.name]), sensor.name)
+            with np.errstate(all="ignore"):
+                apart = (
+                    positions[:, segment] + quat.rotate(orientations[:, segment], sensor.offset_on(found.body)) - places
+                )
+                turned = quat.relative(
+                    quat.multiply(orientations[:, segment], np.asarray(sensor.rotation, float)), turns
+                )
+                misses = np.fmin(np.column_stack([np.linalg.norm(apart, axis=1), quat.angle(turned)]), _GLITCH)
+            self._squares[slot] += np.sum(valid * misses**2, axis=0)
+            self._readings[slot] += valid.sum(axis=0)
 
-    def show(self) -> None:
+    def show(self, of_the_performer: bool) -> None:
         found, body, duration = self._found, self._found.body, np.ptp(self._found.take.times)
         frames, sensors = counted(self._frames, "frame"), counted(len(found.sensors), "sensor")
         performer = f"a performer of {body.height:.2f} m and {body.mass:.0f} kg"
         print(f"Solved {frames} ({duration:.1f} s) from {sensors} for {performer}.")
-        distance, angle = self._misses.sum(axis=0) / np.maximum(self._readings.sum(axis=0), 1)
+        if not of_the_performer:
+            return
+        distance, angle = np.sqrt(self._squares.sum(axis=0) / np.maximum(self._readings.sum(axis=0), 1))
         followed = [f"{100 * distance:.2f} cm"] * bool(distance) + [f"{np.degrees(angle):.2f} degrees"] * bool(angle)
-        row("Mean miss of the sensors", " and ".join(followed) or "none")
-        row(
-            "Force no contact explains",
-            f"{self._unexplained / self._frames / (body.mass * GRAVITY):.1%} of body weight",
-        )
+        row("Sensor residual, RMS", " and ".join(followed) or "none")
+        if self._has_forces:
+            share = self._unexplained / self._frames / (body.mass * GRAVITY)
+            row("Force no contact explains", f"{share:.1%} of body weight")
         self._show_losses()
-        poor = self._misses > _POOR_FIT * np.maximum(self._readings, 1)
+        poor = self._squares > np.square(_POOR_FIT) * np.maximum(self._readings, 1)
         if names := [sensor.name for sensor, is_poor in zip(found.sensors, poor, strict=True) if is_poor.any()]:
             note(f"The body cannot follow {', '.join(names)} closely. Check the height, T-pose, units and prior")
         if self._toppled > 0.7 * self._frames or self._sunken > 0.1 * self._frames:

@@ -79,7 +79,7 @@ def _open(path: Path) -> RecordedTake:
 
 
 def _follow(feed: Feed, calibration: LiveCalibration) -> None:
-    feed.follow(calibration.body, feed.casting.retargeter(calibration.body, calibration.floor))
+    feed.follow(calibration.body, feed.casting.retargeter(calibration.body, calibration.floor, Setup()))
 
 
 def _laps(take: RecordedTake, feeds: dict[str, Feed], loop: bool) -> Iterator[tuple[str, Pose]]:

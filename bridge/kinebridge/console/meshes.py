@@ -48,12 +48,7 @@ def character_skin(humanoid: Humanoid) -> Skin | None:
     mesh = humanoid.rig.mesh
     if not mesh or not len(mesh.triangles) or len(mesh.vertices) > _MOST_VERTICES:
         return None
-    places, orientations = (each[0] for each in humanoid.rig.motion.world())
-    turns = quat.multiply(humanoid.orientations, quat.inverse(orientations))
-    arms = humanoid.unit * (mesh.vertices[:, None] - places[mesh.joints])
-    vertices = np.einsum(
-        "vk,vki->vi", mesh.weights, humanoid.positions[mesh.joints] + quat.rotate(turns[mesh.joints], arms)
-    )
+    vertices = humanoid.flesh
     weights = np.zeros((len(vertices), len(SEGMENTS)))
     np.add.at(weights, (np.arange(len(vertices))[:, None], np.maximum(humanoid.carriers, 0)[mesh.joints]), mesh.weights)
     return Skin(vertices, mesh.triangles, weights)

@@ -70,7 +70,7 @@ class Performer:
     def rehearse(self) -> None:
         """Open and close the outputs, so that a wrong one is refused and kernels are loaded before anyone waits."""
         body = Body.from_height()
-        self.feed.follow(body, self.role.casting.retargeter(body, 0.0))
+        self.feed.follow(body, self.role.casting.retargeter(body, 0.0, self.role.setup))
         self.feed.close()
         self.feed = Feed(self.name, self.role.sinks, self.role.casting, self._taken)
 
@@ -159,8 +159,10 @@ class Performer:
             guide.notes.append(f"The calibration is not saved: {error}")
         if not calibration:
             return None
-        retargeter = self.role.casting.retargeter(calibration.body, calibration.floor)
-        return Follower(calibration, **self._crew.plan.tracking), retargeter
+        retargeter = self.role.casting.retargeter(calibration.body, calibration.floor, self.role.setup)
+        return Follower(
+            calibration, **self._crew.plan.tracking, **self.role.casting.collisions_of_performer(self.role.setup)
+        ), retargeter
 
     def _adopt(self, made: tuple[Follower, Retargeter | None] | None) -> None:
         self._job = None

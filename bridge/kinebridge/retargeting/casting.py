@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from kinebridge.body.body import Body
+from kinebridge.calibration.setup import Setup
 from kinebridge.retargeting.character import Character, Retargeter
 from kinebridge_retarget.errors import InputError
 
@@ -26,6 +28,11 @@ class Casting:
             raise InputError("these options are for a character: add --rig FILE, or --rig generic")
         return Character(self.rig, self.map_file) if self.rig else None
 
-    def retargeter(self, body: Body, floor: float) -> Retargeter | None:
-        style = {"follow_hands": self.follow_hands, "in_place": self.in_place, "mirror": self.mirror}
+    def retargeter(self, body: Body, floor: float, setup: Setup) -> Retargeter | None:
+        style: dict[str, Any] = {"obstacles": setup.obstacles, "avoid_body": setup.avoid_body}
+        style |= {"follow_hands": self.follow_hands, "in_place": self.in_place, "mirror": self.mirror}
         return Retargeter(body, self.character, floor=floor, **style) if self.character else None
+
+    def collisions_of_performer(self, setup: Setup) -> dict[str, Any]:
+        """The tracker's options. The set is around the character if there is one, whose world has another scale."""
+        return {"obstacles": () if self.rig else setup.obstacles, "avoid_body": setup.avoid_body}

@@ -1,5 +1,6 @@
 """The user's character, and the stage that puts a performer's poses on it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from kinebridge.body.body import Body
@@ -8,6 +9,7 @@ from kinebridge.tracking.pose import Extras, Pose
 from kinebridge_kernels.planting import LIMBS
 from kinebridge_retarget.extremities import Extremities, mirrored
 from kinebridge_retarget.mapper import Mapper, Style
+from kinebridge_retarget.obstacles import Obstacle
 
 
 class Character:
@@ -39,8 +41,18 @@ class Retargeter:
         follow_hands: bool = False,
         in_place: bool = False,
         mirror: bool = False,
+        obstacles: Sequence[Obstacle] = (),
+        avoid_body: bool = True,
     ) -> None:
-        style = Style(bool(follow_hands), bool(in_place), bool(mirror), character._knee_swivel, character._elbow_swivel)
+        style = Style(
+            bool(follow_hands),
+            bool(in_place),
+            bool(mirror),
+            character._knee_swivel,
+            character._elbow_swivel,
+            tuple(obstacles),
+            avoid_body,
+        )
         self._mapper, self._mirror = Mapper(body.humanoid, character.humanoid, style, floor), style.mirror
         self._extremities = Extremities(character.humanoid)
 

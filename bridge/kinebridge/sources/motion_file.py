@@ -1,6 +1,7 @@
 """A motion file as poses, with estimated contacts and no forces."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,6 @@ from kinebridge.body.surface import CONTACT_BODIES
 from kinebridge.simulation.virtual_sensors import Performance
 from kinebridge.tracking.pose import Pose
 from kinebridge_retarget.footfalls import find_footfalls
-from kinebridge_retarget.segments import JOINTS
 
 
 class MotionClip:
@@ -26,20 +26,8 @@ class MotionClip:
         return len(self._positions)
 
     def __iter__(self) -> Iterator[Pose]:
-        parts = len(CONTACT_BODIES)
         for frame, time in enumerate(self._performance.times.tolist()):
-            yield Pose(
-                time=time,
-                confidence=1.0,
-                positions=self._positions[frame],
-                orientations=self._orientations[frame],
-                rotations=self._performance.rotations[frame],
-                torques=np.zeros((len(JOINTS), 3)),
-                contact_forces=np.zeros((parts, 3)),
-                contact_centres=np.zeros((parts, 3)),
-                contact_torsions=np.zeros(parts),
-                root_force=np.zeros(3),
-                root_torque=np.zeros(3),
-                residuals=np.zeros((0, 2)),
-                touching=self._touching[frame],
+            pose = Pose.without_forces(
+                time, self._positions[frame], self._orientations[frame], self._performance.rotations[frame]
             )
+            yield replace(pose, touching=self._touching[frame])

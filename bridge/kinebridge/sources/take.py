@@ -45,12 +45,12 @@ class Take:
 
     def between(self, start: float, end: float) -> "Take":
         """The rows from `start` up to but not including `end`, in the take's own time."""
-        return self._part(slice(*np.searchsorted(self.times, [start, end])), self.sensors)
+        return self.rows(slice(*np.searchsorted(self.times, [start, end])), self.sensors)
 
     def only(self, sensors: list[str]) -> "Take":
-        return self._part(slice(None), sensors)
+        return self.rows(slice(None), sensors)
 
-    def _part(self, rows: slice, sensors: list[str]) -> "Take":
+    def rows(self, rows: slice, sensors: list[str]) -> "Take":
         kinds = (self.positions, self.orientations, self.accelerations)
         p, q, a = ({name: kind[name][rows] for name in sensors if name in kind} for kind in kinds)
         return replace(self, times=self.times[rows], positions=p, orientations=q, accelerations=a)

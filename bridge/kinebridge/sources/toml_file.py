@@ -54,8 +54,8 @@ class Section:
             raise self.error(key, "must be texts in quotes, in [brackets]")
         return tuple(each.strip() for each in values)
 
-    def flag(self, key: str) -> bool:
-        if not isinstance(value := self._get(key, False), bool):
+    def flag(self, key: str, default: bool = False) -> bool:
+        if not isinstance(value := self._get(key, default), bool):
             raise self.error(key, "must be true or false, without quotes")
         return value
 

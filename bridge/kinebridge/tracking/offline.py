@@ -4,6 +4,7 @@ The take is tracked forwards and backwards. The two motions err on opposite side
 merged by their confidence. A third pass follows that motion, so that the result again has forces that explain it.
 """
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -34,7 +35,8 @@ Progress = Callable[[Iterable[Observations], int, str], Iterable[Observations]]
 
 _BACKWARD_TRUST = 0.8  # the prior has seen less of reversed motion
 _WEIGHT_TIME = 0.08  # s over which the merging weights are smoothed
-_LEAST_SMOOTHING = 0.008  # s
+_LEAST_SMOOTHING = 0.024  # s, which passes motion up to about 8 Hz
+_SETTLING = 0.15  # s after its start in which a pass is not yet believed
 _FIRMNESS = 30.0  # of the merged motion as a prior, over the mean pose's precision
 _SPREADS = 0.02, 0.05  # rad and m/s, of its pelvis
 _STILL = 0.2  # m/s
@@ -73,13 +75,26 @@ def track_offline(
 
     step = float(np.median(steps)) if len(steps := np.diff(np.unique(take.times))) else 1.0
     positions, orientations = _merged(forward, backward, bool(take.positions), step)
-    width = max(smoothing, _LEAST_SMOOTHING) / step
-    positions, orientations = _smoothed(positions, width), quat.unit(_smoothed(quat.continuous(orientations), width))
-    tracker = Tracker(body, sensors, playback := _Playback(take.times, positions, orientations, step), **options)
-    for playback.row, observations in enumerate(_as_read(take, body, sensors, positions, orientations)):
-        own = {name: getattr(forward, name)[playback.row] for name in ("confidence", "residuals")}
-        surest = np.maximum(forward.confidences[playback.row], backward.confidences[playback.row])
-        yield replace(tracker.step(observations), **own, confidences=surest)
+    positions, orientations = (
+        _smoothed(each, max(smoothing, _LEAST_SMOOTHING) / step) for each in (positions, quat.continuous(orientations))
+    )
+    playback = _Playback(take.times, positions, orientations := quat.unit(orientations), step)
+    tracker = _SmoothTracker(body, sensors, playback, **options)
+    poses = (
+        tracker.step(seen) for playback.row, seen in enumerate(_as_read(take, body, sensors, positions, orientations))
+    )
+    for row, (pose, following) in enumerate(itertools.pairwise(itertools.chain(poses, [None]))):
+        assert pose
+        yield replace(
+            following or pose,  # the step that leaves a pose has its forces
+            **{name: getattr(pose, name) for name in ("time", "positions", "orientations", "rotations")},
+            **{name: getattr(forward, name)[row] for name in ("confidence", "residuals")},
+            confidences=np.maximum(forward.confidences[row], backward.confidences[row]),
+        )
+
+
+class _SmoothTracker(Tracker):
+    _AVERAGING = 0.2
 
 
 def _track(tracker: Tracker, rows: Iterable[Observations], count: int) -> _Motion:
@@ -114,9 +129,10 @@ def _reversed(take: Take, sensors: Sequence[Sensor], headings: Floats) -> Take:
 
 
 def _merged(forward: _Motion, backward: _Motion, is_placed: bool, step: float) -> tuple[Floats, Floats]:
+    settled = np.minimum((np.arange(len(forward.confidence)) + 0.1) * step / _SETTLING, 1)[:, None] ** 3
     odds = [
-        _smoothed(each.confidences / (1.001 - each.confidences), _WEIGHT_TIME / step) + 1e-9
-        for each in (forward, backward)
+        ramp * gaussian_filter1d(each.confidences / (1.001 - each.confidences) + 1e-9, _WEIGHT_TIME / step, axis=0)
+        for each, ramp in ((forward, settled), (backward, settled[::-1]))
     ]
     share = _BACKWARD_TRUST * odds[1] / (odds[0] + _BACKWARD_TRUST * odds[1])
     apart = backward.positions - forward.positions
@@ -129,15 +145,12 @@ def _merged(forward: _Motion, backward: _Motion, is_placed: bool, step: float) -
 
 
 def _smoothed(track: Floats, frames: float) -> Floats:
-    """Mirrored through its ends, so that a take may end in mid-stride."""
-    margin = int(4 * frames) + 1
-    padded = np.pad(
-        track,
-        [(margin, margin), *[(0, 0)] * (track.ndim - 1)],
-        "reflect",
-        reflect_type="odd" if track.ndim > 2 else "even",
-    )
-    return gaussian_filter1d(padded, frames, axis=0)[margin:-margin]
+    """A Gaussian, then another on what it took away, which leaves steady accelerations whole. The take is mirrored
+    through its ends, so that it may end in mid-stride."""
+    margin = int(6 * frames) + 1
+    padded = np.pad(track, [(margin, margin), (0, 0), (0, 0)], "reflect", reflect_type="odd")
+    once = gaussian_filter1d(padded, frames, axis=0)
+    return (once + gaussian_filter1d(padded - once, frames, axis=0))[margin:-margin]
 
 
 def _as_read(take: Take, body: Body, sensors: Sequence[Sensor], positions: Floats, orientations: Floats) -> Take:

@@ -46,6 +46,12 @@ class Pose:
     bone_rotations: Floats | None = None  # (bones, 4) of a character's own skeleton, once retargeted
     extras: Extras | None = None
 
+    @staticmethod
+    def without_forces(time: float, positions: Floats, orientations: Floats, rotations: Floats) -> "Pose":
+        parts = len(CONTACT_BODIES)
+        loads = (np.zeros(shape) for shape in ((len(JOINTS), 3), (parts, 3), (parts, 3), parts, 3, 3, (0, 2)))
+        return Pose(time, 1.0, positions, orientations, rotations, *loads, touching=np.zeros(parts, bool))  # type: ignore[misc]
+
     def position(self, segment: str) -> Floats:
         return self.positions[_index("segment", segment, SEGMENTS)]
 

@@ -9,7 +9,7 @@ from kinebridge.body.body import Body
 from kinebridge.priors.prior import Evidence, Prior
 from kinebridge.tracking.observations import Sensor
 from kinebridge.tracking.pose import Pose
-from kinebridge.tracking.workspace import allocate, make_gains
+from kinebridge.tracking.workspace import Settings, allocate, make_gains
 from kinebridge_kernels import step
 from kinebridge_kernels.filtering import filter_readings
 from kinebridge_kernels.jit import Floats, prepare
@@ -19,6 +19,7 @@ from kinebridge_kernels.support import LEGS_PLACED, PLACED
 from kinebridge_kernels.surface import locate_surface
 from kinebridge_kernels.workspace import Gains
 from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.obstacles import collision_model
 from kinebridge_retarget.segments import SEGMENTS
 
 _STILL_STEP = 0.2  # s: sets how much the body's inertia damps each iteration of `relax`
@@ -28,17 +29,13 @@ _ON_THE_FLOOR = 0.06  # m
 
 
 class Solver:
-    def __init__(
-        self,
-        body: Body,
-        sensors: Sequence[Sensor],
-        prior: Prior,
-        floor: float,
-        motion_filter: bool,
-        null_space: bool,
-        prediction: float,
-    ) -> None:
-        self._gains_by_legs = [make_gains(body, motion_filter, null_space, placed) for placed in (False, True)]
+    def __init__(self, body: Body, sensors: Sequence[Sensor], prior: Prior, settings: Settings) -> None:
+        floor, prediction, self._smoothing = (
+            float(settings.floor),
+            float(settings.prediction),
+            float(settings.smoothing),
+        )
+        self._gains_by_legs = [make_gains(body, settings, placed) for placed in (False, True)]
         self.body, self.gains, self._prior = body, (gains := self._gains_by_legs[True]), prior
         self._undamped = gains._replace(
             moving=False, prior_lag=0.0, viscosity=0 * gains.viscosity, filter_passes=0, null_space=False
@@ -50,18 +47,19 @@ class Solver:
         self._filter = prepare(filter_readings, data.filters, 0.0, 0.0, 0.0, data.sensors)
         self._predicting = body.model, data.posture, data.system.velocity, data.sensors, data.predicted, *seen
         self._predict = prepare(step.predict, 0.0, *self._predicting)
-        self._tracking, self._actuation = data.halves()
+        tracking, self._actuation = data.halves()
+        self._tracking = *collision_model(body.humanoid, settings.obstacles, settings.avoid_body), tracking
         self._actuate = prepare(step.actuate, body.model, body.surface, gains, 0.0, 0, self._actuation)
-        self._follow = prepare(step.follow, body.model, body.surface, gains, 0.0, 0, self._tracking)  # see `warm_up`
+        self._follow = prepare(step.follow, body.model, body.surface, gains, 0.0, 0, *self._tracking)  # see `warm_up`
         self._looking_ahead = body.model, data.posture, data.system.velocity, prediction, Posture.allocate(count)
         self._look_ahead = prepare(step.look_ahead, *self._looking_ahead) if prediction else None
         self.place(body.humanoid.pivots[0] + floor * quat.UP, quat.identities(len(SEGMENTS)))
         self.hold_still()
 
-    def take_in(self, h: float, smoothing: float) -> None:
+    def take_in(self, h: float) -> None:
         """The readings in `data.filters`, h seconds after the last."""
         self.gains = self._gains_by_legs[self.data.support.coverage.item(LEGS_PLACED)]
-        self._filter(self.data.filters, h, smoothing, self.gains.energy, self.data.sensors)
+        self._filter(self.data.filters, h, self._smoothing, self.gains.energy, self.data.sensors)
 
     def consult_prior(self, h: float) -> None:
         self._predict(h, *self._predicting)
@@ -73,7 +71,7 @@ class Solver:
     def advance(self, h: float, stages: int = step.EVERY_STAGE, gains: Gains | None = None) -> float:
         """Returns the worst miss of a sensor, in multiples of `sensors.OUTLIER`."""
         fixed = self.body.model, self.body.surface, gains or self.gains, h, stages
-        self._follow(*fixed, self._tracking)
+        self._follow(*fixed, *self._tracking)
         worst = self._actuate(*fixed, self._actuation)
         if not math.isfinite(worst):
             raise FloatingPointError("the pose is not finite; a prior must give finite rotations and precision")

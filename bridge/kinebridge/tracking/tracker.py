@@ -13,9 +13,11 @@ from kinebridge.tracking import settling
 from kinebridge.tracking.observations import Observations, Sensor
 from kinebridge.tracking.pose import Pose
 from kinebridge.tracking.solver import Solver
+from kinebridge.tracking.workspace import Settings
 from kinebridge_kernels.jit import Floats, prepare
 from kinebridge_kernels.sensors import ORIENTATION, POSITION, screen_readings
 from kinebridge_retarget.errors import InputError, choices
+from kinebridge_retarget.obstacles import Obstacle
 
 LONGEST_SMOOTHING, LONGEST_PREDICTION = 0.5, 0.1  # s
 _SHORTEST_STEP = 0.002  # s: a row that follows sooner repeats the pose, since its accelerations would be noise
@@ -32,6 +34,8 @@ class Tracker:
     lag in seconds that is accepted for a smoother motion, and `prediction` how far ahead each pose is carried.
     """
 
+    _AVERAGING = 1.0
+
     def __init__(
         self,
         body: Body,
@@ -43,6 +47,8 @@ class Tracker:
         null_space: bool = False,
         smoothing: float = 0.0,
         prediction: float = 0.0,
+        obstacles: Sequence[Obstacle] = (),
+        avoid_body: bool = True,
     ) -> None:
         for name, seconds, longest in (
             ("smoothing", smoothing, LONGEST_SMOOTHING),
@@ -53,9 +59,14 @@ class Tracker:
         self.body, self.sensors, self.floor = body, tuple(sensors), floor
         self.skipped = 0  # readings that were NaN, infinite or all zero
         prior = open_prior(prior, body) if isinstance(prior, str) else prior
-        self._solver = Solver(body, self.sensors, prior, floor, motion_filter, null_space, float(prediction))
+        self._solver = Solver(
+            body,
+            self.sensors,
+            prior,
+            Settings(floor, motion_filter, null_space, smoothing, prediction, obstacles, avoid_body, self._AVERAGING),
+        )
         self._slots = {sensor.name: slot for slot, sensor in enumerate(self.sensors)}
-        filters, self._smoothing = self._solver.data.filters, float(smoothing)
+        filters = self._solver.data.filters
         self._readings = (
             filters.readings[:, POSITION, :3],
             filters.readings[:, ORIENTATION],
@@ -94,7 +105,7 @@ class Tracker:
         can_coast = self._velocity_is_known and h <= _LONGEST_STEP
         if h >= _SHORTEST_STEP and (usable or can_coast):
             self._time = solver.evidence.time = time
-            solver.take_in(h if h <= _LONGEST_STEP else math.inf, self._smoothing)
+            solver.take_in(h if h <= _LONGEST_STEP else math.inf)
             if can_coast:
                 self._follow(h)
             elif h <= _LONGEST_STEP:

@@ -2,11 +2,21 @@
 
 from kinebridge.body.body import Body
 from kinebridge.tracking.observations import Sensor
-from kinebridge.tracking.workspace import allocate, make_gains
+from kinebridge.tracking.workspace import Settings, allocate, make_gains
 from kinebridge_kernels import step
 from kinebridge_kernels.jit import prepare
+from kinebridge_retarget.obstacles import collision_model
 
 if __name__ == "__main__":
     body = Body.from_height()
     tracking, _ = allocate(body, [Sensor("head")], 0.0).halves()
-    prepare(step.follow, body.model, body.surface, make_gains(body, True, False), 0.0, 0, tracking)
+    prepare(
+        step.follow,
+        body.model,
+        body.surface,
+        make_gains(body, Settings()),
+        0.0,
+        0,
+        *collision_model(body.humanoid, (), True),
+        tracking,
+    )

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from kinebridge_kernels.support import Support
 from kinebridge_kernels.workspace import Data, Gains
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.obstacles import Obstacle
 from kinebridge_retarget.segments import INDEX, SEGMENTS, pair, split_side
 
 _ENERGY = 0.05  # J per kg and m² of stature: how hard the springs pull against the body's inertia
@@ -34,7 +36,20 @@ _FILTER_GAIN = 1.0  # s/m and s/rad
 _ROOT_COMPLIANCE = 2.0
 
 
-def make_gains(body: Body, motion_filter: bool, null_space: bool, legs_placed: bool = True) -> Gains:
+class Settings(NamedTuple):
+    """The `Tracker`'s options."""
+
+    floor: float = 0.0
+    motion_filter: bool = True
+    null_space: bool = False
+    smoothing: float = 0.0
+    prediction: float = 0.0
+    obstacles: Sequence[Obstacle] = ()
+    avoid_body: bool = True
+    averaging: float = 1.0
+
+
+def make_gains(body: Body, settings: Settings, legs_placed: bool = True) -> Gains:
     energy = (_ENERGY if legs_placed else _BLIND_ENERGY) * body.mass * body.height**2
     sluggishness = [_SLUGGISHNESS.get(split_side(name)[1], 0.0) for name in SEGMENTS]
     return Gains(
@@ -43,10 +58,11 @@ def make_gains(body: Body, motion_filter: bool, null_space: bool, legs_placed: b
         moving=True,
         prior_lag=_PRIOR_LAG,
         viscosity=energy * np.repeat([0.0, *sluggishness], 3),
-        filter_passes=_FILTER_PASSES if motion_filter else 0,
+        filter_passes=_FILTER_PASSES if settings.motion_filter else 0,
         filter_gain=_FILTER_GAIN,
         root_compliance=_ROOT_COMPLIANCE,
-        null_space=bool(null_space),
+        null_space=bool(settings.null_space),
+        averaging=settings.averaging,
     )
 
 

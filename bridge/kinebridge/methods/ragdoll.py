@@ -1,0 +1,67 @@
+"""A ragdoll that markers pull about (Zordan and Van Der Horst 2003)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kinebridge.body.body import Body
+from kinebridge.priors.library import shipped_library
+from kinebridge.tracking.pose import Pose
+from kinebridge_kernels.box_pgs import Boxes
+from kinebridge_kernels.collisions import MOST_REPULSIONS
+from kinebridge_kernels.dynamics import Dynamics
+from kinebridge_kernels.jit import Floats, Ints, prepare
+from kinebridge_kernels.kinematics import forward_kinematics
+from kinebridge_kernels.model import Posture
+from kinebridge_kernels.ragdoll import Ragdoll, settle
+from kinebridge_kernels.rows import Rows
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.obstacles import Obstacle, collision_model
+from kinebridge_retarget.segments import SEGMENTS, pair
+
+_STANDING = 0.35  # m/s of a foot's slowest marker
+_FIRST_ROUNDS = 10
+
+
+class RagdollMapper:
+    def __init__(
+        self, body: Body, segments: Ints, offsets: Floats, floor: float, obstacles: Sequence[Obstacle], avoid_body: bool
+    ) -> None:
+        bodies, dofs, sites = len(SEGMENTS), len(body.model.armature), len(body.surface.bodies)
+        markers, relaxed = np.full((len(segments), 3), np.nan), quat.exp(shipped_library().reference)
+        scratch = (np.zeros(shape) for shape in ((bodies, 4), *[(sites, 3)] * 3, dofs, dofs, (dofs, dofs)))
+        self._doll = Ragdoll(floor, segments.astype(np.int64), offsets, markers, np.zeros(2, bool), relaxed, *scratch)
+        self._body, self._posture, self._time = body, Posture.allocate(bodies), -math.inf
+        self._on_feet = [np.isin(segments, (foot, foot + 1)) for foot in pair("foot")]
+        work = (
+            Dynamics.allocate(bodies),
+            Rows.allocate(3 * (len(segments) + sites), bodies),
+            Boxes.allocate(dofs + MOST_REPULSIONS, dofs, 50, 1e-3),
+        )
+        self._arguments = (
+            body.model,
+            body.surface,
+            *collision_model(body.humanoid, obstacles, avoid_body),
+            self._doll,
+            *work,
+            self._posture,
+        )
+        self._settle = prepare(settle, *self._arguments)
+
+    def place(self, pelvis: Floats, rotations: Floats) -> None:
+        self._posture.positions[0], self._posture.rotations[:] = pelvis, rotations
+        forward_kinematics(self._body.model, self._posture)
+
+    def step(self, time: float, markers: Floats) -> Pose:
+        doll, posture = self._doll, self._posture
+        slow = np.linalg.norm(markers - doll.markers, axis=1) < _STANDING * (time - self._time)
+        doll.standing[:], doll.markers[:] = [slow[own].any() for own in self._on_feet], markers
+        for _ in range(_FIRST_ROUNDS if math.isinf(self._time) else 1):
+            self._settle(*self._arguments)
+        self._time, pose = (
+            time,
+            Pose.without_forces(time, posture.positions.copy(), posture.orientations.copy(), posture.rotations.copy()),
+        )
+        return replace(pose, touching=np.r_[doll.standing, pose.touching[2:]])
