@@ -1,5 +1,6 @@
 """The force-plate trials, and how solved forces compare with what was measured."""
 
+import functools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -49,9 +50,14 @@ def read_storage(path):
     return dict(zip(lines[start].split(), np.loadtxt(lines[start + 1 :]).T, strict=True))
 
 
+@functools.cache
+def calibrated(trial):
+    return calibrate(read_take(trial.path), Setup(height=trial.height, mass=trial.mass))
+
+
 def solve(trial, offline=True, sparse=False, **options):
     """The calibration and the poses."""
-    found = calibrate(read_take(trial.path), Setup(height=trial.height, mass=trial.mass))
+    found = calibrated(trial)
     found = with_the_papers_sensors(found) if sparse else found
     if offline:
         return found, list(track_offline(found.body, found.sensors, found.take, floor=found.floor, **options))

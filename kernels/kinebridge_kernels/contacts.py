@@ -52,7 +52,6 @@ _FACING = 0.5  # cosine between a raised underside and straight down
 _TOUCHING = 0.08  # body weights
 _UNLOADED = 0.02  # body weights below which a raised patch stops being a support
 _PIVOT = 0.25  # m above the pelvis
-_SQUEEZE = 1.0
 _SWEEPS, _TOLERANCE = 40, 2e-4
 
 
@@ -147,10 +146,11 @@ def estimate_contacts(
     put3(contacts.balance[1], centre)
     put3(contacts.residual, scale(moment, 1 / _LEVER))
     put3(contacts.residual[3:], force)
-    _share_out(surface, force, add(vec3(posture.positions[0]), (0.0, _PIVOT, 0.0)), active, contacts)
+    _share_out(force, active, contacts)
     solve_cones(
         contacts.bases, contacts.costs, active, FRICTION, _SWEEPS, _TOLERANCE, contacts.residual, contacts.loads
     )
+    _squeeze(surface, add(vec3(posture.positions[0]), (0.0, _PIVOT, 0.0)), contacts)
     if not legs_seen:
         fill(contacts.slowest, math.inf)
     _weigh_evidence(surface, posture, h, contacts)
@@ -169,19 +169,13 @@ def site_wrench(contacts: Contacts, site: int, origin: Vec3, weight: float) -> t
 @kernel
 def summarise_patches(surface: Surface, weight: float, contacts: Contacts) -> None:
     for patch in range(len(contacts.forces)):
-        centre, pressure, lowest = ZERO, 0.0, ZERO
+        (pressure, centre, force), torsion = _patch_load(surface, contacts, patch), 0.0
         for site in range(len(surface.patches)):
-            if surface.patches[site] == patch:
-                point, load = vec3(contacts.points[site]), contacts.loads[site, 0]
-                centre, pressure = add(centre, scale(point, load)), pressure + load
-                lowest = point if point[1] == contacts.heights[patch] else lowest
-        centre = scale(centre, 1 / pressure) if pressure > 0 else lowest
-        total, torsion = ZERO, 0.0
-        for site in range(len(surface.patches) if pressure > 0 else 0):
-            if surface.patches[site] == patch:
-                moment, force = site_wrench(contacts, site, centre, weight)
-                total, torsion = add(total, force), torsion + moment[1]
-        put3(contacts.forces[patch], total)
+            if surface.patches[site] == patch and pressure > 0:
+                torsion += site_wrench(contacts, site, centre, weight)[0][1]
+            elif surface.patches[site] == patch and contacts.points[site, 1] == contacts.heights[patch]:
+                centre = vec3(contacts.points[site])
+        put3(contacts.forces[patch], scale(force, weight))
         put3(contacts.centres[patch], centre)
         contacts.torsions[patch], contacts.touching[patch] = torsion, pressure > _TOUCHING
 
@@ -231,25 +225,55 @@ def _choose(surface: Surface, slip: float, contacts: Contacts) -> int:
 
 
 @kernel
-def _share_out(surface: Surface, force: Vec3, pivot: Vec3, active: Ints, contacts: Contacts) -> None:
-    """Start from the needed force, split as the load was last frame. The sweeps alone would favour the first sphere.
-
-    The motion cannot show how two feet push against each other. Each leg pushes toward a point above the hips
-    (Maus et al. 2010), so the feet's shears differ as their leans do.
-    """
-    total, on_feet, mean_lean = 0.0, 1e-9, ZERO
+def _share_out(force: Vec3, active: Ints, contacts: Contacts) -> None:
+    """Start from the needed force, split as the load was last frame. The sweeps alone would favour the first sphere."""
+    total = 0.0
     for site in active:
         contacts.loads[site, 0] += _NEWCOMER * _SHARING / contacts.costs[site]
         total += contacts.loads[site, 0]
-        if surface.patches[site] < FEET:
-            on_feet += contacts.loads[site, 0]
-            mean_lean = add(mean_lean, scale(_lean(pivot, vec3(contacts.points[site])), contacts.loads[site, 0]))
     for site in active:
-        squeeze = sub(_lean(pivot, vec3(contacts.points[site])), scale(mean_lean, 1 / on_feet))
-        own = add(force, scale(squeeze, _SQUEEZE * force[1] * (surface.patches[site] < FEET)))
-        part, basis = scale(own, contacts.loads[site, 0] / total), contacts.bases[site]
-        load = dot(part, vec3(basis[0, 3:])), dot(part, vec3(basis[1, 3:])), dot(part, vec3(basis[2, 3:])), 0.0
-        put4(contacts.loads[site], project_to_cone(load, FRICTION))
+        share = contacts.loads[site, 0] / total
+        fill(contacts.loads[site], 0.0)
+        _add_force(contacts, site, scale(force, share))
+
+
+@kernel
+def _squeeze(surface: Surface, pivot: Vec3, contacts: Contacts) -> None:
+    """The motion cannot show how two feet push against each other, along the line between them.
+
+    Each leg pushes toward a point above the hips (Maus et al. 2010), so the feet's shears differ as their leans do.
+    """
+    left, left_centre, left_force = _patch_load(surface, contacts, 0)
+    right, right_centre, right_force = _patch_load(surface, contacts, 1)
+    if min(left, right) < _UNLOADED or abs(left_centre[1] - right_centre[1]) > _DEPTH:
+        return
+    line = sub(left_centre, right_centre)
+    wanted = sub(_lean(pivot, left_centre), _lean(pivot, right_centre))
+    found = sub(scale(left_force, 1 / left), scale(right_force, 1 / right))
+    push = scale(line, dot(sub(wanted, found), line) / (dot(line, line) + 1e-6) * left * right / (left + right))
+    for site, patch in enumerate(surface.patches):
+        if patch < FEET:
+            _add_force(contacts, site, scale(push, contacts.loads[site, 0] / (-right if patch else left)))
+
+
+@kernel
+def _patch_load(surface: Surface, contacts: Contacts, patch: int) -> tuple[float, Vec3, Vec3]:
+    """Pressure, its centre, and force, in body weights."""
+    pressure, centre, force = 0.0, ZERO, ZERO
+    for site in range(len(surface.patches)):
+        if surface.patches[site] == patch:
+            load = contacts.loads[site, 0]
+            pressure, centre = pressure + load, add(centre, scale(vec3(contacts.points[site]), load))
+            force = add(force, site_wrench(contacts, site, ZERO, 1.0)[1])
+    return pressure, scale(centre, 1 / (pressure + 1e-12)), force
+
+
+@kernel
+def _add_force(contacts: Contacts, site: int, force: Vec3) -> None:
+    basis, load = contacts.bases[site], contacts.loads[site]
+    for k in range(3):
+        load[k] += dot(force, vec3(basis[k, 3:]))
+    put4(load, project_to_cone(quat(load), FRICTION))
 
 
 @kernel

@@ -94,7 +94,8 @@ def _landmarks(take: Take, static: Take | None, setup: Setup, body: Body, notes:
     known = {name: each for name, each in found.items() if each}
     if sum(name in take.positions for name in known) < _FEWEST_MARKERS:
         raise InputError(
-            f"{take.source}: fewer than {_FEWEST_MARKERS} markers are of a known set. Unknown: {listed(unknown)}. {advice}"
+            f"{take.source}: fewer than {_FEWEST_MARKERS} markers are of a known set. "
+            f"Unknown: {listed(unknown)}. {advice}"
         )
     return known
 

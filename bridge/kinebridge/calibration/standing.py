@@ -16,10 +16,11 @@ from kinebridge.calibration.size import body_for
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.tpose import with_arms_lowered
 from kinebridge.sources.take import Take
+from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.names import parse_name
-from kinebridge_retarget.segments import INDEX, SEGMENTS, SIDES, split_side
+from kinebridge_retarget.segments import INDEX, SEGMENTS, SIDES, pair, split_side
 
 _PARTS = {  # as OpenSim, Xsens and people call them
     "pelvis": "pelvis|sacrum|lumbar|hips?|waist",
@@ -37,6 +38,7 @@ _STANDING = 0.5  # s
 _LEAST_SWING = np.radians(5)  # root mean square
 _SAME_NORTH = np.radians(10)
 _NOISE = 0.035  # rad
+_LEAN, _STRADDLE = np.radians([4.4, 3.2])  # of a standing leg: the mean of four people in marker trials
 _PLANE = np.array([1j, 0, 1])  # so that a turn about Y is a product
 
 
@@ -56,9 +58,7 @@ def calibrate_standing(take: Take, setup: Setup, static: Take | None) -> Calibra
     turns = {name: float(np.angle(facing / each)) for name, each in facings.items()}
     if turned := [f"{name} by {np.degrees(turn):.0f}°" for name, turn in turns.items() if abs(turn) > _SAME_NORTH]:
         notes.append(f"Headings were turned to agree: {listed(turned)}")
-    standing = quat.multiply(
-        quat.about_up(np.angle(facing)), with_arms_lowered(quat.identities(len(SEGMENTS)), np.radians(85))
-    )
+    standing = quat.multiply(quat.about_up(np.angle(facing)), _at_ease())
     sensors, orientations = [], {}
     for each in placements:
         turn, given = quat.about_up(turns.get(each.name, 0.0)), setup.sensors.get(each.name, Mounting())
@@ -77,6 +77,13 @@ def site_of(name: str) -> str | None:
             if re.fullmatch(pattern, rest) and (site := f"{side}_{part}".strip("_")) in INDEX:
                 return site
     return None
+
+
+def _at_ease() -> Floats:
+    """Segment orientations: arms hanging, and straight legs whose ankles are behind and outside the hips."""
+    orientations = with_arms_lowered(quat.identities(len(SEGMENTS)), np.radians(85))
+    orientations[pair("thigh") + pair("shin")] = quat.exp(np.array([(_LEAN, 0, _STRADDLE), (_LEAN, 0, -_STRADDLE)] * 2))
+    return orientations
 
 
 def _place(take: Take, setup: Setup, notes: list[str]) -> list[Placement]:

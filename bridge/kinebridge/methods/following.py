@@ -49,7 +49,7 @@ def follow_by_ik(found: Calibration, obstacles: Sequence[Obstacle], avoid_body: 
 def follow_by_ragdoll(
     found: Calibration, figure: Body, obstacles: Sequence[Obstacle], avoid_body: bool
 ) -> Iterator[Pose]:
-    """Straight onto `figure`. The markers are scaled by the legs' length, and keep their share of the way along each bone."""
+    """Straight onto `figure`. The markers are scaled by the legs' length, and keep their place along each bone."""
     if not found.take.positions:
         raise InputError(f"{found.take.source}: the ragdoll is pulled by markers, and this take has no positions")
     body, first = found.body, _first_pose(found)

@@ -87,7 +87,7 @@ class PrioritisedIk:
         )
 
     def _try_step(self, goals: priorities.Goals, level: int, size: float) -> bool:
-        """The null space is only a tangent, so the levels above are mended after a step. If they cannot be, it is undone."""
+        """The null space is only a tangent, so the levels above are mended after a step, or else it is undone."""
         before, pelvis, rotations = (
             self.misses.copy(),
             self._posture.positions[0].copy(),

@@ -1,4 +1,4 @@
-"""Xsens MT Manager and DOT exports, one file for each sensor, and OpenSim's orientation files. Their worlds are Z up."""
+"""Xsens MT Manager and DOT exports, one file for each sensor, and OpenSim's orientation files. All are Z up."""
 
 import itertools
 import re
@@ -136,7 +136,7 @@ def _orientations(gather: Callable[..., Floats | None]) -> Floats | None:
 
 
 def _clock(table: Table, columns: dict[str, Floats], is_dot: bool) -> tuple[Floats, float, str]:
-    """DOT stamps microseconds. MT Manager counts packets, and states their rate or stamps ten-thousandths of a second."""
+    """DOT stamps microseconds. MT Manager counts packets, and states their rate or stamps tenths of a millisecond."""
     fine = columns.get("sampletimefine", np.array([np.nan]))
     stated = re.search(r"(?i)rate\W+(\d+[.,]?\d*)", "\n".join(table.title))
     if len(fine) and np.isfinite(fine).all() and (is_dot or not stated):
@@ -146,7 +146,7 @@ def _clock(table: Table, columns: dict[str, Floats], is_dot: bool) -> tuple[Floa
     note = (
         ""
         if rate
-        else f"The export states no rate, so {_USUAL_RATE:g} Hz is assumed. If not, add a line '// Update Rate: 60Hz' on top"
+        else f"No rate is stated, so {_USUAL_RATE:g} Hz is assumed. To change it, add '// Update Rate: 60Hz' on top"
     )
     counts, rate = columns["packetcounter"].copy(), rate or _USUAL_RATE
     counts[np.isfinite(counts)] = np.unwrap(counts[np.isfinite(counts)], period=2**16)

@@ -6,7 +6,7 @@ import struct
 import warnings
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -65,16 +65,14 @@ def _trc_facts(title: list[str]) -> dict[str, str]:
 
 
 def read_c3d(path: Path, performer: str | None) -> Take:
-    import c3d
-
     try:
         with path.open("rb") as file, warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            reader = c3d.Reader(file)
+            reader = _open_c3d(file, path.stat().st_size)
             count, rate, stated = int(reader.point_used), float(reader.point_rate), int(reader.frame_count)
             if not (count and RATES[0] <= rate <= RATES[1]):
                 raise InputError(
-                    f"{path}: it has {count} points at {rate:g} Hz. It needs markers, at {RATES[0]:g} to {RATES[1]:g} Hz"
+                    f"{path}: {count} points at {rate:g} Hz; it needs markers at {RATES[0]:g} to {RATES[1]:g} Hz"
                 )
             if 3 * count * min(stated, path.stat().st_size // (8 * count)) > MOST_CELLS:
                 raise InputError(f"{path}: over the limit of {MOST_CELLS:,} coordinates")
@@ -93,9 +91,24 @@ def read_c3d(path: Path, performer: str | None) -> Take:
         raise InputError(f"{path}: not a C3D file, or its header is damaged: {error}") from error
     if not len(points):
         raise InputError(f"{path}: it holds no frame")
+    held = len(points)
+    points = points[: held - np.argmax(points[::-1].any(axis=(1, 2)))]  # less the zeros that pad the last block
     labels = [label * (label not in computed) for label in (labels + [""] * count)[:count]]
-    notes = [f"{path} ends after {len(points):,} of its {stated:,} frames"] * (len(points) < stated)
+    notes = [f"{path} ends after {held:,} of its {stated:,} frames"] * (held < stated)
     return _take(path, (max(first - 1, 0) + np.arange(len(points))) / rate, labels, points, unit, performer, *notes)
+
+
+def _open_c3d(file: BinaryIO, size: int) -> Any:
+    """The library counts frames in 16 bits. Where a writer left that count at its top, the file's size tells."""
+    import c3d
+
+    plain = c3d.Reader(file)
+    first, last = int(plain.first_frame), int(plain.last_frame)
+    if last == 0xFFFF:
+        words = 4 * int(plain.point_used) + int(plain.analog_used) * int(plain.analog_per_frame)
+        stored = size - 512 * (int(plain.header.data_block) - 1)
+        last = first - 1 + stored // (words * (4 if plain.point_scale < 0 else 2))
+    return type("Reader", (c3d.Reader,), {"first_frame": first, "last_frame": last})(file)
 
 
 def _texts(reader: Any, key: str) -> list[str]:

@@ -35,7 +35,7 @@ Progress = Callable[[Iterable[Observations], int, str], Iterable[Observations]]
 
 _BACKWARD_TRUST = 0.8  # the prior has seen less of reversed motion
 _WEIGHT_TIME = 0.08  # s over which the merging weights are smoothed
-_LEAST_SMOOTHING = 0.024  # s, which passes motion up to about 8 Hz
+_LEAST_SMOOTHING = 0.03  # s, which passes motion up to about 6 Hz, as gait laboratories do
 _SETTLING = 0.15  # s after its start in which a pass is not yet believed
 _FIRMNESS = 30.0  # of the merged motion as a prior, over the mean pose's precision
 _SPREADS = 0.02, 0.05  # rad and m/s, of its pelvis
