@@ -17,6 +17,7 @@ MODES = {
     "11 sensors, causal": {"sparse": True, "offline": False},
 }
 DRAWN = "rajagopal_walk/walk", "opencap_subject4/squats1", "hamner_subject04/run300", "opencap_subject4/DJ1"
+DRAWN_ROWS = 350
 COLOURS = "tab:blue", "tab:red"
 
 
@@ -48,7 +49,7 @@ def draw(results, path):
     figure = Figure(figsize=(13, 7.5), layout="constrained")
     axes, by_name = figure.subplots(3, 4), {trial.name: (trial, poses) for trial, (_, poses) in results.items()}
     for column, (trial, poses) in enumerate(map(by_name.get, DRAWN)):
-        times, *both = plates.forces(trial, poses)
+        times, *both = (each[:DRAWN_ROWS] for each in plates.forces(trial, poses))
         for row, (axis, label) in enumerate(((1, "vertical"), (0, "forward"))):
             for foot, colour in enumerate(COLOURS):
                 for forces, style in zip(both, "-:", strict=True):

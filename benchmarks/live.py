@@ -101,7 +101,7 @@ def is_pose(datagram):
 
 def exchange(ours, address, frames, answers=is_pose, expected=1):
     """For each frame, seconds from its last datagram out to each answer in."""
-    due = time.perf_counter()
+    due = sent = time.perf_counter()
     for datagrams in frames:
         list(waiting(ours))
         for datagram in datagrams:

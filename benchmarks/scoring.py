@@ -5,12 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from kinebridge import Tracker, calibrate, read_setup, read_take
+from kinebridge import Tracker, calibrate, read_setup, read_take, track_offline
 from kinebridge.sinks.motion_file import MotionSink
 from shared_data import yardstick
 
 
-def score_clip(clip, layout="paper", field=False, seed=0, make_tracker=Tracker, prior="clusters", **options):
+def score_clip(
+    clip, layout="paper", field=False, seed=0, make_tracker=Tracker, prior="learned", offline=False, **options
+):
     with tempfile.TemporaryDirectory() as name:
         folder, bvh = Path(name), yardstick("bvh")
         truth = yardstick("take").write(clip, layout, field, folder, seed)
@@ -18,8 +20,11 @@ def score_clip(clip, layout="paper", field=False, seed=0, make_tracker=Tracker, 
             bvh.write(folder / "truth.bvh", truth, 100)
             prior = f"perturbed:{folder / 'truth.bvh'}"
         found = calibrate(read_take(folder / "sensors.csv"), read_setup(folder / "setup.toml"))
-        tracker = make_tracker(found.body, found.sensors, prior, floor=found.floor, **options)
-        poses = [tracker.step(observations) for observations in found.take]
+        if offline:
+            poses = list(track_offline(found.body, found.sensors, found.take, prior, floor=found.floor, **options))
+        else:
+            tracker = make_tracker(found.body, found.sensors, prior, floor=found.floor, **options)
+            poses = [tracker.step(observations) for observations in found.take]
         with (folder / "out.bvh").open("w") as file:
             sink = MotionSink(file, folder / "out.bvh", found.body.humanoid)
             for pose in poses:

@@ -35,6 +35,7 @@ _NOISE_SLACK = 3.5  # noisy sensors also sit badly: their spread grows by this m
 _WANDER = 14.0  # m/s² by which a lost sensor may leave its course
 _AIDED_WANDER = 0.22
 _FADE_TIME = 0.028  # s in which the doubt of a sensor that is back falls by a factor of e
+_FADE_SHARE, _SLOWEST_FADE = 0.05, 0.2  # or this share of its silence, up to this many seconds
 _RETURN_DOUBT = 0.5  # of the gap that it comes back with
 _LOOSEST = 0.2  # m of doubt, beyond which a channel is left out
 _TRUSTED = 0.02  # m of doubt, up to which the prior is told of it
@@ -60,6 +61,7 @@ _RUN = 3  # readings in a row
 _SAMPLES = 4  # readings that told of the noise
 _HELD_BACK = 5  # m by which the last reading was off, if it was not believed
 _SWAPPED = 6  # s
+_FADING = 7  # s, the time constant of its last return
 
 
 class Filters(NamedTuple):
@@ -73,7 +75,7 @@ class Filters(NamedTuple):
     values: Floats  # (S, 2, 4)
     rates: Floats  # (S, 2, 2, 3) velocity, and the acceleration that no accelerometer tells
     surprises: Floats  # (S, 2, 3) the running mean of the innovations
-    moods: Floats  # (S, 2, 7) by the constants above
+    moods: Floats  # (S, 2, 8) by the constants above
     trails: Floats  # (S, 2, 3, 4) the last reading, and its first and second differences
     echoes: Floats  # (S, 4, 3) the position's filter run on its own velocity, and the running mean of what is felt
     delays: Floats  # (S, 3) s by which the accelerometer is late, the evidence for that, and its silence
@@ -83,7 +85,7 @@ class Filters(NamedTuple):
     def allocate(spreads: Floats) -> "Filters":
         s = len(spreads)
         readings = np.full((s, 2, 4), np.nan), np.full((s, 3), np.nan), np.zeros((s, 3), bool)
-        shapes = s, (s, 2, 4), (s, 2, 2, 3), (s, 2, 3), (s, 2, 7), (s, 2, 3, 4), (s, 4, 3), (s, 3), (s, 2, 2, 4)
+        shapes = s, (s, 2, 4), (s, 2, 2, 3), (s, 2, 3), (s, 2, 8), (s, 2, 3, 4), (s, 4, 3), (s, 3), (s, 2, 2, 4)
         filters = Filters(spreads, *readings, *(np.zeros(shape) for shape in shapes))
         filters.moods[..., NOISE], filters.delays[:, 2] = _QUIETEST, np.inf
         return filters
@@ -106,7 +108,7 @@ def filter_readings(filters: Filters, h: float, lag: float, energy: float, senso
     for sensor in range(len(sensors.bodies)):
         for channel in range(2):
             mood, unit = filters.moods[sensor, channel], _LEVER if channel == ORIENTATION else 1.0
-            mood[_DOUBT] *= 1 - blend_factor(h, _FADE_TIME)
+            mood[_DOUBT] *= 1 - blend_factor(h, max(mood[_FADING], _FADE_TIME))
             if filters.fresh[sensor, channel] and _is_believed(filters, sensors, sensor, channel, h):
                 _correct(filters, sensors, sensor, channel, h)
             else:
@@ -255,6 +257,7 @@ def _correct(filters: Filters, sensors: Sensors, sensor: int, channel: int, h: f
     sensors.silence[sensor, channel] = mood[_HELD_BACK] = 0.0
     _measure_noise(channel, reading, h, mood, trail)
     if elapsed > _BRIEF + h:
+        mood[_FADING] = min(_FADE_SHARE * elapsed, _SLOWEST_FADE)
         mood[_DOUBT] = clip(_RETURN_DOUBT * norm(miss), min(mood[_DOUBT], _TRUSTED), 2 * _TRUSTED) * (h < math.inf)
     if norm(miss) > _LOOSEST / 2 or not (recent or (aided and elapsed < _LONGEST_BRIDGE)):  # too far off to be mended
         put4(value, reading)

@@ -22,13 +22,14 @@ from kinebridge_kernels.vectors import AXES, UP, clip, copy, fill, norm, sub, ve
 _STEP = 0.1  # s of the ragdoll's own time
 _MOST_STEPS = 12
 _AT_REST = 0.01  # m/s or rad/s
+_SUNK = 0.003  # m: a step that first touches the ground goes into it, and must not be the last
 _SERVO = 400.0  # 1/s²: each joint's stiffness over its inertia, toward the last frame's pose
 _SERVO_DAMPING = 4.0  # 1/s
 _RELAXING = 4.0  # 1/s², toward the relaxed pose, for joints that no marker holds
 _BODY_DAMPING = 3.0  # 1/s
-_SPRING = 20_000.0  # N/m for each kg of the body, shared among the markers
-_GROUND = 20_000.0  # likewise, for each sphere that is in the ground
-_STICKING = 0.012  # m over the floor
+_SPRING = 5_000.0  # N/m for each kg of the body, shared among the markers
+_GROUND = 3_000.0  # likewise, for each sphere that is in the ground. A harder one makes contacts chatter
+_STICKING = 0.025  # m over the floor, or over the lowest part of a standing foot
 _FRICTION = 0.8
 _GRIP = 40_000.0  # N/m for each kg, while a sphere sticks
 
@@ -38,7 +39,8 @@ class Ragdoll(NamedTuple):
     bodies: Ints  # (M,) of the markers
     offsets: Floats  # (M, 3) m
     markers: Floats  # (M, 3) m, NaN in a gap
-    standing: Flags  # (2,) whether each foot's markers are at rest
+    standing: Floats  # (2,) 0 to 1: how nearly each foot's markers are at rest
+    on_toes: Flags  # (C,) friction there would only fold the toes
     relaxed: Floats  # (B, 4)
     last: Floats  # (B, 4) the last frame's rotations
     anchors: Floats  # (C, 3) m: the surface in the last frame
@@ -65,9 +67,10 @@ def settle(
     h, count = _STEP, len(model.angle_limits)
     copy(posture.rotations, doll.last)
     locate_surface(surface, posture, doll.anchors, doll.normals)
+    copy(doll.anchors, doll.points)
     fill(doll.velocity, 0.0)
     update_dynamics(model, posture, doll.velocity, dynamics)  # inertia changes little within a frame
-    for _ in range(_MOST_STEPS):
+    for step in range(2 * _MOST_STEPS):
         rows.used[0] = 0
         _add_springs(doll, posture, dynamics.mass[0, 0], rows)
         _add_ground(surface, doll, posture, dynamics.mass[0, 0], rows)
@@ -82,9 +85,9 @@ def settle(
         for speed in doll.velocity:
             fastest = max(fastest, abs(speed))
         integrate(model, posture, doll.velocity, min(h, 0.5 / (fastest + 1e-9)), posture)
-        if fastest < _AT_REST:
+        is_sunk = locate_surface(surface, posture, doll.points, doll.normals) < doll.floor - _SUNK
+        if fastest < _AT_REST or (step >= _MOST_STEPS and not is_sunk):
             break
-    locate_surface(surface, posture, doll.points, doll.normals)
 
 
 @kernel
@@ -116,15 +119,23 @@ def _add_springs(doll: Ragdoll, posture: Posture, mass: float, rows: Rows) -> No
 @kernel
 def _add_ground(surface: Surface, doll: Ragdoll, posture: Posture, mass: float, rows: Rows) -> None:
     """A penalty holds up what is in the ground. Friction holds a standing foot until it is pulled too hard."""
-    locate_surface(surface, posture, doll.points, doll.normals)
     for site, body in enumerate(surface.bodies):
         point, foot = vec3(doll.points[site]), surface.patches[site]
         arm, depth = sub(point, vec3(posture.positions[0])), doll.floor - point[1]
         if depth > 0:
             add_point_row(rows, body, arm, UP, depth, _GROUND * mass)
-        if foot < 2 and doll.standing[foot] and doll.anchors[site, 1] < doll.floor + _STICKING:
-            slip = sub(vec3(doll.anchors[site]), point)
+        if foot < 2 and doll.standing[foot] and not doll.on_toes[site]:
+            slip, height = sub(vec3(doll.anchors[site]), point), doll.anchors[site, 1] - _foothold(surface, doll, foot)
+            grip = (doll.standing[foot] * clip(1 - height / _STICKING, 0.0, 1.0)) ** 2
             bearable = _FRICTION * mass * (GRAVITY + _GROUND * max(depth, 0.0))
-            stiffness = clip(bearable / (math.hypot(slip[0], slip[2]) + 1e-9), 0.0, _GRIP * mass)
+            stiffness = grip * clip(bearable / (math.hypot(slip[0], slip[2]) + 1e-9), 0.0, _GRIP * mass)
             for k in (0, 2):
                 add_point_row(rows, body, arm, AXES[k], slip[k], stiffness)
+
+
+@kernel
+def _foothold(surface: Surface, doll: Ragdoll, foot: int) -> float:
+    height = math.inf
+    for site, patch in enumerate(surface.patches):
+        height = min(height, doll.anchors[site, 1]) if patch == foot else height
+    return max(height, doll.floor)

@@ -12,7 +12,7 @@ from kinebridge_kernels.rotations import inverse, log, multiply, quat, rotate
 from kinebridge_kernels.rows import Rows, add_point_row, add_turn_row
 from kinebridge_kernels.sensors import ORIENTATION, POSITION, Sensors
 from kinebridge_kernels.surface import Surface, locate_surface
-from kinebridge_kernels.vectors import AXES, UP, add, blend_factor, clip, cross, fill, norm, scale, sub, vec3
+from kinebridge_kernels.vectors import AXES, UP, ZERO, add, blend_factor, clip, cross, fill, norm, scale, sub, vec3
 
 _PATIENCE = 1.0  # s without a sensor before its stand-in takes over
 _TILT_SPREAD = 0.06  # rad
@@ -33,7 +33,7 @@ _HIGHEST_CLEARANCE = 0.04  # m
 _BORNE = 0.7  # body weights of lift that surely come from a foot
 _BRISK = 0.6  # m/s: at a run, a foot is hardly ever still
 _FAINTEST = 0.1
-_STRIDE = 0.25  # m from where the prior wants a planted foot, at which it takes a step
+_STRIDE = 0.3  # m from where the prior wants a planted foot, at which it takes a step
 _FOOT_LEVER = 0.25  # m for a radian of twist
 _STEP_TIME = 0.3  # s
 _TRAVEL_TIME = 0.02  # s in which the body takes on a velocity that is sure to within _USUAL_SPREAD
@@ -46,6 +46,7 @@ PLACED, LEGS_PLACED, LEGS_SEEN, PELVIS_SEEN, TRUNK_SEEN, FLYING = range(6)
 
 class Support(NamedTuple):
     floor: float  # m
+    head: int
     feet: Ints  # (2,) bodies. Each has its thigh two before it, and its toes after it
     sides: Ints  # (S,) the leg that each sensor is on, or −1
     on_trunk: Flags  # (S,)
@@ -58,9 +59,9 @@ class Support(NamedTuple):
     normals: Floats  # (C, 3) scratch
 
     @staticmethod
-    def allocate(floor: float, feet: Ints, sides: Ints, on_trunk: Flags, sites: int) -> "Support":
+    def allocate(floor: float, head: int, feet: Ints, sides: Ints, on_trunk: Flags, sites: int) -> "Support":
         state = np.zeros(6, bool), np.zeros(2), np.full(2, floor), np.zeros(2), np.zeros(4)
-        return Support(floor, feet, sides, on_trunk, *state, np.zeros((sites, 3)), np.zeros((sites, 3)))
+        return Support(floor, head, feet, sides, on_trunk, *state, np.zeros((sites, 3)), np.zeros((sites, 3)))
 
 
 @kernel
@@ -131,7 +132,7 @@ def add_ground_rows(
     if not support.coverage[LEGS_SEEN]:
         _keep_a_foot_down(support, hints, lift)
     if moving and not support.coverage[LEGS_SEEN]:
-        _take_steps(model, support, expected, predicted, h)
+        _take_steps(model, support, hints, expected, predicted, h)
     planted = max(support.stillness[0], support.stillness[1], support.stillness[2], support.stillness[3])
     support.coverage[FLYING] = (
         moving and not support.coverage[PLACED] and planted < _UNSURE / 2 and lowest > support.floor + _BEARING_DEPTH
@@ -168,12 +169,15 @@ def _keep_a_foot_down(support: Support, hints: Hints, lift: float) -> None:
 
 
 @kernel
-def _take_steps(model: Model, support: Support, expected: Floats, predicted: Posture, h: float) -> None:
+def _take_steps(model: Model, support: Support, hints: Hints, expected: Floats, predicted: Posture, h: float) -> None:
     """A body can shuffle or turn too slowly for the prior to see a step. The foot that is left behind takes one."""
-    farthest, behind = _STRIDE, -1
+    farthest, behind, trunk, body = _STRIDE, -1, ZERO, support.head
+    while body:
+        trunk, body = add(vec3(model.offsets[body]), rotate(quat(expected[body - 1]), trunk)), model.parents[body]
+    pelvis = sub(vec3(predicted.positions[support.head]), rotate(quat(hints.pelvis), trunk))
     for side, foot in enumerate(support.feet):
         support.steps[side] = max(support.steps[side] - h, 0.0)
-        turn, wanted = quat(predicted.orientations[0]), vec3(predicted.positions[0])
+        turn, wanted = quat(hints.pelvis), pelvis
         for body in range(foot - 2, foot + 2):
             wanted, turn = (
                 add(wanted, rotate(turn, vec3(model.offsets[body]))),
@@ -249,6 +253,7 @@ def _add_floor_rows(
                 vec3(predicted.positions[support.feet[side] + 1]), vec3(posture.positions[support.feet[side] + 1])
             )
             level += min(_CLEARANCE * math.hypot(x, z) / h, _HIGHEST_CLEARANCE) * (1 - pull)
+            level += _HIGHEST_CLEARANCE * math.sin(math.pi * support.steps[side] / _STEP_TIME) ** 2
         weight = 1 / _HARD_SPREAD**2 if height < level else pull / _FLOOR_SPREAD**2
         if weight:
             arm = sub(vec3(support.points[site]), vec3(predicted.positions[0]))

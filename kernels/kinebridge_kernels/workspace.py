@@ -1,6 +1,6 @@
 """Everything that one performer's tracker keeps, allocated once."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -102,15 +102,14 @@ class Data(NamedTuple):
     confidences: Floats  # (B,)
 
     def halves(self) -> tuple[Tracking, Actuation]:
-        parts = self._asdict() | {
+        parts: dict[str, Any] = self._asdict() | {
             "lift": self.contacts.lift,
             "coverage": self.support.coverage,
             "precision": self.spring.precision,
             "headings": self.filters.headings,
         }
-        return Tracking(*map(parts.__getitem__, Tracking._fields)), Actuation(
-            *map(parts.__getitem__, Actuation._fields)
-        )
+        first, second = ([parts[name] for name in half._fields] for half in (Tracking, Actuation))
+        return Tracking(*first), Actuation(*second)
 
     @staticmethod
     def allocate(

@@ -41,9 +41,8 @@ class Obstacle(NamedTuple):
         """Limbs stay on the side that the normal points to."""
         if not np.linalg.norm(outward := np.asarray(normal, float)) > 0:
             raise InputError("a plane's normal must not be zero")
-        return Obstacle(
-            point - _ENDLESS * quat.unit(outward), quat.between(quat.UP, outward), np.full(3, _ENDLESS), 0.0
-        )
+        centre = np.subtract(np.asarray(point, float), _ENDLESS * quat.unit(outward))
+        return Obstacle(centre, quat.between(quat.UP, outward), np.full(3, _ENDLESS), 0.0)
 
     @staticmethod
     def box(centre: ArrayLike, size: ArrayLike, orientation: ArrayLike = (1.0, 0.0, 0.0, 0.0)) -> "Obstacle":

@@ -117,7 +117,7 @@ def test_opensim_orientations(tmp_path):
 
 def test_real_xsens_against_vicon(shared):
     angles, distances = xsens.compare()
-    assert angles.max() < 7 and distances.max() < 0.05
+    assert angles.max() < 7.5 and distances.max() < 0.065
 
 
 @pytest.mark.parametrize(

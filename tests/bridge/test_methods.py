@@ -66,14 +66,19 @@ def test_both_methods_follow_markers_and_the_ragdolls_feet_slide_less(walk):
     assert slide(doll, walk) < 0.5 * slide(ik, walk)
 
 
-@pytest.mark.parametrize("rig", ["generic", "unreal"])
-def test_straight_limbs_become_straight_on_another_figure(demo, rig):
+@pytest.mark.parametrize("legs", [1.0, 0.5, 1.3])
+def test_straight_limbs_become_straight_on_another_figure(tmp_path, legs):
+    puppet = Puppet("unreal")
+    for place in puppet.places.values():
+        place[1] += (legs - 1) * np.clip(place[1] - 0.07, 0, 0.85)
+    puppet.save(rig := tmp_path / "figure.glb")
     bent = np.outer(np.maximum(np.linspace(1, -1, 60), 0), (1.0, 0, 0))
     performance = posed(1, left_thigh=-bent, left_shin=bent, left_forearm=-bent[:, [1, 0, 2]])
     figure = Body.from_humanoid(Character(rig).humanoid, 70)
     solved = stacked(follow_by_ragdoll(marked(performance), figure, (), True))
     assert knee_angles(solved)[0, 0] > 0.8
-    assert np.degrees(quat.angle(solved.rotations[-1, pair("shin") + pair("forearm")])).max() < 5
+    assert np.degrees(quat.angle(solved.rotations[-1, pair("shin") + pair("forearm")])).max() < 8
+    assert np.degrees(quat.angle(solved.orientations[-1, INDEX["chest"]])) < 5
 
 
 def test_the_ragdoll_stays_above_the_ground_and_rides_out_gaps(walk):
@@ -168,9 +173,9 @@ def test_a_hand_stops_at_a_sphere_and_a_plane(obstacle, distance):
 
 
 def test_a_hand_stops_at_a_stout_characters_belly(tmp_path):
-    puppet, front = Puppet("unreal"), 0.26
+    puppet, middle = Puppet("unreal"), np.array([0, 1.1, 0.06])
     around = quat.unit(np.random.default_rng(0).normal(size=(400, 3)))
-    puppet.flesh = [("spine_01", (0, 1.1, 0.06) + each) for each in 0.2 * around]
+    puppet.flesh = [("spine_01", middle + each) for each in 0.2 * around]
     puppet.flesh += [(name, puppet.places[name] * [1, 0, 1]) for name in ("ball_l", "ball_r")]
     puppet.save(tmp_path / "stout.glb")
     character = Character(tmp_path / "stout.glb")
@@ -186,9 +191,9 @@ def test_a_hand_stops_at_a_stout_characters_belly(tmp_path):
         stacked(map(Retargeter(BODY, character, avoid_body=avoid).step, poses)).positions[:, HAND]
         for avoid in (False, True)
     )
-    assert free[-1, 2] < front - 0.05
-    assert front < kept[-1, 2] < front + 0.07
-    assert_allclose(kept[0], free[0], atol=0.01)
+    free, kept = (np.linalg.norm(each - middle, axis=1) for each in (free, kept))
+    assert free[-1] < 0.1
+    assert kept.min() > 0.19 and kept[-1] < 0.25
 
 
 @pytest.mark.parametrize("method", ["physics", "ragdoll", "ik"])

@@ -2,7 +2,7 @@
 
 import re
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,7 +71,7 @@ class Landmark(NamedTuple):
 def landmark(name: str) -> Landmark | None:
     """`L.ASIS`, `LASI` and `left_asis` are one place."""
     plain = _plain(name)
-    readings = [(_MIDDLE, "", plain)]
+    readings: list[tuple[Any, str, str]] = [(_MIDDLE, "", plain)]
     readings += [
         (_SIDED, side, plain.removeprefix(mark)) for side in SIDES for mark in (side, side[0]) if plain.startswith(mark)
     ]

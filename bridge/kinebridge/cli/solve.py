@@ -46,8 +46,8 @@ def run_solve(path: Path, solving: Solving, outputs: Outputs) -> None:
     )
     if solving.method not in METHODS:
         raise InputError(f"--method: {solving.method!r} is not a method. {choices(solving.method, METHODS)}")
-    if solving.method != "physics" and (outputs.forces or is_recording):
-        raise InputError(f"--method {solving.method} gives no forces, and does not solve .mcap takes")
+    if solving.method != "physics" and (outputs.forces or solving.offline or is_recording):
+        raise InputError(f"--method {solving.method} gives no forces, and takes neither --offline nor an .mcap file")
     if is_recording:
         from kinebridge.cli.takes import solve_recording
 
@@ -69,9 +69,10 @@ def solve_take(take: Take, solving: Solving, outputs: Outputs, moments: Sequence
         figure, poses = _poses(found, solving, outputs)
         poses = poses if solving.offline else started(poses)
     summary, times = Summary(found, solving.method == "physics"), found.take.times
-    arguments = len(times), figure, found.floor, moments or evenly(times[0], times[-1]), summary, *extra
-    outputs.deliver(started(poses), *arguments, in_the_room=found.in_the_room, is_cast=figure is not found.body)
-    summary.show(figure is found.body)
+    moments, is_cast = moments or evenly(times[0], times[-1]), figure is not found.body
+    about = len(times), figure, found.floor, moments
+    outputs.deliver(started(poses), *about, summary, *extra, in_the_room=found.in_the_room, is_cast=is_cast)
+    summary.show(not is_cast)
 
 
 def _poses(found: Calibration, solving: Solving, outputs: Outputs) -> tuple[Body, Iterator[Pose]]:
@@ -85,7 +86,7 @@ def _poses(found: Calibration, solving: Solving, outputs: Outputs) -> tuple[Body
             return found.body, following.follow_by_ik(found, **collisions)
         figure = Body.from_humanoid(character.humanoid, found.body.mass) if character else found.body
         return figure, following.follow_by_ragdoll(found, figure, setup.obstacles, setup.avoid_body)
-    options = solving.options | collisions | {"floor": found.floor}
+    options: dict[str, Any] = solving.options | collisions | {"floor": found.floor}
     tracker = Tracker(found.body, found.sensors, **options)  # also for offline, whose progress must not be compiling's
     if not solving.offline:
         return found.body, map(tracker.step, found.take)

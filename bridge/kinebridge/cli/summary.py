@@ -42,8 +42,8 @@ class Summary:
         )
         self._frames, self._block = rows.stop, []
         self._unexplained += np.linalg.norm([pose.root_force for pose in poses], axis=1).sum()
-        self._toppled += np.sum(orientations[:, 0, 1] ** 2 + orientations[:, 0, 3] ** 2 > _TOPPLED)
-        self._sunken += np.sum(positions[:, 0, 1] < found.floor - _SUNKEN)
+        self._toppled += int(np.sum(orientations[:, 0, 1] ** 2 + orientations[:, 0, 3] ** 2 > _TOPPLED))
+        self._sunken += int(np.sum(positions[:, 0, 1] < found.floor - _SUNKEN))
         positions -= np.outer(found.take.times[rows] - found.take.times[0], found.belt)[:, None]
         for slot, (sensor, segment) in enumerate(zip(found.sensors, self._segments, strict=True)):
             places, turns, valid = screened(found.take.rows(rows, [sensor.name]), sensor.name)

@@ -8,12 +8,12 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.calibration.result import Calibration
 from kinebridge.methods.ik import Goal, PrioritisedIk
+from kinebridge.methods.marker_fitting import MarkerFitting
 from kinebridge.methods.ragdoll import RagdollMapper
-from kinebridge.priors.encoding import size_of
 from kinebridge.tracking.observations import Observations, Sensor
 from kinebridge.tracking.pose import Pose
 from kinebridge.tracking.tracker import Tracker
-from kinebridge_kernels.jit import Floats, Ints
+from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.obstacles import Obstacle
@@ -49,28 +49,25 @@ def follow_by_ik(found: Calibration, obstacles: Sequence[Obstacle], avoid_body: 
 def follow_by_ragdoll(
     found: Calibration, figure: Body, obstacles: Sequence[Obstacle], avoid_body: bool
 ) -> Iterator[Pose]:
-    """Straight onto `figure`. The markers are scaled by the legs' length, and keep their place along each bone."""
+    """Onto `figure`. If that is another body, a ragdoll of the performer's own shows where each marker's joint is."""
     if not found.take.positions:
         raise InputError(f"{found.take.source}: the ragdoll is pulled by markers, and this take has no positions")
-    body, first = found.body, _first_pose(found)
-    ratio, floor = (
-        float(size_of(figure.model.offsets) / size_of(body.model.offsets)),
-        found.floor if figure is body else 0.0,
-    )
-    lift = (figure.humanoid.pivots - ratio * body.humanoid.pivots)[pair("foot"), 1].mean() + floor - ratio * found.floor
     sensors = [each for each in found.sensors if each.name in found.take.positions]
     counts = [3 if each.name in found.take.orientations else 1 for each in sensors]
     segments = np.repeat([each.segment_index for each in sensors], counts)
     offsets = np.vstack(
-        [each.offset_on(body) + _ARM * np.eye(3, k=-1)[:n] for each, n in zip(sensors, counts, strict=True)]
+        [each.offset_on(found.body) + _ARM * np.eye(3, k=-1)[:n] for each, n in zip(sensors, counts, strict=True)]
     )
-    doll = RagdollMapper(
-        figure, segments, _carried_over(body, figure, segments, offsets, ratio), floor, obstacles, avoid_body
-    )
-    doll.place(ratio * first.positions[0] + lift * quat.UP, first.rotations)
+    first, fitting = _first_pose(found), MarkerFitting(found.body, figure, segments, found.floor)
+    collisions = (obstacles, avoid_body) if figure is found.body else ((), False)
+    own = RagdollMapper(found.body, segments, offsets, found.floor, *collisions)
+    other = RagdollMapper(figure, segments, fitting.ratio * offsets, 0.0, obstacles, avoid_body)
+    own.place(first.positions[0], first.rotations)
+    other.place(fitting.joints(first)[0], first.rotations)
     for observations in found.take:
         markers = np.vstack([_markers(each, observations)[:n] for each, n in zip(sensors, counts, strict=True)])
-        yield doll.step(observations.time, ratio * markers + lift * quat.UP)
+        pose = own.step(observations.time, markers)
+        yield pose if figure is found.body else other.step(observations.time, fitting.targets(markers, pose))
 
 
 def _first_pose(found: Calibration) -> Pose:
@@ -102,19 +99,6 @@ def _markers(sensor: Sensor, observations: Observations) -> Floats:
     if sensor.name not in observations.orientations:
         return position[None]
     return np.vstack([position, position + quat.rotate(_segment_turn(sensor, observations), _ARM * np.eye(3)[:2])])
-
-
-def _carried_over(body: Body, figure: Body, segments: Ints, offsets: Floats, ratio: float) -> Floats:
-    limbs = np.array(
-        [split_side(SEGMENTS[each])[1] in ("upper_arm", "forearm", "thigh", "shin", "foot") for each in segments]
-    )
-    bones, new_bones = (each.model.offsets[np.where(limbs, segments + 1, 0)] for each in (body, figure))
-    shares = np.sum(offsets * bones, axis=1, keepdims=True) / (np.sum(bones * bones, axis=1, keepdims=True) + 1e-12)
-    trunk = ~limbs[:, None] * (segments <= SEGMENTS.index("head"))[:, None]  # rigs put their spine's joints anywhere
-    joints, new_joints = (
-        each.humanoid.pivots - each.humanoid.pivots[pair("thigh")].mean(axis=0) for each in (body, figure)
-    )
-    return ratio * (offsets - shares * bones) + shares * new_bones + trunk * (ratio * joints - new_joints)[segments]
 
 
 def _with_contacts(pose: Pose, before: Pose, floor: float) -> Pose:

@@ -126,4 +126,5 @@ class PrioritisedIk:
             offsets[row], targets[row, :width] = goal.offset, goal.target
         if len(self._scratch.errors) != 3 * len(flat):
             self._scratch = priorities.Scratch.allocate(len(flat), len(self._scratch.matrix))
-        return priorities.Goals(*np.ascontiguousarray(numbers.T), offsets, targets, self._rest)
+        kinds, ranks, bodies = np.ascontiguousarray(numbers.T)
+        return priorities.Goals(kinds, ranks, bodies, offsets, targets, self._rest)

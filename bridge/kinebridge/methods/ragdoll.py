@@ -32,7 +32,8 @@ class RagdollMapper:
         bodies, dofs, sites = len(SEGMENTS), len(body.model.armature), len(body.surface.bodies)
         markers, relaxed = np.full((len(segments), 3), np.nan), quat.exp(shipped_library().reference)
         scratch = (np.zeros(shape) for shape in ((bodies, 4), *[(sites, 3)] * 3, dofs, dofs, (dofs, dofs)))
-        self._doll = Ragdoll(floor, segments.astype(np.int64), offsets, markers, np.zeros(2, bool), relaxed, *scratch)
+        feet = np.zeros(2), np.isin(body.surface.bodies, pair("toes"))
+        self._doll = Ragdoll(floor, segments.astype(np.int64), offsets, markers, *feet, relaxed, *scratch)
         self._body, self._posture, self._time = body, Posture.allocate(bodies), -math.inf
         self._on_feet = [np.isin(segments, (foot, foot + 1)) for foot in pair("foot")]
         work = (
@@ -55,13 +56,13 @@ class RagdollMapper:
         forward_kinematics(self._body.model, self._posture)
 
     def step(self, time: float, markers: Floats) -> Pose:
-        doll, posture = self._doll, self._posture
-        slow = np.linalg.norm(markers - doll.markers, axis=1) < _STANDING * (time - self._time)
-        doll.standing[:], doll.markers[:] = [slow[own].any() for own in self._on_feet], markers
+        doll = self._doll
+        speeds = np.linalg.norm(markers - doll.markers, axis=1) / max(time - self._time, 1e-4)
+        doll.standing[:] = [1 - np.nanmin(speeds[own], initial=_STANDING) / _STANDING for own in self._on_feet]
+        doll.markers[:] = markers
         for _ in range(_FIRST_ROUNDS if math.isinf(self._time) else 1):
             self._settle(*self._arguments)
-        self._time, pose = (
-            time,
-            Pose.without_forces(time, posture.positions.copy(), posture.orientations.copy(), posture.rotations.copy()),
-        )
-        return replace(pose, touching=np.r_[doll.standing, pose.touching[2:]])
+        self._time, posture = time, self._posture
+        arrays = (each.copy() for each in (posture.positions, posture.orientations, posture.rotations))
+        pose = Pose.without_forces(time, *arrays)
+        return replace(pose, touching=np.r_[doll.standing > 0, pose.touching[2:]])

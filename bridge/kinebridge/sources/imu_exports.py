@@ -126,7 +126,7 @@ def _orientations(gather: Callable[..., Floats | None]) -> Floats | None:
         )
     ) is None:
         return None
-    turns, sound = np.full((len(values), 4), np.nan), np.isfinite(values).all(axis=1)
+    turns, sound = np.full((len(values), 4), np.nan), np.array(np.isfinite(values).all(axis=1))
     if values is matrices:
         sound[sound] = np.abs(np.linalg.det(values[sound].reshape(-1, 3, 3)) - 1) < 0.1
         turns[sound] = quat.from_matrix(values[sound].reshape(-1, 3, 3))

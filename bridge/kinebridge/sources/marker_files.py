@@ -31,17 +31,21 @@ class _Trc(Dialect):
     PADS = True
 
     def widen(self, header: list[str]) -> list[str]:
-        first = next(index for index, name in enumerate(header) if name.casefold() == "time") + 1
+        first = next(index for index, name in enumerate(header) if _is_time(name)) + 1
         return [*header[:first], *(f"{name}.{axis}" for name in filter(None, header[first:]) for axis in "xyz")]
 
     def tidy(self, line: str, separator: str) -> str:
         return "" if re.match(r"(?i)\W*x1\W", line) else line
 
 
+def _is_time(name: str) -> bool:
+    return name.casefold().partition(" (")[0] == "time"
+
+
 def read_trc(path: Path, performer: str | None) -> Take:
-    table = read_table(path, lambda name: name.casefold() == "time", "Time", lambda name: "." in name, _Trc())
+    table = read_table(path, _is_time, "Time", lambda name: "." in name, _Trc())
     facts = _trc_facts(table.title)
-    times, labels = table.values[:, 0], [name[:-2] for name in table.columns[1::3]]
+    times, labels = table.values[:, 0], [name.rpartition(".")[0] for name in table.columns[1::3]]
     try:
         rate = parse_number(facts.get("datarate", ""))
     except ValueError:
@@ -77,7 +81,7 @@ def read_c3d(path: Path, performer: str | None) -> Take:
             if 3 * count * min(stated, path.stat().st_size // (8 * count)) > MOST_CELLS:
                 raise InputError(f"{path}: over the limit of {MOST_CELLS:,} coordinates")
             frames = (np.where(each[:, 3:4] < 0, np.nan, each[:, :3]) for _, each, _ in reader.read_frames(copy=False))
-            points = np.fromiter(frames, np.dtype((float, (count, 3))))
+            points: Any = np.fromiter(frames, np.dtype((float, (count, 3))))
             labels = [
                 label for key in ("LABELS", *(f"LABELS{n}" for n in range(2, 10))) for label in _texts(reader, key)
             ]

@@ -40,7 +40,7 @@ def read_take(path: str | Path, performer: str | None = None) -> Take:
     start = "\n".join(line[:500] for _, line in itertools.islice(read_lines(path, LARGEST_FILE), 100))
     if re.search(r"(?im)^\W*(PathFileType|Frame#)", start):
         return read_trc(path, performer)
-    if re.search(r"(?im)^\W*PacketCounter", start):
+    if re.search(r"(?i)\bPacketCounter\b", start):
         return read_imu_folder(path)
     if re.search(r"(?i)DataType\W+Quaternion", start):
         return read_orientation_sto(path)

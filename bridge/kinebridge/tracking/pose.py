@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Pose:
     @staticmethod
     def without_forces(time: float, positions: Floats, orientations: Floats, rotations: Floats) -> "Pose":
         parts = len(CONTACT_BODIES)
-        loads = (np.zeros(shape) for shape in ((len(JOINTS), 3), (parts, 3), (parts, 3), parts, 3, 3, (0, 2)))
+        loads: Any = map(np.zeros, ((len(JOINTS), 3), (parts, 3), (parts, 3), parts, 3, 3, (0, 2)))
         return Pose(time, 1.0, positions, orientations, rotations, *loads, touching=np.zeros(parts, bool))  # type: ignore[misc]
 
     def position(self, segment: str) -> Floats:

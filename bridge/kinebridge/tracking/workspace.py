@@ -77,7 +77,9 @@ def allocate(body: Body, sensors: Sequence[Sensor], floor: float) -> Data:
     filters = Filters.allocate(np.array([[each.position_noise, each.orientation_noise] for each in sensors], float))
     sides = np.searchsorted(pair("thigh"), segments, side="right").astype(np.int64) - 1
     feet = np.array(pair("foot"), np.int64)
-    support = Support.allocate(float(floor), feet, sides, segments <= INDEX["chest"], len(body.surface.bodies))
+    support = Support.allocate(
+        float(floor), INDEX["head"], feet, sides, segments <= INDEX["chest"], len(body.surface.bodies)
+    )
     loosens = [axis in _LOOSENS.get(split_side(name)[1], "") for name in SEGMENTS[1:] for axis in "xyz"]
     spring = PriorSpring.allocate(np.array(loosens))
     return Data.allocate(len(SEGMENTS), body.surface, filters, worn, support, spring)

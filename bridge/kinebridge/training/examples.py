@@ -120,7 +120,8 @@ def _spoil(
     unturned = ~sensed[:, :1, :, ORIENTATION, None]  # the tracker has to guess the way from such a marker to its joint
     positions += errors(0.006, 0.002, 0.0012) + unturned * 0.012 * wander(times, (sites, 3), 1.0, rng)
     on_terrain = sensed[:, 0, KNOWN_SITES.on_legs].any(axis=(1, 2)) & (rng.random(count) < 0.3)
-    positions[..., 1] += (rng.normal(0, 0.012, count) + on_terrain * rng.uniform(-0.05, 0.4, count))[:, None, None]
+    lifts = rng.normal(0, 0.012, count) + on_terrain * rng.uniform(-0.05, 0.4, count)
+    positions[..., 1] += np.reshape(lifts, (count, 1, 1))
     tilts = errors(0.02, 0.02, 0.004)
     orientations[:] = quat.multiply(quat.exp(tilts), orientations)
     accelerations += np.cross(tilts, GRAVITY * quat.UP) + errors(0.1, 0.05, 0.15)
