@@ -200,7 +200,7 @@ def soak(minutes=30):
 
 
 def picture(path):
-    frames = recorded_frames("Ann")
+    frames = recorded_frames("Lead")
     with ExitStack() as stack:
         process, ours, address = stack.enter_context(stage("--console-at", ":39500", "--record", "take.mcap"))
         page = stack.enter_context(browser_on(process, width=1200, height=680))

@@ -17,8 +17,8 @@ from kinebridge_kernels.sensors import ACCELERATION, ORIENTATION, POSITION, Sens
 from kinebridge_kernels.vectors import UP, ZERO, Vec3, add, blend_factor, clip, dot, fill, norm, put3, scale, sub, vec3
 
 _LEVER = 0.3  # m for a radian, so that both channels can be treated in metres
-_BANDWIDTH = 12.0  # rad/s for a still sensor with noise of _USUAL_NOISE. It grows as (motion / noise)^⅔
-_AIDED_BANDWIDTH = 8.0  # when an accelerometer supplies the fast part
+_BANDWIDTH = 10.0  # rad/s for a still sensor with noise of _USUAL_NOISE. It grows as (motion / noise)^⅔
+_AIDED_BANDWIDTH = 6.5  # when an accelerometer supplies the fast part
 _USUAL_NOISE = 0.002  # m
 _SURPRISE_GAIN = 2.5
 _SPEED_TIME = 0.005  # s: a speed counts as the surprise that it would be in this time

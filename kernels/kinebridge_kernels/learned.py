@@ -21,7 +21,7 @@ SPREADS = VELOCITY + 3  # of those two
 STILLNESS = SPREADS + 2  # log odds
 OUTPUTS = STILLNESS + 4
 
-_RATE_TIME = 0.01  # s over which the pose's rate of change is averaged
+_RATE_TIME = 0.02  # s over which the pose's rate of change is averaged
 _DOUBT = 1.25  # on the stated spreads: a stranger is harder than the performers who were fitted
 
 
@@ -51,12 +51,9 @@ def estimate_learned(
 ) -> None:
     """An infinite step h starts afresh. The outputs must hold the last frame's."""
     steady, outputs = h < math.inf, learner.outputs
-    for site, segment in enumerate(
-        learner.sites.segments
-    ):  # a sensor that comes or goes moves the estimate, not the body
-        steady &= (
-            learner.history.seen[site, 0] == sensed[segment, 0] and learner.history.seen[site, 1] == sensed[segment, 1]
-        )
+    for site, segment in enumerate(learner.sites.segments):
+        for channel in range(2):  # a sensor that comes or goes moves the estimate, not the body
+            steady &= learner.history.seen[site, channel] == sensed[segment, channel]
     heading = encode(
         learner.sites,
         learner.size,
@@ -94,6 +91,24 @@ def estimate_learned(
     for i in range(DOFS):
         for j in range(DOFS):
             precision_out[i, j] = learner.correlation[i, j] * outputs[TURN_SPREADS + i] * outputs[TURN_SPREADS + j]
+
+
+@kernel
+def average_estimates(
+    rotations: Floats,
+    precision: Floats,
+    other_rotations: Floats,
+    other_precision: Floats,
+    rotations_out: Floats,
+    precision_out: Floats,
+) -> None:
+    for joint in range(len(rotations)):
+        turn = quat(rotations[joint])
+        apart = log(multiply(inverse(turn), quat(other_rotations[joint])))
+        put4(rotations_out[joint], multiply(turn, exp(scale(apart, 0.5))))
+    for i in range(DOFS):
+        for j in range(DOFS):
+            precision_out[i, j] = (precision[i, j] + other_precision[i, j]) / 2
 
 
 @kernel

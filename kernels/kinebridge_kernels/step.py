@@ -84,6 +84,9 @@ def follow(
     if stages & CONSTRAINTS:  # linearised at the predicted posture
         rows.used[0] = 0
         add_sensor_rows(model, sensors, predicted, gains.sensor_gain, rows, system.bracing)
+        update_prior_spring(predicted, energy, moving * h, spring)
+        if gains.null_space:
+            project_prior_spring(model.parents, predicted.axes, rows, system.basis, spring)
         if moving:
             add_acceleration_rows(model, sensors, posture, predicted, h, rows)
         update_coverage(sensors, support)
@@ -91,9 +94,6 @@ def follow(
         add_ground_rows(
             model, surface, support, hints, spring.rotations, posture, predicted, energy, lift[0], moving, h, rows
         )
-        update_prior_spring(predicted, energy, moving * h, spring)
-        if gains.null_space:
-            project_prior_spring(model.parents, predicted.axes, rows, system.basis, spring)
         set_angle_limits(model, posture, predicted, h, limits)
         set_repulsions(model.parents, probes, obstacles, posture, predicted, h, len(model.angle_limits), limits)
     if stages & TRACKING:  # again with more damping, while it takes more torque than the body has

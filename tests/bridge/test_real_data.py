@@ -6,10 +6,10 @@ import pytest
 from kinebridge import read_setup, read_take
 from kinebridge.simulation.virtual_sensors import Performance
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import INDEX
+from kinebridge_retarget.segments import INDEX, pair
 from scoring import mean_scores, score_clip
 from shared_data import DEV_CLIPS, yardstick
-from support import WEIGHT, run, solve
+from support import WEIGHT, knee_angles, run, solve
 
 
 @pytest.mark.parametrize(("prior", "position"), [("clusters", 1.6), ("reference", 2.2)])
@@ -17,6 +17,12 @@ def test_accuracy_on_performers_that_the_prior_never_saw(shared, prior, position
     scores = mean_scores(score_clip(clip, prior=prior) for clip in sorted(DEV_CLIPS.glob("*.bvh")))
     assert scores["pos_cm"] <= position and scores["angle_deg"] <= 4
     assert scores["jerk_ratio"] <= 1.3 and scores["skate_cm_s"] <= 4.5
+
+
+def test_the_default_prior_with_sensors_as_worn(shared):
+    clips = enumerate(sorted(DEV_CLIPS.glob("*.bvh")))
+    scores = mean_scores(score_clip(clip, field=True, seed=seed) for seed, clip in clips)
+    assert scores["pos_cm"] <= 2.4 and 0.6 <= scores["jerk_ratio"] <= 1.5 and scores["skate_cm_s"] <= 6
 
 
 @pytest.mark.parametrize("clip", ["12_01", "10_04", "03_01", "03_03"])
@@ -47,3 +53,5 @@ def test_five_minutes_of_beat_saber_from_height_alone(shared, tmp_path):
     assert np.percentile(trunk[:, 1], 1) > np.cos(np.radians(35))
     assert quat.rotate(orientations[:, 0], quat.UP)[:, 1].min() > 0.5
     assert np.median(positions[:, [INDEX["left_foot"], INDEX["right_foot"]], 1].min(axis=1)) < 0.13
+    assert np.percentile(positions[:, pair("toes"), 1].min(axis=1), [1, 99]) == pytest.approx([0.03, 0.03], abs=0.04)
+    assert knee_angles(solved).min() > -0.1

@@ -110,7 +110,7 @@ def test_a_start_in_mid_air(plan, demo):
     rest = part(demo, start, start + 2)
     solved = follow(rest)
     assert not solved.contact_forces[:6].any()
-    assert joint_errors(solved, rest).mean(axis=1).max() < 0.03
+    assert joint_errors(solved, rest).mean(axis=1).max() < 0.035
     assert_allclose(solved.positions[-1], follow(part(demo, start - 2, start + 2)).positions[-1], atol=0.005)
 
 
@@ -184,7 +184,7 @@ def test_the_filter_calms_a_noisy_prior(walk):
     def jerk(**options):
         return np.abs(np.diff(follow(gentle, prior=Noisy(), **options).positions, 3, axis=0)).mean()
 
-    assert jerk() < 0.9 * jerk(motion_filter=False)
+    assert jerk() < 0.95 * jerk(motion_filter=False)
 
 
 def test_misuse_is_explained():

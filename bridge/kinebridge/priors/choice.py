@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from kinebridge.body.body import Body
+from kinebridge.priors.blended import BlendedPrior
 from kinebridge.priors.clusters import ClusterPrior
-from kinebridge.priors.learned import LearnedPrior
 from kinebridge.priors.library import PoseLibrary
 from kinebridge.priors.perturbed import PerturbedPrior
 from kinebridge.priors.prior import Prior
@@ -21,12 +21,11 @@ def open_prior(name: str, body: Body) -> Prior:
     """`learned`, `clusters`, `reference`, `perturbed:TRUTH.bvh`, or a file written by `kinebridge fit`."""
     path = check_prior(name)
     if path is None:
-        return {"learned": LearnedPrior, "clusters": ClusterPrior}.get(name.casefold(), lambda _: ReferencePrior())(
-            body
-        )
+        kind = {"learned": BlendedPrior, "clusters": ClusterPrior}.get(name.casefold())
+        return kind(body) if kind else ReferencePrior()
     if name.startswith(_PERTURBED):
         return PerturbedPrior(path)
-    return LearnedPrior(body, Weights.load(path)) if Weights.is_in(path) else ClusterPrior(body, PoseLibrary.load(path))
+    return BlendedPrior(body, Weights.load(path)) if Weights.is_in(path) else ClusterPrior(body, PoseLibrary.load(path))
 
 
 def check_prior(name: str) -> Path | None:

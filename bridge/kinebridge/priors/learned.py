@@ -16,6 +16,7 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import JOINTS, SEGMENTS
 
 _LONGEST_STEP = 0.25  # s: after a longer gap its memory is of no use
+_RUN_IN = (0.1,) * 20  # s: it is shown the first readings until it settles, or the body would start with a twitch
 
 
 class LearnedPrior:
@@ -40,5 +41,6 @@ class LearnedPrior:
         if h := evidence.time - self._time:
             self._time, h = evidence.time, h if 0 < h <= _LONGEST_STEP else math.inf
             seen = evidence.positions, evidence.orientations, evidence.accelerations, evidence.sensed
-            self._run(self._learner, evidence.floor, h, *seen, *self._outputs)
+            for step in (h, *_RUN_IN) if h == math.inf else (h,):
+                self._run(self._learner, evidence.floor, step, *seen, *self._outputs)
         return self._estimate

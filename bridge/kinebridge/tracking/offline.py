@@ -14,9 +14,9 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit
 
 from kinebridge.body.body import Body
+from kinebridge.priors.blended import BlendedPrior
 from kinebridge.priors.choice import DEFAULT_PRIOR, open_prior
 from kinebridge.priors.encoding import FOOT_POINTS
-from kinebridge.priors.learned import LearnedPrior
 from kinebridge.priors.library import shipped_library
 from kinebridge.priors.perturbed import PerturbedPrior
 from kinebridge.priors.prior import Estimate, Evidence
@@ -65,8 +65,8 @@ def track_offline(
     backward_prior = open_prior(prior, body)
     if isinstance(backward_prior, PerturbedPrior) or options.get("prediction"):
         raise InputError("--offline cannot be combined with --predict or a perturbed prior")
-    if isinstance(backward_prior, LearnedPrior):
-        backward_prior.reverse()
+    if isinstance(backward_prior, BlendedPrior):
+        backward_prior.network.reverse()
     forward = _track(Tracker(body, sensors, prior, **options), progress(take, len(take), "Forwards"), len(take))
     reverse = progress(_reversed(take, sensors, forward.headings), len(take), "Backwards")
     backward = _Motion(

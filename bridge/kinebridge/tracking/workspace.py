@@ -19,7 +19,7 @@ from kinebridge_retarget.obstacles import Obstacle
 from kinebridge_retarget.segments import INDEX, SEGMENTS, pair, split_side
 
 _ENERGY = 0.05  # J per kg and m² of stature: how hard the springs pull against the body's inertia
-_BLIND_ENERGY = 0.2  # when no sensor places the legs. The prior then knows the dynamics, and inertia would only add lag
+_BLIND_ENERGY = 0.13  # when no sensor places the legs. The prior then knows the dynamics, and inertia mostly adds lag
 _PRIOR_LAG = 0.11  # s
 # s/rad²: a spine changes its curve slowly. Without this it whips with each stride to suit the prior's knees.
 _SLUGGISHNESS = {
