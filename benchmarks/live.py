@@ -80,6 +80,11 @@ def stage(*options):
             process.wait()
 
 
+def is_ours(pid):
+    parent = int(re.search(r"PPid:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1])
+    return parent == os.getpid() or (parent > 1 and is_ours(parent))
+
+
 @contextmanager
 def browser_on(process, **viewport):
     from playwright.sync_api import sync_playwright
@@ -91,6 +96,10 @@ def browser_on(process, **viewport):
         )
         page.goto(process.says(r"http://\S+\d")[0])
         page.get_by_role("button", name="Record").wait_for(timeout=120_000)
+        for task in Path("/proc").glob("[0-9]*/task/*"):  # without a graphics card it would take both cores
+            with suppress(OSError):
+                if (task.parents[1] / "exe").resolve().name == "chromium" and is_ours(task.parents[1].name):
+                    os.sched_setscheduler(int(task.name), os.SCHED_IDLE, os.sched_param(0))
         yield page
 
 
@@ -153,10 +162,6 @@ def crowd(count=8):
     casts = [recorded_frames(f"P{n}", shift=1.2 * n) for n in range(count)]
     frames = [[datagram for own in each for datagram in own] for each in zip(*casts, strict=True)]
     with stage("--console-at", ":39500") as (process, ours, address), browser_on(process, width=800, height=600):
-        for task in Path("/proc").glob("[0-9]*/task/*"):  # without a graphics card it would take both cores
-            with suppress(OSError):
-                if (task.parents[1] / "exe").resolve().name == "chromium":
-                    os.sched_setscheduler(int(task.name), os.SCHED_IDLE, os.sched_param(0))
         list(exchange(ours, address, [frames[0]] * 6 * RATE))
         start, before, sequences = time.perf_counter(), usage(process)[1], {}
 
@@ -208,7 +213,9 @@ def picture(path):
             "document.head.insertAdjacentHTML('beforeend', '<style>[role=alert]{display:none!important}</style>')"
         )
         list(exchange(ours, address, [frames[0]] * 3 * RATE + frames[: 4 * RATE]))
-        threading.Thread(target=list, args=[exchange(ours, address, frames[4 * RATE : 7 * RATE])], daemon=True).start()
+        held = [frames[4 * RATE]] * 6 * RATE  # a slow browser draws the sensors a frame after the body
+        threading.Thread(target=list, args=[exchange(ours, address, held)], daemon=True).start()
+        time.sleep(1.0)
         page.screenshot(path=path)
 
 

@@ -1,4 +1,4 @@
-"""Real Xsens sensors against Vicon, on the NeuRA walk (Sy et al. 2021). Prints Markdown."""
+"""Real Xsens sensors against Vicon, on the NeuRA walk (Sy et al.). Prints Markdown."""
 
 import numpy as np
 

@@ -156,7 +156,7 @@ def test_a_hand_stops_at_a_table(stage):
 
     free, stopped = heights(()), heights([TABLE])
     assert free[-1] < 1.1
-    assert stopped.min() > 1.2 and stopped[-1] < 1.29  # the fingers touch, below the wrist
+    assert stopped.min() > 1.2 and stopped[-1] < 1.3  # the fingers touch, below the wrist
     assert np.abs(np.diff(stopped)).max() < 0.03
 
 

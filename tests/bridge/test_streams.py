@@ -214,7 +214,7 @@ def test_json_livelink_in_unreals_mesh_space(shared, rig):
 def test_the_zmq_sample_hears_the_sink_although_another_subscriber_never_reads(demo, kick):
     port = free_port(socket.SOCK_STREAM)
     sink, url = open_stream(f"zmq://:{port}?name=Ann", demo.body), f"tcp://127.0.0.1:{port}"
-    with pytest.raises(InputError, match=f"cannot listen on 127.0.0.1, port {port}"):
+    with pytest.raises(InputError, match=f"port {port} is in use"):
         open_stream(f"zmq://:{port}?name=Ann", demo.body)
     sample = Path(__file__).parents[2] / "samples/zmq_subscriber.py"
     with zmq.Context() as context, context.socket(zmq.SUB) as deaf:

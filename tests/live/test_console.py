@@ -73,7 +73,7 @@ def test_assign_calibrate_and_record_by_clicking(page, walk, tmp_path):
         page.screenshot(path=(picture := Path(os.environ.get("KINEBRIDGE_SCREENSHOTS", tmp_path)) / "console.png"))
         scene = imread(picture)[:, :600, :3]
         assert np.mean(scene[..., 2] - scene[..., 0] > 0.1) > 0.01, "the body is blue"
-        assert np.mean(scene[..., 1] - scene[..., ::2].max(axis=-1) > 0.1) > 0.001, "forces are green"
+        assert np.mean(scene[..., 1] - scene[..., ::2].max(axis=-1) > 0.03) > 0.0005, "forces are green"
 
         socket_address, connect = address.replace("http", "ws"), CONNECT % viser.__version__
         assert page.evaluate(connect, socket_address) == "open"

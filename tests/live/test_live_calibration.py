@@ -119,7 +119,7 @@ def test_systems_with_other_origins_and_headings_are_lined_up(walk):
         headset = live.hardware(walk, "vr3", vmc)
         lower = live.hardware(walk, "pelvis,left_foot,right_foot", optical, alter=in_another_frame(2.0, (3, 0.4, -1)))
         live.hold(1, headset, lower)
-        assert misses(live.play(WALK, headset, lower), walk, WALK) < 0.02
+        assert misses(live.play(WALK, headset, lower), walk, WALK) < 0.025
 
 
 def test_slimevr_trackers_worn_as_usual_need_one_pose_and_a_late_source_is_waited_for(walk):

@@ -86,7 +86,7 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
     def on_start(self, compiling: Any) -> None:
         if not _CompileListener.announced:
             _CompileListener.announced = True
-            _console.print("Compiling for this machine. Each part is compiled once, in under a minute.")
+            _console.print("Compiling for this machine. Each part is compiled once, in about a minute.")
         function = compiling.data["dispatcher"].py_func
         if function.__name__ in _TRACKERS_FIRST and not self._has_help:
             self._has_help, quiet = True, dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)

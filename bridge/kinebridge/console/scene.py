@@ -18,7 +18,7 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, SEGMENTS
 
 _COLOURS = (150, 180, 215), (220, 170, 130), (160, 200, 160), (200, 160, 200)
-_PLACED, _TURNED, _FORCE = (255, 205, 60), (255, 110, 90), (60, 210, 130)
+_PLACED, _TURNED, _FORCE = (255, 205, 60), (255, 110, 90), (0, 170, 20)
 _ARROW = 0.6  # statures for one body weight
 _LONGEST_ARROW = 2.5  # body weights
 
@@ -62,7 +62,7 @@ class _Figure:
             bone_positions=shape.humanoid.pivots,
             skin_weights=skin.weights,
             color=_COLOURS[figure["index"] % len(_COLOURS)],
-            opacity=0.85,  # forces and sensors are partly inside it
+            opacity=0.6,  # forces and sensors are partly inside it
         )
         nowhere = np.zeros((len(self._segments), 3))
         self._sensors = scene.add_point_cloud(
