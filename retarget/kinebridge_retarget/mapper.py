@@ -68,8 +68,8 @@ class Mapper:
 
 
 def _scaling(performer: Humanoid, character: Humanoid, style: Style, floor: float) -> Scaling:
-    leg = _leg_length(character)
-    ratio = leg / _leg_length(performer)
+    leg = leg_length(character)
+    ratio = leg / leg_length(performer)
     ours, theirs = character.pivots[pair("foot")], ratio * performer.pivots[pair("foot")]
     wider = abs(np.ptp(ours[:, 0]) - np.ptp(theirs[:, 0]))  # a wide stance sweeps farther in a turn
     x, y, z = character.pivots[pair("thigh")].mean(axis=0) - character.pivots[0]
@@ -85,7 +85,7 @@ def _scaling(performer: Humanoid, character: Humanoid, style: Style, floor: floa
     )
 
 
-def _leg_length(humanoid: Humanoid) -> float:
+def leg_length(humanoid: Humanoid) -> float:
     return float(np.mean(humanoid.pivots[pair("thigh"), 1] - humanoid.pivots[pair("foot"), 1]))
 
 

@@ -58,16 +58,21 @@ def follow_by_ragdoll(
     offsets = np.vstack(
         [each.offset_on(found.body) + _ARM * np.eye(3, k=-1)[:n] for each, n in zip(sensors, counts, strict=True)]
     )
-    first, fitting = _first_pose(found), MarkerFitting(found.body, figure, segments, found.floor)
-    collisions = (obstacles, avoid_body) if figure is found.body else ((), False)
-    own = RagdollMapper(found.body, segments, offsets, found.floor, *collisions)
-    other = RagdollMapper(figure, segments, fitting.ratio * offsets, 0.0, obstacles, avoid_body)
+    first, is_own = _first_pose(found), figure is found.body
+    own = RagdollMapper(found.body, segments, offsets, found.floor, obstacles if is_own else (), is_own and avoid_body)
     own.place(first.positions[0], first.rotations)
+    frames = (
+        (seen.time, np.vstack([_markers(each, seen)[:n] for each, n in zip(sensors, counts, strict=True)]))
+        for seen in found.take
+    )
+    if is_own:
+        yield from (own.step(time, markers) for time, markers in frames)
+        return
+    fitting = MarkerFitting(found.body, figure, segments, found.floor)
+    other = RagdollMapper(figure, segments, fitting.ratio * offsets, 0.0, obstacles, avoid_body)
     other.place(fitting.joints(first)[0], first.rotations)
-    for observations in found.take:
-        markers = np.vstack([_markers(each, observations)[:n] for each, n in zip(sensors, counts, strict=True)])
-        pose = own.step(observations.time, markers)
-        yield pose if figure is found.body else other.step(observations.time, fitting.targets(markers, pose))
+    for time, markers in frames:
+        yield other.step(time, fitting.targets(markers, own.step(time, markers)))
 
 
 def _first_pose(found: Calibration) -> Pose:

@@ -1,11 +1,10 @@
 """A performer's markers, carried over to a figure of other proportions."""
 
-import numpy as np
-
 from kinebridge.body.body import Body
 from kinebridge.tracking.pose import Pose
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.mapper import leg_length
 from kinebridge_retarget.segments import PARENTS, pair
 from kinebridge_retarget.skeleton import to_world
 
@@ -15,7 +14,7 @@ class MarkerFitting:
 
     def __init__(self, body: Body, figure: Body, segments: Ints, floor: float) -> None:
         self._bones, self._segments = figure.model.offsets, segments
-        self.ratio = _leg_length(figure) / _leg_length(body)
+        self.ratio = leg_length(figure.humanoid) / leg_length(body.humanoid)
         ankles = (figure.humanoid.pivots - self.ratio * body.humanoid.pivots)[pair("foot"), 1].mean()
         self._lift = (ankles - self.ratio * floor) * quat.UP
 
@@ -26,7 +25,3 @@ class MarkerFitting:
 
     def targets(self, markers: Floats, pose: Pose) -> Floats:
         return self.joints(pose)[self._segments] + self.ratio * (markers - pose.positions[self._segments])
-
-
-def _leg_length(body: Body) -> float:
-    return float(np.linalg.norm(body.model.offsets[pair("shin") + pair("foot")], axis=1).sum())
