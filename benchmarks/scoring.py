@@ -25,15 +25,21 @@ def score_clip(
         else:
             tracker = make_tracker(found.body, found.sensors, prior, floor=found.floor, **options)
             poses = [tracker.step(observations) for observations in found.take]
-        with (folder / "out.bvh").open("w") as file:
-            sink = MotionSink(file, folder / "out.bvh", found.body.humanoid)
+        return score_poses(truth, found.body, poses)
+
+
+def score_poses(truth, body, poses):
+    """Through a BVH file, as a user's result would go."""
+    scorer = yardstick("score")
+    with tempfile.TemporaryDirectory() as name:
+        with (path := Path(name) / "out.bvh").open("w") as file:
+            sink = MotionSink(file, path, body.humanoid)
             for pose in poses:
                 sink.send(pose)
             sink.close()
-        scorer = yardstick("score")
-        unexplained = np.mean([np.linalg.norm(pose.root_force) for pose in poses[scorer.SETTLE :]])
-        scores = scorer.compare(truth, bvh.read(folder / "out.bvh", 0.01))
-        return scores | {"root_pct": 100 * unexplained / (9.81 * found.body.mass)}
+        scores = scorer.compare(truth, yardstick("bvh").read(path, 0.01))
+    unexplained = np.mean([np.linalg.norm(pose.root_force) for pose in poses[scorer.SETTLE :]])
+    return scores | {"root_pct": 100 * unexplained / (9.81 * body.mass)}
 
 
 def mean_scores(scores):

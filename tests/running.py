@@ -55,11 +55,15 @@ class Running(ExitStack):
         """Holds `row` until that is changed."""
         sensors, take = wear(performance, layout := parse_layout(layout))
         alter(take)
-        hardware, done = self.enter_context(closing(Hardware(urls, layout, sensors, take))), threading.Event()
+        hardware = self.enter_context(closing(Hardware(urls, layout, sensors, take)))
+        self.repeat(lambda: hardware.send(self.row))
+
+    def repeat(self, action):
+        done = threading.Event()
 
         def send():
             while not done.wait(1 / 60):
-                hardware.send(self.row)
+                action()
 
         (thread := threading.Thread(target=send, daemon=True)).start()
         self.callback(thread.join)

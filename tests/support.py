@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 from dataclasses import fields, replace
+from importlib import import_module
 from types import SimpleNamespace
 
 import numpy as np
@@ -22,6 +23,13 @@ WEIGHT = 70 * 9.81
 
 def absent(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def needs(module):
+    try:
+        return import_module(module)
+    except ImportError:
+        return absent(f"needs {module}")
 
 
 def run(*arguments, **options):

@@ -8,6 +8,9 @@ from kinebridge.calibration.result import Calibration as Calibration
 from kinebridge.calibration.rigid_body import RigidBody as RigidBody
 from kinebridge.calibration.setup import Setup as Setup
 from kinebridge.calibration.setup import read_setup as read_setup
+from kinebridge.cameras.camera import Camera as Camera
+from kinebridge.cameras.rig import CameraRig as CameraRig
+from kinebridge.detection.detector import Detector as Detector
 from kinebridge.methods.ik import Goal as Goal
 from kinebridge.methods.ik import PrioritisedIk as PrioritisedIk
 from kinebridge.priors.prior import Estimate as Estimate
@@ -21,6 +24,7 @@ from kinebridge.sources.take_files import read_take as read_take
 from kinebridge.streams.schemes import open_stream as open_stream
 from kinebridge.tracking.observations import Observations as Observations
 from kinebridge.tracking.observations import Sensor as Sensor
+from kinebridge.tracking.observations import View as View
 from kinebridge.tracking.offline import track_offline as track_offline
 from kinebridge.tracking.pose import Contact as Contact
 from kinebridge.tracking.pose import Extras as Extras

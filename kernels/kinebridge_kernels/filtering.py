@@ -19,6 +19,7 @@ from kinebridge_kernels.vectors import UP, ZERO, Vec3, add, blend_factor, clip, 
 _LEVER = 0.3  # m for a radian, so that both channels can be treated in metres
 _BANDWIDTH = 10.0  # rad/s for a still sensor with noise of _USUAL_NOISE. It grows as (motion / noise)^⅔
 _AIDED_BANDWIDTH = 6.5  # when an accelerometer supplies the fast part
+_SEEN_BANDWIDTH = 12.0  # for what cameras see
 _USUAL_NOISE = 0.002  # m
 _SURPRISE_GAIN = 2.5
 _SPEED_TIME = 0.005  # s: a speed counts as the surprise that it would be in this time
@@ -32,7 +33,10 @@ _FELT_TIME = 0.05  # s
 _QUIETEST = 2e-5  # m
 _NOISE_TIME = 1.5  # s
 _NOISE_SLACK = 3.5  # noisy sensors also sit badly: their spread grows by this many times the noise
+_SEEN_SLACK = 1.0  # the same for what cameras see
+_SCATTER_SHARE = 0.45  # of their known noise, below which the measured one is not believed
 _WANDER = 14.0  # m/s² by which a lost sensor may leave its course
+_SEEN_WANDER = 7.0
 _AIDED_WANDER = 0.22
 _FADE_TIME = 0.028  # s in which the doubt of a sensor that is back falls by a factor of e
 _FADE_SHARE, _SLOWEST_FADE = 0.05, 0.2  # or this share of its silence, up to this many seconds
@@ -40,6 +44,7 @@ _RETURN_DOUBT = 0.5  # of the gap that it comes back with
 _LOOSEST = 0.2  # m of doubt, beyond which a channel is left out
 _TRUSTED = 0.02  # m of doubt, up to which the prior is told of it
 _BRIEF = 0.05  # s: a shorter silence is only a slow stream, or a lost packet
+_BETWEEN_PICTURES = 0.17  # s: the same for a detector, which is slower
 _SPIKE = 0.03  # m, and this many times the recent innovations, for a reading to be held back for one frame:
 _SPIKE_RATIO = 6.0
 _USUAL_STEP = 0.017  # s
@@ -49,6 +54,8 @@ _FASTEST = 20.0  # m/s by which a sensor can leave its course
 _DISBELIEF = 0.12  # s after which a jump is believed
 _SWAP_RATIO = 2.5
 _LONGEST_SWAP = 3.0  # s
+_LATE_SPEED = 0.2  # m/s by which a late point may be off its course,
+_LATE_SHARE = 0.6  # and this share of its speed
 _LATEST = 0.08  # s that an accelerometer may be late
 _DELAY_PRIOR = 0.01  # m²/s: how much motion it takes to believe a delay
 _DELAY_TIME = 20.0  # s
@@ -70,6 +77,8 @@ class Filters(NamedTuple):
     readings: Floats  # (S, 2, 4) a position and a zero; a quaternion
     felt: Floats  # (S, 3) m/s², an accelerometer's, in its own frame
     fresh: Flags  # (S, 3) whether each kind was usable
+    scatters: Floats  # (S,) m: the noise of a camera's positions, which is known. 0 for a worn sensor
+    lateness: Floats  # (S,) s by which a camera's positions are old. Their filters run in that time
     # Carried between frames:
     headings: Floats  # (S,) rad about Y, added to the orientation against its drift
     values: Floats  # (S, 2, 4)
@@ -85,7 +94,7 @@ class Filters(NamedTuple):
     def allocate(spreads: Floats) -> "Filters":
         s = len(spreads)
         readings = np.full((s, 2, 4), np.nan), np.full((s, 3), np.nan), np.zeros((s, 3), bool)
-        shapes = s, (s, 2, 4), (s, 2, 2, 3), (s, 2, 3), (s, 2, 8), (s, 2, 3, 4), (s, 4, 3), (s, 3), (s, 2, 2, 4)
+        shapes = s, s, s, (s, 2, 4), (s, 2, 2, 3), (s, 2, 3), (s, 2, 8), (s, 2, 3, 4), (s, 4, 3), (s, 3), (s, 2, 2, 4)
         filters = Filters(spreads, *readings, *(np.zeros(shape) for shape in shapes))
         filters.moods[..., NOISE], filters.delays[:, 2] = _QUIETEST, np.inf
         return filters
@@ -112,16 +121,28 @@ def filter_readings(filters: Filters, h: float, lag: float, energy: float, senso
             if filters.fresh[sensor, channel] and _is_believed(filters, sensors, sensor, channel, h):
                 _correct(filters, sensors, sensor, channel, h)
             else:
-                wander = _AIDED_WANDER if _is_aided(sensors, sensor, channel) else _WANDER
+                wander = _SEEN_WANDER if filters.scatters[sensor] else _WANDER
+                wander = _AIDED_WANDER if _is_aided(sensors, sensor, channel) else wander
                 mood[_DOUBT], mood[_RUN] = max(mood[_DOUBT], wander * sensors.silence[sensor, channel] ** 2 / 2), 0.0
-            variance = filters.spreads[sensor, channel] ** 2 + (_NOISE_SLACK * mood[NOISE] / unit) ** 2
+            slack = _SEEN_SLACK if filters.scatters[sensor] else _NOISE_SLACK
+            variance = filters.spreads[sensor, channel] ** 2 + (slack * mood[NOISE] / unit) ** 2
+            if channel == POSITION:
+                speed = norm(vec3(filters.rates[sensor, POSITION, 0]))
+                variance += (filters.lateness[sensor] * (_LATE_SPEED + _LATE_SHARE * speed)) ** 2
             sensors.fades[sensor, channel] = variance / (variance + (mood[_DOUBT] / unit) ** 2)
             sensors.stiffness[sensor, channel] = sensors.fades[sensor, channel] * energy / variance
-            sensors.trusted[sensor, channel] = sensors.silence[sensor, channel] < _BRIEF or mood[_DOUBT] < _TRUSTED
+            sensors.trusted[sensor, channel] = (
+                sensors.silence[sensor, channel] < _brief(filters, sensor) or mood[_DOUBT] < _TRUSTED
+            )
             was_valid, sensors.valid[sensor, channel] = sensors.valid[sensor, channel], mood[_DOUBT] < _LOOSEST
             mood[_DOUBT] = min(mood[_DOUBT], _LOOSEST)
             if sensors.valid[sensor, channel]:
                 _put_target(filters, sensors, sensor, channel, h / (h + lag / 2) if was_valid and h < math.inf else 1.0)
+
+
+@kernel
+def _brief(filters: Filters, sensor: int) -> float:
+    return _BETWEEN_PICTURES if filters.scatters[sensor] else _BRIEF
 
 
 @kernel
@@ -252,11 +273,12 @@ def _correct(filters: Filters, sensors: Sensors, sensor: int, channel: int, h: f
     aided, elapsed = _is_aided(sensors, sensor, channel), sensors.silence[sensor, channel]
     reading, trail = quat(filters.readings[sensor, channel]), filters.trails[sensor, channel]
     miss = _miss(filters, sensors, sensor, channel, sensor) if elapsed < math.inf else ZERO
-    recent = elapsed <= _DISBELIEF
+    recent = elapsed <= max(_DISBELIEF, _brief(filters, sensor))
     course = scale(_between(channel, quat(trail[0]), reading), 1 / elapsed) if recent else ZERO
     sensors.silence[sensor, channel] = mood[_HELD_BACK] = 0.0
     _measure_noise(channel, reading, h, mood, trail)
-    if elapsed > _BRIEF + h:
+    mood[NOISE] = max(mood[NOISE], _SCATTER_SHARE * filters.scatters[sensor])
+    if elapsed > _brief(filters, sensor) + h:
         mood[_FADING] = min(_FADE_SHARE * elapsed, _SLOWEST_FADE)
         mood[_DOUBT] = clip(_RETURN_DOUBT * norm(miss), min(mood[_DOUBT], _TRUSTED), 2 * _TRUSTED) * (h < math.inf)
     if norm(miss) > _LOOSEST / 2 or not (recent or (aided and elapsed < _LONGEST_BRIDGE)):  # too far off to be mended
@@ -272,7 +294,11 @@ def _correct(filters: Filters, sensors: Sensors, sensor: int, channel: int, h: f
     motion = _SURPRISE_GAIN * dot(vec3(surprise), vec3(surprise)) + (_SPEED_TIME * norm(vec3(rates[0]))) ** 2
     mood[_LIVELINESS] = max(motion, mood[_LIVELINESS] + blend_factor(h, _CALMING_TIME) * (motion - mood[_LIVELINESS]))
     ratio = (_USUAL_NOISE**2 + mood[_LIVELINESS]) / mood[NOISE] ** 2
-    width = (_AIDED_BANDWIDTH if aided else _BANDWIDTH) * ratio ** (1 / 3) * elapsed
+    width = (
+        (_AIDED_BANDWIDTH if aided else _SEEN_BANDWIDTH if filters.scatters[sensor] else _BANDWIDTH)
+        * ratio ** (1 / 3)
+        * elapsed
+    )
     gains = _gains(width, _BIAS_POLE if aided else _SLOW_POLE, elapsed)
     if aided:
         _learn_delay(filters, sensor, miss, gains, h)
@@ -336,6 +362,7 @@ def _put_target(filters: Filters, sensors: Sensors, sensor: int, channel: int, s
         )
         put4(stage, value)
     if channel == POSITION:
-        put3(sensors.positions[sensor], (value[0], value[1], value[2]))
+        since = scale(vec3(filters.rates[sensor, POSITION, 0]), filters.lateness[sensor])
+        put3(sensors.positions[sensor], add((value[0], value[1], value[2]), since))
     else:
         put4(sensors.orientations[sensor], value)

@@ -10,7 +10,22 @@ from kinebridge_kernels.kinematics import world_point
 from kinebridge_kernels.model import Model, Posture
 from kinebridge_kernels.rotations import inverse, log, multiply, normalised, put4, quat, rotate
 from kinebridge_kernels.rows import Rows, add_point_row, add_turn_row
-from kinebridge_kernels.vectors import AXES, ZERO, Vec3, add, blend_factor, copy, fill, norm, put3, scale, sub, vec3
+from kinebridge_kernels.vectors import (
+    AXES,
+    ZERO,
+    Vec3,
+    add,
+    blend_factor,
+    copy,
+    dot,
+    fill,
+    norm,
+    put3,
+    scale,
+    solve3,
+    sub,
+    vec3,
+)
 
 POSITION, ORIENTATION, ACCELERATION = range(3)  # what a sensor may read. The first two are its channels
 
@@ -21,6 +36,7 @@ _FELT_MASS = 0.7  # times its segment's: the weight of an accelerometer against 
 _EASE_TIME = 0.03  # s
 _CLOSING_SPEED = (5.0, 14.0)  # m/s, rad/s
 OUTLIER = (0.02, 0.1)  # m, rad: a channel that the body misses by this much has half its stiffness
+_HALF_HELD = 0.03  # m
 _LONGEST_STEP = (0.2, 0.8)  # m, rad: the linearisation is trusted this far
 
 
@@ -34,6 +50,7 @@ class Sensors(NamedTuple):
     accelerations: Floats  # (S, 3) m/s² in the world, without gravity
     valid: Flags  # (S, 3) whether there is one
     trusted: Flags  # (S, 3) and whether it is good enough to show to the prior
+    holds: Floats  # (S, 3, 3) each row of a position as a direction: the identity, or less where cameras leave it open
     stiffness: Floats  # (S, 2) N/m and N m/rad
     fades: Floats  # (S, 2) 0 to 1: the share of its stiffness that a lost or returning channel has
     errors: Floats  # (S, 2, 3) m and rad, in world axes, that this step should make up
@@ -48,7 +65,7 @@ class Sensors(NamedTuple):
     def allocate(bodies: Ints, offsets: Floats, mountings: Floats) -> "Sensors":
         s = len(bodies)
         targets = np.zeros((s, 3)), np.zeros((s, 4)), np.zeros((s, 3)), np.zeros((s, 3), bool), np.zeros((s, 3), bool)
-        asked = np.ones((s, 2)), np.ones((s, 2)), np.zeros((s, 2, 3)), np.zeros((s, 2))
+        asked = np.tile(np.eye(3), (s, 1, 1)), np.ones((s, 2)), np.ones((s, 2)), np.zeros((s, 2, 3)), np.zeros((s, 2))
         carried = np.full((s, 2), np.inf), np.zeros((s, 2, 3)), np.zeros((s, 2)), np.full((s, 3), np.nan)
         return Sensors(bodies, offsets, mountings, *targets, *asked, *carried)
 
@@ -66,6 +83,20 @@ def screen_readings(positions: Floats, orientations: Floats, accelerations: Floa
         valid_out[i, ACCELERATION] = 0.0 < norm(vec3(accelerations[i])) < _HARDEST
         usable += placed + turned
     return usable
+
+
+@kernel
+def hold_from_information(information: Floats, share: float, hold_out: Floats) -> None:
+    """Move by `share` toward I − (I + σ² W)⁻¹, which is a half in a direction that W fixes to σ = _HALF_HELD."""
+    for k in range(3):
+        hold = sub(AXES[k], solve3(information, 1 / _HALF_HELD**2, scale(AXES[k], 1 / _HALF_HELD**2)))
+        put3(hold_out[k], add(scale(vec3(hold_out[k]), 1 - share), scale(hold, share)))
+
+
+@kernel
+def scatter_from_information(information: Floats) -> float:
+    """The standard deviation along the directions that are well known."""
+    return min(math.sqrt(3 / (information[0, 0] + information[1, 1] + information[2, 2] + 1e-9)), _HALF_HELD)
 
 
 @kernel
@@ -118,7 +149,10 @@ def add_sensor_rows(model: Model, sensors: Sensors, posture: Posture, gain: floa
             stiffness = gain * sensors.stiffness[sensor, channel] / _discount(missed, typical[channel], norm(error))
             for k in range(3):
                 if channel == POSITION:
-                    add_point_row(rows, body, sub(point, vec3(posture.positions[0])), AXES[k], error[k], stiffness)
+                    along = vec3(sensors.holds[sensor, k])
+                    add_point_row(
+                        rows, body, sub(point, vec3(posture.positions[0])), along, dot(along, error), stiffness
+                    )
                 else:
                     add_turn_row(rows, body, AXES[k], error[k], stiffness)
             joint = body

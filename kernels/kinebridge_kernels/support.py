@@ -128,7 +128,7 @@ def add_ground_rows(
     Unless `moving`, the body is being found, and only the floor acts.
     """
     lowest = locate_surface(surface, predicted, support.points, support.normals)
-    _find_stillness(support, hints, posture, predicted, h)
+    _find_stillness(support, hints, predicted)
     if not support.coverage[LEGS_SEEN]:
         _keep_a_foot_down(support, hints, lift)
     if moving and not support.coverage[LEGS_SEEN]:
@@ -148,7 +148,7 @@ def add_ground_rows(
 
 
 @kernel
-def _find_stillness(support: Support, hints: Hints, posture: Posture, predicted: Posture, h: float) -> None:
+def _find_stillness(support: Support, hints: Hints, predicted: Posture) -> None:
     """Without hints or positions, what is lowest and slow must be what the body stands on."""
     low = min(predicted.positions[support.feet[0] + 1, 1], predicted.positions[support.feet[1] + 1, 1])
     for point in range(4):

@@ -86,3 +86,14 @@ def copy(source: Floats, target_out: Floats) -> None:
 def fill(array_out: Floats, value: float) -> None:
     for i in range(array_out.size):
         array_out.flat[i] = value
+
+
+@kernel
+def solve3(matrix: Floats, ridge: float, v: Vec3) -> Vec3:
+    """(matrix + ridge I)⁻¹ v, for a symmetric 3 × 3 matrix."""
+    a, b, c = (
+        add(vec3(matrix[0]), scale(AXES[0], ridge)),
+        add(vec3(matrix[1]), scale(AXES[1], ridge)),
+        add(vec3(matrix[2]), scale(AXES[2], ridge)),
+    )
+    return scale((dot(cross(b, c), v), dot(cross(c, a), v), dot(cross(a, b), v)), 1 / dot(a, cross(b, c)))

@@ -11,7 +11,11 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from filming import Shoot
+from kinebridge.devices.zeromq import connected_publisher
 from kinebridge.recording.reader import RecordedTake
+from kinebridge.sources.keypoint_files import views_as_json
+from kinebridge.streams.address import Address
 from running import Running, eventually
 from staging import url
 from support import absent, free_port
@@ -89,3 +93,22 @@ def test_assign_calibrate_and_record_by_clicking(page, walk, tmp_path):
             live.close()
     take = RecordedTake(tmp_path / "take.mcap")
     assert take.performers() == [NAME] and "pelvis" not in take.tracks[NAME].main.sites
+
+
+def test_cameras_and_their_skeletons_are_shown(page, walk, tmp_path):
+    shoot, source = Shoot(walk, tmp_path), url("zmq")
+    arguments = "--from", source, "--cameras", shoot.setup.cameras, "--console-at", f":{free_port()}"
+    with Running("live", *arguments) as live, connected_publisher(Address(source, 1)) as socket:
+        page.goto(live.says(r"The console is at (http://127.0.0.1:\d+)")[1])
+        live.repeat(lambda: socket.send_json({"views": views_as_json(shoot.take[200].views)}))
+        page.get_by_text("ms late, sees 1").nth(3).wait_for()
+        path = Path(os.environ.get("KINEBRIDGE_SCREENSHOTS", tmp_path)) / "cameras.png"
+
+        def has_both_sides():
+            page.locator("img[src^='blob:']").last.screenshot(path=path)
+            red, _, blue = np.moveaxis(imread(path)[..., :3], -1, 0)
+            return min(np.sum(blue - red > 0.25), np.sum(red - blue > 0.25)) > 20
+
+        assert eventually(has_both_sides)
+        page.screenshot(path=path)
+        live.close()

@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.calibration.alignment import align, facing_at, mount, mount_from_tpose
+from kinebridge.calibration.keypoints import sight_performer
 from kinebridge.calibration.markers import calibrate_markers
 from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.size import body_for, measure_height
 from kinebridge.calibration.stance import Stance, screened
-from kinebridge.calibration.standing import calibrate_standing
+from kinebridge.calibration.standing import calibrate_standing, with_named_sites
 from kinebridge.calibration.tpose import TPoseFit
 from kinebridge.priors.library import shipped_library
 from kinebridge.sources.take import Take
@@ -42,17 +44,16 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
         raise InputError(
             f"{static.source}: a static trial goes with markers or IMU exports, and must be of the same kind"
         )
+    if take.views:
+        return _calibrate_filmed(take, setup, notes)
     if take.kind == "markers":
         return calibrate_markers(take, setup, static)
     if take.kind == "imus" and not setup.tpose:
         return calibrate_standing(take, setup, static)
-    take = take.only([name for name in take.sensors if setup.sensors.get(name, Mounting()).bone != UNUSED])
-    setup = replace(setup, sensors={name: each for name, each in setup.sensors.items() if each.bone != UNUSED})
+    take, setup = _without_unused(take, setup)
     body = _make_body(take, setup, notes)
     placements = _place_sensors(take, setup, body, notes)
-    names = [each.name for each in placements]
-    take = take.only(names)
-    exact = {each.name for each in placements if each.offset is not None and setup.skeleton}
+    take, exact = take.only([each.name for each in placements]), _exact(placements, setup)
 
     floor = _use_tpose(take, setup, body, placements, notes)
     unmounted = [each for each in placements if each.rotation is None and each.name in take.orientations]
@@ -62,7 +63,51 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
             f"No T-pose shows the mounting of {', '.join(each.name for each in unmounted)}, so it was guessed from"
             " the first pose. For better results start in a T-pose, or give each sensor's rotation in the setup"
         )
+    return Calibration(body, _sensors(placements, setup, exact, unmounted), floor, take, tuple(notes))
 
+
+def _calibrate_filmed(take: Take, setup: Setup, notes: list[str]) -> Calibration:
+    """Sensors that have positions keep their world. Otherwise the cameras do."""
+    sighted = sight_performer(take, setup, notes)
+    (take, setup), body = _without_unused(sighted.take, setup), sighted.body
+    if not take.sensors:
+        return Calibration(body, sighted.keypoints, sighted.floor, take, tuple(notes), cameras=sighted.rig)
+    setup = with_named_sites(setup, take) if take.kind == "imus" else setup
+    placements = _place_sensors(take, setup, body, notes)
+    take, exact = take.only([each.name for each in placements]), _exact(placements, setup)
+    alignment = align(take, body, placements, sighted.seen)
+    if setup.tpose and len(window := _tpose_window(take, setup)):
+        facing = facing_at(sighted.seen, take, window) - alignment.heading
+        mount_from_tpose(Stance.of(window, take.sensors), body, placements, facing)
+    unmounted = [each for each in placements if each.rotation is None]
+    for each in placements:
+        mount(take, body, each, sighted.seen, alignment)
+    if alignment.heading or alignment.shift.any():
+        notes.append(
+            f"The sensors' world is turned by {np.degrees(alignment.heading):.0f}° and shifted by"
+            f" {np.linalg.norm(alignment.shift):.2f} m against the cameras'. They were brought together"
+        )
+    if take.positions:
+        sighted = sighted.into_sensors_world(alignment)
+    else:
+        turn = quat.about_up(alignment.heading)
+        take = replace(take, orientations={name: quat.multiply(turn, each) for name, each in take.orientations.items()})
+    sensors = _sensors(placements, setup, exact, unmounted) + sighted.keypoints
+    return Calibration(body, sensors, sighted.floor, take, tuple(notes), cameras=sighted.rig)
+
+
+def _without_unused(take: Take, setup: Setup) -> tuple[Take, Setup]:
+    take = take.only([name for name in take.sensors if setup.sensors.get(name, Mounting()).bone != UNUSED])
+    return take, replace(setup, sensors={name: each for name, each in setup.sensors.items() if each.bone != UNUSED})
+
+
+def _exact(placements: list[Placement], setup: Setup) -> set[str]:
+    return {each.name for each in placements if each.offset is not None and setup.skeleton}
+
+
+def _sensors(
+    placements: list[Placement], setup: Setup, exact: set[str], unmounted: list[Placement]
+) -> tuple[Sensor, ...]:
     sensors = []
     for each in placements:
         given = setup.sensors.get(each.name, Mounting())
@@ -71,7 +116,7 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
         sensors.append(
             each.sensor(given.position_noise or position_noise, given.orientation_noise or orientation_noise)
         )
-    return Calibration(body, tuple(sensors), floor, take, tuple(notes))
+    return tuple(sensors)
 
 
 def _make_body(take: Take, setup: Setup, notes: list[str]) -> Body:

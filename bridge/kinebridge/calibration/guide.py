@@ -22,7 +22,7 @@ DROOPS = {"t": 0.0, "a": math.radians(45)}
 _UNCHECKED_HOLD = 1.3  # s more, when no sensor can show that the pose is the right one
 _RESET_TIME = 0.2  # s
 _PATIENCE = 30.0  # s for which a performer who is being tracked is asked for a pose
-_TRACKING = "Tracking"
+TRACKING = "Tracking"
 _INCOMPLETE = "Tracking without the sensors that came late. To add them, calibrate again"
 
 
@@ -63,7 +63,7 @@ class Guide:
 
     @property
     def is_idle(self) -> bool:
-        return self.prompt in (_TRACKING, _INCOMPLETE)
+        return self.prompt in (TRACKING, _INCOMPLETE)
 
     def consider(self, glance: Glance) -> LiveCalibration | None:
         """A new calibration, if this glance gives one."""
@@ -122,7 +122,7 @@ class Guide:
             self.prompt = "Waiting for sensors"
         elif self._stored:
             self._resume(glance, stance, self._stored)
-        elif glance.now < self._starts_at + HOLD or not _is_full(glance.recent):
+        elif glance.now < self._starts_at + HOLD or not is_full(glance.recent):
             left = math.ceil(max(self._starts_at - glance.now, 0))
             self.prompt = self._request() + (f", in {left}" if left else ", and keep still")
         else:
@@ -181,7 +181,7 @@ class Guide:
         self._is_trusted = True
 
     def _finish(self, calibration: LiveCalibration | None) -> None:
-        self.calibration, self.prompt, self._stored, self._first = calibration, _TRACKING, None, None
+        self.calibration, self.prompt, self._stored, self._first = calibration, TRACKING, None, None
         self._wanted, self._asked, self._gives_up_at, self._held_since = False, False, math.inf, math.inf
 
     def _give_up(self) -> None:
@@ -193,16 +193,16 @@ class Guide:
         elif self._asked:
             self.notes.append(f"The last calibration stays. {self.prompt}")
         self._finish(self.calibration)
-        self.prompt = _INCOMPLETE if incomplete else _TRACKING
+        self.prompt = _INCOMPLETE if incomplete else TRACKING
 
 
-def _is_full(recent: Take) -> bool:
+def is_full(recent: Take) -> bool:
     return len(recent) > 2 and recent.times[-1] - recent.times[0] > 0.7 * HOLD
 
 
 def _check_still(glance: Glance, stance: Stance, calibration: LiveCalibration) -> None:
     labels = {name: spoken(site) for name, site in calibration.sites.items()}
-    if movement := stance.movement(labels, STRICTNESS) if _is_full(glance.recent) else "keep still":
+    if movement := stance.movement(labels, STRICTNESS) if is_full(glance.recent) else "keep still":
         raise InputError(movement)
 
 

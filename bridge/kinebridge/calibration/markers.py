@@ -57,7 +57,7 @@ def calibrate_markers(take: Take, setup: Setup, static: Take | None) -> Calibrat
         notes.append(f"Left out {listed(astray)}: not on the body part that the name or the setup says")
         landmarks = {name: each for name, each in landmarks.items() if name not in astray}
 
-    body = _fitted_body(body, found, setup, notes)
+    body = fitted_body(body, found, setup, notes)
     offsets = {
         name: offset
         for name, offset in zip(names, found.offsets, strict=True)
@@ -69,7 +69,7 @@ def calibrate_markers(take: Take, setup: Setup, static: Take | None) -> Calibrat
         take,
         positions={name: track - np.outer(take.times - take.times[0], belt) for name, track in take.positions.items()},
     )
-    return Calibration(body, sensors, _floor(body, found), moved, tuple(notes), belt)
+    return Calibration(body, sensors, floor_under(body, found), moved, tuple(notes), belt)
 
 
 def _landmarks(take: Take, static: Take | None, setup: Setup, body: Body, notes: list[str]) -> dict[str, Landmark]:
@@ -129,7 +129,7 @@ def _key_frames(take: Take, landmarks: dict[str, Landmark], count: int) -> tuple
     return points[chosen], flat[chosen]
 
 
-def _fitted_body(body: Body, found: Adjusted, setup: Setup, notes: list[str]) -> Body:
+def fitted_body(body: Body, found: Adjusted, setup: Setup, notes: list[str]) -> Body:
     if setup.skeleton:
         return body
     ankles = (body.humanoid.pivots * found.scale - found.joints)[pair("foot"), 1].mean()
@@ -169,7 +169,7 @@ def _sensors(
     return tuple(sensors), replace(take, positions=positions, orientations=orientations)
 
 
-def _floor(body: Body, found: Adjusted) -> float:
+def floor_under(body: Body, found: Adjusted) -> float:
     level = (
         float(np.percentile(found.positions[:, pair("toes"), 1].min(axis=1), 20))
         - body.humanoid.pivots[INDEX["left_toes"], 1]

@@ -47,6 +47,7 @@ class Setup:
     belt_speed: float | None = None  # m/s. None to find it from the feet
     obstacles: tuple[Obstacle, ...] = ()
     avoid_body: bool = True
+    cameras: Path | None = None  # their calibration
 
     def with_sites(self, sites: Mapping[str, str]) -> "Setup":
         given = {name: replace(self.sensors.get(name, Mounting()), bone=site) for name, site in sites.items()}
@@ -90,7 +91,7 @@ def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
     performer.allow(
         "skeleton", "height", "mass", "limits", "avoid_body", *_LIVE, *["sensors"] * (performer.name != "performer")
     )
-    calibration.allow("tpose", "pose", "countdown", "file", "belt_speed")
+    calibration.allow("tpose", "pose", "countdown", "file", "belt_speed", "cameras")
     window = calibration.array("tpose", (2,))
     if window is not None and window[0] >= window[1]:
         raise calibration.error("tpose", "must be [start, end] in seconds, with the end after the start")
@@ -103,6 +104,7 @@ def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
         tpose=None if window is None else (window[0], window[1]),
         obstacles=tuple(_read_obstacle(entry) for _, entry in file.section("obstacles").sections()),
         avoid_body=performer.flag("avoid_body", True),
+        cameras=calibration.file("cameras"),
         belt_speed=calibration.number("belt_speed", (0, FASTEST_BELT), "m/s"),
         sensors={canonical_name(name): _read_mounting(entry) for name, entry in sensors.sections()},
     )

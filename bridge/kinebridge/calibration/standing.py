@@ -79,6 +79,13 @@ def site_of(name: str) -> str | None:
     return None
 
 
+def with_named_sites(setup: Setup, take: Take) -> Setup:
+    given = {name: setup.sensors.get(name, Mounting()) for name in take.sensors}
+    return replace(
+        setup, sensors={name: replace(each, bone=each.bone or site_of(name)) for name, each in given.items()}
+    )
+
+
 def _at_ease() -> Floats:
     """Segment orientations: arms hanging, and straight legs whose ankles are behind and outside the hips."""
     orientations = with_arms_lowered(quat.identities(len(SEGMENTS)), np.radians(85))
@@ -88,10 +95,7 @@ def _at_ease() -> Floats:
 
 def _place(take: Take, setup: Setup, notes: list[str]) -> list[Placement]:
     mountings = {name: setup.sensors.get(name, Mounting()) for name in take.sensors if screened(take, name)[2].any()}
-    named = replace(
-        setup, sensors={name: replace(each, bone=each.bone or site_of(name)) for name, each in mountings.items()}
-    )
-    humanoid = body_for(setup).humanoid
+    named, humanoid = with_named_sites(setup, take), body_for(setup).humanoid
     found = {name: place_sensor(name, named, humanoid) for name, each in mountings.items() if each.bone != UNUSED}
     unknown, advice = (
         [name for name in found if not found[name]],

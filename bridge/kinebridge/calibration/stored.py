@@ -1,7 +1,5 @@
 """A live performer's calibration, and its text, which calibration files and takes both hold (docs/takes.md)."""
 
-import json
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +7,9 @@ import numpy as np
 
 from kinebridge.body.body import HEIGHTS, MASSES, Body
 from kinebridge.body.limits import Limits
-from kinebridge.sources.toml_file import Section
+from kinebridge.cameras.rig import CameraRig
+from kinebridge.sources.camera_toml import rig_in, rig_text
+from kinebridge.sources.toml_file import Section, quoted, toml_table
 from kinebridge.tracking.observations import Sensor
 from kinebridge.tracking.workspace import check_sensors
 from kinebridge_kernels.jit import Floats
@@ -36,6 +36,7 @@ class LiveCalibration:
     floor: float  # m
     worn: tuple[Worn, ...]
     setup_digest: str = ""  # of the setup that it was made with
+    cameras: CameraRig | None = None  # if so, the last of `worn` are their keypoints
 
     @property
     def sites(self) -> dict[str, str]:
@@ -57,7 +58,7 @@ class LiveCalibration:
             sensor = {key: value for key, value in vars(each.sensor).items() if key != "name"}
             alignment = {"system": each.system, "heading": each.heading, "shift": each.shift}
             text += toml_table(f"{table}.sensors.{quoted(each.sensor.name)}", sensor | alignment)
-        return text
+        return text + (rig_text(self.cameras, table) if self.cameras else "")
 
     @staticmethod
     def from_section(entry: Section) -> "LiveCalibration":
@@ -74,19 +75,8 @@ class LiveCalibration:
             check_sensors(body, [each.sensor for each in worn])
         except InputError as error:
             raise entry.error("sensors", f"cannot be used: {error}") from error
-        return LiveCalibration(body, entry.number("floor", _ANY, "m") or 0.0, worn, entry.text("setup") or "")
-
-
-def quoted(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
-
-
-def toml_table(name: str, entries: Mapping[str, Any]) -> str:
-    """JSON's numbers, texts and lists are TOML's too, and keep every digit."""
-    values = {key: quoted(np.asarray(value).tolist()) for key, value in entries.items() if value is not None}
-    return f"\n[{name}]\n" + "".join(
-        f"{key if key.isascii() and key.isidentifier() else quoted(key)} = {value}\n" for key, value in values.items()
-    )
+        floor = entry.number("floor", _ANY, "m") or 0.0
+        return LiveCalibration(body, floor, worn, entry.text("setup") or "", rig_in(entry))
 
 
 def _read_worn(name: str, entry: Section) -> Worn:

@@ -13,7 +13,9 @@ from kinebridge.cli.options import (
     SOURCE_HELP,
     URL_HELP,
     Assignments,
+    CamerasFile,
     Clips,
+    DetectorName,
     FollowHands,
     Height,
     InPlace,
@@ -88,6 +90,7 @@ def live(
     ] = None,
     a_pose: Annotated[bool, Option("--a-pose", help="Calibrate with the arms halfway down, not in a T.")] = False,
     assign: Assignments = None,
+    cameras: CamerasFile = None,
     height: Height = None,
     mass: Mass = None,
     prior: PriorName = "learned",
@@ -108,7 +111,7 @@ def live(
 
     plan, casting = read_plan(setup) if setup else Plan(), Casting(rig, map_file, follow_hands, in_place, mirror=mirror)
     plan = replace(
-        amended(plan, sources or (), to or (), casting, height, mass, assign or ()),
+        amended(plan, sources or (), to or (), casting, height, mass, assign or (), cameras),
         ritual=replace(plan.ritual, pose="a") if a_pose else plan.ritual,
         calibration_file=calibration or plan.calibration_file,
         record=record or plan.record,
@@ -120,8 +123,14 @@ def live(
 
 @app.command()
 def solve(
-    sensors: Annotated[Path, Argument(metavar="INPUT", help="Sensor CSV, TRC, C3D, .sto, IMU folder or .mcap.")],
+    inputs: Annotated[
+        list[Path],
+        Argument(metavar="INPUT...", help="Sensor CSV, TRC, C3D, .sto, IMU folder or .mcap; keypoints or videos."),
+    ],
     setup: SetupFile = None,
+    cameras: CamerasFile = None,
+    fps: Annotated[float | None, Option(min=1, max=2000, help="Frames a second, of files that hold no times.")] = None,
+    detector: DetectorName = "mediapipe",
     height: Height = None,
     mass: Mass = None,
     performer: PerformerName = None,
@@ -156,6 +165,7 @@ def solve(
     from dataclasses import replace
 
     from kinebridge.calibration.setup import Setup, parse_assignments, read_setup
+    from kinebridge.cli.inputs import Inputs
     from kinebridge.cli.outputs import Outputs
     from kinebridge.cli.solve import Solving, run_solve
     from kinebridge.retargeting.casting import Casting
@@ -172,10 +182,31 @@ def solve(
         report,
         to or (),
         casting,
-        given if belt_speed is None else replace(given, belt_speed=belt_speed),
+        replace(
+            given, belt_speed=given.belt_speed if belt_speed is None else belt_speed, cameras=cameras or given.cameras
+        ),
     )
     options = tracking_options(prior, smoothing, predict) | {"motion_filter": motion_filter, "null_space": null_space}
-    run_solve(sensors, Solving(method.casefold(), offline, static, performer, options), outputs)
+    solving = Solving(method.casefold(), offline, static, performer, options)
+    run_solve(Inputs(inputs, performer, fps, detector), solving, outputs)
+
+
+@app.command()
+def detect(
+    sources: Annotated[
+        list[str], Argument(metavar="SOURCE...", help="Videos, a folder of them, or live cameras as NAME=NUMBER.")
+    ],
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FOLDER", help="Write keypoints for `solve`.")
+    ] = None,
+    to: Annotated[str | None, Option(metavar="zmq://HOST", help="Send keypoints to `live` in real time.")] = None,
+    cameras: CamerasFile = None,
+    detector: DetectorName = "mediapipe",
+) -> None:
+    """Find keypoints in videos or live cameras. Needs the `video` extra."""
+    from kinebridge.cli.detect import run_detect
+
+    run_detect(sources, output, to, cameras, detector)
 
 
 @app.command()

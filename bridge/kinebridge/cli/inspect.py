@@ -10,10 +10,11 @@ import numpy as np
 from kinebridge.calibration.marker_sets import landmark
 from kinebridge.calibration.stance import screened
 from kinebridge.calibration.standing import site_of
+from kinebridge.cameras.keypoints import layout_of
 from kinebridge.cli.takes import show_recording
 from kinebridge.devices.schemes import open_source
 from kinebridge.devices.source import receive
-from kinebridge.live.status import device_status
+from kinebridge.live.status import camera_line, camera_status, device_status
 from kinebridge.sources.humanoid_file import MAP_VERSION, open_humanoid
 from kinebridge.sources.take_files import read_take
 from kinebridge_retarget.formats.rig_files import is_rig_file
@@ -50,9 +51,11 @@ def _listen_to(url: str) -> None:
             "placed by calibration" if "p" in status["kinds"] and not device.traits.spare else "needs a site"
         )
         print(f"  {device.name + owner:<28} {status['rate']:4.0f} Hz  {kinds}; {site}")
+    for camera in source.cameras.values():
+        print(f"  {camera_line(camera_status(camera, now))}")
     if extras := source.extras(now):
         print(f"  {len(extras.face)} blend shapes, {len(extras.bones)} bones of the fingers and face")
-    elif not source.devices:
+    elif not source.devices and not source.cameras:
         print(f"No sensor was heard. {source.advice()}")
 
 
@@ -89,6 +92,12 @@ def _show_take(path: Path) -> None:
         kinds = zip(("position", "orientation"), (take.positions, take.orientations), usable, strict=True)
         readings = ", ".join(f"{kind} ({share:.0%} usable)" for kind, tracks, share in kinds if name in tracks)
         print(f"  {name:<18}{readings}; {_site_of(name, take.kind) or 'needs a bone in the setup'}")
+    for name, views in take.views.items():
+        shown = [view.people for view in views if view and len(view.people)]
+        layout = (
+            f", up to {max(map(len, shown))} at once; {layout_of(np.concatenate(shown[:500])).name}" if shown else ""
+        )
+        print(f"  {name:<18}people in {len(shown):,} frames{layout}")
     for text in take.notes:
         print(f"{text}.")
 

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from pathlib import Path
 
 from kinebridge.calibration.setup import parse_assignments
 from kinebridge.calibration.size import body_for
@@ -47,6 +48,7 @@ def amended(
     height: float | None,
     mass: float | None,
     assignments: Sequence[str],
+    cameras: Path | None = None,
 ) -> Plan:
     """The command line's URLs are added to every performer's, and its other options take the place of theirs."""
     sites = parse_assignments(assignments)
@@ -55,7 +57,7 @@ def amended(
         given = {key: value for key, value in vars(casting).items() if value}
         return replace(
             role,
-            setup=role.setup.with_size(height, mass).with_sites(sites),
+            setup=replace(role.setup.with_size(height, mass).with_sites(sites), cameras=cameras or role.setup.cameras),
             sources=tuple(dict.fromkeys([*role.sources, *sources])),
             sinks=tuple(dict.fromkeys([*role.sinks, *sinks])),
             casting=replace(role.casting, **given),

@@ -23,10 +23,11 @@ InPlace = Annotated[bool, Option("--in-place", help="Take out the travel along t
 RootMotion = Annotated[bool, Option("--root-motion", help="Put the travel on the rig's root bone.")]
 Mirror = Annotated[bool, Option("--mirror", help="Exchange left and right.")]
 SOURCE_HELP = (
-    "slimevr://, steamvr://, vmc://, vrchat://, natnet://, mvn://, mocopi://, osc:// or zmq://. Repeat it to mix."
+    "slimevr://, steamvr://, vmc://, vrchat://, natnet://, mvn://, mocopi://, camera://, osc:// or zmq://."
+    " Repeat it to mix."
 )
 PriorName = Annotated[
-    str, Option(help="learned, clusters, reference, a file from `fit`, or perturbed:TRUTH.bvh for evaluation.")
+    str, Option(help="learned, clusters, pca, reference, a file from `fit`, or perturbed:TRUTH.bvh for evaluation.")
 ]
 PerformerName = Annotated[str | None, Option(metavar="NAME", help="One performer of a take that has several.")]
 Smoothing = Annotated[
@@ -40,6 +41,10 @@ SetupFile = Annotated[Path | None, Option(metavar="FILE", help="Performer, senso
 Loop = Annotated[bool, Option("--loop", help="Repeat until Ctrl-C.")]
 Clips = Annotated[list[Path], Argument(metavar="CLIP...", help="BVH files, or folders of them.")]
 PriorFile = Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="For --prior.")]
+CamerasFile = Annotated[
+    Path | None, Option(metavar="FILE.toml", help="The cameras' calibration, from Pose2Sim, Anipose or FreeMoCap.")
+]
+DetectorName = Annotated[str, Option(help="For video: mediapipe, a MediaPipe .task file, or module:Class.")]
 MotionFile = Annotated[Path, Argument(metavar="MOTION", help="A BVH clip.")]
 
 

@@ -15,7 +15,7 @@ from kinebridge.sinks.forces_file import ForcesSink
 from kinebridge.sinks.motion_file import SUFFIXES, MotionSink
 from kinebridge.sinks.opensim_forces import OpenSimForcesSink
 from kinebridge.sinks.output_file import check_distinct, check_suffix, check_writable, replace_on_success
-from kinebridge.sinks.report import Moment, ReportSink
+from kinebridge.sinks.report import Moment, Overlay, ReportSink
 from kinebridge.sinks.sink import Sink
 from kinebridge.streams.pacing import in_real_time
 from kinebridge.streams.schemes import check_url, open_stream
@@ -56,6 +56,7 @@ class Outputs:
         *extra: Sink,
         in_the_room: Callable[[Pose], Pose] = lambda pose: pose,
         is_cast: bool = False,
+        overlay: Overlay | None = None,
     ) -> None:
         """Send every pose, in real time if there is a stream. Forces and the report are the performer's.
 
@@ -65,7 +66,7 @@ class Outputs:
             with compile_progress():
                 shown = self._open_shown(self.casting.character or body, stack)
                 retargeter = None if is_cast else self.casting.retargeter(body, floor, self.setup)
-            measured = [*self._open_measured(body, moments, stack), *extra]
+            measured = [*self._open_measured(body, moments, overlay, stack), *extra]
             for pose in progress(
                 in_real_time(poses, lambda pose: pose.time) if self.urls else poses,
                 count,
@@ -96,13 +97,15 @@ class Outputs:
             sinks.append(MotionSink(file, self.motion, figure.humanoid, self.casting.root_motion))
         return sinks
 
-    def _open_measured(self, body: Body, moments: Sequence[Moment], stack: ExitStack) -> Iterator[Sink]:
+    def _open_measured(
+        self, body: Body, moments: Sequence[Moment], overlay: Overlay | None, stack: ExitStack
+    ) -> Iterator[Sink]:
         if self.forces:
             kind = OpenSimForcesSink if self.forces.suffix.lower() == ".mot" else ForcesSink
             yield kind(stack.enter_context(replace_on_success(self.forces)))
         if self.report:
             file = stack.enter_context(replace_on_success(self.report)).buffer
-            yield ReportSink(file, self.report.suffix[1:].lower(), body, moments)
+            yield ReportSink(file, self.report.suffix[1:].lower(), body, moments, overlay)
 
 
 def show_written(paths: Iterable[Path]) -> None:

@@ -8,12 +8,15 @@ from typing import Any
 from kinebridge.body.body import Body
 from kinebridge.calibration.calibrate import calibrate
 from kinebridge.calibration.result import Calibration
+from kinebridge.cli.inputs import Inputs
 from kinebridge.cli.outputs import Outputs, show_written
 from kinebridge.cli.summary import Summary
 from kinebridge.cli.terminal import compile_progress, note, progress, started
 from kinebridge.priors.choice import DEFAULT_PRIOR, check_prior
-from kinebridge.sinks.report import Moment, evenly
+from kinebridge.sinks.camera_overlay import CameraOverlay
+from kinebridge.sinks.report import Moment, Overlay, evenly
 from kinebridge.sinks.sink import Sink
+from kinebridge.sources.camera_toml import match_cameras, read_cameras
 from kinebridge.sources.take import Take
 from kinebridge.sources.take_files import read_take
 from kinebridge.tracking.pose import Pose
@@ -32,11 +35,12 @@ class Solving:
     options: dict[str, Any] = field(default_factory=dict)  # the tracker's
 
 
-def run_solve(path: Path, solving: Solving, outputs: Outputs) -> None:
-    setup, is_recording = outputs.setup, path.suffix.lower() == ".mcap"
+def run_solve(inputs: Inputs, solving: Solving, outputs: Outputs) -> None:
+    setup, is_recording = outputs.setup, [path.suffix.lower() for path in inputs.paths] == [".mcap"]
     outputs.check(
         [
-            path,
+            *inputs.paths,
+            setup.cameras,
             solving.static,
             Path(setup.source),
             setup.skeleton,
@@ -52,15 +56,24 @@ def run_solve(path: Path, solving: Solving, outputs: Outputs) -> None:
         from kinebridge.cli.takes import solve_recording
 
         options = solving.options | outputs.casting.collisions_of_performer(setup)
-        solve_recording(path, solving.performer, setup, solving.offline, outputs, **options)
+        solve_recording(inputs.paths[0], solving.performer, setup, solving.offline, outputs, **options)
     else:
-        solve_take(read_take(path, solving.performer), solving, outputs)
+        solve_take(inputs.read(setup.cameras), solving, outputs, videos=inputs.videos)
     if not outputs.files and not outputs.urls:
         note("Nothing was kept. Add -o OUT.bvh, --forces FILE.csv, --report FILE.png or --to URL")
     show_written(outputs.files)
 
 
-def solve_take(take: Take, solving: Solving, outputs: Outputs, moments: Sequence[Moment] = (), *extra: Sink) -> None:
+def solve_take(
+    take: Take,
+    solving: Solving,
+    outputs: Outputs,
+    moments: Sequence[Moment] = (),
+    *extra: Sink,
+    videos: Sequence[Path] = (),
+) -> None:
+    if take.views and solving.method != "physics":
+        raise InputError(f"--method {solving.method} follows markers and trackers, not cameras")
     static = read_take(solving.static, solving.performer) if solving.static else None
     with compile_progress():
         found = calibrate(take, outputs.setup, static)
@@ -71,8 +84,23 @@ def solve_take(take: Take, solving: Solving, outputs: Outputs, moments: Sequence
     summary, times = Summary(found, solving.method == "physics"), found.take.times
     moments, is_cast = moments or evenly(times[0], times[-1]), figure is not found.body
     about = len(times), figure, found.floor, moments
-    outputs.deliver(started(poses), *about, summary, *extra, in_the_room=found.in_the_room, is_cast=is_cast)
+    outputs.deliver(
+        started(poses),
+        *about,
+        summary,
+        *extra,
+        in_the_room=found.in_the_room,
+        is_cast=is_cast,
+        overlay=_overlay(found, outputs, videos),
+    )
     summary.show(not is_cast)
+
+
+def _overlay(found: Calibration, outputs: Outputs, videos: Sequence[Path]) -> Overlay | None:
+    if not (found.cameras and outputs.setup.cameras):
+        return None
+    matched = match_cameras([each.stem for each in videos], read_cameras(outputs.setup.cameras), outputs.setup.cameras)
+    return CameraOverlay(found, {matched[each.stem].name: each for each in videos})
 
 
 def _poses(found: Calibration, solving: Solving, outputs: Outputs) -> tuple[Body, Iterator[Pose]]:
@@ -86,7 +114,7 @@ def _poses(found: Calibration, solving: Solving, outputs: Outputs) -> tuple[Body
             return found.body, following.follow_by_ik(found, **collisions)
         figure = Body.from_humanoid(character.humanoid, found.body.mass) if character else found.body
         return figure, following.follow_by_ragdoll(found, figure, setup.obstacles, setup.avoid_body)
-    options: dict[str, Any] = solving.options | collisions | {"floor": found.floor}
+    options: dict[str, Any] = solving.options | collisions | {"floor": found.floor, "cameras": found.cameras}
     tracker = Tracker(found.body, found.sensors, **options)  # also for offline, whose progress must not be compiling's
     if not solving.offline:
         return found.body, map(tracker.step, found.take)

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from kinebridge.live.status import Status
+from kinebridge.live.status import Status, camera_line
 
 KEYS = {"c": "calibrate", "r": "reset", "t": "toggle", "q": "quit"}
 _HELP = "C calibrate   R reset headings   T start or stop a take   Q quit"
@@ -70,6 +70,7 @@ def _lines(status: Status) -> Iterator[tuple[str, str]]:
         )
         if performer["missing"]:
             yield f"  Never heard: {', '.join(performer['missing'][:12])}", "yellow"
+        yield from ((f"  {camera_line(camera)}", "") for camera in performer["cameras"])
         if performer["tracking"]:
             yield "  " + "; ".join(_details(performer)), ""
     if recording := status["recording"]:

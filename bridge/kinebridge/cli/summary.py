@@ -60,18 +60,24 @@ class Summary:
 
     def show(self, of_the_performer: bool) -> None:
         found, body, duration = self._found, self._found.body, np.ptp(self._found.take.times)
-        frames, sensors = counted(self._frames, "frame"), counted(len(found.sensors), "sensor")
+        frames, sensors = counted(self._frames, "frame"), counted(len(found.take.sensors), "sensor")
+        if rig := found.cameras:
+            sensors = f"{len(rig.cameras)} cameras ({rig.layout})" + f" and {sensors}" * bool(found.take.sensors)
         performer = f"a performer of {body.height:.2f} m and {body.mass:.0f} kg"
         print(f"Solved {frames} ({duration:.1f} s) from {sensors} for {performer}.")
         if not of_the_performer:
             return
         distance, angle = np.sqrt(self._squares.sum(axis=0) / np.maximum(self._readings.sum(axis=0), 1))
         followed = [f"{100 * distance:.2f} cm"] * bool(distance) + [f"{np.degrees(angle):.2f} degrees"] * bool(angle)
-        row("Sensor residual, RMS", " and ".join(followed) or "none")
+        if found.take.sensors:
+            row("Sensor residual, RMS", " and ".join(followed) or "none")
+        if rig:
+            row("Detections' scatter", ", ".join(f"{each.name} {each.noise:.1f} px" for each in rig.cameras))
         if self._has_forces:
             share = self._unexplained / self._frames / (body.mass * GRAVITY)
             row("Force no contact explains", f"{share:.1%} of body weight")
-        self._show_losses()
+        if found.take.sensors:
+            self._show_losses()
         poor = self._squares > np.square(_POOR_FIT) * np.maximum(self._readings, 1)
         if names := [sensor.name for sensor, is_poor in zip(found.sensors, poor, strict=True) if is_poor.any()]:
             note(f"The body cannot follow {', '.join(names)} closely. Check the height, T-pose, units and prior")

@@ -5,6 +5,7 @@ import itertools
 import os
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -35,9 +36,19 @@ def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
         return
     log = _throttled_log()
     for done, item in enumerate(items):
-        if done % 100 == 0:
+        if done % min(total // 50 + 1, 100) == 0:
             log(f"{label}: {done / total:.0%}")
         yield item
+
+
+def end_with_parent() -> None:
+    """For a child process whose standard input is a pipe. The parent's end closes even if it is killed."""
+
+    def wait() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        os._exit(0)
+
+    threading.Thread(target=wait, daemon=True).start()
 
 
 def started(items: Iterator[Item]) -> Iterator[Item]:

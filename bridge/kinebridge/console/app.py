@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import sys
 import threading
 import time
 import webbrowser
@@ -13,6 +12,7 @@ from contextlib import suppress
 import numpy as np
 import zmq
 
+from kinebridge.cli.terminal import end_with_parent
 from kinebridge.console.panel import Panel
 from kinebridge.console.scene import Scene
 from kinebridge.console.server import start_server
@@ -27,7 +27,7 @@ def run_console(line: int, host: str, port: int, open_browser: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the stage's to handle
     with suppress(AttributeError):
         os.nice(10)
-    threading.Thread(target=_end_with_the_stage, daemon=True).start()
+    end_with_parent()
     socket, clicks = zmq.Context().socket(zmq.PAIR), deque[Command]()
     socket.connect(f"tcp://127.0.0.1:{line}")
     server, url = start_server(host, port)
@@ -55,11 +55,7 @@ def run_console(line: int, host: str, port: int, open_browser: bool) -> None:
                     pose = unpack_pose(record)
                     scene.show(index[0], pose, np.frombuffer(sensors).reshape(-1, 3))
                     panel.plot(index[0], pose)
+        if b"sight" in newest and server.get_clients():
+            scene.show_sight(json.loads(newest[b"sight"][0]))
         if b"status" in newest:
             panel.show(json.loads(newest[b"status"][0]))
-
-
-def _end_with_the_stage() -> None:
-    """Its end of the pipe closes even if it is killed."""
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(0)

@@ -4,15 +4,19 @@ import json
 import math
 import subprocess
 import sys
+import tomllib
 from contextlib import suppress
 
 import zmq
 
+from kinebridge.cameras.keypoints import PREFIX
 from kinebridge.devices.source import Command
 from kinebridge.live.performer import Performer
 from kinebridge.live.stage import Stage
 from kinebridge.live.status import Status
 from kinebridge.recording.layout import pack_pose
+from kinebridge.sources.camera_toml import rig_text
+from kinebridge.sources.keypoint_files import views_as_json
 
 _FRAME_INTERVAL = 1 / 30  # s
 _BACKLOG = 8  # messages: a console that falls behind loses frames, and delays nothing
@@ -51,6 +55,16 @@ class ConsoleLink:
 
     def show(self, status: Status) -> None:
         self._send(b"status", json.dumps(status).encode())
+        for index, performer in enumerate(self._stage.performers):
+            if performer.pose and performer.follower and (rig := (known := performer.follower.calibration).cameras):
+                points = rig.points_on(performer.pose, [each.sensor for each in known.worn]).tolist()
+                sight = {
+                    "index": index,
+                    "floor": known.floor,
+                    "points": points,
+                    "views": views_as_json(performer.views),
+                }
+                self._send(b"sight", json.dumps(sight).encode())
         if self._process.poll() and not self._mourned:
             self._mourned = True
             self._stage.notices.append("The console has stopped. Tracking goes on")
@@ -81,5 +95,9 @@ def _figure(index: int, performer: Performer) -> bytes:
     calibration, casting = performer.follower.calibration, performer.role.casting
     body = calibration.body
     figure = {"index": index, "joints": body.humanoid.pivots.tolist(), "height": body.height, "mass": body.mass}
-    figure |= {"floor": calibration.floor, "sites": list(calibration.sites.values())}
+    figure |= {
+        "floor": calibration.floor,
+        "sites": [site for name, site in calibration.sites.items() if not name.startswith(PREFIX)],
+    }
+    figure |= tomllib.loads(rig_text(calibration.cameras, "rig"))["rig"] if calibration.cameras else {}
     return json.dumps(figure | {"rig": casting.rig, "map": casting.map_file and str(casting.map_file)}).encode()

@@ -10,7 +10,7 @@ from viser import uplot
 
 from kinebridge.calibration.setup import UNUSED
 from kinebridge.devices.source import Command
-from kinebridge.live.status import Status
+from kinebridge.live.status import Status, camera_line
 from kinebridge.tracking.pose import Pose
 from kinebridge_retarget.segments import SITES
 
@@ -81,6 +81,9 @@ class _Card:
             figures += ", latency {:.1f} ms (99%: {:.1f} ms)".format(*(1000 * each for each in performer["latency"]))
         self._prompt.content = _line(performer["prompt"], _GOOD if settled else _WAITING, 1.15) + _line(figures)
         missing = _line(f"Never heard: {', '.join(performer['missing'][:12])}" * bool(performer["missing"]), _BAD)
+        missing += "".join(
+            _line(camera_line(each), _GOOD if each["people"] else _WAITING) for each in performer["cameras"]
+        )
         sinks = (
             _line(f"{url} {state}", _GOOD if state in ("sending", "publishing") else _WAITING)
             for url, state in performer["sinks"].items()

@@ -1,6 +1,7 @@
 """The 3D view: each performer or their character, their sensors, and their contact forces."""
 
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ import viser
 
 from kinebridge.body.body import Body
 from kinebridge.body.surface import CONTACT_BODIES
+from kinebridge.console.cameras import CameraDisplay
 from kinebridge.console.meshes import body_skin, character_skin
 from kinebridge.retargeting.character import Character
+from kinebridge.sources.camera_toml import rig_in
+from kinebridge.sources.toml_file import Section
 from kinebridge.tracking.observations import Sensor
 from kinebridge.tracking.pose import Pose
 from kinebridge_kernels.jit import Floats
@@ -33,10 +37,20 @@ class Scene:
             "/floor", 40, 40, plane="xz", cell_color=(60, 64, 72), section_color=(90, 96, 108), fade_distance=20
         )
         self._follow = server.gui.add_checkbox("Camera follows", True, order=1000)
-        self._focus = np.zeros(3)
+        self._focus, self._cameras = np.zeros(3), dict[int, CameraDisplay]()
 
     def cast(self, figure: dict[str, Any]) -> None:
-        self._figures[figure["index"]] = _Figure(self._server.scene, figure)
+        index = figure["index"]
+        self._figures[index] = _Figure(self._server.scene, figure)
+        if index in self._cameras:
+            self._cameras.pop(index).remove()
+        if rig := rig_in(Section(Path(), "", figure)):
+            self._cameras[index] = CameraDisplay(self._server, f"/performer{index}", rig)
+
+    def show_sight(self, sight: dict[str, Any]) -> None:
+        if cameras := self._cameras.get(sight["index"]):
+            cameras.node.position = -self._focus - sight["floor"] * quat.UP
+            cameras.show(sight)
 
     def show(self, index: int, pose: Pose, sensors: Floats) -> None:
         if index == 0 and self._follow.value:  # by moving the world, which leaves the viewer's own camera alone
@@ -78,7 +92,7 @@ class _Figure:
         joints = pose.positions - origin
         for bone, position, orientation in zip(self._mesh.bones, joints, pose.orientations, strict=True):
             bone.position, bone.wxyz = position, orientation
-        if len(sensors) == len(self._segments):
+        if 0 < len(sensors := sensors[: len(self._segments)]) == len(self._segments):
             placed = np.isfinite(sensors).all(axis=1, keepdims=True)
             usual = joints[self._segments] + quat.rotate(pose.orientations[self._segments], self._offsets)
             self._sensors.points = np.where(placed & (not self._is_cast), sensors - origin, usual).astype(np.float32)

@@ -13,6 +13,7 @@ _SCHEMES = {
     "natnet://": ("natnet", "NatNetSource"),
     "mvn://": ("mvn", "MvnSource"),
     "mocopi://": ("mocopi", "MocopiSource"),
+    "camera://": ("camera", "CameraSource"),
     "zmq://": ("zeromq", "ZmqSource"),
     "osc://": ("osc", "OscSource"),
 }

@@ -10,6 +10,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import zmq
 
+from kinebridge.cameras.camera import MOST_CAMERAS
+from kinebridge.devices.camera_feed import CameraFeed
 from kinebridge.devices.device import Device, Traits, site_named
 from kinebridge.streams.address import Address, cannot_listen
 from kinebridge.tracking.observations import canonical_name
@@ -44,6 +46,7 @@ class Source:
         self.url, self.address = url, Address(url, self.PORT, *self.OPTIONS)
         self.scheme = url.partition(":")[0].casefold()
         self.devices: dict[tuple[str | None, str], Device] = {}
+        self.cameras: dict[str, CameraFeed] = {}
         self.sockets: list[Any] = []  # to wait on
         self.newcomers: list[Device] = []  # these two are emptied by whoever runs the source
         self.commands: list[Command] = []
@@ -71,9 +74,7 @@ class Source:
         if (device := self.devices.get((performer, label))) is None:
             if len(self.devices) >= MOST_DEVICES:
                 raise ValueError(f"it is over the limit of {MOST_DEVICES} devices")
-            for text in (label, performer or "any"):
-                if not (0 < len(text.strip()) <= LONGEST_NAME and text.isprintable()):
-                    raise ValueError(f"a name must be 1 to {LONGEST_NAME} printable characters")
+            _check_names(label, performer or "any")
             name = canonical_name(f"{self.scheme}:{label}" if self.PREFIXED else label)
             known = Traits(**traits)
             system = name if known.own_heading else f"{self.scheme}:{self.address.port}"
@@ -81,6 +82,14 @@ class Source:
             self.devices[performer, label] = device
             self.newcomers.append(device)
         return device
+
+    def camera(self, name: str) -> CameraFeed:
+        if name not in self.cameras:
+            if len(self.cameras) >= MOST_CAMERAS:
+                raise ValueError(f"it is over the limit of {MOST_CAMERAS} cameras")
+            _check_names(name)
+            self.cameras[name] = CameraFeed(name)
+        return self.cameras[name]
 
     def accept(self, packet: Any, sender: Any, arrival: float) -> None:
         self.packets += 1
@@ -93,6 +102,11 @@ class Source:
 
     def decode(self, packet: Any, sender: Any, arrival: float) -> None:
         raise NotImplementedError
+
+
+def _check_names(*names: str) -> None:
+    if not all(0 < len(name.strip()) <= LONGEST_NAME and name.isprintable() for name in names):
+        raise ValueError(f"a name must be 1 to {LONGEST_NAME} printable characters")
 
 
 class UdpSource(Source):

@@ -2,17 +2,30 @@
 
 import json
 import math
+import socket
 from typing import Any
 
 import zmq
 
 from kinebridge.devices.source import Now, Source
+from kinebridge.sources.keypoint_files import views_from_json
+from kinebridge.streams.address import Address
 from kinebridge.streams.zeromq import listening_socket
 
 VERSION = 1
 KINDS = {"positions": 3, "orientations": 4, "accelerations": 3}  # in the order of a device's channels
 _LARGEST = 1 << 20  # bytes
 _MOST_AT_ONCE = 2000
+_BACKLOG, _LINGER = 64, 200  # messages, and ms for the last of them
+
+
+def connected_publisher(address: Address) -> "zmq.Socket[bytes]":
+    """For a sender. While nobody listens, or too slowly, messages are dropped."""
+    publisher: zmq.Socket[bytes] = zmq.Context().socket(zmq.PUB)
+    publisher.sndhwm, publisher.linger, publisher.immediate = _BACKLOG, _LINGER, True
+    publisher.ipv6 = address.family == socket.AF_INET6
+    publisher.connect(f"tcp://{address.target[0]}:{address.port}")
+    return publisher
 
 
 class ZmqSource(Source):
@@ -21,9 +34,10 @@ class ZmqSource(Source):
     PORT, OPTIONS, PREFIXED = 39591, ("heading",), False
     ADVICE = "Connect a PUB socket to TCP port {port}, and send the performer's name and then JSON."
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, any_port: bool = False) -> None:
         super().__init__(url)
         self._own_heading = self.address.choice("heading", ("shared", "own"), "shared") == "own"
+        self.address.port *= not any_port
         self.sockets.append(listening_socket(self.address, zmq.SUB, _LARGEST))
         self.sockets[0].subscribe(b"")
 
@@ -53,6 +67,10 @@ class ZmqSource(Source):
                 self.device(label, performer or None, own_heading=self._own_heading).channels[channel].put(
                     reading, arrival, sent
                 )
+        for name, view in views_from_json(frame.get("views", {})).items():
+            if view.people.size and 0 < view.people[..., :2].max() < 2:
+                raise ValueError("keypoints must be in pixels")
+            self.camera(name).put(view, arrival, sent)
 
     def close(self) -> None:
         self.sockets[0].context.destroy(0)

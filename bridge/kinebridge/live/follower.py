@@ -1,13 +1,14 @@
 """From raw frames to poses. A live stage and a recorded take both come through here, and so agree exactly."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.devices.device import ACCELERATION, ORIENTATION, POSITION, ROW
-from kinebridge.sources.take import Take
+from kinebridge.sources.take import Take, listed_rows
+from kinebridge.tracking.observations import View
 from kinebridge.tracking.pose import Pose
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_kernels.jit import Floats
@@ -18,6 +19,7 @@ class RawFrame(NamedTuple):
     time: float  # s
     names: tuple[str, ...]
     readings: Floats  # (devices, ROW), each in its own system's frame; NaN where there is none
+    views: Mapping[str, View] = {}
 
 
 class Aligner:
@@ -30,7 +32,14 @@ class Aligner:
         self._turn_quaternions = quat.multiply(turns[:, None], np.eye(4)).swapaxes(1, 2)
         self._shifts = np.array([np.full(3, np.nan) if each.shift is None else each.shift for each in worn])
         self._moves = any(each.heading or (each.shift is not None and each.shift.any()) for each in worn)
+        rig = calibration.cameras
+        self._points = {camera.name: len(rig.keypoints.slots) for camera in rig.cameras} if rig else {}
         self.readings, self._names = np.full((len(worn), ROW), np.nan), tuple[str, ...]()
+        self._slots = self._rows = np.zeros(0, int)
+
+    def views(self, frame: RawFrame) -> dict[str, View]:
+        """Of the calibration's cameras, and in its layout."""
+        return {name: view for name, view in frame.views.items() if view.people.shape[1] == self._points.get(name)}
 
     def align(self, frame: RawFrame) -> Floats:
         """Returns `readings`, which the next call writes over."""
@@ -56,7 +65,9 @@ class Follower:
             Aligner(calibration),
             [w.sensor for w in calibration.worn],
         )
-        self._tracker = Tracker(calibration.body, sensors, floor=calibration.floor, **options)
+        self._tracker = Tracker(
+            calibration.body, sensors, floor=calibration.floor, cameras=calibration.cameras, **options
+        )
         self._parts = [self._aligner.readings[:, part] for part in (POSITION, ORIENTATION, ACCELERATION)]
 
     @property
@@ -66,13 +77,25 @@ class Follower:
 
     def step(self, frame: RawFrame) -> Pose:
         self._aligner.align(frame)
-        return self._tracker.step_arrays(frame.time, *self._parts)
+        return self._tracker.step_arrays(
+            frame.time,
+            self._parts[0],
+            self._parts[1],
+            self._parts[2],
+            self._aligner.views(frame) if frame.views else frame.views,
+        )
 
 
-def as_take(times: Sequence[float], names: Sequence[str], readings: Floats) -> Take:
+def as_take(
+    times: Sequence[float], names: Sequence[str], readings: Floats, views: Sequence[Mapping[str, View]]
+) -> Take:
     """From (frames, sensors, ROW). A sensor has only the kinds of reading that it ever gave."""
     positions, orientations, accelerations = (
         {name: readings[:, i, part] for i, name in enumerate(names) if not np.isnan(readings[:, i, part]).all()}
         for part in (POSITION, ORIENTATION, ACCELERATION)
     )
-    return Take(np.array(times, float), positions, orientations, accelerations)
+    filmed = {
+        name: listed_rows(len(times), {row: seen[name] for row, seen in enumerate(views) if name in seen})
+        for name in dict.fromkeys(name for seen in views for name in seen)
+    }
+    return Take(np.array(times, float), positions, orientations, accelerations, views=filmed)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from kinebridge.devices.camera_feed import CameraFeed
 from kinebridge.devices.device import Channel, Device
 
 _FASTEST = 1 / 250  # s between frames
@@ -25,7 +26,7 @@ class Framer:
         self._pacers: list[Channel] = []
         self._next_review, self._deadline, self._made_at = -math.inf, math.inf, -math.inf
 
-    def poll(self, devices: Sequence[Device], now: float) -> bool:
+    def poll(self, devices: Sequence[Device | CameraFeed], now: float) -> bool:
         """Whether there is a new frame, for `time`."""
         if now >= self._next_review or not self._pacers:
             self._review(devices, now)
@@ -56,7 +57,7 @@ class Framer:
         in_step = abs(time - channel.time - behind * channel.period) < _IN_STEP * self.period
         return 0 < behind <= _MISSES and in_step and now - channel.arrival > _IN_STEP * channel.period
 
-    def _review(self, devices: Sequence[Device], now: float) -> None:
+    def _review(self, devices: Sequence[Device | CameraFeed], now: float) -> None:
         def is_live(channel: Channel) -> bool:
             return channel.samples > 0 and now < max(channel.arrival + _REVIEW + 2 * channel.period, channel.held_until)
 

@@ -10,8 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.calibration.filmed_guide import FilmedGuide
 from kinebridge.calibration.guide import HOLD, Glance, Guide
 from kinebridge.calibration.store import CalibrationStore
+from kinebridge.cameras.rig import CameraRig, Locator
+from kinebridge.devices.camera_feed import CameraFeed, new_views
 from kinebridge.devices.device import ROW, Device
 from kinebridge.devices.source import Command, Now, Source
 from kinebridge.live.feed import Feed
@@ -20,7 +23,8 @@ from kinebridge.live.framing import Framer
 from kinebridge.live.plan import Plan, Role
 from kinebridge.recording.recorder import Recorder
 from kinebridge.retargeting.character import Retargeter
-from kinebridge.tracking.observations import MOST_SENSORS
+from kinebridge.sources.camera_toml import read_cameras
+from kinebridge.tracking.observations import MOST_SENSORS, View
 from kinebridge.tracking.pose import Extras, Pose
 from kinebridge_retarget.errors import InputError
 
@@ -47,6 +51,8 @@ class Performer:
         self.follower: Follower | None = None
         self.pose: Pose | None = None
         self.shown: Pose | None = None  # on the character
+        self.cameras, self.views = list[CameraFeed](), dict[str, View]()  # and what they last saw
+        self._cameras_pace = False
         self.frames, self.latencies = 0, deque[float](maxlen=500)  # s from the last sample in to the pose out
         self._crew, self._taken, self._names = crew, taken, tuple[str, ...]()
         self._recent, self._commands = deque[RawFrame](), list[Command]()
@@ -58,7 +64,7 @@ class Performer:
     def _take_name(self, name: str) -> None:
         store, role = self._crew.store, self.role
         self.name, self.feed = name, Feed(name, role.sinks, role.casting, self._taken)
-        self.guide = Guide(
+        self.guide = (FilmedGuide if role.setup.cameras else Guide)(
             role.setup, self._crew.plan.ritual, store.calibrations.get(name), store.assigned.get(name, {})
         )
         self._job, self._known = None, set[str]()
@@ -70,6 +76,8 @@ class Performer:
     def rehearse(self) -> None:
         """Open and close the outputs, so that a wrong one is refused and kernels are loaded before anyone waits."""
         body = Body.from_height()
+        if self.role.setup.cameras:
+            Locator(CameraRig(read_cameras(self.role.setup.cameras), "COCO-17"))
         self.feed.follow(body, self.role.casting.retargeter(body, 0.0, self.role.setup))
         self.feed.close()
         self.feed = Feed(self.name, self.role.sinks, self.role.casting, self._taken)
@@ -92,10 +100,12 @@ class Performer:
 
     def advance(self) -> float:
         """Send a pose if a frame is in. Returns when to be called again at the latest."""
-        if self.framer.poll(self.devices, now := self._crew.now()):
+        if self.framer.poll(self.cameras if self._cameras_pace else self.devices, now := self._crew.now()):
             time = self.framer.time
             values = [v for each in self.devices for channel in each.channels for v in channel.at(time)]
-            self._track(RawFrame(time, self._names, np.array(values, float).reshape(-1, ROW)), now)
+            views = new_views(self.cameras, time, self._cameras_pace)
+            self.views = views or self.views
+            self._track(RawFrame(time, self._names, np.array(values, float).reshape(-1, ROW), views), now)
         if self._job and self._job.done():
             self._adopt(self._job.result())
         if not self._job and (self._commands or now >= self._next_glance):
@@ -112,7 +122,7 @@ class Performer:
             if now - self.framer.arrival < self.framer.period:
                 self.latencies.append(self._crew.now() - self.framer.arrival)
         self._crew.recorder.add(self.name, frame, self.follower.calibration if self.follower else None, pose)
-        if not self._recent or frame.time - self._recent[-1].time > _SAMPLING:
+        if not self._recent or frame.views or frame.time - self._recent[-1].time > _SAMPLING:
             self._recent.append(frame)
 
     def _extras(self, now: float) -> Extras | None:
@@ -129,6 +139,7 @@ class Performer:
         while self._recent and self._recent[0].time < now - HOLD:
             self._recent.popleft()
         unknown = {d.name for d in self.devices if d.name not in self._known and d.is_live(now)}
+        unknown |= self._review_cameras(now)
         for device in self.devices:
             if self._connections.setdefault(device, device.connections) < device.connections:
                 self._connections[device] = device.connections
@@ -141,7 +152,12 @@ class Performer:
             )
             glance = Glance(
                 now,
-                as_take([frame.time for frame in self._recent], self._names, readings),
+                as_take(
+                    [frame.time for frame in self._recent],
+                    self._names,
+                    readings,
+                    [frame.views for frame in self._recent],
+                ),
                 traits,
                 self._commands,
                 silent,
@@ -149,12 +165,22 @@ class Performer:
             self._job, self._commands = self._crew.worker.submit(self._consider, self.name, self.guide, glance), []
             self._known |= unknown if len(self._recent) > 2 else set()
 
+    def _review_cameras(self, now: float) -> set[str]:
+        """Returns those that the guide has yet to see. Cameras pace the frames only if nothing else does."""
+        before, self.cameras = self.cameras, [each for source in self.sources for each in source.cameras.values()]
+        if self.cameras and not before:
+            self._first_heard = min(self._first_heard, now)
+            if not self.role.setup.cameras:
+                self._crew.tell("Keypoints arrive, but they need the cameras' calibration. Give --cameras Calib.toml")
+        self._cameras_pace = bool(self.cameras) and not any(each.is_live(now) for each in self.devices)
+        return {each.name for each in self.cameras} - self._known
+
     def _consider(self, name: str, guide: Guide, glance: Glance) -> tuple[Follower, Retargeter | None] | None:
         """On the worker."""
         calibration = guide.consider(glance)
         try:
-            if calibration or any(command.action == "assign" for command in glance.commands):
-                self._crew.store.save(name, calibration, guide.assigned)
+            if (calibration and guide.calibration) or any(command.action == "assign" for command in glance.commands):
+                self._crew.store.save(name, guide.calibration if calibration else None, guide.assigned)
         except (InputError, OSError) as error:
             guide.notes.append(f"The calibration is not saved: {error}")
         if not calibration:

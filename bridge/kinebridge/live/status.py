@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from kinebridge.cameras.keypoints import PREFIX
+from kinebridge.devices.camera_feed import CameraFeed
 from kinebridge.devices.device import SILENT, Device
 from kinebridge.devices.source import Source
 from kinebridge.live.performer import Performer
@@ -40,6 +42,21 @@ def device_status(device: Device, now: float) -> Status:
     }
 
 
+def camera_status(camera: CameraFeed, now: float) -> Status:
+    is_live = now - camera.position.arrival < SILENT
+    return {
+        "name": camera.name,
+        "rate": is_live / camera.position.period,
+        "delay": camera.usual_age,
+        "people": len(camera.view.people) if camera.view and is_live else 0,
+    }
+
+
+def camera_line(camera: Status) -> str:
+    seen = f"{camera['rate']:.0f} Hz, {1000 * camera['delay']:.0f} ms late, sees {camera['people'] or 'nobody'}"
+    return f"{camera['name']}: {seen if camera['rate'] else 'silent'}"
+
+
 def _turning_speed(device: Device) -> float:
     channel = device.orientation
     if not channel.value:
@@ -49,7 +66,7 @@ def _turning_speed(device: Device) -> float:
 
 def _source(source: Source, now: float) -> Status:
     quiet = now - max(source.heard_at, 0.0) > _QUIET
-    empty = now > _QUIET and not source.devices and not source.extras(now)
+    empty = now > _QUIET and not source.devices and not source.cameras and not source.extras(now)
     advice = (
         f"{'Nothing arrives' if quiet else 'No sensor is in what arrives'}. {source.advice()}" if quiet or empty else ""
     )
@@ -71,7 +88,10 @@ def _performer(performer: Performer, now: float) -> Status:
             device_status(each, now) | {"site": sites.get(each.name), "assigned": assigned.get(each.name)}
             for each in performer.devices
         ],
-        "missing": sorted({*sites, *performer.role.setup.sensors} - heard) if heard else [],
+        "cameras": [camera_status(each, now) for each in performer.cameras],
+        "missing": sorted(n for n in {*sites, *performer.role.setup.sensors} - heard if not n.startswith(PREFIX))
+        if heard
+        else [],
         "sinks": {
             url: streams[url].sender.state if tracking and url in streams else "waiting"
             for url in performer.role.sinks

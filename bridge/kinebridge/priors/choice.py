@@ -1,11 +1,13 @@
 """Priors by name, as the command line and the tracker take them."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from kinebridge.body.body import Body
 from kinebridge.priors.blended import BlendedPrior
 from kinebridge.priors.clusters import ClusterPrior
 from kinebridge.priors.library import PoseLibrary
+from kinebridge.priors.pca import PcaPrior
 from kinebridge.priors.perturbed import PerturbedPrior
 from kinebridge.priors.prior import Prior
 from kinebridge.priors.reference import ReferencePrior
@@ -13,16 +15,20 @@ from kinebridge.priors.weights import Weights
 from kinebridge_retarget.errors import InputError, choices
 
 DEFAULT_PRIOR = "learned"
-_BUILT_IN = ("learned", "clusters", "reference")
+_BUILT_IN: dict[str, Callable[[Body], Prior]] = {
+    "learned": BlendedPrior,
+    "clusters": ClusterPrior,
+    "pca": lambda _: PcaPrior(),
+    "reference": lambda _: ReferencePrior(),
+}
 _PERTURBED = "perturbed:"
 
 
 def open_prior(name: str, body: Body) -> Prior:
-    """`learned`, `clusters`, `reference`, `perturbed:TRUTH.bvh`, or a file written by `kinebridge fit`."""
+    """`learned`, `clusters`, `pca`, `reference`, `perturbed:TRUTH.bvh`, or a file written by `kinebridge fit`."""
     path = check_prior(name)
     if path is None:
-        kind = {"learned": BlendedPrior, "clusters": ClusterPrior}.get(name.casefold())
-        return kind(body) if kind else ReferencePrior()
+        return _BUILT_IN[name.casefold()](body)
     if name.startswith(_PERTURBED):
         return PerturbedPrior(path)
     return BlendedPrior(body, Weights.load(path)) if Weights.is_in(path) else ClusterPrior(body, PoseLibrary.load(path))

@@ -11,7 +11,13 @@ from kinebridge_retarget.skeleton import to_local
 
 FORMAT_VERSION = 1
 PROFILE = "kinebridge"
-ENCODINGS = {"readings": "kinebridge.float64", "calibration": "toml", "pose": "kinebridge.float32", "extras": "json"}
+ENCODINGS = {
+    "readings": "kinebridge.float64",
+    "calibration": "toml",
+    "pose": "kinebridge.float32",
+    "extras": "json",
+    "views": "json",
+}
 
 _PARTS = len(CONTACT_BODIES)
 POSE_FIELDS = {

@@ -18,7 +18,9 @@ from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.devices.device import ROW
 from kinebridge.live.follower import RawFrame
 from kinebridge.recording import layout
+from kinebridge.sources.keypoint_files import views_from_json
 from kinebridge.sources.toml_file import parse_toml
+from kinebridge.tracking.observations import View
 from kinebridge.tracking.pose import Extras, Pose
 from kinebridge_retarget.errors import InputError, choices
 
@@ -85,6 +87,7 @@ class RecordedTake:
     def events(self, kinds: Collection[str], performers: Collection[str] | None = None) -> Iterator[tuple[str, Event]]:
         channels: dict[int, tuple[str, str, tuple[str, ...]]] = {}
         times: dict[tuple[str, str], float] = {}
+        views: dict[str, dict[str, View]] = {}
         with self._open() as file:
             try:
                 for record in StreamReader(_Exact(file), emit_chunks=True, record_size_limit=_LARGEST_RECORD).records:  # type: ignore[arg-type]
@@ -92,8 +95,12 @@ class RecordedTake:
                         self._note(record, channels)
                         continue
                     performer, kind, sensors = channels[record.channel_id]
-                    if kind in kinds and (performers is None or performer in performers):
+                    if kind == "views" and "readings" in kinds:
+                        views[performer] = views_from_json(json.loads(record.data))
+                    elif kind in kinds and (performers is None or performer in performers):
                         event = self._decode(kind, record.data, sensors)
+                        if isinstance(event, RawFrame) and performer in views:
+                            event = event._replace(views=views.pop(performer))
                         if not times.get((performer, kind), -1e9) <= (time := getattr(event, "time", 0.0)) < 1e9:
                             raise ValueError("time goes backwards")
                         times[performer, kind] = time

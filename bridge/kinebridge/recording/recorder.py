@@ -16,6 +16,7 @@ from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.live.follower import RawFrame
 from kinebridge.recording import layout
 from kinebridge.recording.spool import Spool
+from kinebridge.sources.keypoint_files import views_as_json
 from kinebridge.tracking.pose import Pose
 
 _TIME = struct.Struct("<d")
@@ -86,6 +87,8 @@ class _OpenTake:
             self._write(performer, "calibration", f"version = {CALIBRATION_VERSION}\n{calibration.to_text()}".encode())
         if pose and pose.extras and self._is_new(performer, "extras", pose.extras):
             self._write(performer, "extras", json.dumps(pose.extras._asdict()).encode())
+        if frame.views:  # they belong to the readings that follow
+            self._write(performer, "views", json.dumps(views_as_json(frame.views)).encode())
         self._write(performer, "readings", _TIME.pack(frame.time) + frame.readings.astype("<f8").tobytes(), frame.names)
         if pose:
             self._write(performer, "pose", layout.pack_pose(pose))

@@ -38,14 +38,15 @@ def solved_offline(take: RecordedTake, performer: str, body: Body, setup: Setup,
     """Each stretch between calibrations on its own."""
     for calibration, frames in _stretches(take, performer, body, setup):
         aligner = Aligner(calibration)
-        times, rows, faces = zip(
-            *((frame.time, aligner.align(frame).copy(), extras) for _, frame, extras in frames), strict=True
+        times, rows, views, faces = zip(
+            *((frame.time, aligner.align(frame).copy(), aligner.views(frame), extras) for _, frame, extras in frames),
+            strict=True,
         )
         stretch, sensors = (
-            as_take(times, list(calibration.sites), np.array(rows)),
+            as_take(times, list(calibration.sites), np.array(rows), views),
             [each.sensor for each in calibration.worn],
         )
-        poses = track_offline(body, sensors, stretch, floor=calibration.floor, **options)
+        poses = track_offline(body, sensors, stretch, floor=calibration.floor, cameras=calibration.cameras, **options)
         yield from (replace(pose, extras=extras) for pose, extras in zip(poses, faces, strict=True))
 
 

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
-import zmq
 
 from kinebridge.devices import slimevr, zeromq
 from kinebridge.devices.device import POSITION, ROW
@@ -132,9 +131,7 @@ class _SlimeVr(_Device):
 
 class _Zmq(_Device):
     def _prepare(self, mountings: Floats) -> None:
-        self._socket = zmq.Context().socket(zmq.PUB)
-        self._socket.ipv6 = self._address.family == socket.AF_INET6
-        self._socket.connect(f"tcp://{self._address.target[0]}:{self._address.port}")
+        self._socket = zeromq.connected_publisher(self._address)
 
     def send(self, time: float, rows: Floats) -> None:
         frame: dict[str, object] = {"version": zeromq.VERSION, "time": time}
@@ -144,7 +141,7 @@ class _Zmq(_Device):
         self._socket.send_multipart([self._address.subject.encode(), json.dumps(frame).encode()])
 
     def close(self) -> None:
-        self._socket.context.destroy(200)
+        self._socket.context.destroy()
         super().close()
 
 

@@ -1,8 +1,8 @@
 """A picture of a solve: a strip of poses above plots of forces, contacts and knee torque."""
 
 from array import array
-from collections.abc import Sequence
-from typing import BinaryIO
+from collections.abc import Callable, Sequence
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from kinebridge_retarget.segments import SIDES
 _LOADED = 0.05  # body weights
 
 Moment = tuple[str, float]  # a caption and a time
+Overlay = Callable[[Any, Sequence[Pose]], None]  # draws what cameras saw of these poses on a Matplotlib figure
 
 
 def evenly(start: float, end: float, count: int = 9) -> list[Moment]:
@@ -24,8 +25,11 @@ def evenly(start: float, end: float, count: int = 9) -> list[Moment]:
 class ReportSink:
     """Writes the picture when closed. The strip shows the first pose at or after each moment."""
 
-    def __init__(self, file: BinaryIO, kind: str, body: Body, moments: Sequence[Moment]) -> None:
+    def __init__(
+        self, file: BinaryIO, kind: str, body: Body, moments: Sequence[Moment], overlay: Overlay | None = None
+    ) -> None:
         self._file, self._kind, self._body, self._moments = file, kind, body, moments
+        self._overlay = overlay
         self._strip: list[Pose] = []
         self._rows = array("d")
 
@@ -45,8 +49,12 @@ class ReportSink:
         forces = dict(zip(CONTACT_BODIES, columns[2:], strict=True))
         forces = {name: force for name, force in forces.items() if "foot" in name or force.max() > _LOADED * weight}
 
-        figure = Figure(figsize=(12, 8), layout="constrained")
-        strip, force_plot, contact_plot, knee_plot = figure.subplots(
+        figure = Figure(figsize=(12, 12 if self._overlay else 8), layout="constrained")
+        lower: Any = figure
+        if self._overlay:
+            upper, lower = np.ravel(figure.subfigures(2, height_ratios=[1, 2]))  # type: ignore[arg-type]
+            self._overlay(upper, self._strip)
+        strip, force_plot, contact_plot, knee_plot = lower.subplots(
             4, height_ratios=[3.2, 2, 0.35 + 0.2 * len(forces), 1.6]
         )
         for place, (pose, (caption, _)) in enumerate(zip(self._strip, self._moments, strict=False)):

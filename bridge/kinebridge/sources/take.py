@@ -1,12 +1,13 @@
 """A recorded performance: every sensor's readings over time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kinebridge.tracking.observations import Observations
+from kinebridge.tracking.observations import Observations, View
 from kinebridge_kernels.jit import Floats
 
 
@@ -23,6 +24,7 @@ class Take:
         "sensors"  # a laboratory's markers and IMUs are calibrated their own way
     )
     notes: tuple[str, ...] = ()  # what reading it had to assume
+    views: dict[str, NDArray[np.object_]] = field(default_factory=dict)  # (F,) by camera: a `View` or None
 
     @property
     def sensors(self) -> list[str]:
@@ -41,6 +43,7 @@ class Take:
             {name: track[row] for name, track in self.positions.items()},
             {name: track[row] for name, track in self.orientations.items()},
             {name: track[row] for name, track in self.accelerations.items()},
+            {name: track[row] for name, track in self.views.items() if track[row]},
         )
 
     def between(self, start: float, end: float) -> "Take":
@@ -53,4 +56,39 @@ class Take:
     def rows(self, rows: slice, sensors: list[str]) -> "Take":
         kinds = (self.positions, self.orientations, self.accelerations)
         p, q, a = ({name: kind[name][rows] for name in sensors if name in kind} for kind in kinds)
-        return replace(self, times=self.times[rows], positions=p, orientations=q, accelerations=a)
+        views = {name: track[rows] for name, track in self.views.items()}
+        return replace(self, times=self.times[rows], positions=p, orientations=q, accelerations=a, views=views)
+
+    def with_views(self, filmed: "Take") -> "Take":
+        """This take of sensors and one of cameras that began with it, on the rows of the faster."""
+        shots = filmed.times - filmed.times[0] + self.times[0]
+        ours, theirs = (np.median(np.diff(each)) if len(each) > 1 else np.inf for each in (self.times, shots))
+        fast, slow = (self.times, shots) if ours < 1.1 * theirs else (shots, self.times)
+        times = np.r_[fast, slow[slow > fast[-1] + min(ours, theirs) / 2]]
+        middles = (times[1:] + times[:-1]) / 2
+        own_rows = np.arange(len(self)) if fast is self.times else np.searchsorted(middles, self.times)
+
+        def spread(track: Floats) -> Floats:
+            spaced = np.full((len(times), track.shape[1]), np.nan)
+            spaced[own_rows] = track
+            return spaced
+
+        p, q, a = (
+            {n: spread(t) for n, t in kind.items()} for kind in (self.positions, self.orientations, self.accelerations)
+        )
+        rows = np.searchsorted(middles, shots)
+        ages = times[rows] - shots
+        views = {
+            name: listed_rows(
+                len(times), {r: View(v.people, age) for r, v, age in zip(rows, track, ages, strict=True) if v}
+            )
+            for name, track in filmed.views.items()
+        }
+        return Take(times, p, q, a, self.source, self.kind, self.notes + filmed.notes, views)
+
+
+def listed_rows(count: int, by_row: Mapping[int, Any]) -> NDArray[np.object_]:
+    rows = np.full(count, None, object)
+    for row, value in by_row.items():
+        rows[row] = value
+    return rows

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from kinebridge.sources.imu_exports import read_imu_folder, read_orientation_sto
+from kinebridge.sources.keypoint_files import holds_keypoints, read_keypoints
 from kinebridge.sources.marker_files import read_c3d, read_trc
 from kinebridge.sources.sensor_csv import read_sensor_csv
 from kinebridge.sources.table import LARGEST_FILE
@@ -12,6 +13,7 @@ from kinebridge.sources.take import Take
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.text import read_lines
 
+USUAL_FPS = 60.0
 _READ = "Takes are read from a sensor CSV, TRC, C3D, OpenSim orientations (.sto), or Xsens MT Manager or DOT exports"
 _BY_SUFFIX = {
     ".mat": "a MATLAB file",
@@ -28,9 +30,14 @@ _BY_CONTENT = {
 }
 
 
-def read_take(path: str | Path, performer: str | None = None) -> Take:
-    """Raises `InputError` for what cannot be tracked. `performer` chooses among the subjects of a marker file."""
+def read_take(path: str | Path, performer: str | None = None, fps: float = USUAL_FPS) -> Take:
+    """Raises `InputError` for what cannot be tracked.
+
+    `performer` chooses among the subjects of a marker file. `fps` is for keypoints, whose files hold no times.
+    """
     path = Path(path)
+    if path.is_dir() and holds_keypoints(path):
+        return read_keypoints(path, fps)
     if path.is_dir():
         return read_imu_folder(path)
     if path.suffix.lower() == ".c3d":

@@ -1,7 +1,8 @@
-"""The one reader of TOML files: typed values, with errors that name the file and the key."""
+"""The one reader of TOML files: typed values, with errors that name the file and the key. And their writer."""
 
+import json
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -46,6 +47,10 @@ class Section:
             raise self.error(key, "must be text in quotes")
         return value and value.strip()
 
+    def label(self, key: str) -> str:
+        """A name, which may be a number without quotes."""
+        return str(self._get(key, "")).strip()
+
     def texts(self, key: str) -> tuple[str, ...]:
         """A list, or one on its own."""
         value = self._get(key, [])
@@ -79,7 +84,12 @@ class Section:
             raise self.error(key, f"is {value:g}, outside {bounds[0]:g} to {bounds[1]:g} {unit}".rstrip())
         return None if value is None else float(value)
 
-    def array(self, key: str, shape: tuple[int, ...]) -> Floats | None:
+    def numbers(self, key: str) -> Floats:
+        """All that there are, however they are nested."""
+        found = self.array(key, None) if self._get(key) else None
+        return np.zeros(0) if found is None else found.ravel()
+
+    def array(self, key: str, shape: tuple[int, ...] | None) -> Floats | None:
         value = self._get(key)
         if value is None:
             return None
@@ -87,9 +97,9 @@ class Section:
             numbers = np.vectorize(lambda item: parse_number(str(item)), [float])(np.array(value, object))
         except (ValueError, RuntimeError):
             numbers = np.array(np.nan)
-        if numbers.shape != shape or not np.isfinite(numbers).all():
-            wanted = " lists of ".join(map(str, shape)) + " numbers in [brackets]" if shape else "a number"
-            raise self.error(key, f"must be {wanted}, not {excerpt(str(value))}")
+        if shape not in (None, numbers.shape) or not np.isfinite(numbers).all():
+            wanted = " lists of ".join(map(str, shape or ())) + " numbers in [brackets]" if shape != () else "a number"
+            raise self.error(key, f"must be {wanted.strip()}, not {excerpt(str(value))}")
         return numbers
 
     def _get(self, key: str, default: Any = None) -> Any:
@@ -102,13 +112,13 @@ class Section:
         return f"{self.name}.{key}".lstrip(".")
 
 
-def read_toml(path: Path, newest_version: int) -> Section:
-    """The top table of a file, without its `version`, which is 1 when absent."""
+def read_toml(path: Path, newest_version: int | None) -> Section:
+    """The top table of a file, without its `version`, which is 1 when absent. Other programs' files have none."""
     lines = (line.replace("\xa0", " ") + "\n" for _, line in read_lines(path, LARGEST_FILE))
     return parse_toml("".join(lines), path, newest_version)
 
 
-def parse_toml(text: str, path: Path, newest_version: int) -> Section:
+def parse_toml(text: str, path: Path, newest_version: int | None) -> Section:
     try:
         top = Section(path, "", tomllib.loads(text))
     except ValueError as error:
@@ -116,6 +126,18 @@ def parse_toml(text: str, path: Path, newest_version: int) -> Section:
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from error
     except RecursionError as error:
         raise InputError(f"{path}: nested too deeply") from error
-    if (version := top.number("version", (1, np.inf), "") or 1) > newest_version:
+    if newest_version and (version := top.number("version", (1, np.inf), "") or 1) > newest_version:
         raise top.error("version", f"is {version:g}, and this Kinebridge reads up to {newest_version}. Upgrade it")
     return Section(path, "", {key: value for key, value in top.entries.items() if key.casefold() != "version"})
+
+
+def quoted(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def toml_table(name: str, entries: Mapping[str, Any]) -> str:
+    """JSON's numbers, texts and lists are TOML's too, and keep every digit."""
+    values = {key: quoted(np.asarray(value).tolist()) for key, value in entries.items() if value is not None}
+    return f"\n[{name}]\n" + "".join(
+        f"{key if key.isascii() and key.isidentifier() else quoted(key)} = {value}\n" for key, value in values.items()
+    )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,6 +57,13 @@ class Sensor:
         return body.shapes.ends[self.segment_index].mean(axis=0) + size * _FROM_MIDDLE.get(part, (0, 0, 0))
 
 
+class View(NamedTuple):
+    """What a detector found in one camera's picture."""
+
+    people: Floats  # (people, points, 3) column, row and confidence, in the order of the layout
+    age: float = 0.0  # s from the picture's taking to the time of the observations
+
+
 @dataclass(frozen=True, slots=True)
 class Observations:
     """Readings by sensor name. Leave out a sensor that has none; NaN and all-zero readings are skipped."""
@@ -64,6 +72,7 @@ class Observations:
     positions: Mapping[str, ArrayLike] = field(default_factory=dict)  # x y z, m
     orientations: Mapping[str, ArrayLike] = field(default_factory=dict)  # w x y z, sensor to world
     accelerations: Mapping[str, ArrayLike] = field(default_factory=dict)  # m/s² in the sensor's frame, +9.81 up at rest
+    views: Mapping[str, View] = field(default_factory=dict)  # by camera. Leave out one that has no new picture
 
 
 def canonical_name(name: str) -> str:

@@ -14,14 +14,15 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit
 
 from kinebridge.body.body import Body
+from kinebridge.cameras.keypoints import PREFIX
 from kinebridge.priors.blended import BlendedPrior
 from kinebridge.priors.choice import DEFAULT_PRIOR, open_prior
 from kinebridge.priors.encoding import FOOT_POINTS
 from kinebridge.priors.library import shipped_library
 from kinebridge.priors.perturbed import PerturbedPrior
 from kinebridge.priors.prior import Estimate, Evidence
-from kinebridge.sources.take import Take
-from kinebridge.tracking.observations import Observations, Sensor
+from kinebridge.sources.take import Take, listed_rows
+from kinebridge.tracking.observations import Observations, Sensor, View
 from kinebridge.tracking.pose import Pose
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_kernels.hints import Hints
@@ -74,11 +75,12 @@ def track_offline(
     )
 
     step = float(np.median(steps)) if len(steps := np.diff(np.unique(take.times))) else 1.0
-    positions, orientations = _merged(forward, backward, bool(take.positions), step)
+    positions, orientations = _merged(forward, backward, bool(take.positions or take.views), step)
     positions, orientations = (
         _smoothed(each, max(smoothing, _LEAST_SMOOTHING) / step) for each in (positions, quat.continuous(orientations))
     )
     playback = _Playback(take.times, positions, orientations := quat.unit(orientations), step)
+    options.pop("cameras", None)  # their keypoints are now read like any other sensor
     tracker = _SmoothTracker(body, sensors, playback, **options)
     poses = (
         tracker.step(seen) for playback.row, seen in enumerate(_as_read(take, body, sensors, positions, orientations))
@@ -125,7 +127,13 @@ def _reversed(take: Take, sensors: Sequence[Sensor], headings: Floats) -> Take:
         {name: track[::-1] for name, track in kind.items()}
         for kind in (take.positions, orientations, take.accelerations)
     )
-    return Take(-take.times[::-1], *tracks)  # type: ignore[arg-type]
+    views = {
+        name: listed_rows(
+            len(take), {row: View(view.people, -view.age) for row, view in enumerate(track[::-1]) if view}
+        )
+        for name, track in take.views.items()
+    }
+    return Take(-take.times[::-1], *tracks, views=views)  # type: ignore[arg-type, misc]
 
 
 def _merged(forward: _Motion, backward: _Motion, is_placed: bool, step: float) -> tuple[Floats, Floats]:
@@ -158,7 +166,7 @@ def _as_read(take: Take, body: Body, sensors: Sequence[Sensor], positions: Float
     exact = Take(take.times, {}, {})
     for sensor in sensors:
         turns = orientations[:, sensor.segment_index]
-        if sensor.name in take.positions:
+        if sensor.name in take.positions or sensor.name.startswith(PREFIX):
             exact.positions[sensor.name] = positions[:, sensor.segment_index] + quat.rotate(
                 turns, sensor.offset_on(body)
             )

@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kinebridge.body.body import Body
+from kinebridge.cameras.rig import CameraRig
 from kinebridge.priors.choice import DEFAULT_PRIOR, open_prior
 from kinebridge.priors.prior import Prior
 from kinebridge.tracking import settling
-from kinebridge.tracking.observations import Observations, Sensor
+from kinebridge.tracking.observations import Observations, Sensor, View
 from kinebridge.tracking.pose import Pose
+from kinebridge.tracking.sight import Sight
 from kinebridge.tracking.solver import Solver
 from kinebridge.tracking.workspace import Settings
 from kinebridge_kernels.jit import Floats, prepare
@@ -29,9 +31,10 @@ _PATIENCE = 0.4  # s of such misses before a fresh start is tried
 class Tracker:
     """Tracks one performer. It is causal and repeatable: the same observations give the same poses.
 
-    `prior` is "learned", "clusters", "reference", the path of a fitted prior, or any `Prior`. `floor` is the floor's
-    height in metres. It holds up legs that have no position sensor; contacts are found without it. `smoothing` is the
-    lag in seconds that is accepted for a smoother motion, and `prediction` how far ahead each pose is carried.
+    `prior` is "learned", "clusters", "pca", "reference", the path of a fitted prior, or any `Prior`. `floor` is the
+    floor's height in metres. It holds up legs that have no position sensor; contacts are found without it. `smoothing`
+    is the lag in seconds that is accepted for a smoother motion, and `prediction` how far ahead each pose is carried.
+    With `cameras`, the last sensors are their keypoints.
     """
 
     _AVERAGING = 1.0
@@ -49,6 +52,7 @@ class Tracker:
         prediction: float = 0.0,
         obstacles: Sequence[Obstacle] = (),
         avoid_body: bool = True,
+        cameras: CameraRig | None = None,
     ) -> None:
         for name, seconds, longest in (
             ("smoothing", smoothing, LONGEST_SMOOTHING),
@@ -74,6 +78,7 @@ class Tracker:
             filters.fresh,
         )
         self._screen = prepare(screen_readings, *self._readings)
+        self._sight = Sight(cameras, self.sensors, self._solver) if cameras else None
         self._time = -math.inf  # of the last step that moved the body
         self._velocity_is_known = False
         self._lost_for = self._worst_miss = 0.0
@@ -91,17 +96,26 @@ class Tracker:
         self._load(observations.accelerations, self._readings[2])
         usable = self._screen(*self._readings)
         self.skipped += len(observations.positions) + len(observations.orientations) - usable
-        return self._step(float(observations.time), usable)
+        return self._step(float(observations.time), usable, observations.views)
 
-    def step_arrays(self, time: float, positions: Floats, orientations: Floats, accelerations: Floats) -> Pose:
+    def step_arrays(
+        self,
+        time: float,
+        positions: Floats,
+        orientations: Floats,
+        accelerations: Floats,
+        views: Mapping[str, View] = {},
+    ) -> Pose:
         """The same with a row for each sensor, and NaN where it has no reading. Nothing is counted as skipped."""
         self._readings[0][:], self._readings[1][:], self._readings[2][:] = positions, orientations, accelerations
-        return self._step(float(time), self._screen(*self._readings))
+        return self._step(float(time), self._screen(*self._readings), views)
 
-    def _step(self, time: float, usable: int) -> Pose:
+    def _step(self, time: float, usable: int, views: Mapping[str, View]) -> Pose:
         solver, h = self._solver, time - self._time
         if not (h >= 0 and math.isfinite(time)):
             raise InputError(f"time goes backwards or is not a number: {time} after {self._time}")
+        if self._sight and h >= _SHORTEST_STEP and self._sight.look(views, h if h <= _LONGEST_STEP else math.inf):
+            usable = self._screen(*self._readings)
         can_coast = self._velocity_is_known and h <= _LONGEST_STEP
         if h >= _SHORTEST_STEP and (usable or can_coast):
             self._time = solver.evidence.time = time

@@ -1,0 +1,179 @@
+"""What a camera calibration leaves unsaid: its unit, which way is up, and how well each camera's detections agree."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kinebridge.cameras.camera import Camera
+from kinebridge.cameras.keypoints import Layout, layout_of
+from kinebridge.cameras.rig import CameraRig, Triangulation, triangulate
+from kinebridge.sources.take import Take, listed_rows
+from kinebridge.tracking.observations import View
+from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.views import FAINTEST
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.errors import InputError
+
+_UNITS = {"metres": 1.0, "millimetres": 1e-3, "centimetres": 1e-2}
+_SAMPLED = 400  # frames
+_CHAIN = "shoulder", "hip", "knee", "ankle"
+_CHAIN_LENGTH = 0.775  # statures
+_STATURES = 0.9, 2.4  # m
+_FIRST_NOISE, _LEAST_NOISE, _MOST_NOISE = 0.008, 0.0005, 0.02  # rad
+_ANKLE = 0.075  # m over the floor
+_LEVEL = 0.25  # m from zero, within which the lowest keypoint shows that the calibration has its floor there
+_UPRIGHT = np.cos(np.radians(50))
+_Z_UP = quat.from_matrix(np.array([[0.0, 1, 0], [0, 0, 1], [1, 0, 0]]))  # as Pose2Sim turns its own results
+
+
+def named_after_cameras(
+    take: Take, matched: Mapping[str, Camera], source: str, notes: list[str]
+) -> tuple[Take, CameraRig]:
+    """The take with each view under its camera's name and in pixels, and the cameras that see anybody."""
+    views, everyone = {}, []
+    for label, camera in matched.items():
+        shown = [view.people for view in take.views[label] if view and len(view.people)]
+        if not (sure := [each[each[..., 2] >= FAINTEST] for each in shown[:: len(shown) // _SAMPLED + 1]]):
+            notes.append(f"{label} sees nobody, so it was left out")
+            continue
+        everyone += shown[:: len(shown) // _SAMPLED + 1]
+        views[camera.name] = _in_pixels(take.views[label], np.concatenate(sure)[:, :2], camera, label, source, notes)
+    if len(views) < 2:
+        raise InputError(
+            f"{take.source}: keypoints need two cameras that see the performer. It has {', '.join(views) or 'none'}"
+        )
+    rig = CameraRig(
+        tuple(each for each in matched.values() if each.name in views), layout_of(np.concatenate(everyone)).name
+    )
+    return replace(take, views=views), rig
+
+
+def _in_pixels(
+    rows: np.ndarray, points: Floats, camera: Camera, label: str, source: str, notes: list[str]
+) -> np.ndarray:
+    reach = np.percentile(points, 75, axis=0) if len(points) else np.divide(camera.size, 2)
+    if (reach > 1.1 * np.array(camera.size)).any():
+        raise InputError(
+            f"{source}: the pictures of {camera.name} are {camera.size[0]:g} by {camera.size[1]:g} pixels, but many of"
+            f" the keypoints of {label} lie beyond {reach[0]:.0f}, {reach[1]:.0f}. Detect at the calibrated size"
+        )
+    if reach.max() > 2:
+        return rows
+    notes.append(f"The keypoints of {label} are fractions of the picture, and were scaled to pixels")
+    scaled = {row: View(view.people * [*camera.size, 1], view.age) for row, view in enumerate(rows) if view}
+    return listed_rows(len(rows), scaled)
+
+
+def survey(
+    rig: CameraRig, take: Take, height: float | None, source: str, notes: list[str]
+) -> tuple[CameraRig, Floats, Triangulation]:
+    """The rig in metres, with Y up and each camera's noise; and the rows of the take that were triangulated."""
+    peopled = [row for row in range(len(take)) if sum(len(view.people) > 0 for view in take[row].views.values()) > 1]
+    rows = np.array(peopled[:: len(peopled) // _SAMPLED + 1], int)
+    frames = [(float(take.times[row]), take[row].views) for row in rows]
+    rig = replace(rig, cameras=tuple(replace(each, noise=_FIRST_NOISE * each.matrix[0, 0]) for each in rig.cameras))
+    rig = rig.moved(scale=_unit(rig, frames[:: len(frames) // 30 + 1], height, source, notes))
+    rig = _with_noise(rig, frames, source, notes)
+    frames = [
+        (time, {each.name: seen[each.name] for each in rig.cameras if each.name in seen}) for time, seen in frames
+    ]
+    rig = rig.moved(**_levelling(rig.keypoints, triangulate(rig, frames).points, notes))
+    return rig, rows, triangulate(rig, frames)
+
+
+_Frames = Sequence[tuple[float, Mapping[str, View]]]
+
+
+def _median(values: Floats, fallback: float = np.nan) -> float:
+    return float(np.median(known)) if len(known := values[np.isfinite(values)]) else fallback
+
+
+def stature_of(layout: Layout, points: Floats) -> float:
+    """NaN without a trunk. Legs that are never seen are taken to be of the usual length."""
+    chain = points[:, [layout.pair(part) for part in _CHAIN]]
+    lengths = [_median(np.linalg.norm(each, axis=-1)) for each in np.diff(chain, axis=1).swapaxes(0, 1)]
+    return sum(np.nan_to_num(lengths, nan=0.85 * lengths[0])) / _CHAIN_LENGTH
+
+
+def _unit(rig: CameraRig, frames: _Frames, height: float | None, source: str, notes: list[str]) -> float:
+    """The one that makes the performer as tall as people are. With too small a unit everything agrees, so that
+    measures them in any."""
+    stature = np.nan
+    for name, unit in _UNITS.items():
+        measured = stature_of(rig.keypoints, triangulate(rig.moved(scale=unit), frames).points)
+        if _STATURES[0] < measured < _STATURES[1]:
+            notes += [f"{source} was taken to be in {name}"] * (unit != 1)
+            return unit
+        stature = measured / unit if np.isnan(stature) else stature
+    if np.isnan(stature):
+        raise InputError(
+            f"{source}: no two cameras agree on where anybody is. Check that this calibration is of these cameras,"
+            " that each folder or video is named after the right one, and that they are synchronised"
+        )
+    if not height:
+        raise InputError(
+            f"{source}: its unit makes the performer {stature:.3g} tall, which is not metres, centimetres or"
+            " millimetres. Give --height to scale it"
+        )
+    notes.append(f"{source} is in no usual unit, so it was scaled to the performer's height")
+    return height / stature
+
+
+def _with_noise(rig: CameraRig, frames: _Frames, source: str, notes: list[str]) -> CameraRig:
+    """A camera that shows people, but hardly ever where the others do, is left out."""
+    found, kept = triangulate(rig, frames), []
+    support = np.isfinite(found.misses).sum(axis=1, keepdims=True)
+    misses = found.misses / np.sqrt(np.maximum(1 - 1.5 / np.maximum(support, 2), 0.1))  # the fit takes 3 of 2 C numbers
+    for camera, own in zip(rig.cameras, misses.swapaxes(0, 1), strict=True):
+        focal, peopled = (
+            camera.matrix[0, 0],
+            sum(len(seen[camera.name].people) > 0 for _, seen in frames if camera.name in seen),
+        )
+        noise = _median(own, np.inf) / 1.18 if np.isfinite(own).any(axis=1).sum() > 0.1 * peopled else np.inf
+        if noise < _MOST_NOISE * focal:
+            kept.append(replace(camera, noise=max(noise, _LEAST_NOISE * focal)))
+        else:
+            notes.append(
+                f"{camera.name} does not show the performer where the other cameras do, so it was left out."
+                " Check its calibration, its unit and its timing"
+            )
+    if len(kept) < 2:
+        raise InputError(
+            f"{source}: no two of {', '.join(each.name for each in rig.cameras)} agree on where the performer is"
+        )
+    return replace(rig, cameras=tuple(kept))
+
+
+def _levelling(layout: Layout, points: Floats, notes: list[str]) -> dict[str, Floats]:
+    """An axis is up if the performer mostly stands along it, at zero. Else the performer shows up and the floor."""
+    spines = np.diff(points[:, [layout.pair("ankle"), layout.pair("shoulder")]].mean(axis=2), axis=1)[:, 0]
+    if not np.isfinite(spines).any():
+        spines = np.diff(points[:, [layout.pair("hip"), layout.pair("shoulder")]].mean(axis=2), axis=1)[:, 0]
+    spines = quat.unit(spines[np.isfinite(spines[:, 0])])
+    up = quat.unit(np.median(spines, axis=0)) if len(spines) else quat.UP
+    seen = points[np.isfinite(points[:, layout.pair("ankle"), 0]).any(axis=1)]
+    for axis in sorted(np.r_[np.eye(3), -np.eye(3)], key=lambda each: -each @ up):
+        lowest = _median(np.nanmin(seen @ axis, axis=1), 0.0)
+        deepest = np.nanmin(seen @ axis, axis=1).min(initial=0.0)
+        if abs(lowest) < _LEVEL and (axis @ up > _UPRIGHT or (deepest > -_LEVEL and axis.sum() > 0 and not axis[0])):
+            return {"turn": _Z_UP if axis[2] > 0 else quat.between(axis, quat.UP)}
+    notes.append("The cameras' calibration has no floor at zero, so up and the floor were found from the performer")
+    return _from_the_performer(layout, seen, up)
+
+
+def _from_the_performer(layout: Layout, points: Floats, up: Floats) -> dict[str, Floats]:
+    """The floor is the plane under the lower ankle. Where the steps do not span it, the body's lean stands in."""
+    turn, ankles = quat.between(up, quat.UP), points[:, layout.pair("ankle")]
+    ankles = quat.rotate(turn, np.where(np.isnan(ankles), ankles[:, ::-1], ankles))
+    lower = ankles[np.arange(len(ankles)), ankles[..., 1].argmin(axis=1)]
+    middle, plane = np.median(lower, axis=0), np.zeros(3)
+    terms, heights = np.c_[(lower - middle)[:, ::2], np.ones(len(lower))], (lower - middle)[:, 1]
+    for spread in np.geomspace(0.2, 0.02, 6):
+        weighted = terms.T / (1 + ((heights - terms @ plane) / spread) ** 2) / len(terms)
+        plane = np.linalg.solve(weighted @ terms + np.diag([0.02, 0.02, 1e-9]), weighted @ heights)
+    tilt = quat.between(np.array([-plane[0], 1, -plane[1]]), quat.UP)
+    return {
+        "turn": quat.multiply(tilt, turn),
+        "shift": _ANKLE * quat.UP - quat.rotate(tilt, middle + plane[2] * quat.UP),
+    }

@@ -1,0 +1,81 @@
+"""Live calibration with cameras. Worn sensors are calibrated as ever, and then the cameras are brought in."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from kinebridge.calibration.alignment import align
+from kinebridge.calibration.guide import TRACKING, Glance, Guide, Ritual, is_full
+from kinebridge.calibration.keypoints import sight_performer
+from kinebridge.calibration.placement import Placement
+from kinebridge.calibration.setup import Setup
+from kinebridge.calibration.stored import LiveCalibration, Worn
+from kinebridge.sources.take import Take
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.errors import InputError
+
+_RETRY = 0.5  # s
+_REQUEST = "Stand where two cameras see all of you"
+
+
+class FilmedGuide(Guide):
+    """Its `calibration` is that of the worn sensors alone, which is what lasts from one day to the next."""
+
+    def __init__(
+        self, setup: Setup, ritual: Ritual, stored: LiveCalibration | None, assigned: Mapping[str, str]
+    ) -> None:
+        super().__init__(setup, ritual, stored, assigned)
+        self._is_stale, self._next_try, self._cameras = True, -np.inf, set[str]()
+        self._why = _REQUEST
+
+    def consider(self, glance: Glance) -> LiveCalibration | None:
+        worn = super().consider(glance) if glance.traits else None
+        asked = not glance.traits and any(command.action == "calibrate" for command in glance.commands)
+        if worn or asked or glance.recent.views.keys() - self._cameras:
+            self._is_stale, self._cameras = True, self._cameras | glance.recent.views.keys()
+        if not self._is_stale or glance.expecting_more or (glance.traits and not self.calibration):
+            return worn
+        if glance.now >= self._next_try and is_full(glance.recent) and len(glance.recent.views) > 1:
+            self._next_try, notes = glance.now + _RETRY, list[str]()
+            try:
+                made = with_cameras(self.calibration, glance.recent, self._setup, notes)
+            except InputError as error:
+                self._why = f"{_REQUEST}: {error}"
+            else:
+                self.notes += [f"Calibrated with {len(made.cameras.cameras) if made.cameras else 0} cameras", *notes]
+                self._is_stale, self.prompt = False, self._request() if self._first else TRACKING
+                return made
+        self.prompt = self._why
+        return worn
+
+
+def with_cameras(worn: LiveCalibration | None, recent: Take, setup: Setup, notes: list[str]) -> LiveCalibration:
+    """Sensors that have positions keep their world. Otherwise the cameras do."""
+    sighted, others = sight_performer(replace(recent, source="the stream"), setup, notes), worn.worn if worn else ()
+    if others:
+        placements = [
+            Placement(each.name, each.segment_index, each.offset_on(sighted.body), np.asarray(each.rotation, float))
+            for each in (w.sensor for w in others)
+        ]
+        alignment = align(_in_their_world(recent, others), sighted.body, placements, sighted.seen)
+        if any(each.shift is not None for each in others):
+            sighted = sighted.into_sensors_world(alignment)
+        else:
+            others = tuple(replace(each, heading=each.heading + alignment.heading) for each in others)
+    rig = replace(
+        sighted.rig, cameras=tuple(replace(each, name=sighted.labels[each.name]) for each in sighted.rig.cameras)
+    )
+    keypoints = tuple(Worn(each, "cameras", 0.0, np.zeros(3)) for each in sighted.keypoints)
+    return LiveCalibration(sighted.body, sighted.floor, others + keypoints, cameras=rig)
+
+
+def _in_their_world(take: Take, worn: tuple[Worn, ...]) -> Take:
+    moved = Take(take.times, {}, {})
+    for each in worn:
+        name, turn = each.sensor.name, quat.about_up(each.heading)
+        if name in take.positions and each.shift is not None:
+            moved.positions[name] = quat.rotate(turn, take.positions[name]) + each.shift
+        if name in take.orientations:
+            moved.orientations[name] = quat.multiply(turn, take.orientations[name])
+    return moved

@@ -1,0 +1,85 @@
+"""Calibration for keypoints from cameras, alone or with worn sensors. It needs no T-pose."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kinebridge.body.body import Body
+from kinebridge.calibration.alignment import Alignment, Seen
+from kinebridge.calibration.bundle import adjust
+from kinebridge.calibration.camera_world import named_after_cameras, survey
+from kinebridge.calibration.markers import fitted_body, floor_under
+from kinebridge.calibration.setup import Setup
+from kinebridge.calibration.size import body_for
+from kinebridge.cameras.keypoints import Layout
+from kinebridge.cameras.rig import CameraRig
+from kinebridge.sources.camera_toml import match_cameras, read_cameras
+from kinebridge.sources.take import Take
+from kinebridge.tracking.observations import Sensor
+from kinebridge_kernels.jit import Flags, Floats
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.segments import SEGMENTS
+
+_FRAMES = 60
+_FEWEST_POINTS = 8
+_LEAST_NOISE = 0.005  # m
+_FLAT = 0.02  # m above its lowest, within which an ankle shows a flat foot
+
+
+class Sighted(NamedTuple):
+    """What the cameras alone tell."""
+
+    body: Body
+    keypoints: tuple[Sensor, ...]
+    floor: float
+    rig: CameraRig
+    take: Take  # with its views under the cameras' names
+    labels: dict[str, str]  # what the folder or stream of each camera was called
+    seen: Seen
+
+    def into_sensors_world(self, alignment: Alignment) -> "Sighted":
+        turn = quat.about_up(-alignment.heading)
+        shift = -quat.rotate(turn, alignment.shift)
+        return self._replace(rig=self.rig.moved(turn=turn, shift=shift), floor=self.floor + shift[1])
+
+
+def sight_performer(take: Take, setup: Setup, notes: list[str]) -> Sighted:
+    if not setup.cameras:
+        raise InputError(f"{take.source}: keypoints need the cameras' calibration. Give --cameras Calib.toml")
+    source = str(setup.cameras)
+    matched = match_cameras(list(take.views), read_cameras(setup.cameras), source)
+    take, rig = named_after_cameras(take, matched, source, notes)
+    rig, rows, found = survey(rig, take, setup.height, source, notes)
+    take = replace(take, views={camera.name: take.views[camera.name] for camera in rig.cameras})
+
+    counts = np.isfinite(found.points[..., 0]).sum(axis=1)
+    good = np.flatnonzero(counts >= max(0.8 * np.percentile(counts, 90), _FEWEST_POINTS))
+    if not len(good):
+        raise InputError(f"{take.source}: two cameras never agree on {_FEWEST_POINTS} keypoints of one person")
+    good = good[:: len(good) // _FRAMES + 1]
+    body, layout, points = body_for(setup), rig.keypoints, found.points[good]
+    freedom = (0.0, 0.0) if setup.skeleton else (0.01 if setup.height else 0.15, 1.0)
+    fit = adjust(body, layout.landmarks, points, _flat_feet(layout, points), freedom)
+    body = fitted_body(body, fit, setup, notes)
+    keypoints = _keypoint_sensors(rig, fit.offsets, fit.misses)
+    labels, seen = (
+        {camera.name: label for label, camera in matched.items()},
+        Seen(rows[good], fit.positions, fit.orientations),
+    )
+    return Sighted(body, keypoints, floor_under(body, fit), rig, take, labels, seen)
+
+
+def _flat_feet(layout: Layout, points: Floats) -> Flags:
+    ankles = np.nan_to_num(points[:, layout.pair("ankle"), 1], nan=1e9)
+    return ankles < min(np.percentile(ankles.min(axis=1), 30) + _FLAT, 0.2)
+
+
+def _keypoint_sensors(rig: CameraRig, offsets: Floats, misses: Floats) -> tuple[Sensor, ...]:
+    """Each is as stiff as the body could follow it."""
+    noises = (max(np.median(own), _LEAST_NOISE) if len(own := each[np.isfinite(each)]) else 0.03 for each in misses.T)
+    parts = zip(rig.sensor_names, rig.keypoints.landmarks, offsets, noises, strict=True)
+    return tuple(
+        Sensor(name, SEGMENTS[at.segment], offset, position_noise=float(noise)) for name, at, offset, noise in parts
+    )

@@ -1,0 +1,124 @@
+import json
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import zmq
+
+import multiview
+from filming import Shoot
+from kinebridge import Setup, View, calibrate
+from kinebridge.cli.inputs import Inputs
+from kinebridge.detection.regions import TILE, Spotter
+from kinebridge.live.plan import Plan, Role
+from kinebridge.recording.reader import RecordedTake
+from kinebridge.recording.replay import solved_again
+from kinebridge.sources.keypoint_files import views_as_json
+from running import Running, eventually
+from spots import SpotDetector, picture_of
+from staging import Rehearsal, misses, url
+from support import needs, part, run, track
+
+
+@pytest.mark.parametrize("several", [False, True])
+def test_regions_are_cropped_packed_and_resolved(walk, tmp_path, several):
+    needs("cv2")
+    shoot, detector = Shoot(part(walk, 0, 0.1), tmp_path, 3, "COCO-17", noise=0, outliers=0), SpotDetector(several)
+    spotter, seen = Spotter(detector), shoot.take[0].views
+    for _ in range(2):
+        found = spotter.spot({name: picture_of(view.people[0]) for name, view in seen.items()})
+    assert detector.shapes[-1] == (2 * TILE, 2 * TILE) if several else max(detector.shapes[-1]) == TILE
+    assert len(detector.shapes) == (2 if several else 6)
+    for name, view in seen.items():  # closer than the whole picture's pixels allow, which are four times as large
+        assert np.abs(found[name] - view.people)[0, 5:, :2].mean() < 1
+
+
+def test_real_videos(shared):
+    needs("mediapipe")
+    found = calibrate(Inputs([multiview.VIDEOS]).read(multiview.CALIBRATION), Setup(cameras=multiview.CALIBRATION))
+    scores = multiview.compare(
+        track(found.body, found.sensors, found.take, floor=found.floor, cameras=found.cameras).positions
+    )
+    assert found.cameras.layout == "MediaPipe-33" and len(found.cameras.cameras) == 4
+    assert scores["filtered_cm"] < 4.5 and scores["jitter"] < 20 and scores["slide_cm_s"] < 6
+
+
+@pytest.fixture
+def videos(walk, tmp_path):
+    """Six seconds of a T-pose as bright spots, in two small cameras."""
+    cv2, shoot = needs("cv2"), Shoot(part(walk, 0, 0.1), tmp_path, 2, "COCO-17", noise=0, outliers=0)
+    shoot.describe(replace(each, size=(960, 540), matrix=each.matrix / [[2], [2], [1]]) for each in shoot.cameras)
+    for name, view in shoot.take[0].views.items():
+        writer = cv2.VideoWriter(str(tmp_path / f"{name}.avi"), cv2.VideoWriter_fourcc(*"FFV1"), 10, (960, 540))
+        for picture in [picture_of(view.people[0] / 2, (960, 540))] * 60:
+            writer.write(picture[..., ::-1])
+        writer.release()
+    return tmp_path
+
+
+def test_faults_of_videos_and_detectors_reach_the_user(videos):
+    assert (
+        "--detector nothing.task: give"
+        in run("solve", ".", "--cameras", "Calib.toml", "--detector", "nothing.task", cwd=videos).stderr
+    )
+    (videos / "cam2.avi").write_text("no video")
+    assert "cam2.avi: not a video" in run("detect", ".", "-o", "pose", cwd=videos).stderr
+
+
+def test_live_cameras_are_detected_in_another_process(videos, monkeypatch):
+    monkeypatch.setenv(
+        "PYTHONPATH", os.pathsep.join([str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")])
+    )
+    source = "camera://?cam1=cam1.avi&cam2=cam2.avi&detector=spots:SpotDetector"
+    with Running("live", "--from", source, "--cameras", "Calib.toml", cwd=videos) as live:
+        assert 1.6 < float(live.says(r"height was measured to be ([\d.]+) m")[1]) < 1.9
+        live.says(r"cam2: \d+ Hz, \d+ ms late, sees 1")
+
+
+def sender(live, address):
+    socket = zmq.Context.instance().socket(zmq.XPUB)
+    socket.linger = 0
+    socket.connect(address.replace("zmq", "tcp"))
+    assert eventually(lambda: live.stage.turn(0) or socket.poll(10))
+    return socket
+
+
+def camera_sender(live, socket, take, every=1, late=0):
+    """Waits for each message to arrive, as the stage's clock is the test's."""
+    calls = iter(range(10**6))
+
+    def send(row):
+        if next(calls) % every == 0:
+            views = {name: View(view.people, late / 60) for name, view in take[max(row - late, 0)].views.items()}
+            socket.send(json.dumps({"time": live.time, "views": views_as_json(views)}).encode())
+            next(iter(live.stage.sources.values())).sockets[0].poll(1000)
+
+    return send
+
+
+def test_live_keypoints_calibrate_themselves_and_replay_exactly(walk, tmp_path):
+    shoot, address = Shoot(walk, tmp_path), url("zmq")
+    plan = Plan((Role(setup=shoot.setup, sources=(address,)),), record=tmp_path / "take.mcap")
+    with Rehearsal(plan=plan) as live, sender(live, address) as socket:
+        send = camera_sender(live, socket, shoot.take)
+        poses = [pose for pose in live.play(range(len(walk.times)), send) if pose]
+        socket.send(b'{"views": {"cam1": {"people": [[1, 2]]}}}')
+        live.hold(0.1, send, row=len(walk.times) - 1)
+        assert "Calibrated with 4 cameras" in live.said and live.prompt == "Tracking"
+        assert live.status["sources"][0]["bad"] == 1 and live.status["performers"][0]["cameras"][3]["people"] == 1
+    assert len(poses) > 200 and misses(poses[-150:], walk, slice(-150, None)) < 0.03
+    take = RecordedTake(tmp_path / "take.mcap")
+    again = solved_again(take, "Performer", take.tracks["Performer"].main.body, Setup())
+    assert all(np.array_equal(a.rotations, b.rotations) for a, b in zip(poses, again, strict=False))
+
+
+def test_late_detections_do_not_hold_up_the_imus(walk, tmp_path):
+    shoot, address, imus = Shoot(walk, tmp_path), url("zmq"), url("osc")
+    with Rehearsal(address, imus, role={"setup": shoot.setup}) as live, sender(live, address) as socket:
+        senders = camera_sender(live, socket, shoot.take, every=4, late=6), live.hardware(walk, "imu6", imus)
+        live.hold(4, *senders)
+        poses = live.play(range(len(walk.times)), *senders)
+        assert "Calibrated with 4 cameras" in live.said
+    assert all(poses) and misses(poses, walk) < 0.06

@@ -1,0 +1,52 @@
+"""Virtual cameras around a performance, as a take in memory or as files."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kinebridge import Setup, View, calibrate
+from kinebridge.cameras.keypoints import LAYOUTS
+from kinebridge.simulation.virtual_cameras import cameras_around, film
+from kinebridge.sources.camera_toml import cameras_text
+from kinebridge.sources.keypoint_files import write_frame
+from support import track
+
+
+class Shoot:
+    def __init__(self, performance, folder, count=4, layout="BODY_25", **faults):
+        self.folder, self.layout, self.cameras = folder, LAYOUTS[layout], cameras_around(performance, count)
+        self.take = film(performance, self.cameras, self.layout, **faults)
+        self.setup = Setup(height=performance.body.height, cameras=folder / "Calib.toml")
+        self.describe(self.cameras)
+
+    def describe(self, cameras):
+        self.setup.cameras.write_text(cameras_text(cameras))
+
+    def alter(self, change, *names):
+        """`change(people, row)` gives the people, or None for no picture."""
+        for name in names or self.take.views:
+            for row, view in enumerate(self.take.views[name]):
+                people = change(view.people.copy(), row)
+                self.take.views[name][row] = None if people is None else View(people)
+
+    def mirrored(self, people, limb):
+        used, mirrors, chosen = self.layout.used, self.layout.mirrors, self.layout.limbs == limb
+        people[:, used[chosen]] = people[:, used[mirrors[chosen]]]
+        return people
+
+    def add_people(self, other, *names):
+        for name in names:
+            self.alter(lambda people, row, name=name: np.concatenate([other.views[name][row].people, people]), name)
+
+    def solve(self, worn=None, **setup):
+        self.found = found = calibrate(worn.with_views(self.take) if worn else self.take, replace(self.setup, **setup))
+        self.notes = "\n".join(found.notes)
+        return track(found.body, found.sensors, found.take, floor=found.floor, cameras=found.cameras)
+
+    def write(self):
+        for name, views in self.take.views.items():
+            (folder := self.folder / "pose" / f"{name}_json").mkdir(parents=True)
+            for row, view in enumerate(views):
+                with (folder / f"{name}_{row}_keypoints.json").open("w") as file:
+                    write_frame(file, view.people)
+        return self.folder / "pose"
