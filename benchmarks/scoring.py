@@ -33,7 +33,7 @@ def score_poses(truth, body, poses):
     scorer = yardstick("score")
     with tempfile.TemporaryDirectory() as name:
         with (path := Path(name) / "out.bvh").open("w") as file:
-            sink = MotionSink(file, path, body.humanoid)
+            sink = MotionSink(file, path, body)
             for pose in poses:
                 sink.send(pose)
             sink.close()

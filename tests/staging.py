@@ -1,10 +1,12 @@
 """A real stage on loopback sockets, run on a clock of the test's own so that it need not wait."""
 
+import json
 import socket
 from concurrent.futures import Executor, Future
 from contextlib import ExitStack, closing
 
 import numpy as np
+import zmq
 from pythonosc.osc_message_builder import OscMessageBuilder
 
 from kinebridge.devices.source import Command
@@ -14,6 +16,8 @@ from kinebridge.live.status import status_of
 from kinebridge.simulation.hardware import Hardware
 from kinebridge.simulation.layouts import parse_layout
 from kinebridge.simulation.virtual_sensors import wear
+from kinebridge.sources.view_messages import views_as_json
+from running import eventually
 from support import free_port
 
 
@@ -92,3 +96,24 @@ def misses(poses, performance, rows=slice(None), relative=False):
     """Mean metres between the poses' joints and the performance's."""
     errors = np.array([pose.positions for pose in poses]) - performance.world()[0][rows]
     return np.linalg.norm(errors - relative * errors[:, :1], axis=-1).mean()
+
+
+def publisher(live, address):
+    socket = zmq.Context.instance().socket(zmq.XPUB)
+    socket.linger = 0
+    socket.connect(address.replace("zmq", "tcp"))
+    assert eventually(lambda: live.stage.turn(0) or socket.poll(10))
+    return socket
+
+
+def camera_sender(live, socket, take, every=1, late=0):
+    """Waits for each message to arrive, as the stage's clock is the test's."""
+    calls = iter(range(10**6))
+
+    def send(row):
+        if next(calls) % every == 0:
+            views = {name: view._replace(age=late / 60) for name, view in take[max(row - late, 0)].views.items()}
+            socket.send(json.dumps({"time": live.time, "views": views_as_json(views)}).encode())
+            next(iter(live.stage.sources.values())).sockets[0].poll(1000)
+
+    return send

@@ -18,6 +18,7 @@ __all__ = [  # noqa: F405
     "CameraRig",
     "Character",
     "Contact",
+    "Depth",
     "Detector",
     "Estimate",
     "Evidence",

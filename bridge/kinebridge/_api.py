@@ -22,6 +22,7 @@ from kinebridge.sinks.sink import Sink as Sink
 from kinebridge.sources.take import Take as Take
 from kinebridge.sources.take_files import read_take as read_take
 from kinebridge.streams.schemes import open_stream as open_stream
+from kinebridge.tracking.observations import Depth as Depth
 from kinebridge.tracking.observations import Observations as Observations
 from kinebridge.tracking.observations import Sensor as Sensor
 from kinebridge.tracking.observations import View as View

@@ -1,15 +1,18 @@
 """Where compiled kernels are kept.
 
 Numba checks only the file that defines a kernel, so an edit to a helper in another file would leave
-its callers stale. The folder is therefore named after the contents of every file in this package.
+its callers stale. The folder is therefore named after the contents of that file and of all that it imports.
 """
 
 import hashlib
 import os
+import re
 import shutil
 import stat
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from numba.misc.appdirs import user_cache_dir
@@ -17,21 +20,33 @@ from numba.misc.appdirs import user_cache_dir
 PACKAGE = Path(__file__).parent
 
 
-def cache_folder() -> Path | None:
-    """A writable folder for this version of the kernels, or None if the machine has none."""
-    sources = b"".join(path.read_bytes() for path in sorted(PACKAGE.glob("*.py")))
-    name = f"kernels-{hashlib.sha256(sources).hexdigest()[:16]}"
+@cache
+def cache_folder(module: str) -> Path | None:
+    """A writable folder for this version of a module's kernels, or None if the machine has none."""
+    if not (root := _writable_root()):
+        return None
+    name = module.rpartition(".")[2]
+    folder = root / f"kernels-{name}-{_digest(name)[:16]}"
+    if root.parent == PACKAGE and not folder.exists():  # the other roots may serve several installs
+        for outdated in root.glob(f"kernels-{name}-*"):
+            shutil.rmtree(outdated, ignore_errors=True)
+    return folder
+
+
+@cache
+def _digest(name: str) -> str:
+    source = (PACKAGE / f"{name}.py").read_text("utf-8")
+    imported = re.findall(rf"^from {PACKAGE.name}\.(\w+) import", source, re.MULTILINE)
+    return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()
+
+
+@cache
+def _writable_root() -> Path | None:
     for root in _roots():
-        folder = root / name
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        if root.parent == PACKAGE:  # the other roots may serve several installs
-            for outdated in set(root.glob("kernels-*")) - {folder}:
-                shutil.rmtree(outdated, ignore_errors=True)
-        return folder
+        with suppress(OSError):
+            root.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root).close()
+            return root
     return None
 
 

@@ -50,6 +50,10 @@ _BALANCE_TIME = 0.03  # s over which the moment is averaged, or its noise throws
 _EVIDENCE_TIME = 0.15  # s
 _FACING = 0.5  # cosine between a raised underside and straight down
 _TOUCHING = 0.08  # body weights
+_BESIDE = 0.025  # m above the other foot
+_RESTING = 0.25  # m/s, of a foot without load
+_LEAVING = 0.35  # m/s, of one with
+_LEAVING_PER_SPEED = 0.2
 _UNLOADED = 0.02  # body weights below which a raised patch stops being a support
 _PIVOT = 0.25  # m above the pelvis
 _SWEEPS, _TOLERANCE = 40, 2e-4
@@ -67,9 +71,10 @@ class Contacts(NamedTuple):
     # For each patch:
     heights: Floats  # (P,) m, of its lowest point
     slowest: Floats  # (P,) m/s
+    onward: Floats  # (P,) m/s, the same in the step that has just been taken
     evidence: Floats  # (P,) body weights: the running mean of the load it could explain or, if held, does carry
     held: Flags  # (P,) raised, yet a support
-    touching: Flags  # (P,) loaded enough to count as supported
+    touching: Flags  # (P,) loaded, or a foot at rest beside the other, and not yet on its way
     forces: Floats  # (P, 3) N
     centres: Floats  # (P, 3) m: centre of pressure, or the lowest point when there is no force
     torsions: Floats  # (P,) N m about the vertical through the centre of pressure
@@ -90,6 +95,7 @@ class Contacts(NamedTuple):
             active=np.zeros(sites, np.int64),
             heights=np.zeros(patches),
             slowest=np.zeros(patches),
+            onward=np.zeros(patches),
             evidence=np.zeros(patches),
             held=np.zeros(patches, bool),
             touching=np.zeros(patches, bool),
@@ -167,7 +173,8 @@ def site_wrench(contacts: Contacts, site: int, origin: Vec3, weight: float) -> t
 
 
 @kernel
-def summarise_patches(surface: Surface, weight: float, contacts: Contacts) -> None:
+def summarise_patches(surface: Surface, weight: float, pace: float, contacts: Contacts) -> None:
+    """`pace` is the pelvis's speed."""
     for patch in range(len(contacts.forces)):
         (pressure, centre, force), torsion = _patch_load(surface, contacts, patch), 0.0
         for site in range(len(surface.patches)):
@@ -178,6 +185,10 @@ def summarise_patches(surface: Surface, weight: float, contacts: Contacts) -> No
         put3(contacts.forces[patch], scale(force, weight))
         put3(contacts.centres[patch], centre)
         contacts.torsions[patch], contacts.touching[patch] = torsion, pressure > _TOUCHING
+    for foot in range(FEET if contacts.slowest[0] < math.inf else 0):
+        is_beside = contacts.heights[foot] < contacts.heights[1 - foot] + _BESIDE and contacts.lift[0] > _FLIGHT
+        fastest = _LEAVING if contacts.touching[foot] else _RESTING if is_beside else -math.inf
+        contacts.touching[foot] = contacts.onward[foot] < fastest + _LEAVING_PER_SPEED * pace
 
 
 @kernel
@@ -186,9 +197,12 @@ def observe_surface(surface: Surface, posture: Posture, before: Floats, after: F
     locate_surface(surface, posture, contacts.points, contacts.normals)
     fill(contacts.heights, math.inf)
     fill(contacts.slowest, math.inf)
+    fill(contacts.onward, math.inf)
     for site, body in enumerate(surface.bodies):
         arm, patch = sub(vec3(contacts.points[site]), vec3(posture.positions[0])), surface.patches[site]
-        contacts.speeds[site] = min(norm(point_velocity(before[body], arm)), norm(point_velocity(after[body], arm)))
+        onward = norm(point_velocity(after[body], arm))
+        contacts.speeds[site] = min(norm(point_velocity(before[body], arm)), onward)
+        contacts.onward[patch] = min(contacts.onward[patch], onward)
         contacts.heights[patch] = min(contacts.heights[patch], contacts.points[site, 1])
         contacts.slowest[patch] = min(contacts.slowest[patch], contacts.speeds[site])
 

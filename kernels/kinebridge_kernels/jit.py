@@ -18,17 +18,16 @@ Flags = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}  # lets sums vectorise; NaN and infinity keep their meaning
-_CACHE = cache_folder()
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. Numba's runtime is off, so code that allocates fails to compile."""
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_CACHE or "")  # read only while decorating
+    users_folder, folder = numba.config.CACHE_DIR, cache_folder(function.__module__)
+    numba.config.CACHE_DIR = str(folder or "")  # read only while decorating
     try:
         compiled = numba.njit(
             function,
-            cache=_CACHE is not None,
+            cache=folder is not None,
             fastmath=_FAST_MATH,
             error_model="numpy",
             no_cfunc_wrapper=True,

@@ -24,7 +24,7 @@ from kinebridge_kernels.sensors import (
 from kinebridge_kernels.support import FLYING, LEGS_SEEN, add_ground_rows, add_pelvis_rows, update_coverage
 from kinebridge_kernels.surface import Surface
 from kinebridge_kernels.tracking import damp_excess_torque, set_angle_limits, solve_tracking, tracked_twists
-from kinebridge_kernels.vectors import clip, fill, vec3
+from kinebridge_kernels.vectors import clip, fill, norm, vec3
 from kinebridge_kernels.workspace import Actuation, Gains, Tracking
 
 DYNAMICS, CONSTRAINTS, TRACKING, CONTACTS, TORQUES, MOTION = (1 << bit for bit in range(6))
@@ -128,7 +128,7 @@ def actuate(model: Model, surface: Surface, gains: Gains, h: float, stages: int,
             contacts,
         )
         apply_contacts(model, surface, posture, weight, contacts, system)
-        summarise_patches(surface, weight, contacts)
+        summarise_patches(surface, weight, norm(vec3(system.velocity)), contacts)
     if stages & TORQUES:
         spare_the_root(gains, dynamics, h, limits, system)
         solve_torques(model, dynamics, h, torque_limits, system)

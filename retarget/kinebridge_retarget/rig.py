@@ -39,6 +39,22 @@ class Mesh:
         return Mesh(vertices, joints, weights, triangles)
 
 
+def triangle_areas(vertices: Floats, triangles: Ints) -> Floats:
+    """(T, 3): each one's normal times its area."""
+    a, b, c = vertices[triangles].swapaxes(0, 1)
+    return np.cross(b - a, c - a) / 2
+
+
+def vertex_areas(vertices: Floats, triangles: Ints) -> Floats:
+    """(V, 3): a third of the `triangle_areas` around each."""
+    thirds = np.repeat(triangle_areas(vertices, triangles) / 3, 3, axis=0)
+    return np.stack([np.bincount(triangles.ravel(), each, len(vertices)) for each in thirds.T], axis=1)
+
+
+def vertex_normals(vertices: Floats, triangles: Ints) -> Floats:
+    return quat.unit(vertex_areas(vertices, triangles) + 1e-20 * quat.UP)
+
+
 @dataclass(frozen=True, eq=False)
 class Asset:
     """A glTF document that can take an animation."""

@@ -35,6 +35,9 @@ SEGMENTS: tuple[str, ...] = tuple(row[0] for row in _TABLE)
 JOINTS: tuple[str, ...] = tuple(row[1] for row in _TABLE[1:])  # JOINTS[i] holds SEGMENTS[i + 1]
 INDEX = {name: index for index, name in enumerate(SEGMENTS)}
 PARENTS = np.array([INDEX.get(row[2], -1) for row in _TABLE], np.int64)
+BELOW = np.eye(len(SEGMENTS), dtype=bool)  # [a, b]: whether a is b, or hangs from it
+for _segment, _parent in enumerate(PARENTS[1:], 1):
+    BELOW[_segment] |= BELOW[_parent]
 
 _WORN_ON = "shoulder", "upper_arm", "forearm", "hand", "thigh", "shin", "foot"
 SITES = (

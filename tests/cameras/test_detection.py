@@ -1,24 +1,21 @@
-import json
 import os
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-import zmq
 
 import multiview
 from filming import Shoot
-from kinebridge import Setup, View, calibrate
+from kinebridge import Setup, calibrate
 from kinebridge.cli.inputs import Inputs
 from kinebridge.detection.regions import TILE, Spotter
 from kinebridge.live.plan import Plan, Role
 from kinebridge.recording.reader import RecordedTake
 from kinebridge.recording.replay import solved_again
-from kinebridge.sources.keypoint_files import views_as_json
-from running import Running, eventually
+from running import Running
 from spots import SpotDetector, picture_of
-from staging import Rehearsal, misses, url
+from staging import Rehearsal, camera_sender, misses, publisher, url
 from support import needs, part, run, track
 
 
@@ -74,39 +71,18 @@ def test_live_cameras_are_detected_in_another_process(videos, monkeypatch):
     source = "camera://?cam1=cam1.avi&cam2=cam2.avi&detector=spots:SpotDetector"
     with Running("live", "--from", source, "--cameras", "Calib.toml", cwd=videos) as live:
         assert 1.6 < float(live.says(r"height was measured to be ([\d.]+) m")[1]) < 1.9
-        live.says(r"cam2: \d+ Hz, \d+ ms late, sees 1")
-
-
-def sender(live, address):
-    socket = zmq.Context.instance().socket(zmq.XPUB)
-    socket.linger = 0
-    socket.connect(address.replace("zmq", "tcp"))
-    assert eventually(lambda: live.stage.turn(0) or socket.poll(10))
-    return socket
-
-
-def camera_sender(live, socket, take, every=1, late=0):
-    """Waits for each message to arrive, as the stage's clock is the test's."""
-    calls = iter(range(10**6))
-
-    def send(row):
-        if next(calls) % every == 0:
-            views = {name: View(view.people, late / 60) for name, view in take[max(row - late, 0)].views.items()}
-            socket.send(json.dumps({"time": live.time, "views": views_as_json(views)}).encode())
-            next(iter(live.stage.sources.values())).sockets[0].poll(1000)
-
-    return send
+        live.says(r"cam\d: \d+ Hz, \d+ ms late, sees 1")
 
 
 def test_live_keypoints_calibrate_themselves_and_replay_exactly(walk, tmp_path):
     shoot, address = Shoot(walk, tmp_path), url("zmq")
     plan = Plan((Role(setup=shoot.setup, sources=(address,)),), record=tmp_path / "take.mcap")
-    with Rehearsal(plan=plan) as live, sender(live, address) as socket:
+    with Rehearsal(plan=plan) as live, publisher(live, address) as socket:
         send = camera_sender(live, socket, shoot.take)
         poses = [pose for pose in live.play(range(len(walk.times)), send) if pose]
         socket.send(b'{"views": {"cam1": {"people": [[1, 2]]}}}')
         live.hold(0.1, send, row=len(walk.times) - 1)
-        assert "Calibrated with 4 cameras" in live.said and live.prompt == "Tracking"
+        assert "Calibrated with cam1, cam2, cam3, cam4" in live.said and live.prompt == "Tracking"
         assert live.status["sources"][0]["bad"] == 1 and live.status["performers"][0]["cameras"][3]["people"] == 1
     assert len(poses) > 200 and misses(poses[-150:], walk, slice(-150, None)) < 0.03
     take = RecordedTake(tmp_path / "take.mcap")
@@ -116,9 +92,9 @@ def test_live_keypoints_calibrate_themselves_and_replay_exactly(walk, tmp_path):
 
 def test_late_detections_do_not_hold_up_the_imus(walk, tmp_path):
     shoot, address, imus = Shoot(walk, tmp_path), url("zmq"), url("osc")
-    with Rehearsal(address, imus, role={"setup": shoot.setup}) as live, sender(live, address) as socket:
+    with Rehearsal(address, imus, role={"setup": shoot.setup}) as live, publisher(live, address) as socket:
         senders = camera_sender(live, socket, shoot.take, every=4, late=6), live.hardware(walk, "imu6", imus)
         live.hold(4, *senders)
         poses = live.play(range(len(walk.times)), *senders)
-        assert "Calibrated with 4 cameras" in live.said
+        assert "Calibrated with cam1, cam2, cam3, cam4" in live.said
     assert all(poses) and misses(poses, walk) < 0.06

@@ -14,7 +14,7 @@ from matplotlib.image import imread
 from filming import Shoot
 from kinebridge.devices.zeromq import connected_publisher
 from kinebridge.recording.reader import RecordedTake
-from kinebridge.sources.keypoint_files import views_as_json
+from kinebridge.sources.view_messages import views_as_json
 from kinebridge.streams.address import Address
 from running import Running, eventually
 from staging import url

@@ -1,47 +1,20 @@
-"""Each segment's shape, mass and inertia, from the skeleton and the tables of de Leva (1996, men).
-
-His head is shared among the head and two neck segments, his trunk among four slabs and the two
-shoulders, and his foot among foot and toes. Thicknesses are not in his tables; they serve contacts and drawing.
-"""
+"""Each segment's mass, inertia and thickness, from the volume of the body's mesh."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from kinebridge.body.mesh import Skin
 from kinebridge_kernels.jit import Floats
-from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.quaternions import FORWARD, LEFT, UP
-from kinebridge_retarget.segments import INDEX, SEGMENTS, SIDES, pair, split_side
+from kinebridge_retarget.segments import INDEX, OPPOSITE, SEGMENTS, SIDES, pair, split_side
 
-_REFERENCE_BUILD = 73.0 / 1.741**3  # kg/m³: mass over stature cubed, for de Leva's sample
-
-
-class _Row(NamedTuple):
-    mass: float  # % of the body's
-    centre: float  # share of the way along the segment
-    gyration: tuple[float, float, float]  # radii about X, Y and Z in the T-pose, % of stature
-    thickness: float  # radius, % of stature
-
-
-_TABLE = {
-    "pelvis": _Row(11.17, 0.39, (4.6, 4.9, 5.1), 6.2),
-    "lower_spine": _Row(8.165, 0.5, (3.6, 5.8, 5.1), 6.0),
-    "upper_spine": _Row(8.165, 0.5, (3.6, 5.8, 5.1), 6.0),
-    "chest": _Row(13.96, 0.49, (4.4, 6.0, 6.4), 6.4),
-    "lower_neck": _Row(0.6, 0.5, (1.9, 2.3, 1.9), 3.0),
-    "upper_neck": _Row(0.6, 0.5, (1.9, 2.3, 1.9), 3.0),
-    "head": _Row(5.74, 0.4, (3.9, 3.6, 3.7), 5.3),
-    "shoulder": _Row(1.0, 0.6, (2.2, 3.0, 3.0), 3.0),
-    "upper_arm": _Row(2.71, 0.577, (2.6, 4.4, 4.6), 2.6),
-    "forearm": _Row(1.62, 0.457, (1.9, 4.1, 4.3), 2.1),
-    "hand": _Row(0.61, 0.39, (2.0, 3.1, 2.5), 1.4),
-    "thigh": _Row(14.16, 0.41, (8.0, 3.6, 8.0), 4.3),
-    "shin": _Row(4.33, 0.446, (6.2, 2.6, 6.4), 3.0),
-    "foot": _Row(1.17, 0.4, (3.1, 3.2, 1.8), 1.8),
-    "toes": _Row(0.2, 0.4, (1.2, 1.7, 1.4), 1.0),
-}
+# Against that of the limbs' upper parts, after Dempster (1955). The lungs lighten the chest, and bone weighs more.
+_DENSITIES = {"chest": 0.87, "head": 1.05, "forearm": 1.07, "hand": 1.1, "shin": 1.04, "foot": 1.05, "toes": 1.05}
 _TRUNK_CUTS = (0.0, 0.24, 0.42, 0.60, 1.0)  # from the hip joints to the base of the neck
 _NECK_BASE = 0.84  # of the way from the hip joints up to the head's
+_SHARPNESS = 4  # skin is dragged along from farther than a segment reaches
+_SMALLEST = 5e-4, 0.008  # a segment's share of the volume, and its spread in statures
 
 
 class Shapes(NamedTuple):
@@ -54,19 +27,48 @@ class Shapes(NamedTuple):
     inertias: Floats  # (23, 3) kg m²
 
 
-def segment_shapes(humanoid: Humanoid, mass: float) -> Shapes:
-    rows = [_TABLE[split_side(name)[1]] for name in SEGMENTS]
-    share, along, gyration, thickness = (np.array(column) for column in zip(*rows, strict=True))
-    ends = _capsule_axes(humanoid.pivots, humanoid.height) - humanoid.pivots[:, None]
-    stoutness = np.sqrt(mass / humanoid.height**3 / _REFERENCE_BUILD)
-    masses = mass * share / share.sum()
+def segment_shapes(skin: Skin, height: float, mass: float) -> Shapes:
+    volumes, centres, variances = _moments(skin)
+    ends, is_sound = _capsule_axes(skin.joints, height), volumes > _SMALLEST[0] * volumes.sum()  # but on a caricature
+    centres = np.where(is_sound[:, None], centres, ends.mean(axis=1))
+    variances = np.maximum(variances * is_sound[:, None], (_SMALLEST[1] * height / 2) ** 2)
+    centres = centres - skin.joints
+    centres = (centres + centres[OPPOSITE] * [-1, 1, 1]) / 2  # the triangles are not quite symmetric
+    volumes, variances = ((each + each[OPPOSITE]) / 2 for each in (volumes, variances))
+    shares = np.maximum(volumes / volumes.sum(), _SMALLEST[0]) * [_DENSITIES.get(split_side(n)[1], 1) for n in SEGMENTS]
+    masses = mass * shares / shares.sum()
+    across = np.where(np.arange(len(SEGMENTS)) < INDEX["lower_neck"], variances[:, 2], variances.min(axis=1))
     return Shapes(
-        ends=ends,
-        radii=thickness / 100 * humanoid.height * stoutness,
+        ends=ends - skin.joints[:, None],
+        radii=2 * np.sqrt(across),  # a disc's variance is r² / 4
         masses=masses,
-        centres=ends[:, 0] + along[:, None] * (ends[:, 1] - ends[:, 0]),
-        inertias=masses[:, None] * (gyration / 100 * humanoid.height) ** 2,
+        centres=centres,
+        inertias=masses[:, None] * (variances.sum(axis=1, keepdims=True) - variances),
     )
+
+
+def _moments(skin: Skin) -> tuple[Floats, Floats, Floats]:
+    """Each segment's volume, centre, and variance along the axes, by the divergence theorem.
+
+    Every triangle brings the column between itself and a frontal plane through the body, to the segments that move it.
+    """
+    corners, shares = skin.vertices[skin.triangles], skin.weights[skin.triangles].mean(axis=1)
+    shares = (shares / shares.max(axis=0)) ** _SHARPNESS
+    shares /= shares.sum(axis=1, keepdims=True)
+    on_feet = shares[:, pair("foot") + pair("toes")].sum(axis=1, keepdims=True) > 0.5
+    planes = np.where(
+        on_feet, skin.joints[pair("toes"), 2].mean(), skin.joints[pair("thigh") + pair("upper_arm"), 2].mean()
+    )
+    x, y, z = (
+        np.moveaxis(corners + np.roll(corners, 1, axis=1), 2, 0) / 2
+    )  # mid-edge points integrate quadratics exactly
+    depth = z - planes
+    columns = np.stack(
+        [depth, x * depth, y * depth, (z**2 - planes**2) / 2, x**2 * depth, y**2 * depth, (z**3 - planes**3) / 3]
+    )
+    volumes, *sums = (columns.mean(axis=2) * skin.areas[:, 2]) @ shares
+    centres, squares = np.split(np.array(sums).T / np.maximum(volumes, 1e-9)[:, None], 2, axis=1)
+    return volumes, centres, squares - centres**2
 
 
 def _capsule_axes(pivots: Floats, height: float) -> Floats:

@@ -8,6 +8,8 @@ import numpy as np
 
 from kinebridge.body.anthropometry import Shapes, segment_shapes
 from kinebridge.body.limits import Limits
+from kinebridge.body.mesh import Skin
+from kinebridge.body.shape_model import shipped_model
 from kinebridge.body.surface import contact_surface
 from kinebridge.sources.humanoid_file import open_humanoid
 from kinebridge_kernels.jit import Floats
@@ -32,6 +34,7 @@ class Body:
     humanoid: Humanoid
     mass: float  # kg
     limits: Limits
+    shape: Floats | None = None  # the body model's coefficients. Without them, the likeliest for the mass
 
     @staticmethod
     def from_height(height: float = USUAL_HEIGHT, mass: float | None = None) -> "Body":
@@ -46,16 +49,15 @@ class Body:
         return Body.from_humanoid(open_humanoid(path, height=height).humanoid, mass)
 
     @staticmethod
-    def from_joints(joints: Floats, height: float, mass: float | None = None) -> "Body":
+    def from_joints(joints: Floats, height: float, mass: float | None = None, shape: Floats | None = None) -> "Body":
         """The built-in skeleton with its 23 joints at these places in the T-pose, in metres over the floor."""
         average = Body.from_height(height).humanoid
         offsets = np.where(PARENTS[:, None] >= 0, joints - joints[PARENTS], 0.0) / average.unit
         skeleton = replace(average.skeleton, offsets=offsets)
         rest = replace(average.rig.motion, skeleton=skeleton, translations=offsets[None].copy())
         rest.translations[0, 0] = joints[0] / average.unit
-        return Body.from_humanoid(
-            replace(average, rig=Rig(rest), skeleton=skeleton, height=height, positions=joints), mass
-        )
+        humanoid = replace(average, rig=Rig(rest), skeleton=skeleton, height=height, positions=joints)
+        return replace(Body.from_humanoid(humanoid, mass), shape=shape)
 
     @staticmethod
     def from_humanoid(humanoid: Humanoid, mass: float | None = None) -> "Body":
@@ -71,12 +73,16 @@ class Body:
         return self.humanoid.height
 
     @cached_property
+    def skin(self) -> Skin:
+        return shipped_model().skin_on(self.humanoid.pivots, self.height, self.shape, self.mass)
+
+    @cached_property
     def shapes(self) -> Shapes:
-        return segment_shapes(self.humanoid, self.mass)
+        return segment_shapes(self.skin, self.height, self.mass)
 
     @cached_property
     def surface(self) -> Surface:
-        return contact_surface(self.humanoid, self.shapes)
+        return contact_surface(self.skin, self.height, self.shapes)
 
     @cached_property
     def model(self) -> Model:

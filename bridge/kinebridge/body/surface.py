@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.body.anthropometry import Shapes
+from kinebridge.body.mesh import Skin
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.surface import Surface
-from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.quaternions import FORWARD, LEFT, UP
 from kinebridge_retarget.segments import INDEX, SIDES, split_side
 
@@ -24,6 +24,7 @@ _RELUCTANCE = {
     "head": np.inf,
 }
 CONTACT_BODIES = tuple(_RELUCTANCE)
+_INSET = 0.004  # statures from the edge of a foot to the last of it that bears load
 
 
 class _Sphere(NamedTuple):
@@ -34,8 +35,8 @@ class _Sphere(NamedTuple):
     underside: Floats = np.zeros(3)
 
 
-def contact_surface(humanoid: Humanoid, shapes: Shapes) -> Surface:
-    patches = [list(_spheres(name, humanoid, shapes)) for name in CONTACT_BODIES]
+def contact_surface(skin: Skin, height: float, shapes: Shapes) -> Surface:
+    patches = [list(_spheres(name, skin, height, shapes)) for name in CONTACT_BODIES]
     spheres = [sphere for patch in patches for sphere in patch]
     return Surface(
         bodies=np.array([INDEX[sphere.segment] for sphere in spheres], np.int64),
@@ -48,11 +49,11 @@ def contact_surface(humanoid: Humanoid, shapes: Shapes) -> Surface:
     )
 
 
-def _spheres(name: str, humanoid: Humanoid, shapes: Shapes) -> Iterator[_Sphere]:
-    part, height = split_side(name)[1], humanoid.height
+def _spheres(name: str, skin: Skin, height: float, shapes: Shapes) -> Iterator[_Sphere]:
+    part = split_side(name)[1]
     (start, end), radius = shapes.ends[INDEX[name]], shapes.radii[INDEX[name]]
     if part == "foot":
-        yield from _sole(name, humanoid)
+        yield from _sole(name, skin, height)
     elif part == "hand":
         yield from (_Sphere(name, share * end, radius) for share in (0.15, 0.8))
         yield _Sphere(name, 0.4 * end, radius, UP)  # a wall pushes on the palm along the palm's own normal
@@ -65,16 +66,16 @@ def _spheres(name: str, humanoid: Humanoid, shapes: Shapes) -> Iterator[_Sphere]
         yield _Sphere(name, (start + end) / 2 if part == "head" else start, radius)
 
 
-def _sole(foot: str, humanoid: Humanoid) -> Iterator[_Sphere]:
-    """Heel, both sides of the ball, and toe tip, all on the floor in the T-pose."""
-    toes, height = foot.replace("foot", "toes"), humanoid.height
-    ankle, ball = humanoid.pivots[INDEX[foot]], humanoid.pivots[INDEX[toes]]
-    radius = 0.01 * height
-    for segment, base, x, z in (
-        (foot, ankle, 0.0, -0.03),
-        (foot, ball, -0.024, 0.0),
-        (foot, ball, 0.024, 0.0),
-        (toes, ball, 0.0, 0.035),
+def _sole(foot: str, skin: Skin, height: float) -> Iterator[_Sphere]:
+    """Heel, both sides of the ball, and toe tip, within the outline of the mesh and on the floor in the T-pose."""
+    toes, radius = foot.replace("foot", "toes"), 0.01 * height
+    flesh = skin.vertices[skin.weights[:, [INDEX[foot], INDEX[toes]]].sum(axis=1) > 0.5]
+    (inner, _, back), (outer, _, front) = flesh.min(axis=0), flesh.max(axis=0)
+    ankle, ball = skin.joints[INDEX[foot]], skin.joints[INDEX[toes]]
+    for segment, x, z in (
+        (foot, ankle[0], back + _INSET * height),
+        (foot, inner + _INSET * height, ball[2]),
+        (foot, outer - _INSET * height, ball[2]),
+        (toes, ball[0], front - _INSET * height),
     ):
-        centre = base * [1, 0, 1] + height * (x * LEFT + z * FORWARD) + radius * UP
-        yield _Sphere(segment, centre - humanoid.pivots[INDEX[segment]], radius)
+        yield _Sphere(segment, np.array([x, radius, z]) - skin.joints[INDEX[segment]], radius)

@@ -8,7 +8,10 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.calibration.placement import Placement
 from kinebridge.calibration.stance import Stance, screened
+from kinebridge.cameras.rig import CameraRig
+from kinebridge.depth.rig import DepthRig
 from kinebridge.sources.take import Take
+from kinebridge.tracking.observations import Sensor
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import SEGMENTS, split_side
@@ -35,6 +38,23 @@ class Alignment(NamedTuple):
 
     heading: float  # rad
     shift: Floats  # m
+
+
+class Sighted(NamedTuple):
+    """What the cameras alone tell."""
+
+    body: Body
+    keypoints: tuple[Sensor, ...]
+    floor: float
+    rig: CameraRig | DepthRig
+    take: Take  # with its views under the cameras' names
+    labels: dict[str, str]  # what the folder or stream of each camera was called
+    seen: Seen
+
+    def into_sensors_world(self, alignment: Alignment) -> "Sighted":
+        turn = quat.about_up(-alignment.heading)
+        shift = -quat.rotate(turn, alignment.shift)
+        return self._replace(rig=self.rig.moved(turn=turn, shift=shift), floor=self.floor + shift[1])
 
 
 def align(take: Take, body: Body, placements: Sequence[Placement], seen: Seen) -> Alignment:

@@ -15,7 +15,7 @@ from kinebridge.calibration.marker_sets import Landmark
 from kinebridge.priors.library import shipped_library
 from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import PARENTS, SEGMENTS, pair, split_side
+from kinebridge_retarget.segments import BELOW, PARENTS, SEGMENTS, pair, split_side
 from kinebridge_retarget.skeleton import to_world
 
 # The joints whose offsets stretch together, and the spread of that.
@@ -32,9 +32,6 @@ _PRIOR_SHARE = 0.5
 _SOFT_ROUNDS, _ROUNDS = 12, 14
 _LONGEST_STEP = 0.5  # rad
 _DOFS = 3 + 3 * len(SEGMENTS)
-_BELOW = np.eye(len(SEGMENTS), dtype=bool)  # [a, b]: whether a is b, or hangs from it
-for _segment, _parent in enumerate(PARENTS[1:], 1):
-    _BELOW[_segment] |= _BELOW[_parent]
 
 
 class Adjusted(NamedTuple):
@@ -84,7 +81,7 @@ class _Bundle:
         bones, offsets = self._shape()
         positions, orientations, places = self._pose()
         misses = np.where(self._seen, np.linalg.norm(places - self._points, axis=-1), np.nan)
-        return Adjusted(_BELOW @ bones, 1 + self._shared[0], offsets, misses, positions, orientations)
+        return Adjusted(BELOW @ bones, 1 + self._shared[0], offsets, misses, positions, orientations)
 
     def _shape(self) -> tuple[Floats, Floats]:
         stretches, moves = np.split(self._shared, [len(self._groups)])
@@ -134,7 +131,7 @@ class _Bundle:
 
     def _pose_jacobian(self, positions: Floats, axes: Floats, places: Floats) -> Floats:
         """(F, M, 3, 72)"""
-        arms = (places[:, :, None] - positions[:, None]) * _BELOW[self._segments][..., None]
+        arms = (places[:, :, None] - positions[:, None]) * BELOW[self._segments][..., None]
         turning = np.cross(axes.swapaxes(-1, -2)[:, None], arms[..., None, :]).reshape(*places.shape[:2], -1, 3)
         return np.concatenate([np.broadcast_to(np.eye(3), (*places.shape, 3)), turning.swapaxes(-1, -2)], axis=-1)
 
@@ -142,7 +139,7 @@ class _Bundle:
         """(F, M, 3, stretches + 3 M)"""
         in_world, own = np.einsum("fbij,bj->fbi", axes[:, PARENTS], self._bones), axes[:, self._segments]
         by_stretch = np.einsum(
-            "mb,gb,fbi->fmig", _BELOW[self._segments + self._far], self._groups, in_world, optimize=True
+            "mb,gb,fbi->fmig", BELOW[self._segments + self._far], self._groups, in_world, optimize=True
         )
         by_stretch[..., 0] += np.einsum("fmij,mj->fmi", own, self._usual)
         by_move = np.einsum("fmij,mn->fminj", own, np.eye(len(self._segments))).reshape(*own.shape[:3], -1)
@@ -157,7 +154,7 @@ class _Bundle:
         normal[:, 6:, 6:] += precision
         pull[:, 6:] -= strain @ precision
         for foot, flat in zip(pair("foot"), self._flat.T, strict=True):
-            tilting = (axes * _BELOW[foot][:, None, None]).transpose(0, 2, 1, 3).reshape(len(axes), 3, -1)[
+            tilting = (axes * BELOW[foot][:, None, None]).transpose(0, 2, 1, 3).reshape(len(axes), 3, -1)[
                 :, ::2
             ] / _FLAT
             tilting *= flat[:, None, None]

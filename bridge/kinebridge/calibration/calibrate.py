@@ -120,7 +120,7 @@ def _sensors(
 
 
 def _make_body(take: Take, setup: Setup, notes: list[str]) -> Body:
-    if setup.skeleton or setup.height is not None:
+    if setup.has_bones or setup.height is not None:
         body = body_for(setup)
         if not body.humanoid.unit_is_known:
             notes.append(

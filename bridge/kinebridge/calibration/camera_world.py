@@ -69,9 +69,11 @@ def survey(
     rig: CameraRig, take: Take, height: float | None, source: str, notes: list[str]
 ) -> tuple[CameraRig, Floats, Triangulation]:
     """The rig in metres, with Y up and each camera's noise; and the rows of the take that were triangulated."""
-    peopled = [row for row in range(len(take)) if sum(len(view.people) > 0 for view in take[row].views.values()) > 1]
+    peopled = np.flatnonzero(np.sum([_shows_people(track) for track in take.views.values()], axis=0) > 1)
     rows = np.array(peopled[:: len(peopled) // _SAMPLED + 1], int)
-    frames = [(float(take.times[row]), take[row].views) for row in rows]
+    frames: _Frames = [
+        (float(take.times[row]), {n: track.item(row) for n, track in take.views.items() if track[row]}) for row in rows
+    ]
     rig = replace(rig, cameras=tuple(replace(each, noise=_FIRST_NOISE * each.matrix[0, 0]) for each in rig.cameras))
     rig = rig.moved(scale=_unit(rig, frames[:: len(frames) // 30 + 1], height, source, notes))
     rig = _with_noise(rig, frames, source, notes)
@@ -83,6 +85,10 @@ def survey(
 
 
 _Frames = Sequence[tuple[float, Mapping[str, View]]]
+
+
+def _shows_people(track: np.ndarray) -> list[bool]:
+    return [bool(view and len(view.people)) for view in track]
 
 
 def _median(values: Floats, fallback: float = np.nan) -> float:

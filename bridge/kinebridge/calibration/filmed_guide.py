@@ -11,12 +11,13 @@ from kinebridge.calibration.keypoints import sight_performer
 from kinebridge.calibration.placement import Placement
 from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.stored import LiveCalibration, Worn
+from kinebridge.cameras.rig import CameraRig
 from kinebridge.sources.take import Take
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 
 _RETRY = 0.5  # s
-_REQUEST = "Stand where two cameras see all of you"
+_REQUEST = "Stand where the cameras see all of you"
 
 
 class FilmedGuide(Guide):
@@ -34,16 +35,20 @@ class FilmedGuide(Guide):
         asked = not glance.traits and any(command.action == "calibrate" for command in glance.commands)
         if worn or asked or glance.recent.views.keys() - self._cameras:
             self._is_stale, self._cameras = True, self._cameras | glance.recent.views.keys()
-        if not self._is_stale or glance.expecting_more or (glance.traits and not self.calibration):
+        if not (self._is_stale and self._cameras) or glance.expecting_more or (glance.traits and not self.calibration):
             return worn
-        if glance.now >= self._next_try and is_full(glance.recent) and len(glance.recent.views) > 1:
+        if (
+            glance.now >= self._next_try
+            and is_full(glance.recent)
+            and (len(glance.recent.views) > 1 or glance.recent.has_depth)
+        ):
             self._next_try, notes = glance.now + _RETRY, list[str]()
             try:
                 made = with_cameras(self.calibration, glance.recent, self._setup, notes)
             except InputError as error:
                 self._why = f"{_REQUEST}: {error}"
             else:
-                self.notes += [f"Calibrated with {len(made.cameras.cameras) if made.cameras else 0} cameras", *notes]
+                self.notes += [f"Calibrated with {', '.join(sorted(self._cameras))}", *notes]
                 self._is_stale, self.prompt = False, self._request() if self._first else TRACKING
                 return made
         self.prompt = self._why
@@ -52,6 +57,7 @@ class FilmedGuide(Guide):
 
 def with_cameras(worn: LiveCalibration | None, recent: Take, setup: Setup, notes: list[str]) -> LiveCalibration:
     """Sensors that have positions keep their world. Otherwise the cameras do."""
+    recent = recent.rows(slice(_last_picture(recent), None), recent.sensors) if recent.has_depth else recent
     sighted, others = sight_performer(replace(recent, source="the stream"), setup, notes), worn.worn if worn else ()
     if others:
         placements = [
@@ -63,11 +69,14 @@ def with_cameras(worn: LiveCalibration | None, recent: Take, setup: Setup, notes
             sighted = sighted.into_sensors_world(alignment)
         else:
             others = tuple(replace(each, heading=each.heading + alignment.heading) for each in others)
-    rig = replace(
-        sighted.rig, cameras=tuple(replace(each, name=sighted.labels[each.name]) for each in sighted.rig.cameras)
-    )
+    if isinstance(rig := sighted.rig.moved(), CameraRig):  # all that is not stored is dropped, so that a take replays
+        rig = replace(rig, cameras=tuple(replace(each, name=sighted.labels[each.name]) for each in rig.cameras))
     keypoints = tuple(Worn(each, "cameras", 0.0, np.zeros(3)) for each in sighted.keypoints)
     return LiveCalibration(sighted.body, sighted.floor, others + keypoints, cameras=rig)
+
+
+def _last_picture(take: Take) -> int:
+    return max(row for row in range(len(take)) if take[row].views)
 
 
 def _in_their_world(take: Take, worn: tuple[Worn, ...]) -> Take:

@@ -1,14 +1,13 @@
 """Calibration for keypoints from cameras, alone or with worn sensors. It needs no T-pose."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from kinebridge.body.body import Body
-from kinebridge.calibration.alignment import Alignment, Seen
+from kinebridge.calibration.alignment import Seen, Sighted
 from kinebridge.calibration.bundle import adjust
 from kinebridge.calibration.camera_world import named_after_cameras, survey
+from kinebridge.calibration.depth import sight_in_depth
 from kinebridge.calibration.markers import fitted_body, floor_under
 from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.size import body_for
@@ -18,7 +17,6 @@ from kinebridge.sources.camera_toml import match_cameras, read_cameras
 from kinebridge.sources.take import Take
 from kinebridge.tracking.observations import Sensor
 from kinebridge_kernels.jit import Flags, Floats
-from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.segments import SEGMENTS
 
@@ -28,24 +26,9 @@ _LEAST_NOISE = 0.005  # m
 _FLAT = 0.02  # m above its lowest, within which an ankle shows a flat foot
 
 
-class Sighted(NamedTuple):
-    """What the cameras alone tell."""
-
-    body: Body
-    keypoints: tuple[Sensor, ...]
-    floor: float
-    rig: CameraRig
-    take: Take  # with its views under the cameras' names
-    labels: dict[str, str]  # what the folder or stream of each camera was called
-    seen: Seen
-
-    def into_sensors_world(self, alignment: Alignment) -> "Sighted":
-        turn = quat.about_up(-alignment.heading)
-        shift = -quat.rotate(turn, alignment.shift)
-        return self._replace(rig=self.rig.moved(turn=turn, shift=shift), floor=self.floor + shift[1])
-
-
 def sight_performer(take: Take, setup: Setup, notes: list[str]) -> Sighted:
+    if take.has_depth:
+        return sight_in_depth(take, setup, notes)
     if not setup.cameras:
         raise InputError(f"{take.source}: keypoints need the cameras' calibration. Give --cameras Calib.toml")
     source = str(setup.cameras)
@@ -60,7 +43,7 @@ def sight_performer(take: Take, setup: Setup, notes: list[str]) -> Sighted:
         raise InputError(f"{take.source}: two cameras never agree on {_FEWEST_POINTS} keypoints of one person")
     good = good[:: len(good) // _FRAMES + 1]
     body, layout, points = body_for(setup), rig.keypoints, found.points[good]
-    freedom = (0.0, 0.0) if setup.skeleton else (0.01 if setup.height else 0.15, 1.0)
+    freedom = (0.0, 0.0) if setup.has_bones else (0.01 if setup.height else 0.15, 1.0)
     fit = adjust(body, layout.landmarks, points, _flat_feet(layout, points), freedom)
     body = fitted_body(body, fit, setup, notes)
     keypoints = _keypoint_sensors(rig, fit.offsets, fit.misses)

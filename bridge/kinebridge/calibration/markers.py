@@ -40,7 +40,7 @@ def calibrate_markers(take: Take, setup: Setup, static: Take | None) -> Calibrat
             _key_frames(each, landmarks, count) for each, count in ((take, _FRAMES), (static, _STATIC_FRAMES)) if each
         ]
         points, flat = (np.concatenate(each) for each in zip(*parts, strict=True))
-        freedom = (0.0, 0.0) if setup.skeleton else (0.01 if setup.height else 0.15, 1.0)
+        freedom = (0.0, 0.0) if setup.has_bones else (0.01 if setup.height else 0.15, 1.0)
         found = adjust(body, list(landmarks.values()), points, flat, freedom)
         if not (
             astray := [
@@ -130,7 +130,7 @@ def _key_frames(take: Take, landmarks: dict[str, Landmark], count: int) -> tuple
 
 
 def fitted_body(body: Body, found: Adjusted, setup: Setup, notes: list[str]) -> Body:
-    if setup.skeleton:
+    if setup.has_bones:
         return body
     ankles = (body.humanoid.pivots * found.scale - found.joints)[pair("foot"), 1].mean()
     height = setup.height or round(body.height * found.scale, 2)

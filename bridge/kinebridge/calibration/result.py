@@ -7,6 +7,7 @@ import numpy as np
 
 from kinebridge.body.body import Body
 from kinebridge.cameras.rig import CameraRig
+from kinebridge.depth.rig import DepthRig
 from kinebridge.sources.take import Take
 from kinebridge.tracking.observations import Sensor
 from kinebridge.tracking.pose import Pose
@@ -21,7 +22,7 @@ class Calibration:
     take: Take  # the readings of those sensors alone, in a frame in which the ground is at rest
     notes: tuple[str, ...]  # what had to be assumed or left out
     belt: Floats = field(default_factory=lambda: np.zeros(3))  # m/s of a treadmill
-    cameras: CameraRig | None = None  # in the same world
+    cameras: CameraRig | DepthRig | None = None  # in the same world
 
     def in_the_room(self, pose: Pose) -> Pose:
         """A pose that was solved from `take`, back on the treadmill."""

@@ -14,12 +14,13 @@ from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError, choices
 from kinebridge_retarget.obstacles import Obstacle
-from kinebridge_retarget.segments import SEGMENTS
+from kinebridge_retarget.segments import PARENTS, SEGMENTS, pair
 
 FORMAT_VERSION = 1
 UNUSED = "none"  # as a sensor's bone
 FASTEST_BELT = 15.0  # m/s
 _LONGEST_OFFSET = 1.0  # m
+_COMPONENTS, _ODDEST = 24, 30  # of a shape, and its standard deviations
 _LIVE = "from", "to", "rig", "map", "follow_hands", "in_place", "mirror"
 
 
@@ -48,13 +49,23 @@ class Setup:
     obstacles: tuple[Obstacle, ...] = ()
     avoid_body: bool = True
     cameras: Path | None = None  # their calibration
+    joints: Floats | None = None  # (23, 3) m in the T-pose, and
+    shape: Floats | None = None  # the body model's coefficients, both from `fit shape`
+
+    @property
+    def has_bones(self) -> bool:
+        return self.skeleton is not None or self.joints is not None
 
     def with_sites(self, sites: Mapping[str, str]) -> "Setup":
         given = {name: replace(self.sensors.get(name, Mounting()), bone=site) for name, site in sites.items()}
         return replace(self, sensors=self.sensors | given)
 
     def with_size(self, height: float | None, mass: float | None) -> "Setup":
-        return replace(self, height=self.height if height is None else height, mass=self.mass if mass is None else mass)
+        joints = (
+            self.joints * height / self.height if self.joints is not None and height and self.height else self.joints
+        )
+        height, mass = self.height if height is None else height, self.mass if mass is None else mass
+        return replace(self, height=height, mass=mass, joints=joints)
 
 
 def read_setup(path: str | Path, performer: str | None = None) -> Setup:
@@ -89,7 +100,15 @@ def read_performers(file: Section) -> dict[str | None, tuple[Setup, Section]]:
 def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
     calibration = file.section("calibration")
     performer.allow(
-        "skeleton", "height", "mass", "limits", "avoid_body", *_LIVE, *["sensors"] * (performer.name != "performer")
+        "skeleton",
+        "height",
+        "mass",
+        "limits",
+        "avoid_body",
+        "joints",
+        "shape",
+        *_LIVE,
+        *["sensors"] * (performer.name != "performer"),
     )
     calibration.allow("tpose", "pose", "countdown", "file", "belt_speed", "cameras")
     window = calibration.array("tpose", (2,))
@@ -104,10 +123,32 @@ def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
         tpose=None if window is None else (window[0], window[1]),
         obstacles=tuple(_read_obstacle(entry) for _, entry in file.section("obstacles").sections()),
         avoid_body=performer.flag("avoid_body", True),
+        joints=read_joints(performer),
+        shape=read_shape(performer),
         cameras=calibration.file("cameras"),
         belt_speed=calibration.number("belt_speed", (0, FASTEST_BELT), "m/s"),
         sensors={canonical_name(name): _read_mounting(entry) for name, entry in sensors.sections()},
     )
+
+
+def read_joints(entry: Section) -> Floats | None:
+    if (joints := entry.array("joints", (len(SEGMENTS), 3))) is None:
+        return None
+    height, bones = entry.number("height", HEIGHTS, "m") or 0.0, np.linalg.norm(joints - joints[PARENTS], axis=1)
+    limbs = [segment for part in ("forearm", "hand", "shin", "foot") for segment in pair(part)]
+    if (
+        np.abs(joints).max() > 2 * height
+        or joints[pair("upper_arm"), 1].min() < height / 2
+        or bones[limbs].min() < height / 50
+    ):
+        raise entry.error("joints", "do not fit the height")
+    return joints
+
+
+def read_shape(entry: Section) -> Floats | None:
+    if len(shape := entry.numbers("shape")) > _COMPONENTS or (np.abs(shape) > _ODDEST).any():
+        raise entry.error("shape", f"must be up to {_COMPONENTS} numbers between -{_ODDEST} and {_ODDEST}")
+    return shape if len(shape) else None
 
 
 def _read_obstacle(entry: Section) -> Obstacle:

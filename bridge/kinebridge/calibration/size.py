@@ -1,6 +1,7 @@
 """The performer's size, from the setup or from where their sensors are."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +30,16 @@ def body_for(setup: Setup, measured: Body | None = None) -> Body:
     body = measured or Body.from_height()
     if setup.skeleton:
         body = Body.from_skeleton(setup.skeleton, setup.mass, setup.height)
+    elif setup.joints is not None and setup.height:
+        body = Body.from_joints(setup.joints, setup.height, setup.mass)
     elif setup.height is not None and not measured:
         body = Body.from_height(setup.height, setup.mass)
     elif setup.height is not None and setup.height != body.height:
         body = Body.from_joints(body.humanoid.pivots * setup.height / body.height, setup.height, setup.mass)
     elif setup.mass not in (None, body.mass):
         body = Body.from_humanoid(body.humanoid, setup.mass)
+    shape = setup.shape if setup.shape is not None or setup.has_bones or not measured else measured.shape
+    body = body if shape is body.shape else replace(body, shape=shape)
     return body.with_limits(body.limits.updated_from(setup.limits)) if setup.limits else body
 
 

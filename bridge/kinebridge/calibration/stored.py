@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from kinebridge.body.body import HEIGHTS, MASSES, Body
 from kinebridge.body.limits import Limits
+from kinebridge.calibration.setup import read_joints, read_shape
 from kinebridge.cameras.rig import CameraRig
+from kinebridge.depth.rig import DepthRig
 from kinebridge.sources.camera_toml import rig_in, rig_text
 from kinebridge.sources.toml_file import Section, quoted, toml_table
 from kinebridge.tracking.observations import Sensor
@@ -36,7 +36,7 @@ class LiveCalibration:
     floor: float  # m
     worn: tuple[Worn, ...]
     setup_digest: str = ""  # of the setup that it was made with
-    cameras: CameraRig | None = None  # if so, the last of `worn` are their keypoints
+    cameras: CameraRig | DepthRig | None = None  # if so, the last of `worn` are their keypoints
 
     @property
     def sites(self) -> dict[str, str]:
@@ -50,7 +50,7 @@ class LiveCalibration:
     def to_text(self, table: str = "calibration") -> str:
         body, limits = self.body, self.body.limits
         entries = {"height": body.height, "mass": body.mass, "floor": self.floor, "setup": self.setup_digest}
-        text = toml_table(table, entries | {"joints": body.humanoid.pivots})
+        text = toml_table(table, entries | {"joints": body.humanoid.pivots, "shape": body.shape})
         usual = Limits.default(body.height, body.mass)
         if (limits.angles != usual.angles).any() or (limits.torques != usual.torques).any():
             text += toml_table(f"{table}.limits", {"angles": limits.angles, "torques": limits.torques})
@@ -62,11 +62,8 @@ class LiveCalibration:
 
     @staticmethod
     def from_section(entry: Section) -> "LiveCalibration":
-        joints = _needed(entry, "joints", entry.array("joints", (len(SEGMENTS), 3)))
-        height = _needed(entry, "height", entry.number("height", HEIGHTS, "m"))
-        if np.abs(joints).max() > 2 * height or np.ptp(joints[:, 1]) < height / 2:
-            raise entry.error("joints", "do not fit the height")
-        body = Body.from_joints(joints, height, entry.number("mass", MASSES, "kg"))
+        joints, height = _needed(entry, "joints", read_joints(entry)), entry.number("height", HEIGHTS, "m") or 0.0
+        body = Body.from_joints(joints, height, entry.number("mass", MASSES, "kg"), read_shape(entry))
         if (limits := entry.section("limits")).entries:
             bounds = (_needed(limits, key, limits.array(key, (len(JOINTS), 3, 2))) for key in ("angles", "torques"))
             body = body.with_limits(Limits(*bounds))

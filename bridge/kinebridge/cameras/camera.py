@@ -27,6 +27,13 @@ class Camera:
     fisheye: bool = False
     noise: float = 5.0  # pixels: the standard deviation of a sure detection
 
+    @staticmethod
+    def looking_at(name: str, size: tuple[float, float], matrix: Floats, centre: Floats, focus: Floats) -> "Camera":
+        forward = quat.unit(focus - centre)
+        right = quat.unit(np.cross(forward, quat.UP))
+        axes = np.array([right, np.cross(forward, right), forward])
+        return Camera(name, size, matrix, quat.log(quat.from_matrix(axes)), -axes @ centre)
+
     @cached_property
     def lens(self) -> Floats:
         (fx, skew, cx), (_, fy, cy), _ = self.matrix

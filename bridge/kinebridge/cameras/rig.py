@@ -1,6 +1,6 @@
 """Cameras and a detector's layout together, and the performer's keypoints as found by them frame after frame."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from kinebridge.cameras.camera import MOST_CAMERAS, Camera, focus_of
 from kinebridge.cameras.keypoints import LAYOUTS, PREFIX, Layout
-from kinebridge.tracking.observations import Sensor, View
+from kinebridge.tracking.observations import Sensor, View, ViewsByCamera
 from kinebridge.tracking.pose import Pose
 from kinebridge_kernels.jit import Floats, prepare
 from kinebridge_kernels.reprojection import locate_keypoints
@@ -63,18 +63,18 @@ class Locator:
         self._shape = len(self._layout.slots), 3
         self._locate = prepare(locate_keypoints, self.views, 0.0, 0.0)
 
-    def locate(self, seen: Mapping[str, View], lateness: float, h: float) -> int:
+    def locate(self, seen: ViewsByCamera, lateness: float, h: float) -> int:
         """Returns how many keypoints were found."""
         views = self.views
         views.counts[:] = 0
-        for name, (people, age) in seen.items():
+        for name, view in seen.items():
             if name not in self._slots:
                 raise InputError(f"{name!r} is not a camera of this tracker. {choices(name, self._slots)}")
-            if len(people := np.asarray(people)[:MOST_PEOPLE]):
+            if isinstance(view, View) and len(people := np.asarray(view.people)[:MOST_PEOPLE]):
                 if people.shape[1:] != self._shape:
                     raise InputError(f"camera {name!r}: expected people of {self._shape} numbers, got {people.shape}")
                 slot = self._slots[name]
-                views.counts[slot], views.ages[slot] = len(people), age
+                views.counts[slot], views.ages[slot] = len(people), view.age
                 views.pixels[slot, : len(people)] = people.take(self._layout.used, axis=1)
         return self._locate(views, lateness, h)
 
@@ -84,7 +84,7 @@ class Triangulation(NamedTuple):
     misses: Floats  # (F, C, K) pixels, NaN where a camera does not show the performer's keypoint
 
 
-def triangulate(rig: CameraRig, frames: Iterable[tuple[float, Mapping[str, View]]]) -> Triangulation:
+def triangulate(rig: CameraRig, frames: Iterable[tuple[float, ViewsByCamera]]) -> Triangulation:
     """Without a body: each keypoint is looked for where it last was. `frames` are times and what was seen then."""
     locator, points, misses, last = Locator(rig), [], [], -np.inf
     views = locator.views

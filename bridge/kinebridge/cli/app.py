@@ -19,6 +19,7 @@ from kinebridge.cli.options import (
     FollowHands,
     Height,
     InPlace,
+    Intrinsics,
     LayoutName,
     Loop,
     MapFile,
@@ -39,7 +40,7 @@ from kinebridge.cli.options import (
 from kinebridge_retarget.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-fit = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Fit a prior or joint limits to your own clips.")
+fit = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Fit a prior, joint limits or a body shape.")
 app.add_typer(fit, name="fit")
 
 
@@ -125,10 +126,13 @@ def live(
 def solve(
     inputs: Annotated[
         list[Path],
-        Argument(metavar="INPUT...", help="Sensor CSV, TRC, C3D, .sto, IMU folder or .mcap; keypoints or videos."),
+        Argument(
+            metavar="INPUT...", help="Sensor CSV, TRC, C3D, .sto, IMU folder or .mcap; keypoints, videos or depth."
+        ),
     ],
     setup: SetupFile = None,
     cameras: CamerasFile = None,
+    intrinsics: Intrinsics = None,
     fps: Annotated[float | None, Option(min=1, max=2000, help="Frames a second, of files that hold no times.")] = None,
     detector: DetectorName = "mediapipe",
     height: Height = None,
@@ -165,7 +169,7 @@ def solve(
     from dataclasses import replace
 
     from kinebridge.calibration.setup import Setup, parse_assignments, read_setup
-    from kinebridge.cli.inputs import Inputs
+    from kinebridge.cli.inputs import Inputs, parse_intrinsics
     from kinebridge.cli.outputs import Outputs
     from kinebridge.cli.solve import Solving, run_solve
     from kinebridge.retargeting.casting import Casting
@@ -188,7 +192,7 @@ def solve(
     )
     options = tracking_options(prior, smoothing, predict) | {"motion_filter": motion_filter, "null_space": null_space}
     solving = Solving(method.casefold(), offline, static, performer, options)
-    run_solve(Inputs(inputs, performer, fps, detector), solving, outputs)
+    run_solve(Inputs(inputs, performer, fps, detector, parse_intrinsics(intrinsics)), solving, outputs)
 
 
 @app.command()
@@ -260,11 +264,13 @@ def play(
 def inspect(
     file: Annotated[str, Argument(metavar="FILE|URL", help="A rig, a clip, a take, or a live source.")],
     map_file: MapFile = None,
+    intrinsics: Intrinsics = None,
 ) -> None:
     """Show what is in a file or arrives from a source, and how it maps."""
+    from kinebridge.cli.inputs import parse_intrinsics
     from kinebridge.cli.inspect import run_inspect
 
-    run_inspect(file, map_file)
+    run_inspect(file, map_file, parse_intrinsics(intrinsics))
 
 
 @app.command()
@@ -334,6 +340,44 @@ def fit_limits(
     from kinebridge.cli.fit import run_fit_limits
 
     run_fit_limits(clip, height, mass, output)
+
+
+@fit.command("shape")
+def fit_shape(
+    scan: Annotated[Path, Argument(metavar="SCAN", help="A point cloud or a depth picture of the performer standing.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE.toml", help="A setup file with their body.")],
+    intrinsics: Intrinsics = None,
+    height: Height = None,
+    mass: Mass = None,
+) -> None:
+    """Measure a performer's bones and shape, for use with any sensors."""
+    from kinebridge.cli.fit import run_fit_shape
+    from kinebridge.cli.inputs import parse_intrinsics
+
+    run_fit_shape(scan, parse_intrinsics(intrinsics), height, mass, output)
+
+
+@fit.command("body")
+def fit_body(
+    anny: Annotated[Path, Argument(metavar="ANNY", help="The wheel of the anny package, or where it is installed.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="The model.")],
+    bodies: Annotated[int, Option(min=40, max=5000, help="How many to learn from.")] = 300,
+) -> None:
+    """Learn the parametric body that Kinebridge ships."""
+    from kinebridge.cli.fit import run_fit_body
+
+    run_fit_body(anny, bodies, output)
+
+
+@fit.command("gallery")
+def fit_gallery(
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="The gallery.")],
+    poses: Annotated[int, Option(min=10, max=100_000, help="How many to draw.")] = 6000,
+) -> None:
+    """Draw the poses that Kinebridge ships for finding a person in a depth picture."""
+    from kinebridge.cli.fit import run_fit_gallery
+
+    run_fit_gallery(poses, output)
 
 
 def main() -> None:

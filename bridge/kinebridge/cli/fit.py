@@ -1,13 +1,20 @@
-"""`kinebridge fit learned`, `prior` and `limits`."""
+"""`kinebridge fit`."""
 
 import importlib.util
+from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
+from kinebridge.calibration.calibrate import calibrate
 from kinebridge.calibration.range_of_motion import estimate_limits
+from kinebridge.calibration.setup import FORMAT_VERSION, Setup
 from kinebridge.cli.summary import counted, row
 from kinebridge.cli.terminal import compile_progress, status
 from kinebridge.priors.fitting import fit_library
 from kinebridge.sinks.output_file import check_distinct, check_suffix, replace_on_success
+from kinebridge.sources.take_files import read_take
+from kinebridge.sources.toml_file import toml_table
 from kinebridge_retarget.errors import InputError
 
 
@@ -46,6 +53,49 @@ def run_fit_limits(clip: Path, height: float | None, mass: float | None, output:
     with replace_on_success(output) as file, compile_progress():
         estimate_limits(clip, mass, height).write(file)
     print(f"Wrote {output}. Use it in the setup file, under [performer]: limits = '{output.name}'")
+
+
+def run_fit_shape(
+    scan: Path, intrinsics: Sequence[float] | None, height: float | None, mass: float | None, output: Path
+) -> None:
+    check_suffix(output, "-o", ".toml")
+    if output.exists():
+        raise InputError(f"{output}: it exists, and may hold other settings. Name a new file")
+    if not (take := read_take(scan, intrinsics=intrinsics)).has_depth:
+        raise InputError(f"{scan}: a shape is fitted to a point cloud or a depth picture")
+    with replace_on_success(output) as file, compile_progress():
+        body = calibrate(take, Setup(height=height, mass=mass)).body
+        entries = {"height": body.height, "mass": body.mass, "shape": body.shape, "joints": body.humanoid.pivots}
+        file.write(
+            f"version = {FORMAT_VERSION}\n"
+            + toml_table("performer", {key: np.round(each, 4) for key, each in entries.items() if each is not None})
+        )
+    print(f"Measured a performer of {body.height:.2f} m and {body.mass:.0f} kg. Use it with: --setup {output}")
+
+
+def run_fit_body(anny: Path, bodies: int, output: Path) -> None:
+    check_suffix(output, "-o", ".npz")
+    if not importlib.util.find_spec("fast_simplification"):
+        raise InputError("learning the body needs a mesh simplifier: pip install fast-simplification")
+    from kinebridge.training import body_fitting, makehuman
+
+    with replace_on_success(output) as file, status() as show:
+        model, coarse = body_fitting.fit_model(source := makehuman.MakeHuman(anny), bodies, show)
+        model.save(file.buffer)
+    errors = body_fitting.validate(model, source, coarse)
+    print(f"Learnt {len(model.weights):,} vertices from {bodies} bodies. The mean error on 40 others:")
+    row("In the T-pose", f"{1000 * errors['tpose']:.1f} mm")
+    row("In other poses", f"{1000 * errors['posed']:.1f} mm")
+    row("Volume", f"{errors['volume']:.1%}")
+
+
+def run_fit_gallery(poses: int, output: Path) -> None:
+    from kinebridge.training.gallery import make_gallery
+
+    check_suffix(output, "-o", ".npz")
+    with replace_on_success(output) as file, status() as show:
+        make_gallery(poses, show).save(file.buffer)
+    row("Wrote", str(output))
 
 
 def _clips_in(path: Path) -> list[Path]:

@@ -1,5 +1,6 @@
 """What `solve` is given, as one take: sensors, keypoints or videos, or cameras and sensors together."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 from kinebridge.detection.detector import DEFAULT_DETECTOR
 from kinebridge.detection.video import videos_in
 from kinebridge.sources.take import Take
-from kinebridge.sources.take_files import USUAL_FPS, read_take
+from kinebridge.sources.take_files import read_take
 from kinebridge_retarget.errors import InputError
 
 _RATES = np.array([10, 15, 24, 25, 30, 48, 50, 60, 90, 100, 120, 240.0])  # frames a second
@@ -22,13 +23,16 @@ class Inputs:
     performer: str | None = None
     fps: float | None = None
     detector: str = DEFAULT_DETECTOR
+    intrinsics: Sequence[float] | None = None
 
     @property
     def videos(self) -> list[Path]:
         return [video for path in self.paths for video in videos_in(path)]
 
     def read(self, cameras: Path | None) -> Take:
-        takes = [read_take(path, self.performer, self.fps or USUAL_FPS) for path in self.paths if not videos_in(path)]
+        takes = [
+            read_take(path, self.performer, self.fps, self.intrinsics) for path in self.paths if not videos_in(path)
+        ]
         filmed, worn = [each for each in takes if each.views], [each for each in takes if not each.views]
         if len(worn) > 1 or len(filmed) + bool(self.videos) > 1:
             raise InputError(
@@ -40,18 +44,25 @@ class Inputs:
             if not cameras:
                 raise InputError(f"{self.videos[0]}: videos need the cameras' calibration. Give --cameras Calib.toml")
             filmed = [keypoints_of_videos(self.videos, cameras, self.detector, self.fps)]
-        elif filmed and not self.fps:
+        elif filmed and len(filmed[0]) > 1 and not self.fps:
             filmed = [_at_likely_rate(filmed[0], worn[0] if worn else None)]
         return _together(worn[0], filmed[0]) if worn and filmed else (worn or filmed)[0]
 
 
+def parse_intrinsics(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(each) for each in re.split(r"[,;\s]+", text.strip(" ()[]"))]
+    except ValueError:
+        raise InputError(f"--intrinsics {text}: write four numbers, as fx,fy,cx,cy") from None
+
+
 def _at_likely_rate(filmed: Take, worn: Take | None) -> Take:
-    rate, why = USUAL_FPS, "Keypoint files hold no times"
+    rate, why = 1 / filmed.times[1], "The files hold no times"
     if worn and len(worn) == len(filmed):
         return replace(filmed, times=worn.times)
     if worn and np.ptp(worn.times):
         rate = _RATES[np.abs(np.log(_RATES * np.ptp(worn.times) / len(filmed))).argmin()]
-        why = "The keypoints should last as long as the sensors"
+        why = "The pictures should last as long as the sensors"
     note = f"{why}, so {rate:g} frames a second are assumed. To set that, give --fps"
     return replace(filmed, times=np.arange(len(filmed)) / rate, notes=(*filmed.notes, note))
 

@@ -26,7 +26,7 @@ _LISTENING = 3.0  # s
 _KINDS = {"p": "position", "q": "orientation", "a": "acceleration"}
 
 
-def run_inspect(name: str, map_file: Path | None) -> None:
+def run_inspect(name: str, map_file: Path | None, intrinsics: list[float] | None) -> None:
     if "://" in name:
         _listen_to(name)
     elif name.lower().endswith(".mcap"):
@@ -34,7 +34,7 @@ def run_inspect(name: str, map_file: Path | None) -> None:
     elif (not Path(name).is_dir() and is_rig_file(Path(name))) or name.casefold() in BUILT_IN:
         _show_rig(name, map_file)
     else:
-        _show_take(Path(name))
+        _show_take(Path(name), intrinsics)
 
 
 def _listen_to(url: str) -> None:
@@ -81,8 +81,8 @@ def _show_rig(name: str, map_file: Path | None) -> None:
         print(f"# {names[joint]} takes {share:.0%} of the wrist's twist")
 
 
-def _show_take(path: Path) -> None:
-    take = read_take(path)
+def _show_take(path: Path, intrinsics: list[float] | None) -> None:
+    take = read_take(path, intrinsics=intrinsics)
     span = take.times[-1] - take.times[0]
     print(
         f"{path}: {len(take):,} rows over {span:.1f} s" + (f", {(len(take) - 1) / span:.4g} a second" if span else "")
@@ -92,7 +92,10 @@ def _show_take(path: Path) -> None:
         kinds = zip(("position", "orientation"), (take.positions, take.orientations), usable, strict=True)
         readings = ", ".join(f"{kind} ({share:.0%} usable)" for kind, tracks, share in kinds if name in tracks)
         print(f"  {name:<18}{readings}; {_site_of(name, take.kind) or 'needs a bone in the setup'}")
-    for name, views in take.views.items():
+    if take.has_depth:
+        height, width = np.shape(next(iter(take.views.values()))[0].image)
+        print(f"  depth pictures of {width} by {height} pixels")
+    for name, views in {} if take.has_depth else take.views.items():
         shown = [view.people for view in views if view and len(view.people)]
         layout = (
             f", up to {max(map(len, shown))} at once; {layout_of(np.concatenate(shown[:500])).name}" if shown else ""

@@ -44,6 +44,7 @@ PriorFile = Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="F
 CamerasFile = Annotated[
     Path | None, Option(metavar="FILE.toml", help="The cameras' calibration, from Pose2Sim, Anipose or FreeMoCap.")
 ]
+Intrinsics = Annotated[str | None, Option(metavar="FX,FY,CX,CY", help="A depth camera's, in pixels.")]
 DetectorName = Annotated[str, Option(help="For video: mediapipe, a MediaPipe .task file, or module:Class.")]
 MotionFile = Annotated[Path, Argument(metavar="MOTION", help="A BVH clip.")]
 

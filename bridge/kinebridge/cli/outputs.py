@@ -94,7 +94,8 @@ class Outputs:
         sinks: list[Sink] = [stack.enter_context(closing(open_stream(url, figure))) for url in self.urls]
         if self.motion:
             file = stack.enter_context(replace_on_success(self.motion))
-            sinks.append(MotionSink(file, self.motion, figure.humanoid, self.casting.root_motion))
+            body = figure if isinstance(figure, Body) else Body.from_humanoid(figure.humanoid)
+            sinks.append(MotionSink(file, self.motion, body, self.casting.root_motion))
         return sinks
 
     def _open_measured(

@@ -12,8 +12,10 @@ from kinebridge.cli.inputs import Inputs
 from kinebridge.cli.outputs import Outputs, show_written
 from kinebridge.cli.summary import Summary
 from kinebridge.cli.terminal import compile_progress, note, progress, started
+from kinebridge.depth.rig import DepthRig
 from kinebridge.priors.choice import DEFAULT_PRIOR, check_prior
 from kinebridge.sinks.camera_overlay import CameraOverlay
+from kinebridge.sinks.depth_overlay import DepthOverlay
 from kinebridge.sinks.report import Moment, Overlay, evenly
 from kinebridge.sinks.sink import Sink
 from kinebridge.sources.camera_toml import match_cameras, read_cameras
@@ -97,10 +99,12 @@ def solve_take(
 
 
 def _overlay(found: Calibration, outputs: Outputs, videos: Sequence[Path]) -> Overlay | None:
+    if isinstance(found.cameras, DepthRig):
+        return DepthOverlay(found, found.cameras)
     if not (found.cameras and outputs.setup.cameras):
         return None
     matched = match_cameras([each.stem for each in videos], read_cameras(outputs.setup.cameras), outputs.setup.cameras)
-    return CameraOverlay(found, {matched[each.stem].name: each for each in videos})
+    return CameraOverlay(found, found.cameras, {matched[each.stem].name: each for each in videos})
 
 
 def _poses(found: Calibration, solving: Solving, outputs: Outputs) -> tuple[Body, Iterator[Pose]]:

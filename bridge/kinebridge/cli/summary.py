@@ -4,6 +4,7 @@ import numpy as np
 
 from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.stance import screened
+from kinebridge.cameras.rig import CameraRig
 from kinebridge.cli.terminal import note
 from kinebridge.tracking.pose import Pose
 from kinebridge_kernels.model import GRAVITY
@@ -62,7 +63,8 @@ class Summary:
         found, body, duration = self._found, self._found.body, np.ptp(self._found.take.times)
         frames, sensors = counted(self._frames, "frame"), counted(len(found.take.sensors), "sensor")
         if rig := found.cameras:
-            sensors = f"{len(rig.cameras)} cameras ({rig.layout})" + f" and {sensors}" * bool(found.take.sensors)
+            cameras = f"{len(rig.cameras)} cameras ({rig.layout})" if isinstance(rig, CameraRig) else "a depth camera"
+            sensors = cameras + f" and {sensors}" * bool(found.take.sensors)
         performer = f"a performer of {body.height:.2f} m and {body.mass:.0f} kg"
         print(f"Solved {frames} ({duration:.1f} s) from {sensors} for {performer}.")
         if not of_the_performer:
@@ -71,7 +73,7 @@ class Summary:
         followed = [f"{100 * distance:.2f} cm"] * bool(distance) + [f"{np.degrees(angle):.2f} degrees"] * bool(angle)
         if found.take.sensors:
             row("Sensor residual, RMS", " and ".join(followed) or "none")
-        if rig:
+        if isinstance(rig, CameraRig):
             row("Detections' scatter", ", ".join(f"{each.name} {each.noise:.1f} px" for each in rig.cameras))
         if self._has_forces:
             share = self._unexplained / self._frames / (body.mass * GRAVITY)

@@ -8,7 +8,8 @@ from PIL import Image, ImageDraw
 
 from kinebridge.cameras.camera import Camera
 from kinebridge.cameras.rig import CameraRig
-from kinebridge.sources.keypoint_files import views_from_json
+from kinebridge.sources.view_messages import views_from_json
+from kinebridge.tracking.observations import View
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.views import FAINTEST
 from kinebridge_retarget import quaternions as quat
@@ -30,7 +31,9 @@ class CameraDisplay:
     def show(self, sight: dict[str, Any]) -> None:
         views, points = views_from_json(sight["views"]), np.array(sight["points"])
         tiles = [
-            self._picture(each, views[each.name].people if each.name in views else np.zeros((0, 0, 3)), points)
+            self._picture(
+                each, view.people if isinstance(view := views.get(each.name), View) else np.zeros((0, 0, 3)), points
+            )
             for each in self._rig.cameras
         ]
         height, across = max(tile.height for tile in tiles) + 2, 2 if tiles[0].width > tiles[0].height else 4

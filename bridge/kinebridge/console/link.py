@@ -10,13 +10,14 @@ from contextlib import suppress
 import zmq
 
 from kinebridge.cameras.keypoints import PREFIX
+from kinebridge.cameras.rig import CameraRig
 from kinebridge.devices.source import Command
 from kinebridge.live.performer import Performer
 from kinebridge.live.stage import Stage
 from kinebridge.live.status import Status
 from kinebridge.recording.layout import pack_pose
 from kinebridge.sources.camera_toml import rig_text
-from kinebridge.sources.keypoint_files import views_as_json
+from kinebridge.sources.view_messages import views_as_json
 
 _FRAME_INTERVAL = 1 / 30  # s
 _BACKLOG = 8  # messages: a console that falls behind loses frames, and delays nothing
@@ -56,7 +57,11 @@ class ConsoleLink:
     def show(self, status: Status) -> None:
         self._send(b"status", json.dumps(status).encode())
         for index, performer in enumerate(self._stage.performers):
-            if performer.pose and performer.follower and (rig := (known := performer.follower.calibration).cameras):
+            if (
+                performer.pose
+                and performer.follower
+                and isinstance(rig := (known := performer.follower.calibration).cameras, CameraRig)
+            ):
                 points = rig.points_on(performer.pose, [each.sensor for each in known.worn]).tolist()
                 sight = {
                     "index": index,
@@ -96,6 +101,7 @@ def _figure(index: int, performer: Performer) -> bytes:
     body = calibration.body
     figure = {"index": index, "joints": body.humanoid.pivots.tolist(), "height": body.height, "mass": body.mass}
     figure |= {
+        "shape": None if body.shape is None else body.shape.tolist(),
         "floor": calibration.floor,
         "sites": [site for name, site in calibration.sites.items() if not name.startswith(PREFIX)],
     }

@@ -82,7 +82,8 @@ class _Card:
         self._prompt.content = _line(performer["prompt"], _GOOD if settled else _WAITING, 1.15) + _line(figures)
         missing = _line(f"Never heard: {', '.join(performer['missing'][:12])}" * bool(performer["missing"]), _BAD)
         missing += "".join(
-            _line(camera_line(each), _GOOD if each["people"] else _WAITING) for each in performer["cameras"]
+            _line(camera_line(each), _GOOD if each["rate"] and each["people"] != 0 else _WAITING)
+            for each in performer["cameras"]
         )
         sinks = (
             _line(f"{url} {state}", _GOOD if state in ("sending", "publishing") else _WAITING)

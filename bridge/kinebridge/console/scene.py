@@ -8,9 +8,10 @@ import numpy as np
 import viser
 
 from kinebridge.body.body import Body
+from kinebridge.body.figure import skin_to_draw
 from kinebridge.body.surface import CONTACT_BODIES
+from kinebridge.cameras.rig import CameraRig
 from kinebridge.console.cameras import CameraDisplay
-from kinebridge.console.meshes import body_skin, character_skin
 from kinebridge.retargeting.character import Character
 from kinebridge.sources.camera_toml import rig_in
 from kinebridge.sources.toml_file import Section
@@ -44,7 +45,7 @@ class Scene:
         self._figures[index] = _Figure(self._server.scene, figure)
         if index in self._cameras:
             self._cameras.pop(index).remove()
-        if rig := rig_in(Section(Path(), "", figure)):
+        if isinstance(rig := rig_in(Section(Path(), "", figure)), CameraRig):
             self._cameras[index] = CameraDisplay(self._server, f"/performer{index}", rig)
 
     def show_sight(self, sight: dict[str, Any]) -> None:
@@ -62,9 +63,11 @@ class Scene:
 
 class _Figure:
     def __init__(self, scene: viser.SceneApi, figure: dict[str, Any]) -> None:
-        body = Body.from_joints(np.array(figure["joints"]), figure["height"], figure["mass"])
+        body = Body.from_joints(
+            np.array(figure["joints"]), figure["height"], figure["mass"], figure["shape"] and np.array(figure["shape"])
+        )
         shape = Body.from_humanoid(Character(figure["rig"], figure["map"]).humanoid) if figure["rig"] else body
-        skin, root = character_skin(shape.humanoid) or body_skin(shape), f"/performer{figure['index']}"
+        skin, root = skin_to_draw(shape), f"/performer{figure['index']}"
         self._is_cast, self._floor = shape is not body, figure["floor"] * quat.UP
         self._weight, self._arrow = body.mass * GRAVITY, _ARROW * shape.height
         self._segments = [INDEX[site] for site in figure["sites"]]

@@ -9,7 +9,8 @@ from kinebridge.detection.regions import Spotter
 from kinebridge.detection.video import NewestShot, Video
 from kinebridge.devices.zeromq import VERSION, ZmqSource, connected_publisher
 from kinebridge.sinks.output_file import make_folder, replace_on_success
-from kinebridge.sources.keypoint_files import views_as_json, write_frame
+from kinebridge.sources.keypoint_files import write_frame
+from kinebridge.sources.view_messages import views_as_json
 from kinebridge.streams.address import Address
 from kinebridge.tracking.observations import View
 

@@ -8,13 +8,13 @@ from typing import Any
 import zmq
 
 from kinebridge.devices.source import Now, Source
-from kinebridge.sources.keypoint_files import views_from_json
+from kinebridge.sources.view_messages import views_from_json
 from kinebridge.streams.address import Address
 from kinebridge.streams.zeromq import listening_socket
 
 VERSION = 1
 KINDS = {"positions": 3, "orientations": 4, "accelerations": 3}  # in the order of a device's channels
-_LARGEST = 1 << 20  # bytes
+_LARGEST = 4 << 20  # bytes
 _MOST_AT_ONCE = 2000
 _BACKLOG, _LINGER = 64, 200  # messages, and ms for the last of them
 
@@ -68,8 +68,6 @@ class ZmqSource(Source):
                     reading, arrival, sent
                 )
         for name, view in views_from_json(frame.get("views", {})).items():
-            if view.people.size and 0 < view.people[..., :2].max() < 2:
-                raise ValueError("keypoints must be in pixels")
             self.camera(name).put(view, arrival, sent)
 
     def close(self) -> None:

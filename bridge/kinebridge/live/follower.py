@@ -1,14 +1,16 @@
 """From raw frames to poses. A live stage and a recorded take both come through here, and so agree exactly."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kinebridge.calibration.stored import LiveCalibration
+from kinebridge.cameras.rig import CameraRig
 from kinebridge.devices.device import ACCELERATION, ORIENTATION, POSITION, ROW
 from kinebridge.sources.take import Take, listed_rows
-from kinebridge.tracking.observations import View
+from kinebridge.tracking.observations import Depth, View, ViewsByCamera
 from kinebridge.tracking.pose import Pose
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_kernels.jit import Floats
@@ -19,7 +21,7 @@ class RawFrame(NamedTuple):
     time: float  # s
     names: tuple[str, ...]
     readings: Floats  # (devices, ROW), each in its own system's frame; NaN where there is none
-    views: Mapping[str, View] = {}
+    views: ViewsByCamera = MappingProxyType({})
 
 
 class Aligner:
@@ -33,13 +35,16 @@ class Aligner:
         self._shifts = np.array([np.full(3, np.nan) if each.shift is None else each.shift for each in worn])
         self._moves = any(each.heading or (each.shift is not None and each.shift.any()) for each in worn)
         rig = calibration.cameras
-        self._points = {camera.name: len(rig.keypoints.slots) for camera in rig.cameras} if rig else {}
+        self._forms = {
+            camera.name: (len(rig.keypoints.slots),) if isinstance(rig, CameraRig) else tuple(camera.size)
+            for camera in (rig.cameras if rig else ())
+        }
         self.readings, self._names = np.full((len(worn), ROW), np.nan), tuple[str, ...]()
         self._slots = self._rows = np.zeros(0, int)
 
-    def views(self, frame: RawFrame) -> dict[str, View]:
-        """Of the calibration's cameras, and in its layout."""
-        return {name: view for name, view in frame.views.items() if view.people.shape[1] == self._points.get(name)}
+    def views(self, frame: RawFrame) -> ViewsByCamera:
+        """Of the calibration's cameras, and in their layout or size."""
+        return {name: view for name, view in frame.views.items() if _form(view) == self._forms.get(name)}
 
     def align(self, frame: RawFrame) -> Floats:
         """Returns `readings`, which the next call writes over."""
@@ -86,9 +91,11 @@ class Follower:
         )
 
 
-def as_take(
-    times: Sequence[float], names: Sequence[str], readings: Floats, views: Sequence[Mapping[str, View]]
-) -> Take:
+def _form(view: View | Depth) -> tuple[float, ...]:
+    return view.people.shape[1:2] if isinstance(view, View) else np.shape(view.image)[::-1]
+
+
+def as_take(times: Sequence[float], names: Sequence[str], readings: Floats, views: Sequence[ViewsByCamera]) -> Take:
     """From (frames, sensors, ROW). A sensor has only the kinds of reading that it ever gave."""
     positions, orientations, accelerations = (
         {name: readings[:, i, part] for i, name in enumerate(names) if not np.isnan(readings[:, i, part]).all()}

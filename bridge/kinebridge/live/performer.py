@@ -24,7 +24,7 @@ from kinebridge.live.plan import Plan, Role
 from kinebridge.recording.recorder import Recorder
 from kinebridge.retargeting.character import Retargeter
 from kinebridge.sources.camera_toml import read_cameras
-from kinebridge.tracking.observations import MOST_SENSORS, View
+from kinebridge.tracking.observations import MOST_SENSORS, Depth, View
 from kinebridge.tracking.pose import Extras, Pose
 from kinebridge_retarget.errors import InputError
 
@@ -51,7 +51,7 @@ class Performer:
         self.follower: Follower | None = None
         self.pose: Pose | None = None
         self.shown: Pose | None = None  # on the character
-        self.cameras, self.views = list[CameraFeed](), dict[str, View]()  # and what they last saw
+        self.cameras, self.views = list[CameraFeed](), dict[str, View | Depth]()  # and what they last saw
         self._cameras_pace = False
         self.frames, self.latencies = 0, deque[float](maxlen=500)  # s from the last sample in to the pose out
         self._crew, self._taken, self._names = crew, taken, tuple[str, ...]()
@@ -64,7 +64,7 @@ class Performer:
     def _take_name(self, name: str) -> None:
         store, role = self._crew.store, self.role
         self.name, self.feed = name, Feed(name, role.sinks, role.casting, self._taken)
-        self.guide = (FilmedGuide if role.setup.cameras else Guide)(
+        self.guide = FilmedGuide(
             role.setup, self._crew.plan.ritual, store.calibrations.get(name), store.assigned.get(name, {})
         )
         self._job, self._known = None, set[str]()
@@ -170,8 +170,6 @@ class Performer:
         before, self.cameras = self.cameras, [each for source in self.sources for each in source.cameras.values()]
         if self.cameras and not before:
             self._first_heard = min(self._first_heard, now)
-            if not self.role.setup.cameras:
-                self._crew.tell("Keypoints arrive, but they need the cameras' calibration. Give --cameras Calib.toml")
         self._cameras_pace = bool(self.cameras) and not any(each.is_live(now) for each in self.devices)
         return {each.name for each in self.cameras} - self._known
 

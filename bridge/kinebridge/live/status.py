@@ -11,6 +11,7 @@ from kinebridge.devices.device import SILENT, Device
 from kinebridge.devices.source import Source
 from kinebridge.live.performer import Performer
 from kinebridge.live.stage import Stage
+from kinebridge.tracking.observations import View
 
 Status = dict[str, Any]
 _QUIET = 2.0  # s without a good packet, after which a source's advice is shown
@@ -48,12 +49,13 @@ def camera_status(camera: CameraFeed, now: float) -> Status:
         "name": camera.name,
         "rate": is_live / camera.position.period,
         "delay": camera.usual_age,
-        "people": len(camera.view.people) if camera.view and is_live else 0,
+        "people": len(camera.view.people) * is_live if isinstance(camera.view, View) else None,
     }
 
 
 def camera_line(camera: Status) -> str:
-    seen = f"{camera['rate']:.0f} Hz, {1000 * camera['delay']:.0f} ms late, sees {camera['people'] or 'nobody'}"
+    seen = f"{camera['rate']:.0f} Hz, {1000 * camera['delay']:.0f} ms late"
+    seen += "" if camera["people"] is None else f", sees {camera['people'] or 'nobody'}"
     return f"{camera['name']}: {seen if camera['rate'] else 'silent'}"
 
 

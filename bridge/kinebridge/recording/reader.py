@@ -18,9 +18,9 @@ from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.devices.device import ROW
 from kinebridge.live.follower import RawFrame
 from kinebridge.recording import layout
-from kinebridge.sources.keypoint_files import views_from_json
 from kinebridge.sources.toml_file import parse_toml
-from kinebridge.tracking.observations import View
+from kinebridge.sources.view_messages import views_from_json
+from kinebridge.tracking.observations import ViewsByCamera
 from kinebridge.tracking.pose import Extras, Pose
 from kinebridge_retarget.errors import InputError, choices
 
@@ -87,7 +87,7 @@ class RecordedTake:
     def events(self, kinds: Collection[str], performers: Collection[str] | None = None) -> Iterator[tuple[str, Event]]:
         channels: dict[int, tuple[str, str, tuple[str, ...]]] = {}
         times: dict[tuple[str, str], float] = {}
-        views: dict[str, dict[str, View]] = {}
+        views: dict[str, ViewsByCamera] = {}
         with self._open() as file:
             try:
                 for record in StreamReader(_Exact(file), emit_chunks=True, record_size_limit=_LARGEST_RECORD).records:  # type: ignore[arg-type]

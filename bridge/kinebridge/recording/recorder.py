@@ -16,7 +16,7 @@ from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.live.follower import RawFrame
 from kinebridge.recording import layout
 from kinebridge.recording.spool import Spool
-from kinebridge.sources.keypoint_files import views_as_json
+from kinebridge.sources.view_messages import views_as_json
 from kinebridge.tracking.pose import Pose
 
 _TIME = struct.Struct("<d")

@@ -1,6 +1,7 @@
 """What a detector would find of a known motion, in cameras that stand around it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,11 +28,8 @@ def cameras_around(performance: Performance, count: int) -> tuple[Camera, ...]:
     for index in range(count):
         angle = np.pi / 4 + index * (2 * np.pi / count if count > 2 else -np.pi / 2)
         centre = focus + radius * quat.rotate(quat.about_up(angle), quat.FORWARD) + (_HEIGHT - 1) * quat.UP
-        forward = quat.unit(focus - centre)
-        right = quat.unit(np.cross(forward, quat.UP))
-        axes = np.array([right, np.cross(forward, right), forward])
-        turn = quat.log(quat.from_matrix(axes))
-        cameras.append(Camera(f"cam{index + 1}", _SIZE, matrix, turn, -axes @ centre, np.array(_DISTORTIONS)))
+        camera = Camera.looking_at(f"cam{index + 1}", _SIZE, matrix, centre, focus)
+        cameras.append(replace(camera, distortions=np.array(_DISTORTIONS)))
     return tuple(cameras)
 
 

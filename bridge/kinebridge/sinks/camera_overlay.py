@@ -8,6 +8,7 @@ import numpy as np
 
 from kinebridge.calibration.result import Calibration
 from kinebridge.cameras.camera import Camera
+from kinebridge.cameras.rig import CameraRig
 from kinebridge.tracking.pose import Pose
 from kinebridge_kernels.views import FAINTEST
 
@@ -19,10 +20,9 @@ _MOST_SHOWN = 8
 
 
 class CameraOverlay:
-    def __init__(self, found: Calibration, videos: Mapping[str, Path]) -> None:
+    def __init__(self, found: Calibration, rig: CameraRig, videos: Mapping[str, Path]) -> None:
         """`videos` are by camera."""
-        assert found.cameras
-        self._found, self._rig, self._videos = found, found.cameras, videos
+        self._found, self._rig, self._videos = found, rig, videos
 
     def __call__(self, figure: "SubFigure", poses: Sequence[Pose]) -> None:
         cameras, take = self._rig.cameras[:_MOST_SHOWN], self._found.take

@@ -6,6 +6,8 @@ from typing import TextIO
 
 import numpy as np
 
+from kinebridge.body.body import Body
+from kinebridge.body.figure import rig_to_export
 from kinebridge.tracking.pose import Pose
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.formats.bvh import BvhWriter
@@ -26,8 +28,8 @@ _ALONG_THE_FLOOR = 1, 0, 1
 class MotionSink:
     """Writes one frame for each pose when closed. With `root_motion`, a root bone travels along the floor."""
 
-    def __init__(self, file: TextIO, path: Path, humanoid: Humanoid, root_motion: bool = False) -> None:
-        self._file, self._path, self._humanoid, self._root_motion = file, path, humanoid, root_motion
+    def __init__(self, file: TextIO, path: Path, figure: Body, root_motion: bool = False) -> None:
+        self._file, self._path, self._figure, self._root_motion = file, path, figure, root_motion
         self._times, self._pelvis, self._rotations = array("d"), array("d"), array("d")
         self._on_bones = False
 
@@ -38,7 +40,7 @@ class MotionSink:
         self._rotations.frombytes((pose.rotations if pose.bone_rotations is None else pose.bone_rotations).tobytes())
 
     def close(self) -> None:
-        times, humanoid = np.frombuffer(self._times), self._humanoid
+        times, humanoid = np.frombuffer(self._times), self._figure.humanoid
         pelvis, rotations = (
             np.frombuffer(self._pelvis).reshape(-1, 3),
             np.frombuffer(self._rotations).reshape(len(times), -1, 4),
@@ -53,7 +55,15 @@ class MotionSink:
         rising = np.diff((times - times[0]).astype(np.float32), append=np.inf) > 0  # glTF allows no repeated time
         rows = slice(None) if rising.all() else rising
         moves = humanoid.travel(pelvis[rows], _ALONG_THE_FLOOR if self._root_motion else 0)
-        write_glb(self._file.buffer, humanoid.rig, humanoid.unit, self._path.stem, times[rows], rotations[rows], moves)
+        write_glb(
+            self._file.buffer,
+            rig_to_export(self._figure),
+            humanoid.unit,
+            self._path.stem,
+            times[rows],
+            rotations[rows],
+            moves,
+        )
 
 
 def write_bvh(

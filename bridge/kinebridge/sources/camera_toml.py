@@ -8,12 +8,14 @@ import numpy as np
 
 from kinebridge.cameras.camera import MOST_CAMERAS, Camera
 from kinebridge.cameras.rig import CameraRig
+from kinebridge.depth.rig import DepthRig
 from kinebridge.sources.toml_file import Section, quoted, read_toml, toml_table
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 
 _MOST_DISTORTIONS = 8  # OpenCV's thin-prism and tilt terms, which follow, must be zero
+_DEPTH = "depth"  # in place of a layout
 _APART = 30.0  # times as far out as the other cameras
 
 
@@ -41,15 +43,18 @@ def cameras_text(cameras: Iterable[Camera], table: str = "") -> str:
     )
 
 
-def rig_text(rig: CameraRig, table: str) -> str:
+def rig_text(rig: CameraRig | DepthRig, table: str) -> str:
     """As a part of that table."""
-    return toml_table(f"{table}.cameras", {"layout": rig.layout}) + cameras_text(rig.cameras, f"{table}.cameras.")
+    kind = {"layout": rig.layout} if isinstance(rig, CameraRig) else {"layout": _DEPTH, "sees_floor": rig.sees_floor}
+    return toml_table(f"{table}.cameras", kind) + cameras_text(rig.cameras, f"{table}.cameras.")
 
 
-def rig_in(table: Section) -> CameraRig | None:
+def rig_in(table: Section) -> CameraRig | DepthRig | None:
     if not (cameras := table.section("cameras")).entries:
         return None
     try:
+        if cameras.text("layout") == _DEPTH:
+            return DepthRig(cameras_in(cameras)[0], cameras.flag("sees_floor"))
         return CameraRig(cameras_in(cameras), cameras.text("layout") or "")
     except InputError as error:
         raise table.error("cameras", f"cannot be used: {error}") from error
@@ -102,7 +107,7 @@ def _read_camera(table: Section) -> Camera:
     )
     if not (min(matrix[0, 0], matrix[1, 1]) > 0 and np.allclose(matrix[2], [0, 0, 1])):
         raise table.error("matrix", "must be [[fx, 0, cx], [0, fy, cy], [0, 0, 1]], with positive focal lengths")
-    if not (size > 0).all():
+    if not ((size >= 1) & (size < 20_000)).all():
         raise table.error("size", "must be the picture's width and height in pixels")
     distortions, most = table.numbers("distortions"), 4 if fisheye else _MOST_DISTORTIONS
     if distortions[most:].any():

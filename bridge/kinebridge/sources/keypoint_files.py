@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -63,23 +62,6 @@ def read_keypoints(folder: Path, rate: float) -> Take:
 def write_frame(file: TextIO, people: Floats) -> None:
     rows = [{"person_id": [-1], _KEYS[0]: person.round(3).ravel().tolist()} for person in people]
     json.dump({"version": 1.3, "people": rows}, file)
-
-
-def views_as_json(views: Mapping[str, View]) -> dict[str, Any]:
-    """As they are sent and recorded."""
-    return {name: {"people": view.people.tolist(), "age": view.age} for name, view in views.items()}
-
-
-def views_from_json(entries: Any) -> dict[str, View]:
-    """Raises ValueError or TypeError."""
-    if not (
-        isinstance(entries, dict) and all(isinstance(each, dict) and "people" in each for each in entries.values())
-    ):
-        raise ValueError('its views must be objects with "people", by camera name')
-    views = {name: View(parse_people(each["people"]), float(each.get("age", 0))) for name, each in entries.items()}
-    if not all(abs(view.age) < 60 for view in views.values()):
-        raise ValueError("a view's age must be in seconds")
-    return views
 
 
 def parse_people(people: Any) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from kinebridge.tracking.observations import Observations, View
+from kinebridge.tracking.observations import Depth, Observations
 from kinebridge_kernels.jit import Floats
 
 
@@ -24,12 +24,16 @@ class Take:
         "sensors"  # a laboratory's markers and IMUs are calibrated their own way
     )
     notes: tuple[str, ...] = ()  # what reading it had to assume
-    views: dict[str, NDArray[np.object_]] = field(default_factory=dict)  # (F,) by camera: a `View` or None
+    views: dict[str, NDArray[np.object_]] = field(default_factory=dict)  # (F,) by camera: a `View`, a `Depth` or None
 
     @property
     def sensors(self) -> list[str]:
         """The names of those with a position or an orientation."""
         return list(self.positions | self.orientations)
+
+    @property
+    def has_depth(self) -> bool:
+        return any(isinstance(next(filter(None, track), None), Depth) for track in self.views.values())
 
     def __len__(self) -> int:
         return len(self.times)
@@ -80,7 +84,7 @@ class Take:
         ages = times[rows] - shots
         views = {
             name: listed_rows(
-                len(times), {r: View(v.people, age) for r, v, age in zip(rows, track, ages, strict=True) if v}
+                len(times), {r: v._replace(age=age) for r, v, age in zip(rows, track, ages, strict=True) if v}
             )
             for name, track in filmed.views.items()
         }

@@ -2,8 +2,10 @@
 
 import itertools
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
+from kinebridge.sources.depth_files import holds_depth, read_depth
 from kinebridge.sources.imu_exports import read_imu_folder, read_orientation_sto
 from kinebridge.sources.keypoint_files import holds_keypoints, read_keypoints
 from kinebridge.sources.marker_files import read_c3d, read_trc
@@ -13,7 +15,7 @@ from kinebridge.sources.take import Take
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.text import read_lines
 
-USUAL_FPS = 60.0
+USUAL_FPS, USUAL_DEPTH_FPS = 60.0, 30.0
 _READ = "Takes are read from a sensor CSV, TRC, C3D, OpenSim orientations (.sto), or Xsens MT Manager or DOT exports"
 _BY_SUFFIX = {
     ".mat": "a MATLAB file",
@@ -30,14 +32,19 @@ _BY_CONTENT = {
 }
 
 
-def read_take(path: str | Path, performer: str | None = None, fps: float = USUAL_FPS) -> Take:
+def read_take(
+    path: str | Path, performer: str | None = None, fps: float | None = None, intrinsics: Sequence[float] | None = None
+) -> Take:
     """Raises `InputError` for what cannot be tracked.
 
-    `performer` chooses among the subjects of a marker file. `fps` is for keypoints, whose files hold no times.
+    `performer` chooses among the subjects of a marker file. `fps` is for keypoints and depth, whose files hold no
+    times. `intrinsics` are a depth camera's fx, fy, cx and cy.
     """
     path = Path(path)
-    if path.is_dir() and holds_keypoints(path):
-        return read_keypoints(path, fps)
+    if path.is_dir() and not holds_depth(path) and holds_keypoints(path):
+        return read_keypoints(path, fps or USUAL_FPS)
+    if holds_depth(path):
+        return read_depth(path, intrinsics, fps or USUAL_DEPTH_FPS)
     if path.is_dir():
         return read_imu_folder(path)
     if path.suffix.lower() == ".c3d":

@@ -64,6 +64,17 @@ class View(NamedTuple):
     age: float = 0.0  # s from the picture's taking to the time of the observations
 
 
+class Depth(NamedTuple):
+    """One depth camera's picture."""
+
+    image: ArrayLike  # (rows, columns) metres, or millimetres if whole numbers. 0 or NaN for no reading
+    intrinsics: tuple[float, ...]  # fx, fy, cx, cy in pixels
+    age: float = 0.0  # s
+
+
+ViewsByCamera = Mapping[str, View | Depth]  # by camera
+
+
 @dataclass(frozen=True, slots=True)
 class Observations:
     """Readings by sensor name. Leave out a sensor that has none; NaN and all-zero readings are skipped."""
@@ -72,7 +83,7 @@ class Observations:
     positions: Mapping[str, ArrayLike] = field(default_factory=dict)  # x y z, m
     orientations: Mapping[str, ArrayLike] = field(default_factory=dict)  # w x y z, sensor to world
     accelerations: Mapping[str, ArrayLike] = field(default_factory=dict)  # m/s² in the sensor's frame, +9.81 up at rest
-    views: Mapping[str, View] = field(default_factory=dict)  # by camera. Leave out one that has no new picture
+    views: ViewsByCamera = field(default_factory=dict)  # leave out a camera that has no new picture
 
 
 def canonical_name(name: str) -> str:

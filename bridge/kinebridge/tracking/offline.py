@@ -22,7 +22,7 @@ from kinebridge.priors.library import shipped_library
 from kinebridge.priors.perturbed import PerturbedPrior
 from kinebridge.priors.prior import Estimate, Evidence
 from kinebridge.sources.take import Take, listed_rows
-from kinebridge.tracking.observations import Observations, Sensor, View
+from kinebridge.tracking.observations import Observations, Sensor
 from kinebridge.tracking.pose import Pose
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_kernels.hints import Hints
@@ -129,7 +129,7 @@ def _reversed(take: Take, sensors: Sequence[Sensor], headings: Floats) -> Take:
     )
     views = {
         name: listed_rows(
-            len(take), {row: View(view.people, -view.age) for row, view in enumerate(track[::-1]) if view}
+            len(take), {row: view._replace(age=-view.age) for row, view in enumerate(track[::-1]) if view}
         )
         for name, track in take.views.items()
     }

@@ -1,32 +1,63 @@
-"""The cameras' part of a frame: their keypoints become readings of the tracker's sensors."""
+"""The cameras' part of a frame: what they locate of the body becomes readings of the tracker's last sensors."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from kinebridge.cameras.rig import CameraRig, Locator
-from kinebridge.tracking.observations import Sensor, View
+from kinebridge.depth.rig import DepthRig
+from kinebridge.tracking.observations import Depth, Sensor, ViewsByCamera
 from kinebridge.tracking.solver import Solver
-from kinebridge_kernels.jit import prepare
+from kinebridge_kernels.jit import Floats, prepare
+from kinebridge_kernels.model import ROOT_DOFS
 from kinebridge_kernels.sensors import POSITION
-from kinebridge_kernels.sighting import expect_points
+from kinebridge_kernels.sighting import expect_points, rate_points
 from kinebridge_retarget.errors import InputError
 
-OLDEST = 0.5  # s: an older picture is of no use
-_LATENESS_TIME = 0.5  # s
+_OLDEST = 0.5  # s: an older picture is of no use
+_LATENESS_TIME, _HOLD_TIME = 0.5, 0.05  # s
+
+
+def sight_of(rig: CameraRig | DepthRig, sensors: Sequence[Sensor], solver: Solver) -> "Sight":
+    if [sensor.name for sensor in sensors[-len(rig.sensor_names) :]] != rig.sensor_names:
+        raise InputError("with cameras, the sensors must end with their keypoints, as `calibrate` gives them")
+    return KeypointSight(rig, solver) if isinstance(rig, CameraRig) else DepthSight(rig, solver)
 
 
 class Sight:
-    def __init__(self, rig: CameraRig, sensors: Sequence[Sensor], solver: Solver) -> None:
-        names, wanted = [sensor.name for sensor in sensors], rig.sensor_names
-        if names[-len(wanted) :] != wanted:
-            raise InputError("with cameras, the sensors must end with their keypoints, as `calibrate` gives them")
-        self._locator, self._rows, data = Locator(rig), slice(-len(wanted), None), solver.data
-        self._views, self._data, self._unseen = self._locator.views, data, math.inf
+    def __init__(self, count: int, solver: Solver) -> None:
+        self._data, self._rows, self._unseen = solver.data, slice(-count, None), math.inf
+
+    def look(self, views: ViewsByCamera, h: float) -> bool:
+        """Whether there is anything new. An infinite h says that there is no earlier pose."""
+        self._unseen += h
+        if not (seen := {name: view for name, view in views.items() if abs(view.age) < _OLDEST}):
+            return False
+        filters, elapsed, self._unseen = self._data.filters, min(self._unseen, 10.0), 0.0
+        lateness, age = filters.lateness.item(-1), max(min(view.age for view in seen.values()), 0)
+        filters.lateness[self._rows] = lateness = age + math.exp(-elapsed / _LATENESS_TIME) * (lateness - age)
+        found = (
+            filters.readings[self._rows, POSITION, :3],
+            self._data.sensors.holds[self._rows],
+            filters.scatters[self._rows],
+        )
+        for ours, theirs in zip(found, self._locate(seen, lateness, elapsed, h), strict=False):
+            ours[:] = theirs
+        return True
+
+    def _locate(self, views: ViewsByCamera, lateness: float, elapsed: float, h: float) -> tuple[Floats, ...]:
+        """The points, their holds and their scatters, or nothing."""
+        raise NotImplementedError
+
+
+class KeypointSight(Sight):
+    def __init__(self, rig: CameraRig, solver: Solver) -> None:
+        super().__init__(len(rig.sensor_names), solver)
+        self._locator, data = Locator(rig), solver.data
+        first, views = len(data.sensors.bodies) - len(rig.sensor_names), self._locator.views
         self._body = solver.body.model, data.posture, data.system.velocity
-        first, views = len(names) - len(wanted), self._views
         self._expecting: tuple[Any, ...] = (
             data.filters,
             data.sensors,
@@ -37,24 +68,35 @@ class Sight:
         )
         self._expect = prepare(expect_points, *self._body, 0.0, *self._expecting)
 
-    def look(self, views: Mapping[str, View], h: float) -> bool:
-        """Whether there is anything new. An infinite h says that there is no earlier pose."""
-        self._unseen += h
-        if seen := {name: view for name, view in views.items() if abs(view[1]) < OLDEST}:
-            self._read(seen, h)
-        return bool(seen)
-
-    def _read(self, seen: Mapping[str, View], h: float) -> None:
-        views, filters, elapsed = self._views, self._data.filters, self._unseen
-        lateness = filters.lateness.item(-1)
-        lateness += (1 - math.exp(-elapsed / _LATENESS_TIME)) * (
-            max(min(view[1] for view in seen.values()), 0) - lateness
-        )
-        filters.lateness[self._rows], self._unseen = lateness, 0.0
+    def _locate(self, views: ViewsByCamera, lateness: float, elapsed: float, h: float) -> tuple[Floats, ...]:
+        found = self._locator.views
         if math.isfinite(h):
             self._expect(*self._body, h, *self._expecting)
         else:
-            views.expected[:], views.velocities[:] = np.nan, 0.0
-        self._locator.locate(seen, lateness, min(elapsed, 1.0))
-        filters.readings[self._rows, POSITION, :3], self._data.sensors.holds[self._rows] = views.points, views.holds
-        filters.scatters[self._rows] = views.scatters
+            found.expected[:], found.velocities[:] = np.nan, 0.0
+        self._locator.locate(views, lateness, elapsed)
+        return found.points, found.holds, found.scatters
+
+
+class DepthSight(Sight):
+    def __init__(self, rig: DepthRig, solver: Solver) -> None:
+        from kinebridge.depth.follower import DepthFollower
+
+        super().__init__(count := len(rig.sensor_names), solver)
+        self.follower, self._name = DepthFollower(rig, solver.body, solver.data.support.floor), rig.camera.name
+        fit, sensors = self.follower.fitter.fit, solver.data.sensors
+        looseness = np.eye(len(fit.step))
+        looseness[ROOT_DOFS:, ROOT_DOFS:] += fit.spring.precision
+        self._rating = solver.body.model, fit, looseness, sensors.bodies[self._rows], sensors.offsets[self._rows]
+        self._scratch, self._found = (
+            np.zeros((9, len(fit.step))),
+            (np.zeros((count, 3)), np.zeros((count, 3, 3)), np.zeros(count)),
+        )
+
+    def _locate(self, views: ViewsByCamera, lateness: float, elapsed: float, h: float) -> tuple[Floats, ...]:
+        if not isinstance(depth := views.get(self._name), Depth):
+            raise InputError(f"this tracker takes a `Depth` from the camera {self._name!r}")
+        if not self.follower.follow(depth, elapsed):
+            return ()
+        rate_points(*self._rating, 1 - math.exp(-elapsed / _HOLD_TIME), self._scratch, *self._found)
+        return self._found

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from kinebridge.body.body import Body
 from kinebridge.cameras.rig import CameraRig
+from kinebridge.depth.rig import DepthRig
 from kinebridge.priors.choice import DEFAULT_PRIOR, open_prior
 from kinebridge.priors.prior import Prior
 from kinebridge.tracking import settling
-from kinebridge.tracking.observations import Observations, Sensor, View
+from kinebridge.tracking.observations import Observations, Sensor, ViewsByCamera
 from kinebridge.tracking.pose import Pose
-from kinebridge.tracking.sight import Sight
+from kinebridge.tracking.sight import sight_of
 from kinebridge.tracking.solver import Solver
 from kinebridge.tracking.workspace import Settings
 from kinebridge_kernels.jit import Floats, prepare
@@ -52,7 +53,7 @@ class Tracker:
         prediction: float = 0.0,
         obstacles: Sequence[Obstacle] = (),
         avoid_body: bool = True,
-        cameras: CameraRig | None = None,
+        cameras: CameraRig | DepthRig | None = None,
     ) -> None:
         for name, seconds, longest in (
             ("smoothing", smoothing, LONGEST_SMOOTHING),
@@ -78,7 +79,7 @@ class Tracker:
             filters.fresh,
         )
         self._screen = prepare(screen_readings, *self._readings)
-        self._sight = Sight(cameras, self.sensors, self._solver) if cameras else None
+        self._sight = sight_of(cameras, self.sensors, self._solver) if cameras else None
         self._time = -math.inf  # of the last step that moved the body
         self._velocity_is_known = False
         self._lost_for = self._worst_miss = 0.0
@@ -104,13 +105,13 @@ class Tracker:
         positions: Floats,
         orientations: Floats,
         accelerations: Floats,
-        views: Mapping[str, View] = {},
+        views: ViewsByCamera | None = None,
     ) -> Pose:
         """The same with a row for each sensor, and NaN where it has no reading. Nothing is counted as skipped."""
         self._readings[0][:], self._readings[1][:], self._readings[2][:] = positions, orientations, accelerations
-        return self._step(float(time), self._screen(*self._readings), views)
+        return self._step(float(time), self._screen(*self._readings), views or {})
 
-    def _step(self, time: float, usable: int, views: Mapping[str, View]) -> Pose:
+    def _step(self, time: float, usable: int, views: ViewsByCamera) -> Pose:
         solver, h = self._solver, time - self._time
         if not (h >= 0 and math.isfinite(time)):
             raise InputError(f"time goes backwards or is not a number: {time} after {self._time}")

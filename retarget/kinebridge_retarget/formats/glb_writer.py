@@ -9,12 +9,7 @@ from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.formats.gltf import local_matrix
 from kinebridge_retarget.formats.gltf_container import Container
-from kinebridge_retarget.rig import Asset, Mesh, Rig
-from kinebridge_retarget.skeleton import Motion
-
-_BONE_FACES = np.array([(apex, 2 + (k + apex) % 4, 2 + (k + 1 - apex) % 4) for apex in (0, 1) for k in range(4)])[
-    :, ::-1
-]
+from kinebridge_retarget.rig import Asset, Rig, vertex_normals
 
 
 def write_glb(
@@ -72,7 +67,8 @@ def _decompose(node: dict[str, Any]) -> None:
 
 
 def _new_asset(rig: Rig, unit: float) -> Asset:
-    rest, mesh = rig.motion, rig.mesh or _stick_figure(rig.motion)
+    rest, mesh = rig.motion, rig.mesh
+    assert mesh, "a rig without a document needs a mesh"
     skeleton, count = rest.skeleton, len(rest.skeleton.names)
     nodes: list[dict[str, Any]] = []
     for joint, name in enumerate(skeleton.names):
@@ -92,6 +88,7 @@ def _new_asset(rig: Rig, unit: float) -> Asset:
     inverse_binds = container.add_array(np.linalg.inv(binds).swapaxes(1, 2).reshape(count, 16))
     attributes = {
         "POSITION": container.add_array(unit * mesh.vertices, bounded=True),
+        "NORMAL": container.add_array(vertex_normals(mesh.vertices, mesh.triangles)),
         "JOINTS_0": container.add_array(np.where(mesh.weights > 0, mesh.joints, 0).astype("<u2")),
         "WEIGHTS_0": container.add_array(mesh.weights),
     }
@@ -99,20 +96,3 @@ def _new_asset(rig: Rig, unit: float) -> Asset:
     container.document["skins"] = [{"joints": list(range(count)), "inverseBindMatrices": inverse_binds}]
     container.document["meshes"] = [{"primitives": [{"attributes": attributes, "indices": indices}]}]
     return Asset(container.document, bytes(container.binary), list(range(count)), np.eye(4))
-
-
-def _stick_figure(rest: Motion) -> Mesh:
-    """An octahedron on each bone, for a skeleton that has no mesh."""
-    skeleton, (positions, orientations) = rest.skeleton, (each[0] for each in rest.world())
-    first = int(len(skeleton.children(0)) == 1)  # a root bone on the floor is no part of the body
-    bones = [(int(p), positions[joint] - positions[p]) for joint, p in enumerate(skeleton.parents) if p >= first]
-    bones += [(joint, quat.rotate(orientations[joint], tip)) for joint, tip in skeleton.tips.items()]
-    shape = np.array([(0, 0, 0), (0, 1, 0), (0.11, 0.2, 0), (0, 0.2, -0.11), (-0.11, 0.2, 0), (0, 0.2, 0.11)])
-    parts = []
-    for joint, bone in bones:
-        if length := np.linalg.norm(bone):
-            vertices = positions[joint] + quat.rotate(quat.between(quat.UP, bone), length * shape)
-            parts.append(Mesh(vertices, np.full((6, 4), joint), np.tile([1.0, 0, 0, 0], (6, 1)), _BONE_FACES))
-    figure = Mesh.joined(parts)
-    assert figure, "a humanoid has bones of some length"
-    return figure

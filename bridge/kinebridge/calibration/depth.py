@@ -1,0 +1,139 @@
+"""Calibration for a depth camera: where it is over the floor, and the body of the person whom it shows."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from kinebridge.body.body import Body
+from kinebridge.calibration.alignment import Seen, Sighted
+from kinebridge.calibration.setup import Setup
+from kinebridge.calibration.size import body_for
+from kinebridge.depth.extrema import shipped_gallery
+from kinebridge.depth.finding import human_things, load_points, register_person
+from kinebridge.depth.fitter import FROM_NEARBY, Fitter
+from kinebridge.depth.registration import Registered, register
+from kinebridge.depth.rig import DepthRig, camera_of, in_metres
+from kinebridge.depth.scene import find_floor
+from kinebridge.sources.depth_files import CloudPicture
+from kinebridge.sources.take import Take
+from kinebridge.tracking.observations import Depth
+from kinebridge_kernels.depth_image import DepthImage, clean, pick_points
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.errors import InputError
+
+_TRIES = 12  # pictures, spread over the take
+_HEIGHTS = 1.05, 2.25  # m, of a performer whose height is not given
+_ADULT = 1.7  # m
+_SURE = 0.6  # oddness. Of several such people, the largest in the picture is the performer
+_HIDDEN = 0.08, 0.25  # m behind the picture; the share of a scan that must be so for it to have a far side
+_SAME_HEIGHT = 0.15
+_SCAN_REACHES = np.array([0.08, 0.06, 0.05, 0.04, 0.04, 0.04, 0.04])  # m
+_SCAN_MARGIN = 0.3  # m from a joint
+
+
+class _Found(NamedTuple):
+    rig: DepthRig
+    person: Registered
+    scale: float  # by which the picture was enlarged to make them of a usual size
+
+
+def sight_in_depth(take: Take, setup: Setup, notes: list[str]) -> Sighted:
+    """From the first picture that shows a person. The origin is on the floor under them, and +Z toward the camera."""
+    row, found = _first_person(take)
+    rig, person, height = found.rig, found.person, found.person.height / found.scale
+    expected = (setup.height * (1 - _SAME_HEIGHT), setup.height * (1 + _SAME_HEIGHT)) if setup.height else _HEIGHTS
+    if not expected[0] < height < expected[1]:
+        raise InputError(
+            f"{take.source}: the person in it would be {height:.2f} m tall. Check the intrinsics, and that depth is in"
+            " metres or millimetres. If they are right, give that as --height"
+        )
+    if found.scale != 1:
+        rig, person = (
+            rig.moved(scale=1 / found.scale),
+            person._replace(height=height, placing=(person.placing[0] / found.scale, person.placing[1])),
+        )
+    depth = take.views[rig.camera.name][row]
+    fitter = _fitter_of(rig, depth, person)
+    if is_scan := isinstance(depth.image, CloudPicture) and depth.image.share_behind(_HIDDEN[0]) > _HIDDEN[1]:
+        points = depth.image.points @ rig.camera.axes + rig.camera.centre
+        load_points(fitter.image, points[_near(points, fitter) & (points[:, 1] > fitter.image.floor + 0.03)])
+    person = register(fitter, person, _SCAN_REACHES, setup.height, is_scan)
+    measured = person.body(setup.mass)
+    body = body_for(setup if setup.has_bones else replace(setup, height=None), measured)
+    if not (setup.height or setup.has_bones):
+        notes.append(f"The body was measured to be {body.height:.2f} m tall. To set that, give --height")
+    notes += ["No floor is in view, so the camera is taken to be level"] * (not rig.sees_floor)
+
+    fitter = Fitter(body, fitter.image)
+    fitter.refine(person.placing, FROM_NEARBY[-1:] if is_scan else FROM_NEARBY)
+    pelvis, rotations = fitter.placing
+    turn = quat.about_up(-np.arctan2(*(rig.camera.centre - pelvis)[::2]))
+    shift = -quat.rotate(turn, [pelvis[0], 0.0 if rig.sees_floor else fitter.fit.places[:, 1].min(), pelvis[2]])
+    positions, orientations = (
+        quat.rotate(turn, fitter.fit.posture.positions) + shift,
+        quat.multiply(turn, fitter.fit.posture.orientations),
+    )
+    rotations[0], name = orientations[0], rig.camera.name
+    rig = replace(rig.moved(turn=turn, shift=shift), start=(positions[0], rotations))
+    seen = Seen(np.array([row]), positions[None], orientations[None])
+    return Sighted(body, rig.sensors(body), 0.0, rig, replace(take, views={name: take.views[name]}), {name: name}, seen)
+
+
+def _first_person(take: Take) -> tuple[int, _Found]:
+    rows = [row for row in range(len(take)) if take[row].views]
+    for row in dict.fromkeys(rows[int(each)] for each in np.linspace(0, len(rows) - 1, _TRIES)):
+        if found := [
+            each
+            for name, depth in take[row].views.items()
+            if isinstance(depth, Depth) and (each := _person_in(name, depth))
+        ]:
+            return row, min(found, key=lambda each: each.person.cost)
+    where = "it" if len(rows) == 1 else f"{min(len(rows), _TRIES)} of its pictures"
+    raise InputError(
+        f"{take.source}: no person was found in {where}. They must be upright in the picture and clear of walls and"
+        " furniture. Check the intrinsics too"
+    )
+
+
+def _loaded(rig: DepthRig, depth: Depth, scale: float = 1.0) -> DepthImage:
+    image = rig.image(0.0)
+    image.raw[:] = scale * in_metres(depth)
+    clean(image)
+    return image
+
+
+def _person_in(name: str, depth: Depth) -> _Found | None:
+    rig = DepthRig(camera_of(name, depth), False)
+    if floor := find_floor(_loaded(rig, depth)):
+        rig = DepthRig(rig.camera.moved(quat.between(floor[0], quat.UP), -floor[1] * quat.UP), True)
+    image, people = _loaded(rig, depth), []
+    for thing, seen in human_things(image):
+        guessed = float(np.median([each.height for each in shipped_gallery().guesses(seen, 10)]))
+        scale = 1.0 if _HEIGHTS[0] < guessed < _HEIGHTS[1] else _ADULT / guessed
+        sized = thing._replace(points=scale * thing.points, area=scale**2 * thing.area, loose=scale * thing.loose)
+        picture = image if scale == 1 else _loaded(rig.moved(scale=scale), depth, scale)
+        if person := register_person(
+            picture, sized, seen._replace(middle=scale * seen.middle, size=scale * seen.size), None
+        ):
+            doubt = person.cost + (scale != 1) * abs(np.log(person.height / scale / _ADULT))
+            people.append(_Found(rig.moved(scale=scale), person._replace(cost=doubt), scale))
+            if doubt < _SURE:
+                break
+    return min(people, key=lambda each: each.person.cost, default=None)
+
+
+def _fitter_of(rig: DepthRig, depth: Depth, person: Registered) -> Fitter:
+    """With the points near the body, so also those of an arm that a shadow had cut off from it."""
+    fitter = Fitter(Body.from_height(), image := _loaded(rig, depth))
+    fitter.reshape(person.skin)
+    fitter.refine(person.placing, FROM_NEARBY[-1:])
+    pick_points(image, fitter.fit.posture.positions, 0.0)
+    points = image.points[:, : image.used[0]].T
+    load_points(image, points[near := _near(points, fitter)], near.sum() * image.area[0])
+    return fitter
+
+
+def _near(points: np.ndarray, fitter: Fitter) -> np.ndarray:
+    return np.isfinite(KDTree(fitter.fit.posture.positions).query(points, distance_upper_bound=_SCAN_MARGIN)[0])

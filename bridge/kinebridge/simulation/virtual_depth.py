@@ -1,0 +1,49 @@
+"""What a depth camera would see of a skinned body in a room."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kinebridge.cameras.camera import Camera
+from kinebridge_kernels.jit import Floats, Ints
+from kinebridge_kernels.rasterising import draw_triangles
+
+INTRINSICS, SIZE = (285.7, 285.7, 160.0, 120.0), (320, 240)
+_RANGE = 8.0  # m
+_HOLES, _HOLE_SIZE, _DROPOUT, _EDGE_DROPOUT = 25, 4.0, 0.02, 0.3  # in a picture; pixels; and shares of them
+
+Box = tuple[Floats, Floats]  # opposite corners
+
+
+def depth_camera(centre: Floats, focus: Floats) -> Camera:
+    fx, fy, cx, cy = INTRINSICS
+    return Camera.looking_at("depth", SIZE, np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]]), centre, focus)
+
+
+def render_room(camera: Camera, boxes: Sequence[Box] = (), has_floor: bool = True) -> Floats:
+    """Depths, infinite where there is nothing."""
+    (fx, fy, cx, cy), (rows, columns) = camera.lens[:4], np.indices((int(camera.size[1]), int(camera.size[0])))
+    rays = np.dstack([(columns - cx) / fx, (rows - cy) / fy, np.ones_like(rows)]) @ camera.axes + 1e-12
+    depths = np.where(has_floor & (rays[..., 1] < 0), -camera.centre[1] / rays[..., 1], np.inf)
+    for box in boxes:
+        crossings = (np.array(box) - camera.centre)[:, None, None] / rays
+        entering, leaving = crossings.min(axis=0).max(axis=-1), crossings.max(axis=0).min(axis=-1)
+        depths = np.where((entering > 0) & (entering < leaving), np.minimum(depths, entering), depths)
+    return depths
+
+
+def render_body(camera: Camera, vertices: Floats, triangles: Ints, room: Floats) -> Floats:
+    depths = room.copy()
+    draw_triangles(np.c_[camera.project(vertices), (vertices - camera.centre) @ camera.axes[2]], triangles, depths)
+    return depths
+
+
+def as_measured(depths: Floats, noise: float, rng: np.random.Generator) -> np.ndarray:
+    """In millimetres, with `noise` in metres, round holes, and pixels lost anywhere and most along edges."""
+    rows, columns = np.indices(depths.shape)
+    near = np.minimum(depths, 2 * _RANGE)
+    on_edge = np.hypot(*np.gradient(near)) > 0.1
+    lost = (depths > _RANGE) | (rng.random(depths.shape) < np.where(on_edge, _EDGE_DROPOUT, _DROPOUT))
+    for row, column, radius in rng.random((_HOLES, 3)) * [*depths.shape, _HOLE_SIZE]:
+        lost |= (rows - row) ** 2 + (columns - column) ** 2 < radius**2
+    return np.where(lost, 0, 1000 * (near + rng.normal(0, noise, depths.shape))).round().clip(0).astype(np.uint16)

@@ -1,0 +1,222 @@
+import struct
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import bvhio
+import numpy as np
+import pytest
+from PIL import Image
+
+import depth
+import force_contacts
+import plates
+from kinebridge import Body, Depth, InputError, Setup, Take, Tracker, calibrate, read_setup, read_take
+from kinebridge.calibration.size import body_for
+from kinebridge.depth.rig import in_metres
+from kinebridge.devices.schemes import open_source
+from kinebridge.devices.source import receive
+from kinebridge.recording.reader import RecordedTake
+from kinebridge.recording.replay import solved_again
+from kinebridge.simulation.virtual_depth import INTRINSICS, as_measured, depth_camera, render_body, render_room
+from kinebridge.sources.clouds import read_cloud
+from kinebridge.sources.take import listed_rows
+from kinebridge_kernels.dynamics import Dynamics, inverse_dynamics, update_dynamics
+from kinebridge_kernels.kinematics import forward_kinematics
+from kinebridge_kernels.model import Posture
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.segments import pair
+from running import eventually
+from staging import Rehearsal, camera_sender, publisher, url
+from support import WEIGHT, part, run, stacked
+
+CAMERA = depth_camera(np.array([0.5, 1.5, 4.0]), np.array([0, 0.9, 0.8]))
+BOXES = [((-9, 0, -2), (9, 4, -1.8)), ((1.2, 0, -0.5), (1.8, 1.1, 0.2))]
+LIMBS = [joint for name in ("upper_arm", "forearm", "hand", "thigh", "shin", "foot") for joint in pair(name)]
+FLAG = "--intrinsics", ",".join(map(str, INTRINSICS))
+
+
+def take_of(pictures, intrinsics=INTRINSICS):
+    rows = listed_rows(len(pictures), {row: Depth(each, intrinsics) for row, each in enumerate(pictures)})
+    return Take(np.arange(len(pictures)) / 30, {}, {}, views={"depth": rows})
+
+
+def in_the_room(found, points):
+    return (points - found.cameras.camera.centre) @ found.cameras.camera.axes.T @ CAMERA.axes + CAMERA.centre
+
+
+@pytest.fixture(scope="module")
+def stroll(demo):
+    return part(demo, 1.5, 4.2).resampled(30)
+
+
+@pytest.fixture(scope="module")
+def empty():
+    return as_measured(render_room(CAMERA, BOXES), 0.015, np.random.default_rng(1))
+
+
+@pytest.fixture(scope="module")
+def pictures(stroll):
+    skin, room, rng = stroll.body.skin, render_room(CAMERA, BOXES), np.random.default_rng(0)
+    poses = zip(*stroll.world(), strict=True)
+    return [as_measured(render_body(CAMERA, skin.posed(*pose), skin.triangles, room), 0.015, rng) for pose in poses]
+
+
+@pytest.fixture(scope="module")
+def found(pictures):
+    return calibrate(take_of(pictures), Setup(mass=70))
+
+
+def follow(found, pictures):
+    return stacked(map(Tracker(found.body, found.sensors, cameras=found.cameras).step, take_of(pictures)))
+
+
+def test_a_walk_is_tracked_with_planted_feet_and_forces(stroll, pictures, found):
+    solved, truth = follow(found, pictures), stroll.world()[0]
+    misses = np.linalg.norm(in_the_room(found, solved.positions) - truth, axis=-1)[:, LIMBS]
+    ours, true = (
+        30 * np.linalg.norm(np.diff(each[:, pair("toes"), ::2], axis=0), axis=-1) for each in (solved.positions, truth)
+    )
+    assert misses.mean() < 0.03 and np.mean(misses < 0.1) > 0.97 and ours[true < 0.05].mean() < 0.08
+    assert found.body.height == pytest.approx(stroll.body.height, abs=0.06)
+    assert found.cameras.camera.centre[1] == pytest.approx(CAMERA.centre[1], abs=0.01)
+    assert solved.contact_forces[..., 1].sum(axis=1).mean() == pytest.approx(WEIGHT, rel=0.1)
+
+
+def test_it_lets_go_of_an_empty_room_and_finds_the_performer_again(stroll, pictures, found, empty):
+    order = [*range(10), *[None] * 20, *range(45, 70), *range(25)]  # gone, back elsewhere, then a cut
+    solved = follow(found, [empty if row is None else pictures[row] for row in order])
+    for frame in (52, -1):
+        misses = in_the_room(found, solved.positions[frame]) - stroll.world()[0][order[frame]]
+        assert np.linalg.norm(misses[LIMBS], axis=1).mean() < 0.04
+    assert not solved.confidence[12:30].any()
+
+
+def test_no_person_and_wrong_intrinsics_are_told(pictures, empty):
+    for picture in (empty, 0 * empty):
+        with pytest.raises(InputError, match="no person was found"):
+            calibrate(take_of([picture]))
+    with pytest.raises(InputError, match=r"would be 0\.\d+ m tall. Check the intrinsics"):
+        calibrate(take_of(pictures[:1], (580, 580, 160, 120)))
+
+
+def test_pictures_in_every_form_read_alike(pictures, tmp_path):
+    Image.fromarray(pictures[0]).save(tmp_path / "a.PNG")
+    forms = {
+        "b": pictures[0],
+        "c": np.where(pictures[0], pictures[0] / 1000, np.nan),
+        "d": pictures[0][..., None].astype("f4"),
+    }
+    for name, values in forms.items():
+        np.save(tmp_path / name, values)
+    for path in tmp_path.iterdir():
+        assert np.allclose(in_metres(read_take(path, intrinsics=INTRINSICS)[0].views["depth"]), pictures[0] / 1000)
+    Image.fromarray((pictures[0] // 40).astype(np.uint8)).save(tmp_path / "preview.png")
+    np.save(tmp_path / "objects", np.array([{}]))
+    for name, intrinsics, message in (
+        ("preview.png", INTRINSICS, "16-bit"),
+        ("objects.npy", INTRINSICS, "not a usable depth picture"),
+        ("b.npy", None, "Give --intrinsics"),
+        ("b.npy", (580, 580, 320, 240), "cannot be those of a picture of 320 by 240"),
+    ):
+        with pytest.raises(InputError, match=f"{name}: .*{message}"):
+            read_take(tmp_path / name, intrinsics=intrinsics)
+
+
+def test_clouds_in_every_form_read_alike(tmp_path):
+    points = np.tile(np.random.default_rng(0).normal(size=(4, 3)).astype("<f4"), (3, 1))
+    text, fields = "".join(f"7 {x} {y} {z}\r\n" for x, y, z in points.tolist()), points.T.tobytes()
+    ply = "ply\nformat {} 1.0\ncomment a\nelement vertex 12\n{}property float x\nproperty float32 y\nproperty float z\n"
+    ply += "element face 0\nproperty list uchar int vertex_indices\nend_header\n"
+    pcd = "# .PCD\nFIELDS {}x y z\nSIZE {}4 4 4\nTYPE {}F F F\nWIDTH 12\nHEIGHT 1\nPOINTS 12\nDATA {}\n"
+    packed = b"".join(bytes([15]) + fields[at : at + 16] + bytes([7 << 5, 23, 15]) for at in (0, 48, 96))
+    files = {
+        "a.ply": (ply.format("ascii", "property uchar red\n") + text).encode(),
+        "b.ply": ply.format("binary_big_endian", "").encode() + points.astype(">f4").tobytes(),
+        "c.pcd": (pcd.format("i ", "1 ", "U ", "ascii") + text).encode(),
+        "d.pcd": pcd.format("", "", "", "binary").encode() + points.tobytes(),
+        "e.pcd": pcd.format("", "", "", "binary_compressed").encode() + struct.pack("<II", len(packed), 144) + packed,
+    }
+    for name, data in files.items():
+        (tmp_path / name).write_bytes(data)
+        assert np.allclose(read_cloud(tmp_path / name), points), name
+        (tmp_path / name).write_bytes(data[:-80])
+        with pytest.raises(InputError, match=f"{name}: not a usable"):
+            read_cloud(tmp_path / name)
+
+
+def test_a_scan_gives_a_setup_with_the_performers_shape(tmp_path):
+    true, rng = Body.from_height(1.62, 82), np.random.default_rng(0)
+    corners = true.skin.vertices[true.skin.triangles][
+        rng.choice(6000, 60_000, p=(a := np.linalg.norm(true.skin.areas, axis=1)) / a.sum())
+    ]
+    points = (
+        1000
+        * np.einsum("nk,nki->ni", rng.dirichlet([1] * 3, len(corners)), corners)
+        @ [[1, 0, 0], [0, 0, 1], [0, -1, 0]]
+    )
+    header = "ply\nformat binary_little_endian 1.0\nelement vertex 60000\n" + "".join(
+        f"property double {a}\n" for a in "xyz"
+    )
+    (tmp_path / "scan.ply").write_bytes(f"{header}end_header\n".encode() + points.tobytes())
+    done = run("fit", "shape", "scan.ply", "-o", "me.toml", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    body = body_for(read_setup(tmp_path / "me.toml"))
+    assert body.height == pytest.approx(1.62, abs=0.025) and body.mass == pytest.approx(82, rel=0.07)
+    assert np.abs(body.shapes.radii - true.shapes.radii).max() < 0.012 and body.shape is not None
+
+
+def test_the_command_and_the_sample_sender(pictures, tmp_path):
+    for row, picture in enumerate(pictures[:12]):
+        Image.fromarray(picture).save(tmp_path / f"{row}.png")
+    (out := tmp_path / "out").mkdir()
+    done = run("solve", tmp_path, *FLAG, "-o", out / "a.bvh", "--report", out / "a.png")
+    assert (
+        "12 frames (0.4 s) from a depth camera" in done.stdout and bvhio.readAsBvh(str(out / "a.bvh")).FrameCount == 12
+    )
+    with closing(open_source(address := url("zmq"))) as source:
+        sample = Path(__file__).parents[2] / "samples/depth_sender.py"
+        with subprocess.Popen([sys.executable, sample, tmp_path, FLAG[1], address.rpartition(":")[2]]):
+            assert eventually(lambda: receive([source], 0.05, lambda: 0.0) or source.cameras)
+        assert any(np.array_equal(source.cameras["depth"].view.image, each) for each in pictures[:12])
+
+
+def test_live_depth_calibrates_itself_and_replays_exactly(stroll, pictures, tmp_path):
+    with Rehearsal(address := url("zmq"), record=tmp_path / "take.mcap") as live, publisher(live, address) as socket:
+        send = camera_sender(live, socket, take_of(pictures))
+        poses = [pose for row in range(45) if (pose := live.frame(send, row=row, step=1 / 30))]
+        calibration = live.performer.follower.calibration
+    assert (
+        np.linalg.norm(in_the_room(calibration, poses[-1].positions) - stroll.world()[0][44], axis=1)[LIMBS].mean()
+        < 0.04
+    )
+    stored = (take := RecordedTake(tmp_path / "take.mcap")).tracks["Performer"].main
+    assert np.array_equal(stored.body.shape, calibration.body.shape) and len(poses) > 15
+    again = solved_again(take, "Performer", stored.body, Setup())
+    assert all(np.array_equal(a.rotations, b.rotations) for a, b in zip(poses, again, strict=True))
+
+
+def test_real_frames_and_a_real_scan(shared):
+    for take in list(depth.real_takes())[1:5]:
+        body, distance = depth.lies_on(take)
+        assert distance < 0.03 and 1.6 < body.height < 2.1, take.source
+
+
+def test_the_trackers_forces_are_the_discrete_euler_lagrange_ones(demo):
+    row, model, h = 200, demo.body.model, 1 / 60
+    roots, rotations = demo.pelvis[row : row + 3], demo.rotations[row : row + 3]
+    before, after = (
+        np.c_[np.diff(roots, axis=0), quat.log(quat.relative(rotations[:-1], rotations[1:])).reshape(2, -1)] / h
+    )
+    posture, dynamics, forces = Posture.allocate(23), Dynamics.allocate(23), np.full(72, np.nan)
+    posture.positions[0], posture.rotations[:] = roots[1], rotations[1]
+    forward_kinematics(model, posture)
+    update_dynamics(model, posture, before, dynamics)
+    inverse_dynamics(dynamics, after - before, h, forces)
+    assert np.abs(forces - force_contacts.euler_lagrange(model, roots, rotations, h)[0]).max() < 0.02 * WEIGHT
+
+
+def test_the_trackers_contacts_beat_the_classifier_on_force_plates(shared):
+    ours, plain, filtered = force_contacts.compare(False, [plates.TRIALS[k] for k in (0, 4, 5)])
+    assert ours.mean() > 95 and ours.mean() > max(plain.mean(), filtered.mean()) > 70
