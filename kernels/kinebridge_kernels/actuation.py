@@ -2,7 +2,7 @@
 
 from kinebridge_kernels.box_pgs import Boxes, solve_boxes
 from kinebridge_kernels.contacts import Contacts, site_wrench
-from kinebridge_kernels.dynamics import Dynamics, forward_dynamics, inverse_dynamics
+from kinebridge_kernels.dynamics import Dynamics, factor_mass, forward_dynamics, inverse_dynamics
 from kinebridge_kernels.jit import kernel
 from kinebridge_kernels.kinematics import add_joint_forces, integrate
 from kinebridge_kernels.model import ROOT_DOFS, Model, Posture
@@ -60,16 +60,30 @@ def solve_torques(model: Model, dynamics: Dynamics, h: float, boxes: Boxes, syst
     In that measure a joint at its limit lags and the others keep their motion. Merely clipping its
     torque would fling the light segments around it. The root has no limit, so tracking survives a missed contact.
     """
+    if _find_torques(model, dynamics, h, system):
+        return
     for i in range(len(model.torque_limits)):
         lower, upper = model.torque_limits[i, 0], model.torque_limits[i, 1]
         _bound_force(dynamics, system, ROOT_DOFS + i, lower, upper, h, i, boxes)
     copy(system.change, system.vector)
+    factor_mass(dynamics)
     solve_boxes(dynamics.factor, boxes, len(boxes.limits), system.vector, system.change)
+    _find_torques(model, dynamics, h, system)  # its clipping removes what is left of the sweeps' tolerance
+    copy(system.torques, system.vector)
+    add_scaled(system.contact_forces, 1.0, system.vector)
+    forward_dynamics(dynamics, system.vector, h, system.change)
+
+
+@kernel
+def _find_torques(model: Model, dynamics: Dynamics, h: float, system: System) -> bool:
+    """Those of the present motion, clipped to their limits. Returns whether they were within them."""
     inverse_dynamics(dynamics, system.change, h, system.torques)
     add_scaled(system.contact_forces, -1.0, system.torques)
-    for i in range(len(model.torque_limits)):  # removes what is left of the sweeps' tolerance
-        lower, upper = model.torque_limits[i, 0], model.torque_limits[i, 1]
-        system.torques[ROOT_DOFS + i] = clip(system.torques[ROOT_DOFS + i], lower, upper)
+    within, joints = True, system.torques[ROOT_DOFS:]
+    for i, torque in enumerate(joints):
+        joints[i] = clip(torque, model.torque_limits[i, 0], model.torque_limits[i, 1])
+        within &= joints[i] == torque
+    return within
 
 
 @kernel
@@ -84,11 +98,8 @@ def _bound_force(
 
 
 @kernel
-def move_body(model: Model, dynamics: Dynamics, h: float, system: System, posture: Posture) -> None:
-    """M v₊ = M v + h (τ − C − G + Jᵀλ), then q₊ = q + h v₊."""
-    for i in range(len(system.vector)):
-        system.vector[i] = system.torques[i] + system.contact_forces[i]
-    forward_dynamics(dynamics, system.vector, h, system.change)
+def move_body(model: Model, h: float, system: System, posture: Posture) -> None:
+    """q₊ = q + h v₊, where by now M v₊ = M v + h (τ − C − G + Jᵀλ)."""
     for i in range(len(system.velocity)):
         system.velocity[i] = clip(system.velocity[i] + system.change[i], -_FASTEST, _FASTEST)
     integrate(model, posture, system.velocity, h, posture)

@@ -21,6 +21,7 @@ class Boxes(NamedTuple):
     sweeps: int  # at most, in each round
     tolerance: float  # in the unit of the limits
     gradients: Floats  # (K, N) g
+    spans: Ints  # (K, 2) g is zero outside these columns, which are the whole row at first
     limits: Floats  # (K, 2) lower and upper
     compliance: Floats  # (K,)
     # The working set, in order of entry:
@@ -37,8 +38,16 @@ class Boxes(NamedTuple):
         return Boxes(
             sweeps,
             tolerance,
-            *(np.zeros((k, n)), np.zeros((k, 2)), np.zeros(k), np.zeros(k, bool), np.zeros(k, np.int64)),
-            *(np.zeros((k, n)), np.zeros((k, k)), np.zeros(k), np.zeros(k)),
+            gradients=np.zeros((k, n)),
+            spans=np.tile(np.array([0, n], np.int64), (k, 1)),
+            limits=np.zeros((k, 2)),
+            compliance=np.zeros(k),
+            entered=np.zeros(k, bool),
+            members=np.zeros(k, np.int64),
+            whitened=np.zeros((k, n)),
+            coupling=np.zeros((k, k)),
+            values=np.zeros(k),
+            multipliers=np.zeros(k),
         )
 
 
@@ -52,8 +61,11 @@ def solve_boxes(factor: Floats, boxes: Boxes, count: int, free: Floats, x_out: F
     for _ in range(_ROUNDS):
         before = size
         for i in range(count):
-            value = inner(boxes.gradients[i], x_out)
-            if not boxes.entered[i] and not boxes.limits[i, 0] <= value <= boxes.limits[i, 1]:
+            if boxes.entered[i] or boxes.limits[i, 0] == -boxes.limits[i, 1] == -np.inf:
+                continue
+            start, end = boxes.spans[i, 0], boxes.spans[i, 1]
+            value = inner(boxes.gradients[i, start:end], x_out[start:end])
+            if not boxes.limits[i, 0] <= value <= boxes.limits[i, 1]:
                 _enter(factor, boxes, i, size, value)
                 size += 1
         if size == before:

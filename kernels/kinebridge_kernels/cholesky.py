@@ -39,21 +39,27 @@ def factorise(matrix: Floats) -> None:
 
 @kernel
 def solve_lower(factor: Floats, x: Floats) -> None:
-    """x ← L⁻¹ x."""
-    for i in range(len(x)):
-        known = 0.0
+    """x ← L⁻¹ x, three rows at a time."""
+    for i in range(0, len(x), 3):
+        a, b, c = factor[i], factor[i + 1], factor[i + 2]
+        p = q = r = 0.0
         for k in range(i):
-            known += factor[i, k] * x[k]
-        x[i] = (x[i] - known) / factor[i, i]
+            p, q, r = p + a[k] * x[k], q + b[k] * x[k], r + c[k] * x[k]
+        x[i] = first = (x[i] - p) / a[i]
+        x[i + 1] = second = (x[i + 1] - q - b[i] * first) / b[i + 1]
+        x[i + 2] = (x[i + 2] - r - c[i] * first - c[i + 1] * second) / c[i + 2]
 
 
 @kernel
 def solve_upper(factor: Floats, x: Floats) -> None:
     """x ← L⁻ᵀ x."""
-    for i in range(len(x) - 1, -1, -1):
-        x[i] = value = x[i] / factor[i, i]
+    for i in range(len(x) - 3, -1, -3):
+        a, b, c = factor[i], factor[i + 1], factor[i + 2]
+        x[i + 2] = third = x[i + 2] / c[i + 2]
+        x[i + 1] = second = (x[i + 1] - c[i + 1] * third) / b[i + 1]
+        x[i] = first = (x[i] - b[i] * second - c[i] * third) / a[i]
         for k in range(i):
-            x[k] -= factor[i, k] * value
+            x[k] -= a[k] * first + b[k] * second + c[k] * third
 
 
 @kernel

@@ -27,15 +27,19 @@ def solve_cones(
     tolerance: float,
     wrench: Floats,
     loads: Floats,
+    steps: Floats,
 ) -> None:
-    """Improve `loads` (S, 4) of the `active` contacts from their present values; `wrench` becomes the residual."""
+    """Improve `loads` (S, 4) of the `active` contacts from their present values; `wrench` becomes the residual.
+
+    `steps` (S,) is scratch.
+    """
     for contact in active:
         _apply(bases[contact], (loads[contact, 0], loads[contact, 1], loads[contact, 2], loads[contact, 3]), wrench)
+        steps[contact] = 1 / (_largest_curvature(bases[contact]) + SHEAR_COST * costs[contact])
     for _ in range(sweeps):
         largest = 0.0
         for contact in active:
-            basis, load, cost = bases[contact], loads[contact], costs[contact]
-            step = 1 / (_largest_curvature(basis) + SHEAR_COST * cost)
+            basis, load, cost, step = bases[contact], loads[contact], costs[contact], steps[contact]
             n, a, b, t = project_to_cone(
                 (
                     load[0] + step * (_dot6(basis[0], wrench) - cost * load[0]),
@@ -57,6 +61,8 @@ def solve_cones(
 def project_to_cone(load: Load, friction: float) -> Load:
     """The nearest load that friction allows."""
     normal, first, second, torsion = load
+    if normal >= 0 and max(first * first + second * second, torsion * torsion) <= (friction * normal) ** 2:
+        return load
     shear = math.sqrt(first * first + second * second)
     # Each part that exceeds its limit draws the normal force up, the larger part first.
     larger, smaller = max(shear, abs(torsion)), min(shear, abs(torsion))

@@ -67,6 +67,7 @@ class Contacts(NamedTuple):
     costs: Floats  # (C,)
     bases: Floats  # (C, 4, 6) the (moment / _LEVER, force) of each unit load, about the centre of the support
     loads: Floats  # (C, 4) body weights
+    steps: Floats  # (C,) scratch
     active: Ints  # (C,)
     # For each patch:
     heights: Floats  # (P,) m, of its lowest point
@@ -92,6 +93,7 @@ class Contacts(NamedTuple):
             costs=np.zeros(sites),
             bases=np.zeros((sites, 4, 6)),
             loads=np.zeros((sites, 4)),
+            steps=np.zeros(sites),
             active=np.zeros(sites, np.int64),
             heights=np.zeros(patches),
             slowest=np.zeros(patches),
@@ -154,7 +156,15 @@ def estimate_contacts(
     put3(contacts.residual[3:], force)
     _share_out(force, active, contacts)
     solve_cones(
-        contacts.bases, contacts.costs, active, FRICTION, _SWEEPS, _TOLERANCE, contacts.residual, contacts.loads
+        contacts.bases,
+        contacts.costs,
+        active,
+        FRICTION,
+        _SWEEPS,
+        _TOLERANCE,
+        contacts.residual,
+        contacts.loads,
+        contacts.steps,
     )
     _squeeze(surface, add(vec3(posture.positions[0]), (0.0, _PIVOT, 0.0)), contacts)
     if not legs_seen:
@@ -275,7 +285,7 @@ def _patch_load(surface: Surface, contacts: Contacts, patch: int) -> tuple[float
     """Pressure, its centre, and force, in body weights."""
     pressure, centre, force = 0.0, ZERO, ZERO
     for site in range(len(surface.patches)):
-        if surface.patches[site] == patch:
+        if surface.patches[site] == patch and contacts.loads[site, 0]:
             load = contacts.loads[site, 0]
             pressure, centre = pressure + load, add(centre, scale(vec3(contacts.points[site]), load))
             force = add(force, site_wrench(contacts, site, ZERO, 1.0)[1])
@@ -314,7 +324,7 @@ def _weigh_evidence(surface: Surface, posture: Posture, h: float, contacts: Cont
     for patch, reluctance in enumerate(surface.reluctance):
         carried, wanted = 0.0, 0.0
         for site in range(len(surface.patches)):
-            if surface.patches[site] == patch:
+            if surface.patches[site] == patch and (contacts.held[patch] or contacts.slowest[patch] <= _STILL):
                 push = contacts.bases[site, 0]
                 carried += contacts.loads[site, 0]
                 underside = rotate(quat(posture.orientations[surface.bodies[site]]), vec3(surface.undersides[site]))

@@ -14,7 +14,7 @@ from kinebridge_kernels.vectors import AXES, ZERO, add, copy, cross, dot, fill, 
 
 class Dynamics(NamedTuple):
     mass: Floats  # (N, N) M
-    factor: Floats  # (N, N) M's Cholesky factor
+    factor: Floats  # (N, N) M's Cholesky factor, once `factor_mass` has been called
     coriolis: Floats  # (N,) C
     bias: Floats  # (N,) C + G
     twists: Floats  # (B, 6) spatial velocities
@@ -42,8 +42,15 @@ def update_dynamics(model: Model, posture: Posture, velocity: Floats, dynamics: 
             mass[j, i] = mass[i, j]
     for i in range(len(mass)):  # gravity is the same as accelerating the root upward
         dynamics.bias[i] = dynamics.coriolis[i] + GRAVITY * mass[1, i]
-    copy(mass, dynamics.factor)
-    factorise(dynamics.factor)
+    dynamics.factor[0, 0] = 0.0
+
+
+@kernel
+def factor_mass(dynamics: Dynamics) -> None:
+    """Made when it is first wanted, which in a frame that breaks no torque limit is never."""
+    if not dynamics.factor[0, 0]:
+        copy(dynamics.mass, dynamics.factor)
+        factorise(dynamics.factor)
 
 
 @kernel
@@ -58,6 +65,7 @@ def forward_dynamics(dynamics: Dynamics, forces: Floats, h: float, change_out: F
     """The change of velocity that generalised forces cause in h seconds."""
     for i in range(len(forces)):
         change_out[i] = h * (forces[i] - dynamics.bias[i])
+    factor_mass(dynamics)
     solve(dynamics.factor, change_out)
 
 

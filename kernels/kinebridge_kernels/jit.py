@@ -32,6 +32,7 @@ def kernel(function: Function) -> Function:
             error_model="numpy",
             no_cfunc_wrapper=True,
             no_cpython_wrapper=function.__name__.startswith("_"),  # only kernels call these, so save the compile time
+            forceinline=function.__name__.startswith("_"),  # or each call would copy tuples of a hundred arrays
             _nrt=False,
         )
     finally:

@@ -89,8 +89,9 @@ def estimate_learned(
     for i in range(DOFS):
         outputs[TURN_SPREADS + i] = 1 / _spread(outputs[TURN_SPREADS + i])
     for i in range(DOFS):
+        firmness, row, out = outputs[TURN_SPREADS:], learner.correlation[i], precision_out[i]
         for j in range(DOFS):
-            precision_out[i, j] = learner.correlation[i, j] * outputs[TURN_SPREADS + i] * outputs[TURN_SPREADS + j]
+            out[j] = row[j] * firmness[i] * firmness[j]
 
 
 @kernel

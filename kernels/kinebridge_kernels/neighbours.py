@@ -4,29 +4,33 @@ Poses are compared free to shift and to turn about the vertical. Each body gives
 position and two of its axes.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kinebridge_kernels.jit import Flags, Floats, Ints, Singles, kernel
 from kinebridge_kernels.kinematics import forward_kinematics
 from kinebridge_kernels.model import Model, Posture
 from kinebridge_kernels.rotations import exp, inverse, multiply, put4, quat, rotate
 from kinebridge_kernels.sensors import ORIENTATION, POSITION
-from kinebridge_kernels.vectors import AXES, UP, ZERO, Vec3, add, add_scaled, cross, dot, fill, put3, scale, sub, vec3
+from kinebridge_kernels.vectors import AXES, UP, ZERO, add, add_scaled, cross, dot, fill, put3, scale, sub, vec3
 
 _PER_BODY = 3
 _CLOSEST = 1e-6  # added to squared distances: 1 / distance⁴ is infinite on an exact match
-_ALONG, _ACROSS, _VERTICAL, _SUM_X, _SUM_Y, _SUM_Z, _DISTANCE = range(7)
+_RUN = 64  # poses that are passed over at once if none is near
+_UNIT = 1e-4  # of a stored feature, in metres or of an axis. Two bytes each keep the search in the cache
+_ALONG, _ACROSS, _VERTICAL, _OWN, _DISTANCE = range(5)
 
 
 class PoseIndex(NamedTuple):
     turns: Floats  # (P, N − 6) each stored pose's joint rotation vectors
-    vectors: Singles  # (3 B, 3, P) their features on this performer's body
+    vectors: NDArray[np.int16]  # (3 B, 3, P) their features on this performer's body
     weights: Floats  # (B, 3) of a body's position when sensed, its axes when sensed, its position when predicted
     query: Floats  # (3 B, 3) scratch
-    sums: Singles  # (7, P) scratch
+    active: Ints  # (3 B,) scratch: the features that count
+    weighed: Floats  # (B,) the weights of the positions for which each pose's own spread is known
+    sums: Singles  # (5, P) by the constants above
     nearest: Ints  # (K + 1,) the best poses, nearest first
     distances: Floats  # (K + 1,) theirs, squared
     blend: Floats  # (N − 6,) scratch
@@ -36,8 +40,16 @@ class PoseIndex(NamedTuple):
         poses, features = len(turns), _PER_BODY * len(weights)
         kept = min(neighbours + 1, poses)
         return PoseIndex(
-            *(turns, np.zeros((features, 3, poses), np.float32), weights, np.zeros((features, 3))),
-            *(np.zeros((7, poses), np.float32), np.zeros(kept, np.int64), np.zeros(kept), np.zeros(turns.shape[1])),
+            turns=turns,
+            vectors=np.zeros((features, 3, poses), np.int16),
+            weights=weights,
+            query=np.zeros((features, 3)),
+            active=np.zeros(features, np.int64),
+            weighed=np.full(len(weights), -1.0),
+            sums=np.zeros((5, poses), np.float32),
+            nearest=np.arange(kept, dtype=np.int64),
+            distances=np.zeros(kept),
+            blend=np.zeros(turns.shape[1]),
         )
 
 
@@ -51,7 +63,7 @@ def index_poses(model: Model, pelvis_orientations: Floats, posture: Posture, ind
         _describe(posture.positions, posture.orientations, index.query)
         for feature in range(len(index.query)):
             for k in range(3):
-                index.vectors[feature, k, pose] = index.query[feature, k]
+                index.vectors[feature, k, pose] = round(index.query[feature, k] / _UNIT)
 
 
 @kernel
@@ -99,70 +111,106 @@ def _describe(positions: Floats, orientations: Floats, features_out: Floats) -> 
 @kernel
 def _squared_distances(index: PoseIndex, sensed: Flags, distances_out: Singles) -> None:
     """min over shift and turn of Σ w |x − y|² = Σ w (|x − x̄|² + |y − ȳ|²) − 2 (vertical + |along, across|)."""
-    sums, query = index.sums, index.query
-    for row in range(_DISTANCE):
-        for pose in range(sums.shape[1]):
-            sums[row, pose] = 0.0
-
-    total, centre = 1e-9, ZERO
+    sums, query, weighed = index.sums, index.query, index.weighed
+    total, centre, is_changed = 1e-9, ZERO, False
     for body in range(len(sensed)):
         weight = index.weights[body, 0 if sensed[body, POSITION] else 2]
         total, centre = total + weight, add(centre, scale(vec3(query[_PER_BODY * body]), weight))
-    constant = 0.0
-    for body in range(len(sensed)):
-        feature, weight = _PER_BODY * body, index.weights[body, 0 if sensed[body, POSITION] else 2]
-        if weight > 0:
-            centred = sub(vec3(query[feature]), scale(centre, 1 / total))
-            constant += weight * dot(centred, centred)
-            _correlate(index.vectors[feature], scale(centred, weight), sums)
-            _add_moments(index.vectors[feature], weight, sums)
-        if sensed[body, ORIENTATION] and index.weights[body, 1] > 0:
-            for axis in range(feature + 1, feature + _PER_BODY):
-                constant += 2 * index.weights[body, 1]
-                _correlate(index.vectors[axis], scale(vec3(query[axis]), index.weights[body, 1]), sums)
+        is_changed, weighed[body] = is_changed or weighed[body] != weight, weight
+    if is_changed:
+        _own_spreads(index, total)
+    constant, count = 0.0, 0
+    for feature, vector in enumerate(query):
+        body = feature // _PER_BODY
+        if feature % _PER_BODY:
+            weight, wanted, both = index.weights[body, 1] * sensed[body, ORIENTATION], vec3(vector), 2
+        else:
+            weight, wanted, both = weighed[body], sub(vec3(vector), scale(centre, 1 / total)), 1
+        put3(vector, scale(wanted, weight * _UNIT))
+        constant, index.active[count], count = (
+            constant + both * weight * dot(wanted, wanted),
+            feature,
+            count + (weight > 0),
+        )
 
-    along, across, vertical, x, y, z = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
+    along, across, vertical, own = sums[_ALONG], sums[_ACROSS], sums[_VERTICAL], sums[_OWN]
     for pose in range(len(along)):
-        shift = (x[pose] * x[pose] + y[pose] * y[pose] + z[pose] * z[pose]) / total
-        match = vertical[pose] + math.sqrt(along[pose] * along[pose] + across[pose] * across[pose])
-        distances_out[pose] = constant - shift - 2 * match
+        along[pose] = across[pose] = vertical[pose] = 0
+    for k in range(0, count, 3):
+        _correlate(index, index.active[k : min(k + 3, count)])
+    for pose in range(len(along)):
+        match = vertical[pose] + np.sqrt(along[pose] * along[pose] + across[pose] * across[pose])
+        distances_out[pose] = np.float32(constant) + own[pose] - (match + match)
 
 
 @kernel
-def _correlate(stored: Singles, wanted: Vec3, sums: Singles) -> None:
-    a, b, c = np.float32(wanted[0]), np.float32(wanted[1]), np.float32(wanted[2])
-    x, y, z = stored[0], stored[1], stored[2]
-    along, across, vertical = sums[_ALONG], sums[_ACROSS], sums[_VERTICAL]
-    for pose in range(len(x)):
-        along[pose] += a * x[pose] + c * z[pose]
-        across[pose] += a * z[pose] - c * x[pose]
-        vertical[pose] += b * y[pose]
+def _correlate(index: PoseIndex, features: Ints) -> None:
+    """Up to three at once, which spares two thirds of the sums' loads and stores."""
+    (a, b, c), (d, e, f), (g, h, i) = (
+        _wanted(index, features, 0),
+        _wanted(index, features, 1),
+        _wanted(index, features, 2),
+    )
+    first, second, third = (
+        index.vectors[features[0]],
+        index.vectors[features[len(features) // 2]],
+        index.vectors[features[-1]],
+    )
+    along, across, vertical = index.sums[_ALONG], index.sums[_ACROSS], index.sums[_VERTICAL]
+    for pose in range(len(along)):
+        x, u, p = np.float32(first[0, pose]), np.float32(second[0, pose]), np.float32(third[0, pose])
+        z, w, r = np.float32(first[2, pose]), np.float32(second[2, pose]), np.float32(third[2, pose])
+        along[pose] += a * x + c * z + d * u + f * w + g * p + i * r
+        across[pose] += a * z - c * x + d * w - f * u + g * r - i * p
+    for pose in range(len(along)):
+        vertical[pose] += (
+            b * np.float32(first[1, pose]) + e * np.float32(second[1, pose]) + h * np.float32(third[1, pose])
+        )
 
 
 @kernel
-def _add_moments(stored: Singles, weight: float, sums: Singles) -> None:
-    """Σ w x, and −½ Σ w |x|² into the vertical sum, which enters the distance with a factor of −2."""
-    w, half = np.float32(weight), np.float32(weight / 2)
-    x, y, z = stored[0], stored[1], stored[2]
-    sum_x, sum_y, sum_z, vertical = sums[_SUM_X], sums[_SUM_Y], sums[_SUM_Z], sums[_VERTICAL]
-    for pose in range(len(x)):
-        sum_x[pose] += w * x[pose]
-        sum_y[pose] += w * y[pose]
-        sum_z[pose] += w * z[pose]
-        vertical[pose] -= half * (x[pose] * x[pose] + y[pose] * y[pose] + z[pose] * z[pose])
+def _wanted(index: PoseIndex, features: Ints, k: int) -> tuple[np.float32, ...]:
+    """Nothing, past the last."""
+    x, y, z = vec3(index.query[features[k]]) if k < len(features) else ZERO
+    return np.float32(x), np.float32(y), np.float32(z)
+
+
+@kernel
+def _own_spreads(index: PoseIndex, total: float) -> None:
+    """Σ w |x − x̄|² of each stored pose, which changes only when a sensor comes or goes."""
+    own, mean = index.sums[_OWN], index.sums[_ALONG]
+    own[:] = 0
+    for k in range(3):
+        mean[:] = 0
+        for body, weight in enumerate(index.weighed):
+            stored, share = index.vectors[_PER_BODY * body, k], np.float32(weight)
+            for pose in range(len(own) if weight else 0):
+                value = np.float32(stored[pose]) * np.float32(_UNIT)
+                mean[pose], own[pose] = mean[pose] + share * value, own[pose] + share * value * value
+        for pose in range(len(own)):
+            own[pose] -= mean[pose] * mean[pose] / np.float32(total)
 
 
 @kernel
 def _select_nearest(distances: Singles, nearest: Ints, nearest_distances: Floats) -> None:
-    """Insertion into a sorted list. The last frame's list bounds the search, which spares most insertions."""
-    fill(nearest_distances, math.inf)
-    bound = -math.inf if nearest[0] != nearest[-1] else math.inf
-    for pose in nearest:
-        bound = max(bound, distances[pose])
-    for pose, distance in enumerate(distances):
-        if distance <= bound and distance < nearest_distances[-1]:
-            rank = len(nearest) - 1
-            while rank > 0 and nearest_distances[rank - 1] > distance:
-                nearest[rank], nearest_distances[rank] = nearest[rank - 1], nearest_distances[rank - 1]
-                rank -= 1
-            nearest[rank], nearest_distances[rank] = pose, max(distance, 0.0)
+    """Insertion into a sorted list, beginning with the last frame's, which is nearly right. Spoils `distances`."""
+    count = len(nearest)
+    for rank in range(count):
+        pose = nearest[rank]
+        _insert(pose, distances[pose], rank, nearest, nearest_distances)
+        distances[pose] = np.inf
+    for start in range(0, len(distances), _RUN):
+        run, worst, better = distances[start : start + _RUN], np.float32(nearest_distances[count - 1]), 0
+        for i in range(len(run)):
+            better += run[i] < worst
+        for i in range(len(run) if better else 0):
+            if run[i] < nearest_distances[count - 1]:
+                _insert(start + i, run[i], count - 1, nearest, nearest_distances)
+
+
+@kernel
+def _insert(pose: int, distance: float, rank: int, nearest: Ints, nearest_distances: Floats) -> None:
+    while rank > 0 and nearest_distances[rank - 1] > distance:
+        nearest[rank], nearest_distances[rank] = nearest[rank - 1], nearest_distances[rank - 1]
+        rank -= 1
+    nearest[rank], nearest_distances[rank] = pose, max(distance, 0.0)

@@ -28,11 +28,12 @@ class PriorSpring(NamedTuple):
     stiffness: Floats  # (N, N) K = energy · (de/dq)ᵀ Λ (de/dq)
     force: Floats  # (N,) −energy · (de/dq)ᵀ Λ e
     scratch: Floats  # (N, N)
+    transposed: Floats  # (N − 6, N − 6) scratch
 
     @staticmethod
     def allocate(loosens: Flags) -> "PriorSpring":
         joints, n = len(loosens) // 3, len(loosens) + ROOT_DOFS
-        shapes = n - 6, n - 6, (joints, 3, 3), (n, n), n, (n, n)
+        shapes = n - 6, n - 6, (joints, 3, 3), (n, n), n, (n, n), (n - 6, n - 6)
         return PriorSpring(
             np.zeros((joints, 4)), np.zeros((n - 6, n - 6)), loosens, *(np.zeros(shape) for shape in shapes)
         )
@@ -57,17 +58,15 @@ def update_prior_spring(posture: Posture, energy: float, h: float, spring: Prior
         if spring.loosens[i] and spring.precision[i, i] > 0:
             spring.slack[i] = _learn_slack(spring.slack[i], spring.precision[i, i], pull, h)
 
-    fill(spring.stiffness, 0.0)
-    _transform_rows(spring.jacobians, spring.precision, spring.scratch)
-    for i in range(len(spring.errors)):
-        row, out = spring.scratch[i], spring.stiffness[ROOT_DOFS + i, ROOT_DOFS:]
-        for joint in range(i // 3 + 1):
-            g, j = spring.jacobians[joint], 3 * joint
-            for k in range(3):
-                out[j + k] = energy * (row[j] * g[0, k] + row[j + 1] * g[1, k] + row[j + 2] * g[2, k])
-    for i in range(len(spring.stiffness)):
-        for j in range(i):
-            spring.stiffness[j, i] = spring.stiffness[i, j]
+    half, turned = spring.scratch, spring.transposed  # Gᵀ Λ G = Gᵀ (Gᵀ Λ)ᵀ, and only products by rows vectorise
+    _transform_rows(spring.jacobians, 1.0, spring.precision, half, 0)
+    for i in range(len(turned)):
+        for j in range(len(turned)):
+            turned[i, j] = half[j, i]
+    _transform_rows(spring.jacobians, energy, turned, spring.stiffness, ROOT_DOFS)
+    for i in range(len(spring.stiffness)):  # a projection may have given the root a part
+        for j in range(ROOT_DOFS):
+            spring.stiffness[i, j] = spring.stiffness[j, i] = 0.0
 
 
 @kernel
@@ -84,12 +83,13 @@ def _learn_slack(slack: float, precision: float, pull: float, h: float) -> float
 
 
 @kernel
-def _transform_rows(blocks: Floats, matrix: Floats, product_out: Floats) -> None:
-    """diag(blocks)ᵀ · matrix."""
+def _transform_rows(blocks: Floats, factor: float, matrix: Floats, product_out: Floats, corner: int) -> None:
+    """factor · diag(blocks)ᵀ · matrix, from that row and column on."""
     for i in range(len(matrix)):
         joint, k = i // 3, i % 3
-        a, b, c = blocks[joint, 0, k], blocks[joint, 1, k], blocks[joint, 2, k]
-        first, second, third, out = matrix[3 * joint], matrix[3 * joint + 1], matrix[3 * joint + 2], product_out[i]
+        a, b, c = factor * blocks[joint, 0, k], factor * blocks[joint, 1, k], factor * blocks[joint, 2, k]
+        first, second, third = matrix[3 * joint], matrix[3 * joint + 1], matrix[3 * joint + 2]
+        out = product_out[corner + i, corner:]
         for j in range(len(matrix)):
             out[j] = a * first[j] + b * second[j] + c * third[j]
 

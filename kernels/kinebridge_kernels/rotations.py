@@ -7,6 +7,12 @@ from kinebridge_kernels.vectors import Vec3, add, cross, dot, norm, scale
 
 Quat = tuple[float, float, float, float]
 
+# Most turns in a frame are small, and for those Taylor's series is exact to rounding and much quicker than the library.
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(6, -1, -1))
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(6, -1, -1))
+_ARCTANGENT = tuple((-1) ** n / (2 * n + 1) for n in range(10, -1, -1))
+_COTANGENT = (691 / 1307674368000, 1 / 47900160, 1 / 1209600, 1 / 30240, 1 / 720, 1 / 12)
+
 
 @kernel
 def quat(array: Floats) -> Quat:
@@ -47,27 +53,40 @@ def rotate(q: Quat, v: Vec3) -> Vec3:
 
 
 @kernel
+def _series(coefficients: tuple[float, ...], x: float) -> float:
+    total = 0.0
+    for coefficient in coefficients:
+        total = total * x + coefficient
+    return total
+
+
+@kernel
 def exp(turn: Vec3) -> Quat:
-    angle = norm(turn)
-    factor = math.sin(angle / 2) / angle if angle > 1e-9 else 0.5
-    return math.cos(angle / 2), turn[0] * factor, turn[1] * factor, turn[2] * factor
+    square = dot(turn, turn) / 4
+    if square < 0.25:
+        cosine, factor = _series(_COSINE, square), _series(_SINE, square) / 2
+    else:
+        half = math.sqrt(square)
+        cosine, factor = math.cos(half), math.sin(half) / (2 * half)
+    return cosine, turn[0] * factor, turn[1] * factor, turn[2] * factor
 
 
 @kernel
 def log(q: Quat) -> Vec3:
     """The shortest rotation vector, the same for q and −q."""
     axis = q[1], q[2], q[3]
-    sine = norm(axis)
-    factor = 2 * math.atan2(sine, abs(q[0])) / sine if sine > 1e-9 else 2.0
-    return scale(axis, math.copysign(factor, q[0]))
+    if dot(axis, axis) < 0.05 * q[0] * q[0]:
+        return scale(axis, 2 * _series(_ARCTANGENT, dot(axis, axis) / (q[0] * q[0])) / q[0])
+    sine = norm(axis) + 1e-300
+    return scale(axis, math.copysign(2 * math.atan2(sine, abs(q[0])) / sine, q[0]))
 
 
 @kernel
 def log_jacobian(turn: Vec3) -> tuple[Vec3, Vec3, Vec3]:
     """The rows of d log(exp(turn) exp(δ)) / dδ at δ = 0, which is I + ½[turn] + c [turn]²."""
     x, y, z = turn
-    angle = norm(turn)
-    c = (1 - angle / (2 * math.tan(angle / 2))) / angle**2 if angle > 1e-3 else 1 / 12
+    square = dot(turn, turn)
+    c = _series(_COTANGENT, square) if square < 0.5 else (1 - norm(turn) / (2 * math.tan(norm(turn) / 2))) / square
     return (
         (1 - c * (y * y + z * z), c * x * y - z / 2, c * x * z + y / 2),
         (c * x * y + z / 2, 1 - c * (x * x + z * z), c * y * z - x / 2),

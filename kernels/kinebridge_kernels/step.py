@@ -134,7 +134,7 @@ def actuate(model: Model, surface: Surface, gains: Gains, h: float, stages: int,
         solve_torques(model, dynamics, h, torque_limits, system)
     if stages & MOTION:
         start_courses(sensors, posture)
-        move_body(model, dynamics, h, system, posture)
+        move_body(model, h, system, posture)
         finish_courses(sensors, posture, h)
     worst = measure_residuals(sensors, posture)
     if stages & MOTION:

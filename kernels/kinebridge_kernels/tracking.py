@@ -5,7 +5,7 @@ import math
 from kinebridge_kernels.box_pgs import Boxes, solve_boxes
 from kinebridge_kernels.cholesky import factorise, solve
 from kinebridge_kernels.collisions import MOST_REPULSIONS
-from kinebridge_kernels.dynamics import Dynamics, inverse_dynamics
+from kinebridge_kernels.dynamics import Dynamics, factor_mass, inverse_dynamics
 from kinebridge_kernels.hints import VELOCITY_SPREAD, Hints
 from kinebridge_kernels.jit import kernel
 from kinebridge_kernels.kinematics import body_velocities
@@ -35,6 +35,7 @@ def set_angle_limits(model: Model, posture: Posture, predicted: Posture, h: floa
         for k in range(3):
             box = 3 * body - 3 + k
             put3(boxes.gradients[box, 3 + 3 * body :], jacobian[k])
+            boxes.spans[box, 0], boxes.spans[box, 1] = 3 + 3 * body, 6 + 3 * body
             boxes.limits[box, 0] = (min(model.angle_limits[box, 0], now[k] + _RETURN_SPEED * h) - turn[k]) / h
             boxes.limits[box, 1] = (max(model.angle_limits[box, 1], now[k] - _RETURN_SPEED * h) - turn[k]) / h
 
@@ -106,6 +107,7 @@ def damp_excess_torque(
         violated |= excess[ROOT_DOFS + i] != 0.0
     if not violated:
         return False
+    factor_mass(dynamics)
     solve(dynamics.factor, excess)
     body_velocities(model.parents, predicted.axes, excess, system.twists)
     for row in range(rows.used[0]):

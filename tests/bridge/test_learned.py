@@ -57,7 +57,7 @@ def test_users_can_fit_their_own_clips(torch, demo_file, folder):
 
 def test_a_damaged_file_never_reaches_the_kernel(tmp_path):
     weights, body = shipped_weights(), Body.from_height()
-    short = replace(weights, layers=weights.layers._replace(weights=weights.layers.weights[:-1]))
+    short = replace(weights, weights=weights.weights[:-1])
     for damaged, cause in ((short, "wrong shape"), (replace(weights, correlation=-weights.correlation), "definite")):
         with (path := tmp_path / "prior.npz").open("wb") as file:
             damaged.save(file)

@@ -45,7 +45,9 @@ def test_another_working_folder_needs_no_compile_and_an_edited_helper_does(probe
     assert probe() == "0.5403 compiled"
     assert probe(cwd=tmp_path / "elsewhere") == "0.5403 cached"
     helper = tmp_path / "install/kinebridge_kernels/vectors.py"
-    helper.write_text(helper.read_text("utf-8").replace("math.sqrt(dot(v, v))", "2 * math.sqrt(dot(v, v))"), "utf-8")
+    helper.write_text(
+        helper.read_text("utf-8").replace("return a[0] * b[0] + a[1] * b[1]", "return 4 * a[1] * b[1]"), "utf-8"
+    )
     assert probe() == "-0.4161 compiled"
 
 

@@ -143,13 +143,17 @@ def solve(
         float | None, Option(min=0, max=15, metavar="M/S", help="A treadmill's speed. The default is to find it.")
     ] = None,
     assign: Assignments = None,
+    jobs: Annotated[
+        int | None, Option(min=1, help="For several takes: how many at once. The default is a core each.")
+    ] = None,
     method: Annotated[str, Option(help="physics, ragdoll or ik.")] = "physics",
     offline: Annotated[bool, Option("--offline", help="Use future frames too. Takes three times as long.")] = False,
     prior: PriorName = "learned",
     smoothing: Smoothing = None,
     predict: Prediction = None,
     output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Write the motion: .bvh or .glb.")
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="Write the motion: .bvh or .glb. For several takes, a folder."),
     ] = None,
     forces: Annotated[Path | None, Option(metavar="FILE", help="Write forces and torques: .csv or .mot.")] = None,
     report: Annotated[Path | None, Option(metavar="FILE.png", help="Draw poses, forces and contacts.")] = None,
@@ -169,6 +173,7 @@ def solve(
     from dataclasses import replace
 
     from kinebridge.calibration.setup import Setup, parse_assignments, read_setup
+    from kinebridge.cli.batch import is_batch, run_batch
     from kinebridge.cli.inputs import Inputs, parse_intrinsics
     from kinebridge.cli.outputs import Outputs
     from kinebridge.cli.solve import Solving, run_solve
@@ -192,7 +197,11 @@ def solve(
     )
     options = tracking_options(prior, smoothing, predict) | {"motion_filter": motion_filter, "null_space": null_space}
     solving = Solving(method.casefold(), offline, static, performer, options)
-    run_solve(Inputs(inputs, performer, fps, detector, parse_intrinsics(intrinsics)), solving, outputs)
+    takes = Inputs(inputs, performer, fps, detector, parse_intrinsics(intrinsics))
+    if is_batch(outputs):
+        run_batch(takes, solving, outputs, jobs)
+    else:
+        run_solve(takes, solving, outputs)
 
 
 @app.command()

@@ -36,7 +36,8 @@ class Inputs:
         filmed, worn = [each for each in takes if each.views], [each for each in takes if not each.views]
         if len(worn) > 1 or len(filmed) + bool(self.videos) > 1:
             raise InputError(
-                f"{', '.join(map(str, self.paths))}: give one take of sensors, one of cameras, or one of each"
+                f"{', '.join(map(str, self.paths))}: give one take of sensors, one of cameras, or one of each."
+                " To solve each on its own, give -o FOLDER"
             )
         if self.videos:
             from kinebridge.cli.detect import keypoints_of_videos

@@ -1,5 +1,6 @@
 """`kinebridge solve`."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,8 +20,9 @@ from kinebridge.sinks.depth_overlay import DepthOverlay
 from kinebridge.sinks.report import Moment, Overlay, evenly
 from kinebridge.sinks.sink import Sink
 from kinebridge.sources.camera_toml import match_cameras, read_cameras
+from kinebridge.sources.long_take import LongTake
 from kinebridge.sources.take import Take
-from kinebridge.sources.take_files import read_take
+from kinebridge.sources.take_files import is_sensor_csv, read_take
 from kinebridge.tracking.pose import Pose
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_retarget.errors import InputError, choices
@@ -35,6 +37,10 @@ class Solving:
     static: Path | None = None
     performer: str | None = None
     options: dict[str, Any] = field(default_factory=dict)  # the tracker's
+
+    @property
+    def needs_whole_take(self) -> bool:
+        return self.offline or self.method != "physics"
 
 
 def run_solve(inputs: Inputs, solving: Solving, outputs: Outputs) -> None:
@@ -60,40 +66,39 @@ def run_solve(inputs: Inputs, solving: Solving, outputs: Outputs) -> None:
         options = solving.options | outputs.casting.collisions_of_performer(setup)
         solve_recording(inputs.paths[0], solving.performer, setup, solving.offline, outputs, **options)
     else:
-        solve_take(inputs.read(setup.cameras), solving, outputs, videos=inputs.videos)
+        is_long = len(inputs.paths) == 1 and not solving.needs_whole_take and is_sensor_csv(inputs.paths[0])
+        take = LongTake(inputs.paths[0], setup.tpose) if is_long else inputs.read(setup.cameras)
+        solve_take(take, solving, outputs, videos=inputs.videos)
     if not outputs.files and not outputs.urls:
         note("Nothing was kept. Add -o OUT.bvh, --forces FILE.csv, --report FILE.png or --to URL")
     show_written(outputs.files)
 
 
 def solve_take(
-    take: Take,
+    take: Take | LongTake,
     solving: Solving,
     outputs: Outputs,
     moments: Sequence[Moment] = (),
     *extra: Sink,
     videos: Sequence[Path] = (),
 ) -> None:
-    if take.views and solving.method != "physics":
+    known = take.sample if isinstance(take, LongTake) else take
+    if known.views and solving.method != "physics":
         raise InputError(f"--method {solving.method} follows markers and trackers, not cameras")
     static = read_take(solving.static, solving.performer) if solving.static else None
     with compile_progress():
-        found = calibrate(take, outputs.setup, static)
+        found = calibrate(known, outputs.setup, static)
         for text in found.notes:
             note(text)
-        figure, poses = _poses(found, solving, outputs)
+        times = take.times if isinstance(take, LongTake) else found.take.times
+        summary = Summary(found, times, solving.method == "physics")
+        parts = summary.expecting(take.parts(found.take.sensors) if isinstance(take, LongTake) else found.take.parts())
+        figure, poses = _poses(found, parts, solving, outputs)
         poses = poses if solving.offline else started(poses)
-    summary, times = Summary(found, solving.method == "physics"), found.take.times
     moments, is_cast = moments or evenly(times[0], times[-1]), figure is not found.body
-    about = len(times), figure, found.floor, moments
+    about, overlay = (len(times), figure, found.floor, moments), _overlay(found, outputs, videos)
     outputs.deliver(
-        started(poses),
-        *about,
-        summary,
-        *extra,
-        in_the_room=found.in_the_room,
-        is_cast=is_cast,
-        overlay=_overlay(found, outputs, videos),
+        started(poses), *about, summary, *extra, in_the_room=found.in_the_room, is_cast=is_cast, overlay=overlay
     )
     summary.show(not is_cast)
 
@@ -107,10 +112,14 @@ def _overlay(found: Calibration, outputs: Outputs, videos: Sequence[Path]) -> Ov
     return CameraOverlay(found, found.cameras, {matched[each.stem].name: each for each in videos})
 
 
-def _poses(found: Calibration, solving: Solving, outputs: Outputs) -> tuple[Body, Iterator[Pose]]:
+def _poses(
+    found: Calibration, parts: Iterator[Take], solving: Solving, outputs: Outputs
+) -> tuple[Body, Iterator[Pose]]:
     """And the body that they are of."""
     setup, character = outputs.setup, outputs.casting.character
     collisions = outputs.casting.collisions_of_performer(setup)
+    if solving.needs_whole_take:
+        deque(parts, maxlen=0)
     if solving.method != "physics":
         from kinebridge.methods import following
 
@@ -121,7 +130,7 @@ def _poses(found: Calibration, solving: Solving, outputs: Outputs) -> tuple[Body
     options: dict[str, Any] = solving.options | collisions | {"floor": found.floor, "cameras": found.cameras}
     tracker = Tracker(found.body, found.sensors, **options)  # also for offline, whose progress must not be compiling's
     if not solving.offline:
-        return found.body, map(tracker.step, found.take)
+        return found.body, (tracker.step(row) for part in parts for row in part)
     from kinebridge.tracking.offline import track_offline
 
     return found.body, track_offline(found.body, found.sensors, found.take, progress=progress, **options)

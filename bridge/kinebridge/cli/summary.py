@@ -1,66 +1,85 @@
 """How a solve went, in a few lines."""
 
+from collections import deque
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.stance import screened
 from kinebridge.cameras.rig import CameraRig
 from kinebridge.cli.terminal import note
+from kinebridge.sources.take import Take
 from kinebridge.tracking.pose import Pose
+from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.model import GRAVITY
 from kinebridge_retarget import quaternions as quat
 
 _POOR_FIT = (0.06, np.radians(25))  # m and rad
 _GLITCH = (0.3, 1.0)  # no miss counts for more
-_BLOCK = 2000  # poses
 _TOPPLED = np.sin(np.radians(60) / 2) ** 2  # x² + z² of a pelvis that leans this far
 _LONG_SILENCE = 1.0  # s
 _SUNKEN = 0.2  # m under the floor
 
 
 class Summary:
-    """A sink that keeps running totals."""
+    """A sink that keeps running totals. It is told of each part of the take before that part's poses."""
 
-    def __init__(self, found: Calibration, has_forces: bool) -> None:
-        self._found, self._has_forces, self._unexplained = found, has_forces, 0.0
-        self._toppled = self._sunken = self._frames = 0
-        self._segments = np.array([sensor.segment_index for sensor in found.sensors])
+    def __init__(self, found: Calibration, times: Floats, has_forces: bool) -> None:
+        self._found, self._times, self._has_forces, self._unexplained = found, times, has_forces, 0.0
+        self._toppled = self._sunken = self._frames = self._lost = 0
         self._squares, self._readings = np.zeros((2, len(found.sensors), 2))
-        self._block: list[Pose] = []
+        self._heard = dict.fromkeys(found.take.sensors, times[0])
+        self._silences = dict.fromkeys(found.take.sensors, (0.0, 0.0))  # the longest, and its start
+        self._parts, self._block = deque[Take](), list[Pose]()
+
+    def expecting(self, parts: Iterable[Take]) -> Iterator[Take]:
+        for part in parts:
+            self._parts.append(part)
+            yield part
 
     def send(self, pose: Pose) -> None:
         self._block.append(pose)
-        if len(self._block) == _BLOCK:
-            self.close()
+        if len(self._block) == len(self._parts[0]):
+            self._add(self._parts.popleft(), self._block)
+            self._block = []
 
     def close(self) -> None:
-        if not (poses := self._block):
-            return
-        found, rows = self._found, slice(self._frames, self._frames + len(poses))
+        for name in self._heard:
+            self._hear(name, self._times[-1:])
+
+    def _add(self, part: Take, poses: list[Pose]) -> None:
+        found, self._frames = self._found, self._frames + len(poses)
         positions, orientations = (
             np.array([pose.positions for pose in poses]),
             np.array([pose.orientations for pose in poses]),
         )
-        self._frames, self._block = rows.stop, []
         self._unexplained += np.linalg.norm([pose.root_force for pose in poses], axis=1).sum()
         self._toppled += int(np.sum(orientations[:, 0, 1] ** 2 + orientations[:, 0, 3] ** 2 > _TOPPLED))
         self._sunken += int(np.sum(positions[:, 0, 1] < found.floor - _SUNKEN))
-        positions -= np.outer(found.take.times[rows] - found.take.times[0], found.belt)[:, None]
-        for slot, (sensor, segment) in enumerate(zip(found.sensors, self._segments, strict=True)):
-            places, turns, valid = screened(found.take.rows(rows, [sensor.name]), sensor.name)
+        positions -= np.outer(part.times - self._times[0], found.belt)[:, None]
+        for slot, sensor in enumerate(found.sensors[: len(self._heard)]):
+            places, turns, valid = screened(part, sensor.name)
+            joints, segments = positions[:, sensor.segment_index], orientations[:, sensor.segment_index]
             with np.errstate(all="ignore"):
-                apart = (
-                    positions[:, segment] + quat.rotate(orientations[:, segment], sensor.offset_on(found.body)) - places
-                )
-                turned = quat.relative(
-                    quat.multiply(orientations[:, segment], np.asarray(sensor.rotation, float)), turns
-                )
+                apart = joints + quat.rotate(segments, sensor.offset_on(found.body)) - places
+                turned = quat.relative(quat.multiply(segments, np.asarray(sensor.rotation, float)), turns)
                 misses = np.fmin(np.column_stack([np.linalg.norm(apart, axis=1), quat.angle(turned)]), _GLITCH)
             self._squares[slot] += np.sum(valid * misses**2, axis=0)
             self._readings[slot] += valid.sum(axis=0)
+            self._lost += int(np.sum(~valid[:, [sensor.name in part.positions, sensor.name in part.orientations]]))
+            self._hear(sensor.name, part.times[valid.any(axis=1)])
+
+    def _hear(self, name: str, times: Floats) -> None:
+        heard = np.r_[self._heard[name], times]
+        if len(gaps := np.diff(heard)):
+            self._heard[name], self._silences[name] = (
+                heard[-1],
+                max(self._silences[name], (gaps.max(), heard[gaps.argmax()])),
+            )
 
     def show(self, of_the_performer: bool) -> None:
-        found, body, duration = self._found, self._found.body, np.ptp(self._found.take.times)
+        found, body, duration = self._found, self._found.body, np.ptp(self._times)
         frames, sensors = counted(self._frames, "frame"), counted(len(found.take.sensors), "sensor")
         if rig := found.cameras:
             cameras = f"{len(rig.cameras)} cameras ({rig.layout})" if isinstance(rig, CameraRig) else "a depth camera"
@@ -89,15 +108,11 @@ class Summary:
             )
 
     def _show_losses(self) -> None:
-        take, lost, silences = self._found.take, 0, []
-        for name in take.sensors:
-            usable = screened(take, name)[2][:, [name in take.positions, name in take.orientations]]
-            lost += int((~usable).sum())
-            heard = np.r_[take.times[0], take.times[usable.any(axis=1)], take.times[-1]]
-            if (gaps := np.diff(heard)).max() > max(_LONG_SILENCE, np.diff(take.times, prepend=take.times[0]).max()):
-                silences.append(f"{name} for {gaps.max():.1f} s from {heard[gaps.argmax()]:.1f} s")
-        row("Lost or invalid readings", f"{lost:,}")
-        if silences:
+        row("Lost or invalid readings", f"{self._lost:,}")
+        pause = np.diff(self._times).max(initial=_LONG_SILENCE)
+        if silences := [
+            f"{name} for {gap:.1f} s from {at:.1f} s" for name, (gap, at) in self._silences.items() if gap > pause
+        ]:
             note(f"Sensors were silent, at the longest: {', '.join(silences)}")
 
 

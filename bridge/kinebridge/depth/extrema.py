@@ -33,7 +33,9 @@ def describe(thing: Thing, camera: Floats) -> Description:
     nearest, chosen = from_middle, list[int]()
     for _ in range(EXTREMA):  # each is the farthest from the middle and from those before (Baak et al. 2013)
         chosen.append(int(nearest.argmax()))
-        nearest = np.minimum(nearest, dijkstra(thing.graph, directed=False, indices=chosen[-1:], limit=nearest.max(), min_only=True))
+        nearest = np.minimum(
+            nearest, dijkstra(thing.graph, directed=False, indices=chosen[-1:], limit=nearest.max(), min_only=True)
+        )
     size, facing = float(np.sqrt(squares.mean())), quat.about_up(np.arctan2(*(camera - middle)[::2]))
     extrema = quat.rotate(quat.inverse(facing), thing.points[chosen] - middle) / size
     return Description(np.diff(np.log(np.sort(from_middle[chosen[:ENDS]]) + 1e-6)), extrema, middle, size, facing)

@@ -34,8 +34,8 @@ class ClusterPrior:
         index_poses(body.model, quat.exp(library.poses[:, 0]), Posture.allocate(len(SEGMENTS)), self._index)
         self._estimate = Estimate(quat.identities(len(JOINTS)), library.precision)
         standing = body.humanoid.pivots, quat.identities(len(SEGMENTS)), np.ones((len(SEGMENTS), 3), bool)
-        prepare(blend_nearest, self._index, *standing, self._estimate.rotations)  # so that no frame waits for it
+        self._blend = prepare(blend_nearest, self._index, *standing, self._estimate.rotations)
 
     def estimate(self, evidence: Evidence) -> Estimate:
-        blend_nearest(self._index, evidence.positions, evidence.orientations, evidence.sensed, self._estimate.rotations)
+        self._blend(self._index, evidence.positions, evidence.orientations, evidence.sensed, self._estimate.rotations)
         return self._estimate

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kinebridge.priors.archive import open_archive
 from kinebridge.priors.encoding import FEATURES
 from kinebridge_kernels.jit import Floats, Ints
+from kinebridge_kernels.lanes import LANES, ROWS
 from kinebridge_kernels.learned import DOFS, OUTPUTS
 from kinebridge_kernels.network import Activity, Layers
 
@@ -21,6 +23,7 @@ FORMAT_VERSION = 1
 @dataclass(frozen=True, eq=False)
 class Weights:
     sizes: Ints  # the widths of the stream, of a memory and of a hidden layer, and the number of blocks
+    weights: NDArray[np.int8]  # each layer's (inputs, outputs), flat, as in the file
     layers: Layers
     correlation: Floats  # (66, 66)
 
@@ -36,17 +39,16 @@ class Weights:
         width, memory, hidden, blocks = self.sizes
         shapes = (blocks, memory), width, width + memory, max(hidden, 2 * memory)
         memories, stream, joined, scratch = (np.zeros(shape, np.float32) for shape in shapes)
-        return Activity(
-            memories, stream, joined, scratch, np.zeros(max(FEATURES, width + memory, hidden) + 1, np.int64)
-        )
+        widest = max(FEATURES, OUTPUTS, width + memory, hidden, 2 * memory) + LANES
+        return Activity(memories, stream, joined, scratch, np.zeros(widest, np.int16), np.zeros(widest, np.int32))
 
     def save(self, file: BinaryIO) -> None:
-        weights, scales, biases, _ = self.layers
+        _, scales, biases, _ = self.layers
         np.savez_compressed(
             file,
             version=FORMAT_VERSION,
             sizes=self.sizes,
-            weights=weights,
+            weights=self.weights,
             scales=scales,
             biases=biases,
             correlation=self.correlation,
@@ -82,5 +84,11 @@ def _checked(sizes: Ints, weights: Floats, scales: Floats, biases: Floats, corre
     if not all((np.abs(each) < 1e6).all() for each in (scales, biases, correlation)):
         raise ValueError("it holds numbers that are not finite")
     np.linalg.cholesky(correlation)  # raises a ValueError unless positive definite
-    layers = Layers(weights.astype(np.int8), scales.astype(np.float32), biases.astype(np.float32), starts)
-    return Weights(sizes, layers, np.array(correlation, float, order="C"))
+    stored = weights.astype(np.int8)
+    matrices = (
+        flat.reshape(shape).T for flat, shape in zip(np.split(stored, starts[1:-1, 0]), shapes[1:], strict=True)
+    )
+    padded = [np.pad(each, ((0, -len(each) % ROWS), (0, -each.shape[1] % LANES))).ravel() for each in matrices]
+    starts[1:, 0] = np.cumsum([len(each) for each in padded])
+    layers = Layers(np.concatenate(padded), scales.astype(np.float32), biases.astype(np.float32), starts)
+    return Weights(sizes, stored, layers, np.array(correlation, float, order="C"))

@@ -6,16 +6,17 @@ import numpy as np
 
 from kinebridge.body.surface import CONTACT_BODIES
 from kinebridge.tracking.pose import Pose
+from kinebridge_kernels.decimals import as_text
 from kinebridge_retarget.segments import JOINTS
 
-_CONTACT_FORMATS = {"fx": ".2f", "fy": ".2f", "fz": ".2f", "px": ".4f", "py": ".4f", "pz": ".4f", "torsion": ".2f"}
+_CONTACT_PLACES = {"fx": 2, "fy": 2, "fz": 2, "px": 4, "py": 4, "pz": 4, "torsion": 2}
 _COLUMNS = {
-    "time": ".6f",
-    **{f"{name}.{part}": style for name in CONTACT_BODIES for part, style in _CONTACT_FORMATS.items()},
-    **{f"{joint}.t{axis}": ".2f" for joint in JOINTS for axis in "xyz"},
-    **{f"root.{kind}{axis}": ".2f" for kind in "ft" for axis in "xyz"},
+    "time": 6,
+    **{f"{name}.{part}": places for name in CONTACT_BODIES for part, places in _CONTACT_PLACES.items()},
+    **{f"{joint}.t{axis}": 2 for joint in JOINTS for axis in "xyz"},
+    **{f"root.{kind}{axis}": 2 for kind in "ft" for axis in "xyz"},
 }
-_LINE = ",".join(f"%{style}" for style in _COLUMNS.values()) + "\n"
+_PLACES = np.array(list(_COLUMNS.values()), np.int64)
 
 
 class ForcesSink:
@@ -25,8 +26,10 @@ class ForcesSink:
 
     def send(self, pose: Pose) -> None:
         contacts = np.concatenate([pose.contact_forces, pose.contact_centres, pose.contact_torsions[:, None]], axis=1)
-        values = np.concatenate([contacts.ravel(), pose.torques.ravel(), pose.root_force, pose.root_torque])
-        self._file.write(_LINE % (pose.time, *values.tolist()))
+        values = np.concatenate(
+            [[pose.time], contacts.ravel(), pose.torques.ravel(), pose.root_force, pose.root_torque]
+        )
+        self._file.write(as_text(values[None], _PLACES, ","))
 
     def close(self) -> None:
         self._file.flush()

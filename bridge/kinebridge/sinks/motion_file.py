@@ -1,6 +1,7 @@
 """Poses as a BVH or GLB file, on the performer's skeleton or on a character's."""
 
 from array import array
+from collections.abc import Callable
 from pathlib import Path
 from typing import TextIO
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from kinebridge.body.body import Body
 from kinebridge.body.figure import rig_to_export
+from kinebridge.sources.row_spool import RowSpool
 from kinebridge.tracking.pose import Pose
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.formats.bvh import BvhWriter
@@ -30,24 +32,25 @@ class MotionSink:
 
     def __init__(self, file: TextIO, path: Path, figure: Body, root_motion: bool = False) -> None:
         self._file, self._path, self._figure, self._root_motion = file, path, figure, root_motion
-        self._times, self._pelvis, self._rotations = array("d"), array("d"), array("d")
-        self._on_bones = False
+        self._times, self._rows, self._on_bones = array("d"), RowSpool(), False
 
     def send(self, pose: Pose) -> None:
         self._on_bones = pose.bone_rotations is not None
         self._times.append(pose.time)
-        self._pelvis.frombytes(pose.positions[0].tobytes())
-        self._rotations.frombytes((pose.rotations if pose.bone_rotations is None else pose.bone_rotations).tobytes())
+        self._rows.add(
+            np.append(pose.positions[0], pose.rotations if pose.bone_rotations is None else pose.bone_rotations)
+        )
+
+    def _read(self, start: int, stop: int) -> tuple[Floats, Floats]:
+        rows = self._rows.read(start, stop)
+        return rows[:, :3], rows[:, 3:].reshape(len(rows), -1, 4)
 
     def close(self) -> None:
         times, humanoid = np.frombuffer(self._times), self._figure.humanoid
-        pelvis, rotations = (
-            np.frombuffer(self._pelvis).reshape(-1, 3),
-            np.frombuffer(self._rotations).reshape(len(times), -1, 4),
-        )
         if self._path.suffix.lower() == ".bvh":
-            write_bvh(self._file, humanoid, times, pelvis, rotations, self._on_bones, self._root_motion)
+            _write_bvh(self._file, humanoid, times, self._read, self._on_bones, self._root_motion)
             return
+        pelvis, rotations = self._read(0, len(times))
         if not self._on_bones:
             rotations = np.concatenate(
                 [_to_bones(humanoid, rotations[row : row + _BLOCK]) for row in range(0, len(times), _BLOCK)]
@@ -66,14 +69,17 @@ class MotionSink:
         )
 
 
-def write_bvh(
+def write_bvh(file: TextIO, humanoid: Humanoid, times: Floats, pelvis: Floats, rotations: Floats) -> None:
+    _write_bvh(file, humanoid, times, lambda start, stop: (pelvis[start:stop], rotations[start:stop]), False, False)
+
+
+def _write_bvh(
     file: TextIO,
     humanoid: Humanoid,
     times: Floats,
-    pelvis: Floats,
-    rotations: Floats,
-    on_bones: bool = False,
-    root_motion: bool = False,
+    read: Callable[[int, int], tuple[Floats, Floats]],
+    on_bones: bool,
+    root_motion: bool,
 ) -> None:
     """BVH has one frame time, so uneven times are resampled to as many even ones over the same span.
 
@@ -87,10 +93,13 @@ def write_bvh(
     grid = times[0] + frame_time * np.arange(count)
     even = count == len(times) and (not span or np.abs(times - grid).max() < _EVEN * frame_time)
     carried = _ALONG_THE_FLOOR if root_motion else 1
-    writer = BvhWriter(file, humanoid.skeleton, count, frame_time, tuple(humanoid.travel(pelvis[:1], carried)))
+    writer = BvhWriter(file, humanoid.skeleton, count, frame_time, tuple(humanoid.travel(read(0, 1)[0], carried)))
     for start in range(0, count, _BLOCK):
-        rows = slice(start, start + _BLOCK)
-        places, turns = (pelvis[rows], rotations[rows]) if even else interpolate(times, pelvis, rotations, grid[rows])
+        wanted = grid[start : start + _BLOCK]
+        first, last = np.clip(np.searchsorted(times, wanted[[0, -1]], side="right") + np.array([-1, 1]), 0, len(times))
+        places, turns = (
+            read(start, start + _BLOCK) if even else interpolate(times[first:last], *read(first, last), wanted)
+        )
         writer.write(turns if on_bones else _to_bones(humanoid, turns), humanoid.travel(places, carried))
 
 

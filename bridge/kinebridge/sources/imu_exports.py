@@ -44,7 +44,7 @@ class _Quaternions(Dialect):
 
 def read_orientation_sto(path: Path) -> Take:
     table = read_table(path, lambda name: name.casefold() == "time", "time", bool, _Quaternions())
-    check_times(path, table, times := table.values[:, 0])
+    check_times(path, table.lines, times := table.values[:, 0])
     tracks = quat.multiply(_Z_TO_Y_UP, table.values[:, 1:].reshape(len(times), -1, 4))
     orientations = {canonical_name(name[:-2]): tracks[:, i] for i, name in enumerate(table.columns[1::4])}
     return Take(times, {}, orientations, {}, str(path), "imus")

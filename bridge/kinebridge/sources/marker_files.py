@@ -53,7 +53,7 @@ def read_trc(path: Path, performer: str | None) -> Take:
     if len(times) and np.isfinite(times).all() and RATES[0] <= rate <= RATES[1]:  # its times are rounded
         frames = np.rint((times - times[0]) * rate)
         times = times[0] + (frames if (np.diff(frames) > 0).all() else np.arange(len(times))) / rate
-    check_times(path, table, times)
+    check_times(path, table.lines, times)
     return _take(path, times, labels, table.values[:, 1:].reshape(len(times), -1, 3), facts.get("units", ""), performer)
 
 

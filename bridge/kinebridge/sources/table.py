@@ -5,7 +5,7 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +55,19 @@ def read_table(
     dialect: Dialect | None = None,
 ) -> Table:
     """The `wanted` columns under the first row that has a key column. Other columns may hold anything."""
+    blocks = list(read_blocks(path, is_key, key_name, wanted, dialect))
+    values, lines = np.concatenate([each.values for each in blocks]), np.concatenate([each.lines for each in blocks])
+    return replace(blocks[0], values=values, lines=lines)
+
+
+def read_blocks(
+    path: Path,
+    is_key: Callable[[str], bool],
+    key_name: str,
+    wanted: Callable[[str], bool],
+    dialect: Dialect | None = None,
+) -> Iterator[Table]:
+    """The same, some rows at a time. There is always one block."""
     lines = read_lines(path, LARGEST_FILE)
     title, dialect = list[str](), dialect or Dialect()
     header_line, separator, header = _find_header(path, lines, is_key, key_name, title)
@@ -64,14 +77,28 @@ def read_table(
     header, lines = _with_units(header, lines, separator)
     kept = [index for index, name in enumerate(header) if is_key(name) or wanted(name)]
     names = [header[index] for index in kept]
-    rows = _rows(path, lines, separator, header, dialect.PADS)
-    blocks, numbers = [np.zeros((0, len(kept)))], []
-    while block := list(itertools.islice(rows, _BLOCK)):
-        numbers += [number for number, _ in block]
-        if len(numbers) * len(kept) > MOST_CELLS:
-            raise InputError(f"{path}, line {numbers[-1]}: over the limit of {MOST_CELLS:,} cells")
-        blocks.append(np.array([_numbers(path, number, names, [row[i] for i in kept]) for number, row in block]))
-    return Table(names, np.concatenate(blocks), header_line, np.array(numbers, np.int64), title)
+    cells = 0
+    while (block := list(itertools.islice(lines, _BLOCK))) or not cells:
+        values = _plain_numbers(block, separator, len(header), kept)
+        if values is None:
+            rows = list(_rows(path, iter(block), separator, header, dialect.PADS))
+            block, values = rows, np.array([_numbers(path, n, names, [row[i] for i in kept]) for n, row in rows])  # type: ignore[assignment]
+        if (cells := cells + max(values.size, 1)) > MOST_CELLS:
+            raise InputError(f"{path}, line {block[-1][0]}: over the limit of {MOST_CELLS:,} cells")
+        yield Table(names, values.reshape(-1, len(kept)), header_line, np.array([n for n, _ in block], np.int64), title)
+
+
+def _plain_numbers(block: list[tuple[int, str]], separator: str, width: int, kept: list[int]) -> Floats | None:
+    """The quick way, for full rows of numbers and empty cells as programs write them. None for anything else."""
+    doubled, filled = 2 * separator, f"{separator}nan{separator}"
+    texts = [f"{line}{separator}".replace(doubled, filled).replace(doubled, filled)[:-1] for _, line in block]
+    if separator == " " or not texts or not all(text[:1].isalnum() or text[:1] == "-" for text in texts):
+        return None
+    try:
+        values = np.loadtxt(texts, delimiter=separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return values[:, kept] if values.shape == (len(block), width) else None
 
 
 def _split(line: str, separator: str) -> list[str]:

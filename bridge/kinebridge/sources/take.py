@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 from typing import Any, Literal
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 
 from kinebridge.tracking.observations import Depth, Observations
 from kinebridge_kernels.jit import Floats
+
+PART = 2000  # rows that are worked on at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,11 @@ class Take:
         return len(self.times)
 
     def __iter__(self) -> Iterator[Observations]:
-        return (self[row] for row in range(len(self)))
+        kinds = [
+            map(dict, map(zip, repeat(kind), zip(*kind.values(), strict=True))) if kind else iter(dict, None)
+            for kind in (self.positions, self.orientations, self.accelerations)
+        ]
+        return map(self.__getitem__, range(len(self))) if self.views else map(Observations, self.times.tolist(), *kinds)
 
     def __getitem__(self, row: int) -> Observations:
         return Observations(
@@ -49,6 +56,9 @@ class Take:
             {name: track[row] for name, track in self.accelerations.items()},
             {name: track[row] for name, track in self.views.items() if track[row]},
         )
+
+    def parts(self) -> Iterator["Take"]:
+        return (self.rows(slice(start, start + PART), self.sensors) for start in range(0, len(self), PART))
 
     def between(self, start: float, end: float) -> "Take":
         """The rows from `start` up to but not including `end`, in the take's own time."""

@@ -2,9 +2,10 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from kinebridge.detection.video import videos_in
 from kinebridge.sources.depth_files import holds_depth, read_depth
 from kinebridge.sources.imu_exports import read_imu_folder, read_orientation_sto
 from kinebridge.sources.keypoint_files import holds_keypoints, read_keypoints
@@ -17,6 +18,11 @@ from kinebridge_retarget.text import read_lines
 
 USUAL_FPS, USUAL_DEPTH_FPS = 60.0, 30.0
 _READ = "Takes are read from a sensor CSV, TRC, C3D, OpenSim orientations (.sto), or Xsens MT Manager or DOT exports"
+_READERS: dict[str, Callable[..., Take]] = {
+    r"(?im)^\W*(PathFileType|Frame#)": read_trc,
+    r"(?i)\bPacketCounter\b": read_imu_folder,
+    r"(?i)DataType\W+Quaternion": read_orientation_sto,
+}
 _BY_SUFFIX = {
     ".mat": "a MATLAB file",
     ".h5": "an HDF5 file",
@@ -47,17 +53,22 @@ def read_take(
         return read_depth(path, intrinsics, fps or USUAL_DEPTH_FPS)
     if path.is_dir():
         return read_imu_folder(path)
+    reader = _reader_of(path)
+    return reader(path, performer) if reader in (read_c3d, read_trc) else reader(path)
+
+
+def is_sensor_csv(path: Path) -> bool:
+    return not (path.is_dir() or holds_depth(path) or videos_in(path)) and _reader_of(path) is read_sensor_csv
+
+
+def _reader_of(path: Path) -> Callable[..., Take]:
     if path.suffix.lower() == ".c3d":
-        return read_c3d(path, performer)
+        return read_c3d
     if kind := _BY_SUFFIX.get(path.suffix.lower()):
         raise InputError(f"{path}: this is {kind}. {_READ}")
     start = "\n".join(line[:500] for _, line in itertools.islice(read_lines(path, LARGEST_FILE), 100))
-    if re.search(r"(?im)^\W*(PathFileType|Frame#)", start):
-        return read_trc(path, performer)
-    if re.search(r"(?i)\bPacketCounter\b", start):
-        return read_imu_folder(path)
-    if re.search(r"(?i)DataType\W+Quaternion", start):
-        return read_orientation_sto(path)
+    if reader := next((reader for pattern, reader in _READERS.items() if re.search(pattern, start)), None):
+        return reader
     if kind := next((name for pattern, name in _BY_CONTENT.items() if re.search(pattern, start)), None):
         raise InputError(f"{path}: this is {kind}. {_READ}")
-    return read_sensor_csv(path)
+    return read_sensor_csv

@@ -75,7 +75,7 @@ class Depth(NamedTuple):
 ViewsByCamera = Mapping[str, View | Depth]  # by camera
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Observations:
     """Readings by sensor name. Leave out a sensor that has none; NaN and all-zero readings are skipped."""
 

@@ -40,6 +40,7 @@ _LEAST_SMOOTHING = 0.03  # s, which passes motion up to about 6 Hz, as gait labo
 _SETTLING = 0.15  # s after its start in which a pass is not yet believed
 _FIRMNESS = 30.0  # of the merged motion as a prior, over the mean pose's precision
 _SPREADS = 0.02, 0.05  # rad and m/s, of its pelvis
+_AVERAGING = 0.2  # of the usual times over which contacts average the load: this motion has no jitter
 _STILL = 0.2  # m/s
 
 
@@ -81,7 +82,8 @@ def track_offline(
     )
     playback = _Playback(take.times, positions, orientations := quat.unit(orientations), step)
     options.pop("cameras", None)  # their keypoints are now read like any other sensor
-    tracker = _SmoothTracker(body, sensors, playback, **options)
+    tracker = Tracker(body, sensors, playback, **options)
+    tracker._solver.average_less(_AVERAGING)
     poses = (
         tracker.step(seen) for playback.row, seen in enumerate(_as_read(take, body, sensors, positions, orientations))
     )
@@ -93,10 +95,6 @@ def track_offline(
             **{name: getattr(forward, name)[row] for name in ("confidence", "residuals")},
             confidences=np.maximum(forward.confidences[row], backward.confidences[row]),
         )
-
-
-class _SmoothTracker(Tracker):
-    _AVERAGING = 0.2
 
 
 def _track(tracker: Tracker, rows: Iterable[Observations], count: int) -> _Motion:

@@ -25,7 +25,7 @@ class Extras(NamedTuple):
     bones: Mapping[str, tuple[float, ...]]  # by Unity's name: x y z and w x y z against the parent, in T-pose axes
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Pose:
     """The body at one moment, and the forces of the step that brought it there. The arrays are the caller's own."""
 

@@ -52,7 +52,13 @@ def find_velocity(solver: Solver, h: float) -> None:
 def try_fresh_start(solver: Solver) -> bool:
     """Keep a fresh start only if it fits much better: the fault may be a sensor's, not a wound-up limb's."""
     data = solver.data
-    carried = [*data.posture, *data.system, *data.contacts, *data.sensors, *data.support[2:]]
+    carried = [
+        *data.posture,
+        *data.system,
+        *data.contacts,
+        *data.sensors,
+        *(each for each in data.support if isinstance(each, np.ndarray)),
+    ]
     saved, before = [array.copy() for array in carried], misfit(data.sensors)
     find_pose(solver)
     if misfit(data.sensors) < _IMPROVEMENT * before:

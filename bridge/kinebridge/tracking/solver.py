@@ -44,6 +44,7 @@ class Solver:
         count = len(SEGMENTS)
         seen = np.zeros((count, 3)), quat.identities(count), np.zeros((count, 3)), np.zeros((count, 3), bool)
         self.evidence = Evidence(0.0, *seen[:2], seen[3], data.predicted.rotations, seen[2], floor)
+        self._expected = data.spring.rotations, data.spring.precision, *data.hints
         self._filter = prepare(filter_readings, data.filters, 0.0, 0.0, 0.0, data.sensors)
         self._predicting = body.model, data.posture, data.system.velocity, data.sensors, data.predicted, *seen
         self._predict = prepare(step.predict, 0.0, *self._predicting)
@@ -56,6 +57,9 @@ class Solver:
         self.place(body.humanoid.pivots[0] + floor * quat.UP, quat.identities(len(SEGMENTS)))
         self.hold_still()
 
+    def average_less(self, share: float) -> None:
+        self._gains_by_legs = [each._replace(averaging=share) for each in self._gains_by_legs]
+
     def take_in(self, h: float) -> None:
         """The readings in `data.filters`, h seconds after the last."""
         self.gains = self._gains_by_legs[self.data.support.coverage.item(LEGS_PLACED)]
@@ -64,9 +68,8 @@ class Solver:
     def consult_prior(self, h: float) -> None:
         self._predict(h, *self._predicting)
         estimate = self._prior.estimate(self.evidence)
-        self.data.spring.rotations[:], self.data.spring.precision[:] = estimate.rotations, estimate.precision
-        for ours, theirs in zip(self.data.hints, estimate.hints or (), strict=False):
-            ours[:] = theirs
+        for ours, theirs in zip(self._expected, (*estimate[:2], *(estimate.hints or ())), strict=False):
+            ours[...] = theirs
 
     def advance(self, h: float, stages: int = step.EVERY_STAGE, gains: Gains | None = None) -> float:
         """Returns the worst miss of a sensor, in multiples of `sensors.OUTLIER`."""

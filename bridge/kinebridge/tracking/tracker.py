@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,8 +39,6 @@ class Tracker:
     With `cameras`, the last sensors are their keypoints.
     """
 
-    _AVERAGING = 1.0
-
     def __init__(
         self,
         body: Body,
@@ -68,9 +67,8 @@ class Tracker:
             body,
             self.sensors,
             prior,
-            Settings(floor, motion_filter, null_space, smoothing, prediction, obstacles, avoid_body, self._AVERAGING),
+            Settings(floor, motion_filter, null_space, smoothing, prediction, obstacles, avoid_body),
         )
-        self._slots = {sensor.name: slot for slot, sensor in enumerate(self.sensors)}
         filters = self._solver.data.filters
         self._readings = (
             filters.readings[:, POSITION, :3],
@@ -78,6 +76,10 @@ class Tracker:
             filters.felt,
             filters.fresh,
         )
+        self._inputs = filters.readings, filters.felt
+        self._rows = [
+            {each.name: row for each, row in zip(self.sensors, kind, strict=True)} for kind in self._readings[:3]
+        ]
         self._screen = prepare(screen_readings, *self._readings)
         self._sight = sight_of(cameras, self.sensors, self._solver) if cameras else None
         self._time = -math.inf  # of the last step that moved the body
@@ -92,9 +94,11 @@ class Tracker:
 
     def step(self, observations: Observations) -> Pose:
         """Move the body to these readings. Time must not go backwards."""
-        self._load(observations.positions, self._readings[0])
-        self._load(observations.orientations, self._readings[1])
-        self._load(observations.accelerations, self._readings[2])
+        self._inputs[0].fill(np.nan)
+        self._inputs[1].fill(np.nan)
+        self._load(observations.positions, self._rows[0])
+        self._load(observations.orientations, self._rows[1])
+        self._load(observations.accelerations, self._rows[2])
         usable = self._screen(*self._readings)
         self.skipped += len(observations.positions) + len(observations.orientations) - usable
         return self._step(float(observations.time), usable, observations.views)
@@ -139,12 +143,11 @@ class Tracker:
         if self._lost_for > _PATIENCE:
             self._velocity_is_known, self._lost_for = not settling.try_fresh_start(self._solver), 0.0
 
-    def _load(self, readings: Mapping[str, ArrayLike], buffer: Floats) -> None:
-        buffer.fill(np.nan)
+    def _load(self, readings: Mapping[str, ArrayLike], rows: dict[str, Any]) -> None:
         for name, reading in readings.items():
             try:
-                buffer[self._slots[name]] = reading
+                rows[name][...] = reading
             except KeyError:
-                raise InputError(f"{name!r} is not a sensor of this tracker. {choices(name, self._slots)}") from None
+                raise InputError(f"{name!r} is not a sensor of this tracker. {choices(name, rows)}") from None
             except (TypeError, ValueError):
-                raise InputError(f"sensor {name!r}: expected {buffer.shape[1]} numbers, got {reading!r}") from None
+                raise InputError(f"sensor {name!r}: expected {len(rows[name])} numbers, got {reading!r}") from None

@@ -46,7 +46,6 @@ class Settings(NamedTuple):
     prediction: float = 0.0
     obstacles: Sequence[Obstacle] = ()
     avoid_body: bool = True
-    averaging: float = 1.0
 
 
 def make_gains(body: Body, settings: Settings, legs_placed: bool = True) -> Gains:
@@ -62,7 +61,7 @@ def make_gains(body: Body, settings: Settings, legs_placed: bool = True) -> Gain
         filter_gain=_FILTER_GAIN,
         root_compliance=_ROOT_COMPLIANCE,
         null_space=bool(settings.null_space),
-        averaging=settings.averaging,
+        averaging=1.0,
     )
 
 

@@ -8,6 +8,7 @@ from typing import TextIO
 
 import numpy as np
 
+from kinebridge_kernels.decimals import as_text
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError, excerpt
@@ -181,9 +182,7 @@ class BvhWriter:
             if joint in self._movers:
                 columns.append(np.broadcast_to(moves.get(joint, self._skeleton.offsets[joint]), (len(angles), 3)))
             columns.append(angles[:, joint])
-        rows = np.hstack(columns).round(5) + 0.0  # no negative zeros
-        line = " ".join(["%.5f"] * rows.shape[1]) + "\n"
-        self._file.writelines(line % tuple(row) for row in rows.tolist())
+        self._file.write(as_text(rows := np.hstack(columns), np.full(rows.shape[1], 5), " "))
 
     def _continuous(self, angles: Floats) -> Floats:
         """Of the two Euler triples of each rotation take the one nearer the last frame's, so curves never jump."""
