@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import locale
 import lzma
 import unicodedata
 import zlib
@@ -39,7 +40,7 @@ def read_lines(path: Path, most: int) -> Lines:
                     raise InputError(f"{path}, line {number}: longer than the limit of {LONGEST_LINE:,} characters")
                 if size > most:
                     raise _too_large(path, most)
-                yield number, line.strip("\n\ufeff\x1a")
+                yield number, "" if line.startswith("```") else line.strip("\n\ufeff\x1a")  # as pasted from a page
     except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
         raise InputError(f"{path}: cannot read it: {getattr(error, 'strerror', None) or error}") from error
 
@@ -70,8 +71,8 @@ def _encoding(path: Path, start: bytes) -> str:
         if min(even, odd) > 2 or max(even, odd) < len(start[:256]) // 4:
             raise InputError(f"{path}: not a text file. From a spreadsheet, save it as CSV")
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"  # only names are affected if it was another code page
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    if (faults := text.count("\ufffd")) <= (len(text) - len(text.encode("ascii", "ignore")) - faults) // 2:
+        return "utf-8"
+    # Only names are affected by a wrong guess. On Windows the user's own code page is the likeliest.
+    return own if (own := locale.getencoding().lower()).startswith("cp") and own != "cp65001" else "cp1252"

@@ -118,3 +118,16 @@ def test_faults_in_a_setup_are_named(tmp_path, content, message):
     (path := tmp_path / "setup.toml").write_text(content)
     with pytest.raises(InputError, match=rf"setup\.toml.*{message}"):
         read_setup(path)
+
+
+def test_a_pasted_setup_with_a_stray_byte(tmp_path):
+    (path := tmp_path / "setup.toml").write_bytes("```toml\n[sensors.'größe']\n# ".encode() + b"\xff\n```\n")
+    assert list(read_setup(path).sensors) == ["grösse"]
+
+
+def test_a_dot_export_that_a_spreadsheet_has_formatted(tmp_path):
+    rows = "".join(f'{n},"3,343,{410 + 10 * n},000",1,0,0,0\n' for n in range(4))
+    (path := tmp_path / "pelvis.csv").write_text(
+        "Packet Counter,Sample Time Fine,Quat W,Quat X,Quat Y,Quat Z\n,(us),,,,\n" + rows
+    )
+    assert_allclose(read_take(path).times, [0, 0.01, 0.02, 0.03])

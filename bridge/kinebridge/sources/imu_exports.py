@@ -22,7 +22,7 @@ from kinebridge_retarget.text import parse_number, read_lines
 _Z_TO_Y_UP = quat.exp(-np.pi / 2 * quat.LEFT)
 _USUAL_RATE = 100.0  # Hz
 _LONGEST_GAP = 0.1  # s that is interpolated over
-_WANTED = re.compile(r"(?i)sampletimefine|quat_|euler_|roll|pitch|yaw|mat\[|(free)?acc_")
+_WANTED = re.compile(r"sampletimefine|quat|euler|roll|pitch|yaw|mat\[|(free)?acc[xyz]$")
 _MAPPING = re.compile(r'<ExperimentalSensor name="_?([^"]+)">.*?<name_in_model>([^<]+)<', re.DOTALL)
 
 
@@ -90,24 +90,29 @@ def read_imu_folder(folder: Path) -> Take:
 def _is_export(path: Path) -> bool:
     if path.suffix.lower() not in (".txt", ".csv") or path.name.startswith("."):
         return False
-    return any("packetcounter" in line.casefold() for _, line in itertools.islice(read_lines(path, LARGEST_FILE), 100))
+    return any("packetcounter" in _plain(line) for _, line in itertools.islice(read_lines(path, LARGEST_FILE), 100))
+
+
+def _plain(name: str) -> str:
+    """`Quat_W`, `Quat W` and `quat_w (1)` are one column."""
+    return re.sub(r"\([^()]*\)|[\s_]", "", name.casefold())
 
 
 def _read_export(path: Path) -> _Export:
     table = read_table(
-        path, lambda name: name.casefold() == "packetcounter", "PacketCounter", lambda n: bool(_WANTED.match(n))
+        path, lambda name: _plain(name) == "packetcounter", "PacketCounter", lambda n: bool(_WANTED.match(_plain(n)))
     )
-    columns = dict(zip(map(str.casefold, table.columns), table.values.T, strict=True))
+    columns = dict(zip(map(_plain, table.columns), table.values.T, strict=True))
 
     def gather(*names: str) -> Floats | None:
         return np.column_stack([columns[name] for name in names]) if columns.keys() >= set(names) else None
 
     if (orientations := _orientations(gather)) is None:
         raise InputError(f"{path}: this Xsens export has no orientation. Export it with quaternions")
-    felt, free = (gather(*(f"{kind}_{axis}" for axis in "xyz")) for kind in ("acc", "freeacc"))
+    felt, free = (gather(*(f"{kind}{axis}" for axis in "xyz")) for kind in ("acc", "freeacc"))
     if felt is None and free is not None:
         felt = quat.rotate(quat.inverse(orientations), free + GRAVITY * quat.FORWARD)
-    times, wrap, note = _clock(table, columns, is_dot="quat_w" in columns or "euler_x" in columns)
+    times, wrap, note = _clock(table, columns, is_dot="quatw" in columns or "eulerx" in columns)
     rows = np.flatnonzero(times > np.fmax.accumulate(np.r_[-np.inf, times[:-1]]))
     if len(rows) < 2:
         raise InputError(f"{path}: fewer than two rows of data under the header")
@@ -115,14 +120,14 @@ def _read_export(path: Path) -> _Export:
 
 
 def _orientations(gather: Callable[..., Floats | None]) -> Floats | None:
-    for names in (("quat_q0", "quat_q1", "quat_q2", "quat_q3"), ("quat_w", "quat_x", "quat_y", "quat_z")):
+    for names in (("quatq0", "quatq1", "quatq2", "quatq3"), ("quatw", "quatx", "quaty", "quatz")):
         if (turns := gather(*names)) is not None:
             return np.where(turns.any(axis=1, keepdims=True), turns, np.nan)
     matrices = gather(*(f"mat[{row}][{column}]" for row in "123" for column in "123"))
     angles = gather("yaw", "pitch", "roll")
     if (
         values := next(
-            (each for each in (matrices, angles, gather("euler_z", "euler_y", "euler_x")) if each is not None), None
+            (each for each in (matrices, angles, gather("eulerz", "eulery", "eulerx")) if each is not None), None
         )
     ) is None:
         return None

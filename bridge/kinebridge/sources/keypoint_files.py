@@ -18,6 +18,7 @@ from kinebridge_retarget.text import read_lines
 
 MOST_FRAMES = 2_000_000
 _LARGEST_FILE = 4 << 20  # characters
+_FARTHEST = 1e6  # pixels
 _KEYS = "pose_keypoints_2d", "pose_keypoints", "keypoints"
 _WHOLE_BODY = {133: 17, 136: 26}  # these begin with the points of COCO-17 and HALPE-26
 
@@ -77,7 +78,8 @@ def parse_people(people: Any) -> Floats:
             )
     if not rows:
         return np.zeros((0, 0, 3))
-    found = np.nan_to_num(np.reshape(rows, (len(rows), -1, 3)), nan=0, posinf=0, neginf=0)
+    found = np.reshape(rows, (len(rows), -1, 3))
+    found = np.where((np.abs(found) < _FARTHEST).all(axis=2, keepdims=True), found, 0.0)
     found = found[:, : _WHOLE_BODY.get(found.shape[1])]
     return found[np.argsort(-found[..., 2].sum(axis=1))[:MOST_PEOPLE]] if len(found) > MOST_PEOPLE else found
 

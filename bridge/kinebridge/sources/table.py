@@ -21,7 +21,8 @@ _TITLE_LINES = 100  # that may stand above the header
 _SEPARATORS = ",;\t| "
 _BLOCK = 1000  # rows
 _EMPTY = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
-_GROUPED = re.compile(r"[-−+]?\d{1,3}(?:([,.'’\s])\d{3})(?:\1\d{3})*(?!\1)[.,]\d+")  # 1,234.5 or 1.234,5
+# 1,234.5 or 1.234,5; and 1,234,567, which unlike 1,234 cannot be a decimal
+_GROUPED = re.compile(r"[-−+]?\d{1,3}([,.'’\s])\d{3}(?:(?:\1\d{3})*(?!\1)[.,]\d+|(?:\1\d{3})+)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +146,7 @@ def _with_units(header: list[str], lines: Lines, separator: str) -> tuple[list[s
 def _rows(path: Path, lines: Lines, separator: str, header: list[str], pads: bool) -> Iterator[tuple[int, list[str]]]:
     width = max(index for index, name in enumerate(header) if name) + 1
     for number, line in lines:
-        if not line.strip(separator + ' \t"\xa0') or line.lstrip().startswith(("# ", "##", "```")):
+        if not line.strip(separator + ' \t"\xa0') or line.lstrip().startswith(("# ", "##")):
             continue
         cells = _split(line, separator)
         if (

@@ -20,7 +20,7 @@ USUAL_FPS, USUAL_DEPTH_FPS = 60.0, 30.0
 _READ = "Takes are read from a sensor CSV, TRC, C3D, OpenSim orientations (.sto), or Xsens MT Manager or DOT exports"
 _READERS: dict[str, Callable[..., Take]] = {
     r"(?im)^\W*(PathFileType|Frame#)": read_trc,
-    r"(?i)\bPacketCounter\b": read_imu_folder,
+    r"(?i)\bPacket[ _]?Counter\b": read_imu_folder,
     r"(?i)DataType\W+Quaternion": read_orientation_sto,
 }
 _BY_SUFFIX = {
