@@ -97,7 +97,7 @@ class Section:
             numbers = np.vectorize(lambda item: parse_number(str(item)), [float])(np.array(value, object))
         except (ValueError, RuntimeError):
             numbers = np.array(np.nan)
-        if shape not in (None, numbers.shape) or not np.isfinite(numbers).all():
+        if shape not in (None, numbers.shape) or not (np.abs(numbers) < 1e30).all():  # or squares would overflow
             wanted = " lists of ".join(map(str, shape or ())) + " numbers in [brackets]" if shape != () else "a number"
             raise self.error(key, f"must be {wanted.strip()}, not {excerpt(str(value))}")
         return numbers
