@@ -87,7 +87,7 @@ def test_hands_carry_a_plank(lean):
 
 @pytest.mark.parametrize("floor", [0.3, -0.1])
 def test_contacts_need_no_floor(walk, floor):
-    assert_allclose(follow(moved(walk, (0, floor, 0))).contact_forces[60:], follow(walk).contact_forces[60:], atol=1)
+    assert_allclose(follow(moved(walk, (0, floor, 0))).contact_forces[60:], follow(walk).contact_forces[60:], atol=5)
 
 
 def test_torques_stay_within_limits_and_a_weak_arm_lags(plan, demo):

@@ -97,8 +97,10 @@ def test_no_person_and_wrong_intrinsics_are_told(pictures, empty):
     for picture in (empty, 0 * empty):
         with pytest.raises(InputError, match="no person was found"):
             calibrate(take_of([picture]))
-    with pytest.raises(InputError, match=r"would be 0\.\d+ m tall. Check the intrinsics"):
+    with pytest.raises(InputError, match="Check the intrinsics"):
         calibrate(take_of(pictures[:1], (580, 580, 160, 120)))
+    with pytest.raises(InputError, match=r"would be 0\.\d+ m tall. Check the intrinsics"):
+        calibrate(take_of([pictures[0] // 2]))
 
 
 def test_pictures_in_every_form_read_alike(pictures, tmp_path):
