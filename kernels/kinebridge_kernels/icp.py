@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kinebridge_kernels.cholesky import factorise, solve
 from kinebridge_kernels.depth_image import MOST_POINTS, SPACING, DepthImage, point_at, to_pixel
@@ -49,7 +50,7 @@ class Fit(NamedTuple):
     places: Floats  # (Q, 3) m
     normals: Floats  # (Q, 3)
     strays: Floats  # (Q,) m by which each sample is outside the picture of the performer
-    nearest: Ints  # (MOST_POINTS,) each point's sample
+    nearest: NDArray[np.int32]  # (MOST_POINTS,) each point's sample, as narrow as `squares` so that they share lanes
     squares: Singles  # (MOST_POINTS,) scratch
     misses: Floats  # (MOST_POINTS,) m from the skin
     matrix: Floats  # (N, N)
@@ -61,7 +62,7 @@ class Fit(NamedTuple):
         return Fit(
             *(posture, posture.rotations.copy(), spring, Rows.allocate(rows, bodies), np.zeros(rows, np.int64)),
             *(np.zeros((samples, 3)), np.zeros((samples, 3)), np.zeros(samples)),
-            *(np.zeros(MOST_POINTS, np.int64), np.zeros(MOST_POINTS, np.float32), np.zeros(MOST_POINTS)),
+            *(np.zeros(MOST_POINTS, np.int32), np.zeros(MOST_POINTS, np.float32), np.zeros(MOST_POINTS)),
             *(np.zeros((n, n)), np.zeros(n)),
         )
 
@@ -138,7 +139,7 @@ def _match(image: DepthImage, all_round: bool, fit: Fit) -> None:
             for i in range(image.used[0]):
                 square = (xs[i] - x) * (xs[i] - x) + (ys[i] - y) * (ys[i] - y) + (zs[i] - z) * (zs[i] - z)
                 closer = square < squares[i]
-                squares[i], nearest[i] = square if closer else squares[i], sample if closer else nearest[i]
+                squares[i], nearest[i] = square if closer else squares[i], np.int32(sample) if closer else nearest[i]
 
 
 @kernel
@@ -206,9 +207,10 @@ def _add_stray_rows(samples: Samples, image: DepthImage, reach: float, all_round
 
 @kernel
 def _nearest_point(image: DepthImage, place: Vec3) -> Vec3:
-    xs, ys, zs, best, least = image.points[0], image.points[1], image.points[2], 0, math.inf
+    """Each point's number rides under its distance in one whole number, since the least of those vectorises."""
+    xs, ys, zs, least = image.points[0], image.points[1], image.points[2], 1 << 62
+    x, y, z = np.float32(place[0]), np.float32(place[1]), np.float32(place[2])
     for i in range(image.used[0]):
-        square = (xs[i] - place[0]) ** 2 + (ys[i] - place[1]) ** 2 + (zs[i] - place[2]) ** 2
-        if square < least:
-            best, least = i, square
-    return point_at(image, best)
+        square = (xs[i] - x) * (xs[i] - x) + (ys[i] - y) * (ys[i] - y) + (zs[i] - z) * (zs[i] - z)
+        least = min(least, int(np.float32(square).view(np.int32)) << 16 | i)  # positive floats sort as their bits do
+    return point_at(image, least & 0xFFFF)

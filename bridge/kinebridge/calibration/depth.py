@@ -1,9 +1,12 @@
 """Calibration for a depth camera: where it is over the floor, and the body of the person whom it shows."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_erosion
 from scipy.spatial import KDTree
 
 from kinebridge.body.body import Body
@@ -14,16 +17,19 @@ from kinebridge.depth.extrema import shipped_gallery
 from kinebridge.depth.finding import human_things, load_points, register_person
 from kinebridge.depth.fitter import FROM_NEARBY, Fitter
 from kinebridge.depth.registration import Registered, register
-from kinebridge.depth.rig import DepthRig, camera_of, in_metres
+from kinebridge.depth.rig import DepthRig, Start, camera_of, in_metres
 from kinebridge.depth.scene import find_floor
 from kinebridge.sources.depth_files import CloudPicture
 from kinebridge.sources.take import Take
 from kinebridge.tracking.observations import Depth
 from kinebridge_kernels.depth_image import DepthImage, clean, pick_points
+from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 
 _TRIES = 12  # pictures, spread over the take
+_CANDIDATES = 3  # people of an unlikely height, after whom the intrinsics are blamed
+_MOVED, _MOVING = 0.2, 0.05  # m before the farthest that a pixel ever shows; and the share of a thing that is so
 _HEIGHTS = 1.05, 2.25  # m, of a performer whose height is not given
 _ADULT = 1.7  # m
 _SURE = 0.6  # oddness. Of several such people, the largest in the picture is the performer
@@ -34,21 +40,21 @@ _SCAN_MARGIN = 0.3  # m from a joint
 
 
 class _Found(NamedTuple):
+    row: int
     rig: DepthRig
     person: Registered
     scale: float  # by which the picture was enlarged to make them of a usual size
+    room: Floats  # the farthest that each pixel ever shows, and 0 where that is the person
+
+    @property
+    def height(self) -> float:
+        return self.person.height / self.scale
 
 
 def sight_in_depth(take: Take, setup: Setup, notes: list[str]) -> Sighted:
     """From the first picture that shows a person. The origin is on the floor under them, and +Z toward the camera."""
-    row, found = _first_person(take)
-    rig, person, height = found.rig, found.person, found.person.height / found.scale
-    expected = (setup.height * (1 - _SAME_HEIGHT), setup.height * (1 + _SAME_HEIGHT)) if setup.height else _HEIGHTS
-    if not expected[0] < height < expected[1]:
-        raise InputError(
-            f"{take.source}: the person in it would be {height:.2f} m tall. Check the intrinsics, and that depth is in"
-            " metres or millimetres. If they are right, give that as --height"
-        )
+    found = _performer(take, setup.height)
+    row, rig, person, height = found.row, found.rig, found.person, found.height
     if found.scale != 1:
         rig, person = (
             rig.moved(scale=1 / found.scale),
@@ -76,25 +82,44 @@ def sight_in_depth(take: Take, setup: Setup, notes: list[str]) -> Sighted:
         quat.multiply(turn, fitter.fit.posture.orientations),
     )
     rotations[0], name = orientations[0], rig.camera.name
-    rig = replace(rig.moved(turn=turn, shift=shift), start=(positions[0], rotations))
+    rig = replace(rig.moved(turn=turn, shift=shift), start=Start(positions[0], rotations, found.room))
     seen = Seen(np.array([row]), positions[None], orientations[None])
     return Sighted(body, rig.sensors(body), 0.0, rig, replace(take, views={name: take.views[name]}), {name: name}, seen)
 
 
-def _first_person(take: Take) -> tuple[int, _Found]:
-    rows = [row for row in range(len(take)) if take[row].views]
-    for row in dict.fromkeys(rows[int(each)] for each in np.linspace(0, len(rows) - 1, _TRIES)):
-        if found := [
-            each
-            for name, depth in take[row].views.items()
-            if isinstance(depth, Depth) and (each := _person_in(name, depth))
-        ]:
-            return row, min(found, key=lambda each: each.person.cost)
-    where = "it" if len(rows) == 1 else f"{min(len(rows), _TRIES)} of its pictures"
+def _performer(take: Take, height: float | None) -> _Found:
+    low, high = (height * (1 - _SAME_HEIGHT), height * (1 + _SAME_HEIGHT)) if height else _HEIGHTS
+    shown = [row for row in range(len(take)) if take[row].views]
+    rows, unlikely = sorted({shown[int(each)] for each in np.linspace(0, len(shown) - 1, _TRIES)}), []
+    for found in itertools.islice(_people(take, rows), _CANDIDATES):
+        if low < found.height < high:
+            return found
+        unlikely.append(found.height)
+    if unlikely:
+        raise InputError(
+            f"{take.source}: the person in it would be {unlikely[0]:.2f} m tall. Check the intrinsics, and that depth"
+            " is in metres or millimetres. If they are right, give that as --height"
+        )
+    where = "it" if len(rows) == 1 else f"{len(rows)} of its pictures"
     raise InputError(
         f"{take.source}: no person was found in {where}. They must be upright in the picture and clear of walls and"
         " furniture. Check the intrinsics too"
     )
+
+
+def _people(take: Take, rows: list[int]) -> Iterator[_Found]:
+    """One from each picture that has any. What moves is tried first, in all of them."""
+    pictures = [{name: each for name, each in take[row].views.items() if isinstance(each, Depth)} for row in rows]
+    farthest = dict[tuple[object, ...], Floats]()
+    for name, metres in ((name, in_metres(each)) for views in pictures for name, each in views.items()):
+        farthest[name, metres.shape] = np.maximum(farthest.get((name, metres.shape), 0), metres)
+    for moving in (True, False):
+        for row, views in zip(rows, pictures, strict=True):
+            found = []
+            for name, depth in views.items():
+                found += _people_in(row, name, depth, farthest[name, in_metres(depth).shape], moving)
+            if found:
+                yield min(found, key=lambda each: each.person.cost)
 
 
 def _loaded(rig: DepthRig, depth: Depth, scale: float = 1.0) -> DepthImage:
@@ -104,12 +129,18 @@ def _loaded(rig: DepthRig, depth: Depth, scale: float = 1.0) -> DepthImage:
     return image
 
 
-def _person_in(name: str, depth: Depth) -> _Found | None:
+def _people_in(row: int, name: str, depth: Depth, room: Floats, moving: bool) -> list[_Found]:
+    """Among the things that are `moving`, or else among the others."""
+    moved = binary_erosion((metres := in_metres(depth)) < room - _MOVED) & (metres > 0)
+    if moving and not moved.any():
+        return []
     rig = DepthRig(camera_of(name, depth), False)
     if floor := find_floor(_loaded(rig, depth)):
         rig = DepthRig(rig.camera.moved(quat.between(floor[0], quat.UP), -floor[1] * quat.UP), True)
     image, people = _loaded(rig, depth), []
     for thing, seen in human_things(image):
+        if (moved[tuple(thing.pixels.T)].mean() > _MOVING) != moving:
+            continue
         guessed = float(np.median([each.height for each in shipped_gallery().guesses(seen, 10)]))
         scale = 1.0 if _HEIGHTS[0] < guessed < _HEIGHTS[1] else _ADULT / guessed
         sized = thing._replace(points=scale * thing.points, area=scale**2 * thing.area, loose=scale * thing.loose)
@@ -118,10 +149,11 @@ def _person_in(name: str, depth: Depth) -> _Found | None:
             picture, sized, seen._replace(middle=scale * seen.middle, size=scale * seen.size), None
         ):
             doubt = person.cost + (scale != 1) * abs(np.log(person.height / scale / _ADULT))
-            people.append(_Found(rig.moved(scale=scale), person._replace(cost=doubt), scale))
+            empty = np.where(thing.covers(room.shape) & (metres > room - _MOVED), 0, room)
+            people.append(_Found(row, rig.moved(scale=scale), person._replace(cost=doubt), scale, empty))
             if doubt < _SURE:
                 break
-    return min(people, key=lambda each: each.person.cost, default=None)
+    return people
 
 
 def _fitter_of(rig: DepthRig, depth: Depth, person: Registered) -> Fitter:

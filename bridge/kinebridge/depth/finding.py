@@ -8,7 +8,7 @@ from kinebridge.body.body import Body
 from kinebridge.depth.extrema import Description, describe, shipped_gallery
 from kinebridge.depth.fitter import FROM_AFAR, FROM_NEARBY, LIMBS, Fitter
 from kinebridge.depth.registration import Registered, register
-from kinebridge.depth.scene import Thing, things_in
+from kinebridge.depth.scene import Thing, flat_share, things_in
 from kinebridge_kernels.depth_image import MOST_POINTS, SPACING, DepthImage, to_pixel
 from kinebridge_kernels.icp import is_in_the_open
 from kinebridge_kernels.jit import Floats
@@ -20,16 +20,29 @@ _FIRST_LOOK, _GUESSES, _FINALISTS = 15, 40, 4
 _LEAST_EXPLAINED, _MOST_STRAYING = 0.85, 0.08
 _ODD_MISS, _ODD_POSE, _ODD_HEAD = 0.05, 200.0, 0.8  # m on average; eᵀ Λ e for a square metre; a share
 _LEAST_SHOWN = 0.07  # of the stature squared
+_THIN = 0.022  # of the square root of a thing's area
+_BOX, _BOXES = 0.92, 0.78  # shares of the points that two planes hold of a box, and that three may of several
 _HOPELESS = 1.7  # oddness, at a first look
 _ARC = np.radians(np.linspace(-105, 105, 15))
 _ROUGHLY, _CLOSELY = np.array([0.08, 0.06, 0.05, 0.04, 0.04, 0.04]), np.full(8, 0.04)  # m
 
 
 def human_things(image: DepthImage) -> Iterator[tuple[Thing, Description]]:
-    """Those that pass the test of the ratios, the largest in the picture first."""
+    """Those that are rounded and pass the test of the ratios, the largest in the picture first."""
     for thing in things_in(image):
-        if _AREAS[0] < thing.area < _AREAS[1] and shipped_gallery().looks_human(seen := describe(thing, image.centre)):
+        is_likely = _AREAS[0] < thing.area < _AREAS[1] and _flatness(thing, 2, image) < _BOX
+        if is_likely and shipped_gallery().looks_human(seen := describe(thing, image.centre)):
             yield thing, seen
+
+
+def _flatness(thing: Thing, sides: int, image: DepthImage) -> float:
+    return flat_share(thing.points, sides, _THIN * np.sqrt(thing.area), image.centre)
+
+
+def is_furniture(thing: Thing, fitter: Fitter) -> bool:
+    """Whether a few planes fit it better than the body does. A slim person's back is nearly as flat."""
+    on_skin = np.mean(fitter.fit.misses[: fitter.image.used[0]] < _THIN * np.sqrt(thing.area))
+    return _flatness(thing, 3, fitter.image) > max(_BOXES, float(on_skin))
 
 
 def load_points(image: DepthImage, points: Floats, area: float | None = None) -> None:
@@ -99,5 +112,5 @@ def register_person(image: DepthImage, thing: Thing, seen: Description, height: 
     best = min(finalists, key=lambda each: each.cost)
     best = register(fitter, min(best, settled(best, True), key=lambda each: each.cost), _CLOSELY, height)
     shown = image.used[0] * image.area[0] / best.height**2
-    is_person = fits_well(fitter) and oddness(fitter) < 1 and shown > _LEAST_SHOWN
+    is_person = fits_well(fitter) and oddness(fitter) < 1 and shown > _LEAST_SHOWN and not is_furniture(thing, fitter)
     return best._replace(cost=oddness(fitter)) if is_person else None

@@ -4,14 +4,13 @@ import itertools
 import math
 
 import numpy as np
-from scipy.ndimage import binary_dilation
 
 from kinebridge.body.body import Body
 from kinebridge.depth.extrema import shipped_gallery
-from kinebridge.depth.finding import fits_well, human_things, load_thing, mend_limbs, oddness
+from kinebridge.depth.finding import fits_well, human_things, is_furniture, load_thing, mend_limbs, oddness
 from kinebridge.depth.fitter import FROM_AFAR, FROM_NEARBY, Fitter, Placing
 from kinebridge.depth.rig import DepthRig, in_metres
-from kinebridge.depth.scene import points_of
+from kinebridge.depth.scene import Thing, points_of
 from kinebridge.tracking.observations import Depth
 from kinebridge_kernels.depth_image import clean, pick_points
 from kinebridge_retarget import quaternions as quat
@@ -26,7 +25,7 @@ _ROUTINE = 0.2  # s between looks at poses that ICP cannot reach by itself
 _MUCH_BETTER = 40.0  # in cost, for those
 _PATIENCE, _SEARCH_INTERVAL = 0.15, 0.3  # s
 _LEAST_SHOWN, _HOPELESS = 0.06, 0.5  # m², and the share of the points that is explained
-_MOVED, _ODDEST = 0.1, 2.5  # m from the background; and what has moved so may be this odd
+_ODDEST = 1.5, 2.5  # in an unknown room, and for what stands out from a known one
 _GUESSES, _THINGS = 12, 2
 _OWN = 0.25  # m from a joint, within which what was not joined to the performer may still be theirs
 
@@ -34,7 +33,8 @@ _OWN = 0.25  # m from a joint, within which what was not joined to the performer
 class DepthFollower:
     def __init__(self, rig: DepthRig, body: Body, floor: float) -> None:
         self.image, self._name, self._height = rig.image(floor), rig.camera.name, body.height
-        self.fitter, self._start = Fitter(body, self.image), rig.start
+        self.fitter, self._start = Fitter(body, self.image), rig.start and rig.start[:2]
+        self.image.background[:] = rig.start.room if rig.start else 0
         self._last: Placing | None = None
         self._rates = np.zeros(3), np.zeros((len(body.model.parents), 3))
         self._poor_for, self._since_search, self._since_routine = 0.0, math.inf, 0.0
@@ -95,19 +95,19 @@ class DepthFollower:
             fitter.refine(self._start or starts.pop(), FROM_AFAR[3:])
             fitter.try_instead(starts, FROM_AFAR)
             mend_limbs(fitter)
-            has_moved = np.mean(np.abs(image.smooth - image.background)[tuple(thing.pixels.T)] > _MOVED) > 0.5
-            if fits_well(fitter) and oddness(fitter) < (_ODDEST if has_moved and self._start is None else 1):
+            if (
+                fits_well(fitter)
+                and oddness(fitter) < _ODDEST[int(image.background.any())]
+                and not is_furniture(thing, fitter)
+            ):
                 self._start, self._poor_for, self._rates[0][:] = None, 0.0, 0
-                self._take_background(thing.pixels)
+                self._take_background(thing)
                 return True
         fitter.refine(held, FROM_NEARBY[-1:])
         return False
 
-    def _take_background(self, pixels: np.ndarray) -> None:
-        image, own = self.image, np.zeros(self.image.raw.shape, bool)
-        own[tuple(pixels.T)] = True
-        joints, points = self.fitter.fit.posture.positions, points_of(image)
+    def _take_background(self, performer: Thing) -> None:
+        joints, points = self.fitter.fit.posture.positions, points_of(image := self.image)
         squares = (points**2).sum(axis=-1) + ((joints**2).sum(axis=1) - 2 * points @ joints.T).min(axis=-1)
-        image.background[:] = np.where(
-            binary_dilation(own, iterations=2) & (squares < 1) | (squares < _OWN**2), 0, image.smooth
-        )
+        is_own = performer.covers(squares.shape) & (squares < 1) | (squares < _OWN**2)
+        image.background[:] = np.where(is_own, 0, image.smooth)

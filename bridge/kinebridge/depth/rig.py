@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,11 +26,19 @@ _LIMB |= {part: (part, (0, 0, 0)) for part in ("upper_arm", "forearm", "hand", "
 _POINTS = _TRUNK | {f"{side}_{name}": (f"{side}_{part}", at) for side in SIDES for name, (part, at) in _LIMB.items()}
 
 
+class Start(NamedTuple):
+    """What calibration saw, to find the performer by. It is not stored."""
+
+    pelvis: Floats
+    rotations: Floats
+    room: Floats  # m: the picture without the performer, 0 where unknown
+
+
 @dataclass(frozen=True, eq=False)
 class DepthRig:
     camera: Camera
     sees_floor: bool
-    start: tuple[Floats, Floats] | None = None  # the pelvis and rotations that calibration found, to be tried first
+    start: Start | None = None
 
     @property
     def cameras(self) -> tuple[Camera, ...]:

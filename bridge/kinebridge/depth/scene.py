@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
@@ -16,9 +17,10 @@ _TRIALS, _TESTED = 400, 3000  # planes, and points
 _LEVEL = np.cos(np.radians(50))  # between the floor's normal and the picture's up
 _SMALLEST_FLOOR = 0.015  # of the readings
 _WALL = 2.2  # m²: no person has a flat side this large
+_MOVED = 0.1  # m from the background
 _GRID = 160  # pixels across, for the graph
 _GAP = 0.05  # m, and twice the grid's spacing, across which neighbours are joined
-_FEWEST_PIXELS, _MOST_THINGS = 60, 8
+_FEWEST_PIXELS, _FEWEST_ON_PLANE, _MOST_THINGS = 60, 20, 8
 _LOOSE_PART, _STRAY = 0.16, 0.5  # m² at most, and m from the rest, of a limb that a shadow has cut off
 
 
@@ -28,6 +30,12 @@ class Thing(NamedTuple):
     graph: Any  # sparse: the lengths of the edges between them
     area: float  # m², as it faces the camera
     loose: Floats  # (m, 3) the points of small things close by
+
+    def covers(self, shape: tuple[int, ...]) -> Flags:
+        """Its pixels and those between and around them."""
+        own = np.zeros(shape, bool)
+        own[tuple(self.pixels.T)] = True
+        return binary_dilation(own, iterations=3)
 
 
 def points_of(image: DepthImage) -> Floats:
@@ -62,11 +70,12 @@ def find_floor(image: DepthImage) -> tuple[Floats, float] | None:
 
 
 def things_in(image: DepthImage, walls: bool = True) -> list[Thing]:
-    """The largest connected components of the picture's mesh, without the floor, and the walls if it has any."""
+    """The largest connected components of the picture's mesh, without the floor, background and any walls."""
     step = max(round(image.smooth.shape[1] / _GRID), 1)
     points, depths = points_of(image)[::step, ::step], image.smooth[::step, ::step]
     spacings = depths * step / image.lens[0]
     kept = (depths > 0) & (points[..., 1] > image.floor + 2 * OFF_FLOOR)
+    kept &= np.abs(depths - image.background[::step, ::step]) > _MOVED
     if walls:
         kept[kept] = ~_on_walls(points[kept], spacings[kept] ** 2, image.centre)
     numbers, edges = np.where(kept, np.cumsum(kept).reshape(kept.shape) - 1, -1), []
@@ -93,14 +102,25 @@ def things_in(image: DepthImage, walls: bool = True) -> list[Thing]:
     return things
 
 
-def _some(points: Floats) -> Floats:
-    return points[:: len(points) // _TESTED + 1]
+def flat_share(points: Floats, sides: int, thickness: float, camera: Floats) -> float:
+    """The share of the points that so many planes can hold, within `thickness` metres to either side."""
+    rest = points = _some(points, _TESTED // 3)
+    for _ in range(sides):
+        normals, offsets = _planes(rest, [np.arange(len(rest))], camera)
+        if len(normals):
+            on_plane = np.abs(normals @ rest.T - offsets[:, None]) < thickness
+            rest = rest[~on_plane[on_plane.sum(axis=1).argmax()]]
+    return 1 - len(rest) / len(points)
+
+
+def _some(points: Floats, most: int = _TESTED) -> Floats:
+    return points[:: len(points) // most + 1]
 
 
 def _planes(points: Floats, groups: list[Ints], camera: Floats) -> tuple[Floats, Floats]:
     """Through random threes of each group of the points, facing the camera."""
     rng = np.random.default_rng(0)
-    threes = [rng.choice(group, (3, _TRIALS)) for group in groups if len(group) >= _FEWEST_PIXELS]
+    threes = [rng.choice(group, (3, _TRIALS)) for group in groups if len(group) >= _FEWEST_ON_PLANE]
     a, b, c = points[np.hstack([np.zeros((3, 0), int), *threes])]
     normals = np.cross(b - a, c - a)
     sides = np.sum(normals * (camera - a), axis=1)
