@@ -52,6 +52,16 @@ def real():
         )
 
 
+def empty_rooms(seeds=range(100, 150)):
+    refused = 0
+    for seed in seeds:
+        try:
+            calibrate(depth_scenes.empty_room(seed))
+        except InputError as error:
+            refused += "no person was found" in str(error)
+    print(f"No person is found in {refused} of {len(seeds)} empty rooms.", flush=True)
+
+
 def synthetic():
     groups, seconds, frames = {"Upright": [], "Acrobatic": []}, 0.0, 0
     for seed, clip in enumerate(sorted(DEV_CLIPS.glob("*.bvh"))):
@@ -77,4 +87,5 @@ def synthetic():
 if __name__ == "__main__":
     with threadpool_limits(1):
         real()
+        empty_rooms()
         synthetic()

@@ -75,6 +75,15 @@ def stage(path, seed):
     return Scene(take, camera, positions, touching[rows], body.height)
 
 
+def empty_room(seed):
+    rng = np.random.default_rng([7, seed])
+    camera = depth_camera(np.array([0, rng.uniform(1.0, 1.6), 3.5]), quat.UP)
+    picture = as_measured(
+        render_room(camera, _clutter(np.array([[[-0.2, 0, -0.1], [0.2, 1.7, 0.1]]]), rng)), NOISE, rng
+    )
+    return Take(np.zeros(1), {}, {}, views={"depth": listed_rows(1, {0: Depth(picture, INTRINSICS)})})
+
+
 def _clutter(positions, rng):
     """A back wall, and boxes beside and behind the performer's path."""
     low, high = positions.min(axis=(0, 1)) - 0.3, positions.max(axis=(0, 1)) + 0.3

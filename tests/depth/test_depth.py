@@ -10,6 +10,7 @@ import pytest
 from PIL import Image
 
 import depth
+import depth_scenes
 import force_contacts
 import plates
 from kinebridge import Body, Depth, InputError, Setup, Take, Tracker, calibrate, read_setup, read_take
@@ -101,6 +102,29 @@ def test_no_person_and_wrong_intrinsics_are_told(pictures, empty):
         calibrate(take_of(pictures[:1], (580, 580, 160, 120)))
     with pytest.raises(InputError, match=r"would be 0\.\d+ m tall. Check the intrinsics"):
         calibrate(take_of([pictures[0] // 2]))
+
+
+@pytest.mark.parametrize("seed", [13, 30, 40, 66])
+def test_boxes_that_a_body_can_be_folded_into_are_no_person(seed):
+    with pytest.raises(InputError, match="no person was found"):
+        calibrate(depth_scenes.empty_room(seed))
+
+
+def test_whoever_moves_is_followed_and_not_a_nearer_dummy(stroll):
+    skin, rng = stroll.body.skin, np.random.default_rng(0)
+    room = render_body(CAMERA, skin.vertices + np.array([1.4, 0, 1.6]), skin.triangles, render_room(CAMERA, BOXES))
+    poses = list(zip(*stroll.world(), strict=True))[20:50]
+    pictures = [as_measured(render_body(CAMERA, skin.posed(*each), skin.triangles, room), 0.015, rng) for each in poses]
+    found = calibrate(take_of(pictures))
+    misses = in_the_room(found, follow(found, pictures).positions) - stroll.world()[0][20:50]
+    assert np.linalg.norm(misses[:, LIMBS], axis=-1).mean() < 0.04
+
+
+def test_a_slim_back_is_not_taken_for_furniture():
+    skin = Body.from_height(1.9, 65).skin
+    picture = render_body(CAMERA, skin.vertices * [-1, 1, -1], skin.triangles, render_room(CAMERA))
+    found = calibrate(take_of([as_measured(picture, 0.015, np.random.default_rng(0))]))
+    assert found.body.height == pytest.approx(1.9, abs=0.05)
 
 
 def test_pictures_in_every_form_read_alike(pictures, tmp_path):

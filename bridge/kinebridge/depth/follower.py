@@ -71,9 +71,9 @@ class DepthFollower:
         fitter = self.fitter
         pick_points(self.image, fitter.fit.posture.positions, h)
         turns = quat.exp(_MOMENTUM[1] * h * self._rates[1])
-        fitter.refine(
-            (last[0] + _MOMENTUM[0] * h * self._rates[0], quat.multiply(last[1], turns)), _REACHES, _STEADINESS / h
-        )
+        expected = last[0] + _MOMENTUM[0] * h * self._rates[0], quat.multiply(last[1], turns)
+        is_found_anew = not self._rates[0].any()  # and so may be going at any speed
+        fitter.refine(expected, FROM_AFAR if is_found_anew else _REACHES, _STEADINESS / h)
         others = [each for limb in fitter.suspect_limbs()[:_LIMBS_AT_ONCE] for each in fitter.other_limbs(limb)]
         jumped = fitter.try_instead(others, FROM_NEARBY)
         if self._since_routine > _ROUTINE:
