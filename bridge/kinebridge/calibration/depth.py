@@ -13,6 +13,7 @@ from kinebridge.body.body import Body
 from kinebridge.calibration.alignment import Seen, Sighted
 from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.size import body_for
+from kinebridge.cameras.camera import Camera
 from kinebridge.depth.extrema import shipped_gallery
 from kinebridge.depth.finding import human_things, load_points, register_person
 from kinebridge.depth.fitter import FROM_NEARBY, Fitter
@@ -27,8 +28,8 @@ from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 
-_TRIES = 12  # pictures, spread over the take
-_CANDIDATES = 3  # people of an unlikely height, after whom the intrinsics are blamed
+_TRIES = 0.0, 0.5, 0.2, 0.8, 1.0, 0.35, 0.65, 0.1, 0.9, 0.43, 0.57, 0.27  # shares of the take, to look at in turn
+_CANDIDATES = 3  # pictures with a person, of which the best is measured
 _MOVED, _MOVING = 0.2, 0.05  # m before the farthest that a pixel ever shows; and the share of a thing that is so
 _HEIGHTS = 1.05, 2.25  # m, of a performer whose height is not given
 _ADULT = 1.7  # m
@@ -52,8 +53,8 @@ class _Found(NamedTuple):
 
 
 def sight_in_depth(take: Take, setup: Setup, notes: list[str]) -> Sighted:
-    """From the first picture that shows a person. The origin is on the floor under them, and +Z toward the camera."""
-    found = _performer(take, setup.height)
+    """From a picture that shows a person well. The origin is on the floor under them, and +Z toward the camera."""
+    found, earliest = _performer(take, setup.height)
     row, rig, person, height = found.row, found.rig, found.person, found.height
     if found.scale != 1:
         rig, person = (
@@ -74,31 +75,39 @@ def sight_in_depth(take: Take, setup: Setup, notes: list[str]) -> Sighted:
 
     fitter = Fitter(body, fitter.image)
     fitter.refine(person.placing, FROM_NEARBY[-1:] if is_scan else FROM_NEARBY)
-    pelvis, rotations = fitter.placing
+    pelvis = fitter.placing[0]
     turn = quat.about_up(-np.arctan2(*(rig.camera.centre - pelvis)[::2]))
     shift = -quat.rotate(turn, [pelvis[0], 0.0 if rig.sees_floor else fitter.fit.places[:, 1].min(), pelvis[2]])
     positions, orientations = (
         quat.rotate(turn, fitter.fit.posture.positions) + shift,
         quat.multiply(turn, fitter.fit.posture.orientations),
     )
-    rotations[0], name = orientations[0], rig.camera.name
-    rig = replace(rig.moved(turn=turn, shift=shift), start=Start(positions[0], rotations, found.room))
+    rig = rig.moved(turn=turn, shift=shift)
+    rig, name = replace(rig, start=_start(earliest, rig.camera)), rig.camera.name
     seen = Seen(np.array([row]), positions[None], orientations[None])
     return Sighted(body, rig.sensors(body), 0.0, rig, replace(take, views={name: take.views[name]}), {name: name}, seen)
 
 
-def _performer(take: Take, height: float | None) -> _Found:
+def _start(found: _Found, camera: Camera) -> Start:
+    """In the world in which the same camera is placed so."""
+    (pelvis, rotations), own = found.person.placing, found.rig.camera
+    turn = camera.axes.T @ own.axes
+    rotations = np.vstack([quat.multiply(quat.from_matrix(turn), rotations[0]), rotations[1:]])
+    return Start(camera.centre + turn @ (pelvis - own.centre) / found.scale, rotations, found.room)
+
+
+def _performer(take: Take, height: float | None) -> tuple[_Found, _Found]:
+    """Where they are best seen, and where first."""
     low, high = (height * (1 - _SAME_HEIGHT), height * (1 + _SAME_HEIGHT)) if height else _HEIGHTS
     shown = [row for row in range(len(take)) if take[row].views]
-    rows, unlikely = sorted({shown[int(each)] for each in np.linspace(0, len(shown) - 1, _TRIES)}), []
-    for found in itertools.islice(_people(take, rows), _CANDIDATES):
-        if low < found.height < high:
-            return found
-        unlikely.append(found.height)
-    if unlikely:
+    rows = list(dict.fromkeys(shown[round(share * (len(shown) - 1))] for share in _TRIES))
+    found = sorted(itertools.islice(_people(take, rows), _CANDIDATES), key=lambda each: each.person.cost)
+    if likely := [each for each in found if low < each.height < high]:
+        return likely[0], min(likely, key=lambda each: each.row)
+    if found:
         raise InputError(
-            f"{take.source}: the person in it would be {unlikely[0]:.2f} m tall. Check the intrinsics, and that depth"
-            " is in metres or millimetres. If they are right, give that as --height"
+            f"{take.source}: the person in it would be {found[0].height:.2f} m tall. Check the intrinsics, and that"
+            " depth is in metres or millimetres. If they are right, give that as --height"
         )
     where = "it" if len(rows) == 1 else f"{len(rows)} of its pictures"
     raise InputError(
@@ -108,18 +117,22 @@ def _performer(take: Take, height: float | None) -> _Found:
 
 
 def _people(take: Take, rows: list[int]) -> Iterator[_Found]:
-    """One from each picture that has any. What moves is tried first, in all of them."""
+    """One from each picture that has any. What stands still is tried only if nothing that moves is a person."""
     pictures = [{name: each for name, each in take[row].views.items() if isinstance(each, Depth)} for row in rows]
     farthest = dict[tuple[object, ...], Floats]()
     for name, metres in ((name, in_metres(each)) for views in pictures for name, each in views.items()):
         farthest[name, metres.shape] = np.maximum(farthest.get((name, metres.shape), 0), metres)
     for moving in (True, False):
+        anyone = False
         for row, views in zip(rows, pictures, strict=True):
             found = []
             for name, depth in views.items():
                 found += _people_in(row, name, depth, farthest[name, in_metres(depth).shape], moving)
             if found:
+                anyone = True
                 yield min(found, key=lambda each: each.person.cost)
+        if anyone:
+            return
 
 
 def _loaded(rig: DepthRig, depth: Depth, scale: float = 1.0) -> DepthImage:

@@ -94,6 +94,7 @@ class DepthFollower:
             load_thing(image, thing)
             fitter.refine(self._start or starts.pop(), FROM_AFAR[3:])
             fitter.try_instead(starts, FROM_AFAR)
+            fitter.try_instead([fitter.facing_away()], FROM_AFAR, margin=0.0)
             mend_limbs(fitter)
             if (
                 fits_well(fitter)
