@@ -1,4 +1,5 @@
 // Feeds length-prefixed datagrams from standard input to the core, and prints what an engine would be told.
+#include <algorithm>
 #include <cstdio>
 
 #include "KinebridgeAxes.h"
@@ -17,14 +18,24 @@ struct Printer : kinebridge::Listener {
     }
 };
 
-int main() {
+// Also libFuzzer's way in: see docs/testing.md.
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* input, std::size_t length) {
     Printer printer;
     kinebridge::Decoder decoder(printer);
-    for (std::uint16_t size; std::fread(&size, 2, 1, stdin) == 1;) {
-        std::vector<std::uint8_t> datagram(size);  // of the exact size, so that the sanitizer sees an overrun
-        if (size && std::fread(datagram.data(), size, 1, stdin) != 1) return 1;
+    for (std::size_t at = 2, size; at <= length; at += size + 2) {
+        size = std::min<std::size_t>(input[at - 2] | input[at - 1] << 8, length - at);
+        const std::vector<std::uint8_t> datagram(input + at, input + at + size);  // so that the sanitizer sees an overrun
         if (const char* fault = decoder.Feed(datagram.data(), size, 0)) std::printf("dropped %s\n", fault);
     }
     std::printf("silence\n");
     decoder.Expire(60);
+    return 0;
 }
+
+#ifndef FUZZING
+int main() {
+    std::vector<std::uint8_t> input;
+    for (int byte; (byte = std::getchar()) != EOF;) input.push_back(static_cast<std::uint8_t>(byte));
+    return LLVMFuzzerTestOneInput(input.data(), input.size());
+}
+#endif

@@ -109,6 +109,16 @@ class Fitter:
         rotations[LIMBS[2] :] = mirror(rotations)[LIMBS[2] :]
         return pelvis, rotations
 
+    def with_legs_uncrossed(self) -> Placing:
+        """Each thigh is aimed at the other's knee."""
+        (pelvis, rotations), joints, hips = self.placing, self.fit.posture.positions, np.array(LIMBS[2:])
+        aims = quat.rotate(quat.inverse(rotations[0]), joints[hips[::-1] + 1] - joints[hips])
+        rotations[LIMBS[2] :] = rotations[OPPOSITE][LIMBS[2] :]
+        for hip, aim in zip(hips, aims, strict=True):
+            thigh = quat.rotate(rotations[hip], self.model.offsets[hip + 1])
+            rotations[hip] = quat.multiply(quat.between(quat.unit(thigh), quat.unit(aim)), rotations[hip])
+        return pelvis, rotations
+
     def facing_away(self) -> Placing:
         """With the limbs where they are, as far as the joints allow."""
         pelvis, rotations = self.placing

@@ -21,10 +21,11 @@ _MOMENTUM = 0.7, 0.5  # of the last step that the next is expected to repeat: of
 _STEADINESS = 1.5  # s/rad²: the anchor's firmness times the step
 _LONGEST_STEP = 0.3  # s
 _LIMBS_AT_ONCE = 2
-_ROUTINE = 0.2  # s between looks at poses that ICP cannot reach by itself
+_ROUTINE = 0.13  # s between looks at poses that ICP cannot reach by itself
 _MUCH_BETTER = 40.0  # in cost, for those
 _PATIENCE, _SEARCH_INTERVAL = 0.15, 0.3  # s
 _LEAST_SHOWN, _HOPELESS = 0.06, 0.5  # m², and the share of the points that is explained
+_ODD = 1.2  # a tangled body can explain the points, so such a pose is compared with stored ones
 _ODDEST = 1.5, 2.5  # in an unknown room, and for what stands out from a known one
 _GUESSES, _THINGS = 12, 2
 _OWN = 0.25  # m from a joint, within which what was not joined to the performer may still be theirs
@@ -33,12 +34,13 @@ _OWN = 0.25  # m from a joint, within which what was not joined to the performer
 class DepthFollower:
     def __init__(self, rig: DepthRig, body: Body, floor: float) -> None:
         self.image, self._name, self._height = rig.image(floor), rig.camera.name, body.height
-        self.fitter, self._start = Fitter(body, self.image), rig.start and rig.start[:2]
+        self.fitter = fitter = Fitter(body, self.image)
+        self._start = rig.start and rig.start[:2]
         self.image.background[:] = rig.start.room if rig.start else 0
         self._last: Placing | None = None
         self._rates = np.zeros(3), np.zeros((len(body.model.parents), 3))
         self._poor_for, self._since_search, self._since_routine = 0.0, math.inf, 0.0
-        self._routines = itertools.cycle([self.fitter.with_legs_exchanged, self.fitter.facing_away])
+        self._routines = itertools.cycle([fitter.with_legs_exchanged, fitter.facing_away, fitter.with_legs_uncrossed])
 
     def follow(self, depth: Depth, h: float) -> bool:
         """Whether `fitter` now has the performer's pose."""
@@ -51,7 +53,7 @@ class DepthFollower:
         last, jumped = self._last if h < _LONGEST_STEP else None, False
         if last:
             jumped = self._track(last, h)
-            self._poor_for = 0.0 if fits_well(fitter) else self._poor_for + h
+            self._poor_for = 0.0 if fits_well(fitter) and oddness(fitter) < _ODD else self._poor_for + h
         is_held = bool(last) and image.used[0] * image.area[0] > _LEAST_SHOWN and fitter.explained > _HOPELESS
         if (
             (not is_held or self._poor_for > _PATIENCE)
