@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from kinebridge import JOINTS, Body, Pose, Retargeter, Tracker, calibrate
+from kinebridge import JOINTS, Body, Pose, Retargeter, Tracker, calibrate, open_stream
 from kinebridge.simulation.layouts import parse_layout
 from kinebridge.simulation.virtual_sensors import Performance, wear
 from kinebridge_retarget import quaternions as quat
@@ -123,3 +123,14 @@ def free_port(kind=socket.SOCK_DGRAM):
     with socket.socket(type=kind) as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def capture(scheme, figure, poses, options=""):
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        sink = open_stream(f"{scheme}://127.0.0.1:{receiver.getsockname()[1]}?{options}", figure)
+        for pose in poses:
+            sink.send(pose)
+        sink.close()
+        receiver.sendto(b"", receiver.getsockname())
+        return list(iter(lambda: receiver.recv(65536), b""))

@@ -21,7 +21,7 @@ from kinebridge.streams import livelink_protocol as wire
 from kinebridge.streams.livelink import CURVES, LiveLinkEncoder
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, PARENTS, REQUIRED, SEGMENTS, UNITY_NAMES
-from support import free_port, hand_raised, pose_of, posed, run, unreal_joints
+from support import capture, free_port, hand_raised, pose_of, posed, run, unreal_joints
 
 SCHEMES = "livelink", "jsonlivelink", "vmc", "vrchat", "vmt", "osc", "zmq"
 UNITY = np.array([-1, 1, 1])
@@ -47,17 +47,6 @@ def parse_osc(data):
     arguments = [take(tag) for tag in tags]
     assert at == len(data)
     return [(address, tags, arguments)]
-
-
-def capture(scheme, figure, poses, options=""):
-    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
-        receiver.bind(("127.0.0.1", 0))
-        sink = open_stream(f"{scheme}://127.0.0.1:{receiver.getsockname()[1]}?{options}", figure)
-        for pose in poses:
-            sink.send(pose)
-        sink.close()
-        receiver.sendto(b"", receiver.getsockname())
-        return list(iter(lambda: receiver.recv(65536), b""))
 
 
 def messages_of(*arguments):
