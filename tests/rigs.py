@@ -73,5 +73,5 @@ class Puppet:
             rig, mesh=Mesh(np.array(vertices), joints, np.tile([1.0, 0, 0, 0], (len(joints), 1)), np.array([[0, 1, 2]]))
         )
         with path.open("wb") as file:
-            write_glb(file, rig, 1.0, "rest", np.zeros(1), rest.rotations, {})
+            write_glb(file, rig, 1.0, "rest", np.zeros(1), rest.rotations.swapaxes(0, 1), {})
         return Character(path)

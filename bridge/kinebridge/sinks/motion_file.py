@@ -49,23 +49,26 @@ class MotionSink:
         times, humanoid = np.frombuffer(self._times), self._figure.humanoid
         if self._path.suffix.lower() == ".bvh":
             _write_bvh(self._file, humanoid, times, self._read, self._on_bones, self._root_motion)
-            return
-        pelvis, rotations = self._read(0, len(times))
-        if not self._on_bones:
-            rotations = np.concatenate(
-                [_to_bones(humanoid, rotations[row : row + _BLOCK]) for row in range(0, len(times), _BLOCK)]
-            )
-        rising = np.diff((times - times[0]).astype(np.float32), append=np.inf) > 0  # glTF allows no repeated time
-        rows = slice(None) if rising.all() else rising
-        moves = humanoid.travel(pelvis[rows], _ALONG_THE_FLOOR if self._root_motion else 0)
+        else:
+            self._write_glb(humanoid, times)
+
+    def _write_glb(self, humanoid: Humanoid, times: Floats) -> None:
+        """glTF keeps each bone's track whole, so blocks of frames are spooled again, bone after bone."""
+        kept = np.diff((times - times[0]).astype(np.float32), append=np.inf) > 0  # glTF allows no repeated time
+        by_bone, pelvis, bones = RowSpool(), np.empty((len(times), 3)), len(humanoid.skeleton.names)
+        blocks = [(start, min(_BLOCK, len(times) - start)) for start in range(0, len(times), _BLOCK)]
+        for start, count in blocks:
+            pelvis[start : start + count], turns = self._read(start, start + count)
+            by_bone.add((turns if self._on_bones else _to_bones(humanoid, turns)).swapaxes(0, 1))
+        tracks = (
+            np.vstack([by_bone.read(bones * start + bone * n, bones * start + (bone + 1) * n) for start, n in blocks])[
+                kept
+            ]
+            for bone in range(bones)
+        )
+        moves = humanoid.travel(pelvis[kept], _ALONG_THE_FLOOR if self._root_motion else 0)
         write_glb(
-            self._file.buffer,
-            rig_to_export(self._figure),
-            humanoid.unit,
-            self._path.stem,
-            times[rows],
-            rotations[rows],
-            moves,
+            self._file.buffer, rig_to_export(self._figure), humanoid.unit, self._path.stem, times[kept], tracks, moves
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.body.surface import CONTACT_BODIES
 from kinebridge.tracking.pose import Pose
+from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.model import GRAVITY
 from kinebridge_retarget.segments import SIDES
 
@@ -42,30 +43,36 @@ class ReportSink:
     def close(self) -> None:
         from matplotlib.figure import Figure  # slow to import, and not needed until now
 
-        from kinebridge.sinks.drawing import colour_of, draw_pose
-
-        times, unexplained, *columns = np.frombuffer(self._rows).reshape(-1, 4 + len(CONTACT_BODIES)).T
-        weight = self._body.mass * GRAVITY
-        forces = dict(zip(CONTACT_BODIES, columns[2:], strict=True))
-        forces = {name: force for name, force in forces.items() if "foot" in name or force.max() > _LOADED * weight}
-
-        figure = Figure(figsize=(12, 12 if self._overlay else 8), layout="constrained")
-        lower: Any = figure
+        rows = np.frombuffer(self._rows).reshape(-1, 4 + len(CONTACT_BODIES))
+        heights = [4] * bool(self._overlay) + [3.4] + [4.6] * bool(rows[:, 1:].any())  # inches. IK gives no forces
+        figure = Figure(figsize=(12, sum(heights)), layout="constrained")
+        parts: list[Any] = list(figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat)
         if self._overlay:
-            upper, lower = np.ravel(figure.subfigures(2, height_ratios=[1, 2]))  # type: ignore[arg-type]
-            self._overlay(upper, self._strip)
-        strip, force_plot, contact_plot, knee_plot = lower.subplots(
-            4, height_ratios=[3.2, 2, 0.35 + 0.2 * len(forces), 1.6]
-        )
+            self._overlay(parts.pop(0), self._strip)
+        self._draw_strip(parts.pop(0).subplots(), rows[0, 0])
+        for part in parts:
+            self._draw_forces(part, rows)
+        figure.savefig(self._file, format=self._kind, dpi=110)
+
+    def _draw_strip(self, strip: Any, start: float) -> None:
+        from kinebridge.sinks.drawing import draw_pose
+
         for place, (pose, (caption, _)) in enumerate(zip(self._strip, self._moments, strict=False)):
             across = 0.68 * self._body.height * place
             draw_pose(strip, self._body, pose, across)
-            label = f"{caption}\n{pose.time - times[0]:.1f} s".strip()
+            label = f"{caption}\n{pose.time - start:.1f} s".strip()
             strip.text(across, 0, label, ha="center", va="top", transform=strip.get_xaxis_transform())
         strip.set_aspect("equal")
         strip.autoscale_view()
         strip.set_axis_off()
 
+    def _draw_forces(self, figure: Any, rows: Floats) -> None:
+        from kinebridge.sinks.drawing import colour_of
+
+        (times, unexplained, *columns), weight = rows.T, self._body.mass * GRAVITY
+        forces = dict(zip(CONTACT_BODIES, columns[2:], strict=True))
+        forces = {name: force for name, force in forces.items() if "foot" in name or force.max() > _LOADED * weight}
+        force_plot, contact_plot, knee_plot = figure.subplots(3, height_ratios=[2, 0.35 + 0.2 * len(forces), 1.6])
         times = times - times[0]
         for row, (name, force) in enumerate(forces.items()):
             style = "-" if "foot" in name else "--" if "hand" in name else ":"
@@ -85,4 +92,3 @@ class ReportSink:
             plot.spines[["top", "right"]].set_visible(False)
         for plot in (force_plot, knee_plot):
             plot.legend(loc="upper left", ncols=7, frameon=False, fontsize="small")
-        figure.savefig(self._file, format=self._kind, dpi=110)

@@ -1,6 +1,8 @@
 """A character with an animation, as one GLB file."""
 
 import copy
+import tempfile
+from collections.abc import Iterable
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -13,9 +15,15 @@ from kinebridge_retarget.rig import Asset, Rig, vertex_normals
 
 
 def write_glb(
-    file: BinaryIO, rig: Rig, unit: float, name: str, times: Floats, rotations: Floats, moves: dict[int, Floats]
+    file: BinaryIO,
+    rig: Rig,
+    unit: float,
+    name: str,
+    times: Floats,
+    rotations: Iterable[Floats],
+    moves: dict[int, Floats],
 ) -> None:
-    """`rotations` (F, J, 4) and the translations in `moves`, by joint, are in the terms of the rig's skeleton.
+    """Each joint's `rotations` (F, 4), and the translations in `moves`, by joint, are in the terms of the rig.
 
     A glTF rig is written back whole, with this animation ahead of its own. Others become a new document.
     """
@@ -35,9 +43,6 @@ def write_glb(
         _decompose(container.document["nodes"][asset.nodes[joint]])
 
     root_turn = quat.from_matrix(quat.unit(asset.root_frame[:3, :3].T).T)
-    for joint, track in enumerate(rotations.swapaxes(0, 1)):
-        track = quat.relative(root_turn, track) if joint == 0 else track
-        animate(joint, "rotation", np.roll(quat.continuous(track), -1, axis=1))
     for joint, track in moves.items():
         if joint == 0:
             animate(
@@ -48,8 +53,13 @@ def write_glb(
         else:
             scale = rig.scales[parents[joint]] if rig.asset and rig.scales is not None else 1.0
             animate(joint, "translation", track * unit / scale)
-    container.document["animations"] = [animation, *container.document.get("animations", [])]
-    container.write(file)
+    with tempfile.TemporaryFile() as spool:
+        for joint, track in enumerate(rotations):
+            turns = quat.continuous(quat.relative(root_turn, track) if joint == 0 else track)
+            animate(joint, "rotation", np.roll(turns, -1, axis=1))
+            container.set_aside(spool)
+        container.document["animations"] = [animation, *container.document.get("animations", [])]
+        container.write(file, spool)
 
 
 def _decompose(node: dict[str, Any]) -> None:

@@ -1,10 +1,12 @@
 """The bytes of glTF, GLB and VRM files. The JSON stays a plain dict, so that every extension survives a rewrite."""
 
 import base64
+import io
 import json
+import shutil
 import struct
 from pathlib import Path, PureWindowsPath
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 from urllib.parse import unquote
 
 import numpy as np
@@ -15,6 +17,7 @@ from kinebridge_retarget.formats.binary import damage_in, read_bytes
 from kinebridge_retarget.rig import LARGEST_FILE, MOST_VERTICES
 
 _LARGEST_JSON = 128 << 20  # bytes, for a document without embedded data
+_LARGEST_GLB = (1 << 32) - _LARGEST_JSON  # bytes
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
 _MESHOPT = ("EXT_meshopt_compression", "KHR_meshopt_compression")
@@ -24,7 +27,7 @@ class Container:
     """A document with all its data in one buffer."""
 
     def __init__(self, document: dict[str, Any], binary: bytes = b"") -> None:
-        self.document, self.binary = document, bytearray(binary)
+        self.document, self.binary, self._set_aside = document, bytearray(binary), 0
 
     @staticmethod
     def read(path: Path) -> "Container":
@@ -42,14 +45,22 @@ class Container:
             container._embed_images(path)
         return container
 
-    def write(self, file: BinaryIO) -> None:
-        self.binary += bytes(-len(self.binary) % 4)
-        self.document["buffers"] = [{"byteLength": len(self.binary)}, *self.document.get("buffers", [])[1:]]
+    def set_aside(self, spool: IO[bytes]) -> None:
+        """Move the data so far out of memory, to the end of the file that `write` will be given."""
+        self._set_aside += spool.write(self.binary + bytes(-len(self.binary) % 4))
+        self.binary.clear()
+
+    def write(self, file: BinaryIO, spool: IO[bytes] | None = None) -> None:
+        self.set_aside(spool := spool or io.BytesIO())
+        if self._set_aside > _LARGEST_GLB:
+            raise InputError("the motion is too long for a GLB file, which holds 4 GB. Write BVH instead")
+        self.document["buffers"] = [{"byteLength": self._set_aside}, *self.document.get("buffers", [])[1:]]
         text = json.dumps(self.document, separators=(",", ":")).encode()
         text += b" " * (-len(text) % 4)
-        file.write(struct.pack("<4sIII4s", b"glTF", 2, 28 + len(text) + len(self.binary), len(text), b"JSON") + text)
-        file.write(struct.pack("<I4s", len(self.binary), b"BIN\0"))
-        file.write(self.binary)
+        file.write(struct.pack("<4sIII4s", b"glTF", 2, 28 + len(text) + self._set_aside, len(text), b"JSON") + text)
+        file.write(struct.pack("<I4s", self._set_aside, b"BIN\0"))
+        spool.seek(0)
+        shutil.copyfileobj(spool, file)
 
     def array(self, index: int) -> NDArray[Any] | None:
         """An accessor's values (count, width), or None if they are compressed or sparse."""
@@ -81,7 +92,7 @@ class Container:
 
     def _append(self, data: bytes) -> int:
         self.binary += bytes(-len(self.binary) % 4) + data
-        return len(self.binary) - len(data)
+        return self._set_aside + len(self.binary) - len(data)
 
     def _add_view(self, data: bytes) -> int:
         views = self.document.setdefault("bufferViews", [])
