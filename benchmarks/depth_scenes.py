@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import label
 
-from kinebridge import Body, Camera, Depth, Take, Tracker, calibrate
+from kinebridge import Body, Depth, Take, Tracker, calibrate
+from kinebridge.cameras.camera import Camera
 from kinebridge.simulation.virtual_depth import INTRINSICS, as_measured, depth_camera, render_body, render_room
 from kinebridge.sources.motion_file import MotionClip
 from kinebridge.sources.take import listed_rows

@@ -8,8 +8,6 @@ from kinebridge.calibration.result import Calibration as Calibration
 from kinebridge.calibration.rigid_body import RigidBody as RigidBody
 from kinebridge.calibration.setup import Setup as Setup
 from kinebridge.calibration.setup import read_setup as read_setup
-from kinebridge.cameras.camera import Camera as Camera
-from kinebridge.cameras.rig import CameraRig as CameraRig
 from kinebridge.detection.detector import Detector as Detector
 from kinebridge.methods.ik import Goal as Goal
 from kinebridge.methods.ik import PrioritisedIk as PrioritisedIk
@@ -31,7 +29,6 @@ from kinebridge.tracking.pose import Contact as Contact
 from kinebridge.tracking.pose import Extras as Extras
 from kinebridge.tracking.pose import Pose as Pose
 from kinebridge.tracking.tracker import Tracker as Tracker
-from kinebridge_kernels.hints import Hints as Hints
 from kinebridge_retarget.errors import InputError as InputError
 from kinebridge_retarget.obstacles import Obstacle as Obstacle
 from kinebridge_retarget.segments import JOINTS as JOINTS

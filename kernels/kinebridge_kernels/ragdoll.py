@@ -15,7 +15,7 @@ from kinebridge_kernels.kinematics import integrate, world_point
 from kinebridge_kernels.model import GRAVITY, ROOT_DOFS, Model, Posture
 from kinebridge_kernels.rotations import inverse, log, multiply, quat
 from kinebridge_kernels.rows import Rows, add_point_row, add_rows_to_system
-from kinebridge_kernels.surface import Surface, locate_surface
+from kinebridge_kernels.surface import Surface, locate_surface, patch_height
 from kinebridge_kernels.tracking import set_angle_limits
 from kinebridge_kernels.vectors import AXES, UP, clip, copy, fill, norm, sub, vec3
 
@@ -125,17 +125,10 @@ def _add_ground(surface: Surface, doll: Ragdoll, posture: Posture, mass: float, 
         if depth > 0:
             add_point_row(rows, body, arm, UP, depth, _GROUND * mass)
         if foot < 2 and doll.standing[foot] and not doll.on_toes[site]:
-            slip, height = sub(vec3(doll.anchors[site]), point), doll.anchors[site, 1] - _foothold(surface, doll, foot)
+            foothold = max(patch_height(surface, doll.anchors, foot), doll.floor)
+            slip, height = sub(vec3(doll.anchors[site]), point), doll.anchors[site, 1] - foothold
             grip = (doll.standing[foot] * clip(1 - height / _STICKING, 0.0, 1.0)) ** 2
             bearable = _FRICTION * mass * (GRAVITY + _GROUND * max(depth, 0.0))
             stiffness = grip * clip(bearable / (math.hypot(slip[0], slip[2]) + 1e-9), 0.0, _GRIP * mass)
             for k in (0, 2):
                 add_point_row(rows, body, arm, AXES[k], slip[k], stiffness)
-
-
-@kernel
-def _foothold(surface: Surface, doll: Ragdoll, foot: int) -> float:
-    height = math.inf
-    for site, patch in enumerate(surface.patches):
-        height = min(height, doll.anchors[site, 1]) if patch == foot else height
-    return max(height, doll.floor)

@@ -11,7 +11,7 @@ from kinebridge_kernels.model import Model, Posture
 from kinebridge_kernels.rotations import inverse, log, multiply, quat, rotate
 from kinebridge_kernels.rows import Rows, add_point_row, add_turn_row
 from kinebridge_kernels.sensors import ORIENTATION, POSITION, Sensors
-from kinebridge_kernels.surface import Surface, locate_surface
+from kinebridge_kernels.surface import Surface, locate_surface, patch_height
 from kinebridge_kernels.vectors import AXES, UP, ZERO, add, blend_factor, clip, cross, fill, norm, scale, sub, vec3
 
 _PATIENCE = 1.0  # s without a sensor before its stand-in takes over
@@ -227,7 +227,8 @@ def _add_floor_rows(
     rows: Rows,
 ) -> None:
     """Nothing sinks, and a planted foot's lowest part is drawn down. A foot that a sensor places tells the level."""
-    coverage, soles = support.coverage, (_sole_height(surface, support, 0), _sole_height(surface, support, 1))
+    coverage = support.coverage
+    soles = patch_height(surface, support.points, 0), patch_height(surface, support.points, 1)
     for side in range(2):
         if not coverage[LEGS_PLACED]:
             support.levels[side] = support.floor
@@ -258,11 +259,3 @@ def _add_floor_rows(
         if weight:
             arm = sub(vec3(support.points[site]), vec3(predicted.positions[0]))
             add_point_row(rows, body, arm, UP, clip(level - height, -_LONGEST_PULL, _LONGEST_PULL), energy * weight)
-
-
-@kernel
-def _sole_height(surface: Surface, support: Support, side: int) -> float:
-    height = math.inf
-    for site, patch in enumerate(surface.patches):
-        height = min(height, support.points[site, 1]) if patch == side else height
-    return height

@@ -32,3 +32,12 @@ def locate_surface(surface: Surface, posture: Posture, points_out: Floats, norma
         put3(normals_out[site], normal)
         lowest = min(lowest, point[1])
     return lowest
+
+
+@kernel
+def patch_height(surface: Surface, points: Floats, patch: int) -> float:
+    """That of the lowest of its spheres, among `points` (C, 3)."""
+    height = math.inf
+    for site, own in enumerate(surface.patches):
+        height = min(height, points[site, 1]) if own == patch else height
+    return height

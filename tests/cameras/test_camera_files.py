@@ -7,8 +7,9 @@ from scipy.optimize import minimize
 
 import multiview
 from filming import Shoot
-from kinebridge import Camera, CameraRig, InputError, Setup, View, calibrate, read_take
-from kinebridge.cameras.rig import Locator
+from kinebridge import InputError, Setup, View, calibrate, read_take
+from kinebridge.cameras.camera import Camera
+from kinebridge.cameras.rig import CameraRig, Locator
 from kinebridge.simulation.layouts import parse_layout
 from kinebridge.simulation.virtual_sensors import wear
 from kinebridge.sources.camera_toml import match_cameras, read_cameras

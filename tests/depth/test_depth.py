@@ -15,6 +15,7 @@ import force_contacts
 import plates
 from kinebridge import Body, Depth, InputError, Setup, Take, Tracker, calibrate, read_setup, read_take
 from kinebridge.calibration.size import body_for
+from kinebridge.depth.follower import DepthFollower
 from kinebridge.depth.rig import in_metres
 from kinebridge.devices.schemes import open_source
 from kinebridge.devices.source import receive
@@ -92,6 +93,17 @@ def test_it_lets_go_of_an_empty_room_and_finds_the_performer_again(stroll, pictu
         misses = in_the_room(found, solved.positions[frame]) - stroll.world()[0][order[frame]]
         assert np.linalg.norm(misses[LIMBS], axis=1).mean() < 0.04
     assert not solved.confidence[12:30].any()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_tangled_fit_is_put_right(stroll, pictures, found, seed):
+    follower = DepthFollower(found.cameras, found.body, 0.0)
+    for row, observations in enumerate(take_of(pictures[:40])):
+        follower.follow(observations.views["depth"], 1 / 30)
+        if row == 3:
+            follower._last[1][:] = quat.exp(np.random.default_rng(seed).normal(0, 0.8, (23, 3)))
+    misses = in_the_room(found, follower.fitter.fit.posture.positions) - stroll.world()[0][row]
+    assert np.linalg.norm(misses[LIMBS], axis=1).mean() < 0.04
 
 
 def test_no_person_and_wrong_intrinsics_are_told(pictures, empty):

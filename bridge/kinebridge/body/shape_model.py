@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from kinebridge.body.mesh import Skin, spread_out, strongest
-from kinebridge.priors.archive import open_archive
+from kinebridge.sources.archive import open_archive
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget.rig import vertex_areas
 from kinebridge_retarget.segments import SEGMENTS, pair
@@ -92,7 +92,7 @@ class ShapeModel:
 
     @staticmethod
     def load(path: Path) -> "ShapeModel":
-        with open_archive(path, FORMAT_VERSION) as arrays:
+        with open_archive(path, FORMAT_VERSION, "body model") as arrays:
             numbers = (np.array(arrays[field.name], float) for field in fields(ShapeModel)[:-2])
             weights = spread_out(arrays["segments"], arrays["shares"].astype(float))
             return ShapeModel(

@@ -6,11 +6,11 @@ import numpy as np
 
 from kinebridge.body.body import Body
 from kinebridge.calibration.alignment import align, facing_at, mount, mount_from_tpose
-from kinebridge.calibration.keypoints import sight_performer
 from kinebridge.calibration.markers import calibrate_markers
 from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.setup import UNUSED, Mounting, Setup
+from kinebridge.calibration.sighting import sight_performer
 from kinebridge.calibration.size import body_for, measure_height
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.standing import calibrate_standing, with_named_sites

@@ -7,9 +7,9 @@ import numpy as np
 
 from kinebridge.calibration.alignment import align
 from kinebridge.calibration.guide import TRACKING, Glance, Guide, Ritual, is_full
-from kinebridge.calibration.keypoints import sight_performer
 from kinebridge.calibration.placement import Placement
 from kinebridge.calibration.setup import Setup
+from kinebridge.calibration.sighting import sight_performer
 from kinebridge.calibration.stored import LiveCalibration, Worn
 from kinebridge.cameras.rig import CameraRig
 from kinebridge.sources.take import Take

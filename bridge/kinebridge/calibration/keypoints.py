@@ -7,7 +7,6 @@ import numpy as np
 from kinebridge.calibration.alignment import Seen, Sighted
 from kinebridge.calibration.bundle import adjust
 from kinebridge.calibration.camera_world import named_after_cameras, survey
-from kinebridge.calibration.depth import sight_in_depth
 from kinebridge.calibration.markers import fitted_body, floor_under
 from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.size import body_for
@@ -26,9 +25,7 @@ _LEAST_NOISE = 0.005  # m
 _FLAT = 0.02  # m above its lowest, within which an ankle shows a flat foot
 
 
-def sight_performer(take: Take, setup: Setup, notes: list[str]) -> Sighted:
-    if take.has_depth:
-        return sight_in_depth(take, setup, notes)
+def sight_in_keypoints(take: Take, setup: Setup, notes: list[str]) -> Sighted:
     if not setup.cameras:
         raise InputError(f"{take.source}: keypoints need the cameras' calibration. Give --cameras Calib.toml")
     source = str(setup.cameras)

@@ -36,7 +36,7 @@ class Mounting:
     markers: tuple[str, ...] = ()  # three or more, which act as this one rigid body
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Setup:
     source: str = "the setup"  # the file, for messages
     skeleton: Path | None = None

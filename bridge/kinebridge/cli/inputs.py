@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,7 @@ class Inputs:
     detector: str = DEFAULT_DETECTOR
     intrinsics: Sequence[float] | None = None
 
-    @property
+    @cached_property
     def videos(self) -> list[Path]:
         return [video for path in self.paths for video in videos_in(path)]
 

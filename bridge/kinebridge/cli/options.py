@@ -39,8 +39,6 @@ Prediction = Annotated[
 Assignments = Annotated[list[str] | None, Option(metavar="SENSOR=SITE", help="Say where a sensor or marker is worn.")]
 SetupFile = Annotated[Path | None, Option(metavar="FILE", help="Performer, sensors, obstacles and stage (TOML).")]
 Loop = Annotated[bool, Option("--loop", help="Repeat until Ctrl-C.")]
-Clips = Annotated[list[Path], Argument(metavar="CLIP...", help="BVH files, or folders of them.")]
-PriorFile = Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="For --prior.")]
 CamerasFile = Annotated[
     Path | None, Option(metavar="FILE.toml", help="The cameras' calibration, from Pose2Sim, Anipose or FreeMoCap.")
 ]

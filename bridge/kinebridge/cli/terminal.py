@@ -5,7 +5,6 @@ import itertools
 import os
 import subprocess
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -39,16 +38,6 @@ def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
         if done % min(total // 50 + 1, 100) == 0:
             log(f"{label}: {done / total:.0%}")
         yield item
-
-
-def end_with_parent() -> None:
-    """For a child process whose standard input is a pipe. The parent's end closes even if it is killed."""
-
-    def wait() -> None:
-        os.read(sys.stdin.fileno(), 1)
-        os._exit(0)
-
-    threading.Thread(target=wait, daemon=True).start()
 
 
 def started(items: Iterator[Item]) -> Iterator[Item]:

@@ -12,7 +12,7 @@ from contextlib import suppress
 import numpy as np
 import zmq
 
-from kinebridge.cli.terminal import end_with_parent
+from kinebridge._child import end_with_parent
 from kinebridge.console.panel import Panel
 from kinebridge.console.scene import Scene
 from kinebridge.console.server import start_server

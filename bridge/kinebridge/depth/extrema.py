@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from kinebridge.depth.scene import Thing
-from kinebridge.priors.archive import open_archive
+from kinebridge.sources.archive import open_archive
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 
@@ -85,5 +85,5 @@ class Gallery:
 
 @cache
 def shipped_gallery() -> Gallery:
-    with open_archive(Path(__file__).with_name("gallery.npz"), FORMAT_VERSION) as arrays:
+    with open_archive(Path(__file__).with_name("gallery.npz"), FORMAT_VERSION, "gallery") as arrays:
         return Gallery(*(np.array(arrays[field.name], float) for field in fields(Gallery)))

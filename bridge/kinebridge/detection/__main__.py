@@ -1,7 +1,7 @@
 import sys
 
+from kinebridge._child import end_with_parent
 from kinebridge.cli.app import main
-from kinebridge.cli.terminal import end_with_parent
 
 end_with_parent()
 sys.argv.insert(1, "detect")

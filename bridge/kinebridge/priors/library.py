@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from kinebridge.priors.archive import open_archive
+from kinebridge.sources.archive import open_archive
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.segments import JOINTS, SEGMENTS
 

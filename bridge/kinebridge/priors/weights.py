@@ -10,8 +10,8 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from kinebridge.priors.archive import open_archive
 from kinebridge.priors.encoding import FEATURES
+from kinebridge.sources.archive import open_archive
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_kernels.lanes import LANES, ROWS
 from kinebridge_kernels.learned import DOFS, OUTPUTS

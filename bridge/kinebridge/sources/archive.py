@@ -1,4 +1,4 @@
-"""The NumPy archives that priors are kept in."""
+"""The NumPy archives that fitted priors and models are kept in."""
 
 import zipfile
 import zlib
@@ -16,7 +16,7 @@ _DAMAGE = OSError, ValueError, TypeError, LookupError, EOFError, MemoryError, zi
 
 
 @contextmanager
-def open_archive(path: Path, newest_version: float) -> Iterator[Mapping[str, Any]]:
+def open_archive(path: Path, newest_version: float, kind: str = "prior") -> Iterator[Mapping[str, Any]]:
     """A `ValueError` in the block is reported as a fault of the file."""
     try:
         with zipfile.ZipFile(path) as archive:
@@ -27,4 +27,4 @@ def open_archive(path: Path, newest_version: float) -> Iterator[Mapping[str, Any
                 raise ValueError(f"it has version {version}, and this Kinebridge reads up to {newest_version}")
             yield arrays
     except _DAMAGE as error:
-        raise InputError(f"{path}: not a prior from `kinebridge fit`: {error}") from error
+        raise InputError(f"{path}: not a {kind} from `kinebridge fit`: {error}") from error

@@ -14,7 +14,6 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit
 
 from kinebridge.body.body import Body
-from kinebridge.cameras.keypoints import PREFIX
 from kinebridge.priors.blended import BlendedPrior
 from kinebridge.priors.choice import DEFAULT_PRIOR, open_prior
 from kinebridge.priors.encoding import FOOT_POINTS
@@ -81,12 +80,12 @@ def track_offline(
         _smoothed(each, max(smoothing, _LEAST_SMOOTHING) / step) for each in (positions, quat.continuous(orientations))
     )
     playback = _Playback(take.times, positions, orientations := quat.unit(orientations), step)
-    options.pop("cameras", None)  # their keypoints are now read like any other sensor
+    cameras = options.pop("cameras", None)  # their points are now read like any other sensor
+    placed = {*take.positions, *(cameras.sensor_names if cameras else ())}
+    exact = _as_read(take, body, sensors, placed, positions, orientations)
     tracker = Tracker(body, sensors, playback, **options)
     tracker._solver.average_less(_AVERAGING)
-    poses = (
-        tracker.step(seen) for playback.row, seen in enumerate(_as_read(take, body, sensors, positions, orientations))
-    )
+    poses = (tracker.step(seen) for playback.row, seen in enumerate(exact))
     for row, (pose, following) in enumerate(itertools.pairwise(itertools.chain(poses, [None]))):
         assert pose
         yield replace(
@@ -159,12 +158,14 @@ def _smoothed(track: Floats, frames: float) -> Floats:
     return (once + gaussian_filter1d(padded - once, frames, axis=0))[margin:-margin]
 
 
-def _as_read(take: Take, body: Body, sensors: Sequence[Sensor], positions: Floats, orientations: Floats) -> Take:
+def _as_read(
+    take: Take, body: Body, sensors: Sequence[Sensor], placed: set[str], positions: Floats, orientations: Floats
+) -> Take:
     """What the take's sensors would have read of this motion, without noise or gaps."""
     exact = Take(take.times, {}, {})
     for sensor in sensors:
         turns = orientations[:, sensor.segment_index]
-        if sensor.name in take.positions or sensor.name.startswith(PREFIX):
+        if sensor.name in placed:
             exact.positions[sensor.name] = positions[:, sensor.segment_index] + quat.rotate(
                 turns, sensor.offset_on(body)
             )

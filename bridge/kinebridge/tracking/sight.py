@@ -1,6 +1,7 @@
 """The cameras' part of a frame: what they locate of the body becomes readings of the tracker's last sensors."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +20,8 @@ from kinebridge_retarget.errors import InputError
 _OLDEST = 0.5  # s: an older picture is of no use
 _LATENESS_TIME, _HOLD_TIME = 0.5, 0.05  # s
 
+_Points = tuple[Floats, Floats, Floats]  # their places, holds and scatters
+
 
 def sight_of(rig: CameraRig | DepthRig, sensors: Sequence[Sensor], solver: Solver) -> "Sight":
     if [sensor.name for sensor in sensors[-len(rig.sensor_names) :]] != rig.sensor_names:
@@ -26,30 +29,31 @@ def sight_of(rig: CameraRig | DepthRig, sensors: Sequence[Sensor], solver: Solve
     return KeypointSight(rig, solver) if isinstance(rig, CameraRig) else DepthSight(rig, solver)
 
 
-class Sight:
+class Sight(ABC):
     def __init__(self, count: int, solver: Solver) -> None:
         self._data, self._rows, self._unseen = solver.data, slice(-count, None), math.inf
 
     def look(self, views: ViewsByCamera, h: float) -> bool:
-        """Whether there is anything new. An infinite h says that there is no earlier pose."""
+        """Whether anything was found. An infinite h says that there is no earlier pose."""
         self._unseen += h
         if not (seen := {name: view for name, view in views.items() if abs(view.age) < _OLDEST}):
             return False
         filters, elapsed, self._unseen = self._data.filters, min(self._unseen, 10.0), 0.0
         lateness, age = filters.lateness.item(-1), max(min(view.age for view in seen.values()), 0)
         filters.lateness[self._rows] = lateness = age + math.exp(-elapsed / _LATENESS_TIME) * (lateness - age)
-        found = (
+        if not (found := self._locate(seen, lateness, elapsed, h)):
+            return False
+        readings = (
             filters.readings[self._rows, POSITION, :3],
             self._data.sensors.holds[self._rows],
             filters.scatters[self._rows],
         )
-        for ours, theirs in zip(found, self._locate(seen, lateness, elapsed, h), strict=False):
+        for ours, theirs in zip(readings, found, strict=True):
             ours[:] = theirs
         return True
 
-    def _locate(self, views: ViewsByCamera, lateness: float, elapsed: float, h: float) -> tuple[Floats, ...]:
-        """The points, their holds and their scatters, or nothing."""
-        raise NotImplementedError
+    @abstractmethod
+    def _locate(self, views: ViewsByCamera, lateness: float, elapsed: float, h: float) -> _Points | None: ...
 
 
 class KeypointSight(Sight):
@@ -68,7 +72,7 @@ class KeypointSight(Sight):
         )
         self._expect = prepare(expect_points, *self._body, 0.0, *self._expecting)
 
-    def _locate(self, views: ViewsByCamera, lateness: float, elapsed: float, h: float) -> tuple[Floats, ...]:
+    def _locate(self, views: ViewsByCamera, lateness: float, elapsed: float, h: float) -> _Points | None:
         found = self._locator.views
         if math.isfinite(h):
             self._expect(*self._body, h, *self._expecting)
@@ -93,10 +97,10 @@ class DepthSight(Sight):
             (np.zeros((count, 3)), np.zeros((count, 3, 3)), np.zeros(count)),
         )
 
-    def _locate(self, views: ViewsByCamera, lateness: float, elapsed: float, h: float) -> tuple[Floats, ...]:
+    def _locate(self, views: ViewsByCamera, lateness: float, elapsed: float, h: float) -> _Points | None:
         if not isinstance(depth := views.get(self._name), Depth):
             raise InputError(f"this tracker takes a `Depth` from the camera {self._name!r}")
         if not self.follower.follow(depth, elapsed):
-            return ()
+            return None
         rate_points(*self._rating, 1 - math.exp(-elapsed / _HOLD_TIME), self._scratch, *self._found)
         return self._found
