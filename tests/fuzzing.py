@@ -1,6 +1,9 @@
 """Spoiled copies of a good file or message."""
 
+import os
 import re
+
+ROUNDS = int(os.environ.get("KINEBRIDGE_FUZZ", 60))
 
 _WORDS = b"", b"0", b"-1", b"1e308", b"-1e-320", b"nan", b"inf", b"99999999999999999999", b"65536", b"0.0001", b"true"
 _WORDS += b"null", b"[]", b"{}", b'""', b"[[1]]", b'"\\ud800"', b"\xc3\xa9", b"\0", b"\n", b'"a"'

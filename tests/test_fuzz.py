@@ -5,7 +5,6 @@ KINEBRIDGE_FUZZ sets how many of each are tried. Datagrams are spoiled in live/t
 
 import gzip
 import json
-import os
 import random
 import struct
 import subprocess
@@ -17,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fuzzing import spoiled
+from fuzzing import ROUNDS, spoiled
 from kinebridge import Body, Character, InputError, read_setup, read_take
 from kinebridge.calibration.store import CalibrationStore
 from kinebridge.devices.schemes import open_source
@@ -32,8 +31,10 @@ from kinebridge.sources.keypoint_files import read_keypoints
 from kinebridge.sources.long_take import LongTake
 from staging import url
 
-STORED, ROUNDS = Path(__file__).parent / "version1", int(os.environ.get("KINEBRIDGE_FUZZ", 60))
-FINDINGS = {"calibration.toml": [56], "take.mcap": [44]}  # seeds that once ended in another error
+STORED = Path(__file__).parent / "version1"
+# Seeds that once ended in another error.
+FINDINGS = {"calibration.toml": [56], "take.mcap": [44], "a.sto": [431], "dot.csv": [1038], "b.pcd": [428]}
+FINDINGS |= {"prior.npz": [1814], "network.npz": [270], "bones.map.toml": [1208]}
 BODY = Body.from_height()
 CLOUD = np.random.default_rng(0).normal(size=(20, 3)).astype("<f4")
 PLY = "ply\nformat {} 1.0\nelement vertex 20\nproperty float x\nproperty float y\nproperty float z\nend_header\n"
@@ -77,6 +78,8 @@ READERS = {
     "take.mcap": whole_take,
     "performer.bvh": lambda path: Performance.from_file(path).body.model,
     "prior.npz": lambda path: open_prior(str(path), BODY),
+    "network.npz": lambda path: open_prior(str(path), BODY),
+    "bones.map.toml": lambda path: Character(STORED / "performer.bvh", path),
     "rig.glb": Character,
     "cam/0.json": lambda path: read_keypoints(path.parents[1], 30),
     **dict.fromkeys(("a.trc", "a.sto", "MT_00B421E6.txt", "dot.csv"), read_take),

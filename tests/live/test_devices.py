@@ -18,6 +18,7 @@ from pythonosc.osc_bundle_builder import OscBundleBuilder
 from pythonosc.osc_message import OscMessage
 from scipy.spatial.transform import Rotation
 
+from fuzzing import ROUNDS
 from kinebridge import InputError
 from kinebridge.devices import mocopi, natnet_protocol
 from kinebridge.devices.clock import Clock
@@ -359,7 +360,7 @@ def test_damaged_packets_are_counted_and_raise_nothing(source, scheme, demo):
     }[scheme]
     listener, rng = source(scheme), random.Random(1)
     with mock.patch.object(listener, "listen"):
-        for attempt in range(1500):
+        for attempt in range(25 * ROUNDS):
             packet = bytearray(rng.choice(good))
             for _ in range(rng.randrange(4)):
                 packet[rng.randrange(len(packet))] = rng.choice([0, 0x7F, 0xFF, rng.randrange(256)])

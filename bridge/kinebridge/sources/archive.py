@@ -1,7 +1,6 @@
 """The NumPy archives that fitted priors and models are kept in."""
 
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +11,6 @@ import numpy as np
 from kinebridge_retarget.errors import InputError
 
 _LARGEST_FILE = 64 << 20  # bytes, unpacked
-_DAMAGE = OSError, ValueError, TypeError, LookupError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error
 
 
 @contextmanager
@@ -26,5 +24,5 @@ def open_archive(path: Path, newest_version: float, kind: str = "prior") -> Iter
             if (version := int(arrays["version"])) > newest_version:
                 raise ValueError(f"it has version {version}, and this Kinebridge reads up to {newest_version}")
             yield arrays
-    except _DAMAGE as error:
+    except Exception as error:  # zipfile and NumPy raise many kinds for a damaged file
         raise InputError(f"{path}: not a {kind} from `kinebridge fit`: {error}") from error

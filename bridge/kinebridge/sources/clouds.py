@@ -22,6 +22,8 @@ _PLY_TYPES = {
     "float": "f4",
     "double": "f8",
 }
+_PLY_TYPES |= {np.dtype(code).name: code for code in _PLY_TYPES.values()}  # as in float32
+_PCD_TYPES = {code: f"<{code}" for code in (*_PLY_TYPES.values(), "i8", "u8")}
 
 
 def read_cloud(path: Path) -> Floats:
@@ -61,7 +63,7 @@ def _ply(data: bytes) -> Floats:
         raise ValueError("it does not begin with its vertices")
     order = ">" if "big" in form else "<"
     properties = [line for line in lines[first : [*others, len(lines)][0]] if line[0] == "property"]
-    columns = [(line[-1], order + np.dtype(_PLY_TYPES.get(line[1], line[1])).str[1:], 1) for line in properties]
+    columns = [(line[-1], order + _PLY_TYPES[line[1]], 1) for line in properties]
     return _points(body, columns, int(lines[first][2]), form == "ascii")
 
 
@@ -70,7 +72,7 @@ def _pcd(data: bytes) -> Floats:
     header = {line[0]: line[1:] for line in lines}
     counts, count = header.get("count", ["1"] * len(header["fields"])), int(header["points"][0])
     parts = zip(header["fields"], header["type"], header["size"], counts, strict=True)
-    columns = [(name, f"<{kind}{int(size)}", int(repeats)) for name, kind, size, repeats in parts]
+    columns = [(name, _PCD_TYPES[kind + size], int(repeats)) for name, kind, size, repeats in parts]
     if header["data"] == ["binary_compressed"]:  # one field after another
         body, widths = _unpacked(body), [np.dtype(kind).itemsize * repeats for _, kind, repeats in columns]
         fields = np.split(np.frombuffer(body, np.uint8, count * sum(widths)), count * np.cumsum(widths)[:-1])

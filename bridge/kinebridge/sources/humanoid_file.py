@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kinebridge.sources.toml_file import Section, read_toml
-from kinebridge_retarget.errors import choices
+from kinebridge_retarget.errors import InputError, choices
 from kinebridge_retarget.formats.rig_files import read_rig
 from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.roles import Roles
@@ -31,7 +31,10 @@ def open_humanoid(name: str | Path, map_file: str | Path | None = None, height: 
     swivel.allow("knees", "elbows")
     knees, elbows = (math.radians(swivel.number(key, (-90, 90), "degrees") or 0) for key in ("knees", "elbows"))
     given = _read_roles(file.section("bones"), rig.motion.skeleton)
-    return MappedRig(Humanoid.from_rig(rig, height, given), knees, elbows)
+    try:
+        return MappedRig(Humanoid.from_rig(rig, height, given), knees, elbows)
+    except InputError as error:
+        raise InputError(f"with the bones of {path}, {error}" if given else str(error)) from None
 
 
 def _read_roles(bones: Section, skeleton: Skeleton) -> Roles:

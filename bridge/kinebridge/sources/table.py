@@ -17,6 +17,7 @@ from kinebridge_retarget.text import Lines, parse_number, read_lines
 LARGEST_FILE = 4 << 30  # characters
 MOST_COLUMNS = 5000
 MOST_CELLS = 400_000_000
+_LARGEST_NUMBER = 1e30  # a larger one is a lost sample, like infinity, and its square would overflow
 _TITLE_LINES = 100  # that may stand above the header
 _SEPARATORS = ",;\t| "
 _BLOCK = 1000  # rows
@@ -86,6 +87,7 @@ def read_blocks(
             block, values = rows, np.array([_numbers(path, n, names, [row[i] for i in kept]) for n, row in rows])  # type: ignore[assignment]
         if (cells := cells + max(values.size, 1)) > MOST_CELLS:
             raise InputError(f"{path}, line {block[-1][0]}: over the limit of {MOST_CELLS:,} cells")
+        values[np.abs(values) > _LARGEST_NUMBER] = np.nan
         yield Table(names, values.reshape(-1, len(kept)), header_line, np.array([n for n, _ in block], np.int64), title)
 
 
