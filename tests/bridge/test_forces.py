@@ -30,6 +30,11 @@ def test_standing_gives_body_weight_from_the_first_frame(rate):
     assert not forces[:, 2:].any()
 
 
+def test_the_weight_changes_foot_once_a_step(demo, solved):
+    left, right = solved.contact_forces[(demo.times > 2.6) & (demo.times < 6.3), :2, 1].T
+    assert np.sum(np.diff(left > right)) == 6
+
+
 def test_flight_gives_no_force(demo, solved):
     airborne = demo.world()[0][:, SEGMENTS.index("left_toes"), 1] > 0.08
     airborne &= demo.world()[0][:, SEGMENTS.index("right_toes"), 1] > 0.08
@@ -87,7 +92,10 @@ def test_hands_carry_a_plank(lean):
 
 @pytest.mark.parametrize("floor", [0.3, -0.1])
 def test_contacts_need_no_floor(walk, floor):
-    assert_allclose(follow(moved(walk, (0, floor, 0))).contact_forces[60:], follow(walk).contact_forces[60:], atol=5)
+    """A body that starts above the floor is first taken to be falling, and a trace of that start remains."""
+    solved, usual = follow(moved(walk, (0, floor, 0))), follow(walk)
+    assert np.array_equal(solved.touching[6:], usual.touching[6:])
+    assert_allclose(solved.contact_forces[60:], usual.contact_forces[60:], atol=0.01 * WEIGHT)
 
 
 def test_torques_stay_within_limits_and_a_weak_arm_lags(plan, demo):

@@ -14,7 +14,8 @@ from kinebridge_retarget.segments import SIDES, split_side
 HALF_STANCE = 0.091
 _MIDFOOT = 0.045  # ahead of the ankle
 _STEP_TIME, _BOTH_FEET = 0.58, 0.16  # s
-_WALKING_DROP, _STANDING_DROP = -0.06, -0.04  # of the centre of mass; lowering the arms alone gives −0.026
+_CREEP = 0.06  # s at each end of a swing, in which a quintic has hardly moved
+_WALKING_DROP, _STANDING_DROP = -0.07, -0.04  # of the centre of mass; lowering the arms alone gives −0.026
 _ARM_DOWN = (0.0, 0.0, -1.35)  # the left upper arm's raise forward, twist and raise sideways, in radians
 _ELBOW_RELAXED = 0.3
 
@@ -140,9 +141,9 @@ class Choreography:
         return self.prints[side].last[:2] + (_MIDFOOT + ahead) * _forward(self.prints[side].last[2])
 
     def _swing(self, side: str, lift: float, land: float, place: tuple[float, ...], stride: float) -> None:
-        self.prints[side].move(lift, land, place)
-        self.lifts[side].move(lift, (lift + land) / 2, 0.07, 0.0, -8.0)
-        self.lifts[side].move((lift + land) / 2, land, 0.0)
+        self.prints[side].move(lift - _CREEP, land + _CREEP, place)
+        self.lifts[side].move(lift - _CREEP, (lift + land) / 2, 0.06, 0.0, -2.0)
+        self.lifts[side].move((lift + land) / 2, land + _CREEP, 0.0)
         self.pitches[side].move(lift - 0.25, lift + 0.05, 1.2 * stride)
         self.pitches[side].move(lift + 0.05, land, -0.45 * stride)
         self.pitches[side].move(land, land + _BOTH_FEET, 0.0)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import solve_banded
+from scipy.ndimage import gaussian_filter1d
 
 from kinebridge.body.body import Body
 from kinebridge.simulation.choreography import Choreography
@@ -23,15 +24,16 @@ def perform(plan: Choreography, rate: float = 60.0) -> Performance:
     orientations = _upper_body(plan, times)
     ankles = {side: _place_foot(plan, side, body, times, orientations) for side in SIDES}
     tpose_centre = body.model.masses @ (body.humanoid.pivots + body.model.centres) / body.mass
-    wanted = _balanced_centre(plan, times, tpose_centre[1])
+    shares, swing = body.model.masses / body.mass, np.zeros((len(times), 2))
 
-    pelvis = wanted + body.humanoid.pivots[0] - tpose_centre
+    pelvis = _balanced_centre(plan, times, tpose_centre[1], swing) + body.humanoid.pivots[0] - tpose_centre
     for remaining in reversed(range(_BALANCING_PASSES)):
         for side in SIDES:
             _bend_leg(side, body, pelvis, ankles[side], orientations)
         joints = to_world(PARENTS, to_local(PARENTS, orientations), body.model.offsets)[0]
-        centre = body.model.masses @ (joints + quat.rotate(orientations, body.model.centres)) / body.mass
-        pelvis = wanted - centre if remaining else pelvis
+        centres = joints + quat.rotate(orientations, body.model.centres)
+        swing = _swing(centres - (shares @ centres)[:, None], shares, 1 / rate)
+        pelvis = _balanced_centre(plan, times, tpose_centre[1], swing) - shares @ centres if remaining else pelvis
     return Performance(body, times, pelvis, to_local(PARENTS, orientations))
 
 
@@ -66,13 +68,20 @@ def _place_foot(plan: Choreography, side: str, body: Body, times: Floats, orient
     return flat_ankle + quat.rotate(flat, hinge) - quat.rotate(orientations[:, foot], hinge)
 
 
-def _balanced_centre(plan: Choreography, times: Floats, standing_height: float) -> Floats:
-    """The inverted pendulum y ẍ = (ÿ + g) (x − pressure), solved over the whole performance."""
+def _swing(arms: Floats, shares: Floats, h: float) -> Floats:
+    """Σ share (x ÿ − y ẍ) about the centre of mass, for x and z: the moment that swinging limbs take, per kg."""
+    pushes = gaussian_filter1d(np.gradient(np.gradient(arms, h, axis=0), h, axis=0), 1.0, axis=0)
+    return shares @ (arms[..., ::2] * pushes[..., 1:2] - arms[..., 1:2] * pushes[..., ::2])
+
+
+def _balanced_centre(plan: Choreography, times: Floats, standing_height: float, swing: Floats) -> Floats:
+    """The inverted pendulum y ẍ = (ÿ + g) (x − pressure) + swing, solved over the whole performance."""
     height, lift = standing_height + plan.drop.sample(times), np.maximum(plan.drop.sample(times, 2) + GRAVITY, 0)
+    borne = np.minimum(lift / GRAVITY, 1)[:, None]  # in the air, the centre of mass flies straight
     coupling = height / (times[1] - times[0]) ** 2
     coupling[[0, -1]] = 0
     bands = np.stack([-np.roll(coupling, 1), lift + 2 * coupling, -np.roll(coupling, -1)])
-    x, z = solve_banded((1, 1), bands, lift[:, None] * plan.pressure.sample(times)).T
+    x, z = solve_banded((1, 1), bands, lift[:, None] * plan.pressure.sample(times) - borne * swing).T
     return np.column_stack([x, height, z])
 
 
