@@ -20,6 +20,8 @@ def pictures(folder: Path):
         time.sleep(1 / 30)
 
 
+if len(sys.argv) < 3:
+    sys.exit(__doc__)
 folder, intrinsics, port = Path(sys.argv[1]), [float(each) for each in sys.argv[2].split(",")], [*sys.argv, 39591][3]
 with zmq.Context() as context, context.socket(zmq.PUB) as socket:
     socket.sndhwm, socket.linger = 2, 200  # a slow receiver loses pictures, and does not fall behind

@@ -64,6 +64,9 @@ class Session:
         self._record_backlog(_driven_armatures(), math.inf)
         recordings, self.recordings = self.recordings, {}
         present = {name: take for name, take in recordings.items() if name in bpy.data.objects}
+        ends = [self._first_frame + take.frames - 1 for take in present.values()]
+        if ends and max(ends) > bpy.context.scene.frame_end:
+            bpy.context.scene.frame_end = max(ends)
         return [take.write(bpy.data.objects[name], f"{name} take", self._first_frame) for name, take in present.items()]
 
     def unbind(self) -> None:

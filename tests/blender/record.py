@@ -47,6 +47,7 @@ for name, (subject, path) in plan["armatures"].items():
     armature.name, armature.kinebridge_subject = name, subject
 scene = bpy.context.scene
 scene.render.fps, scene.render.fps_base, scene.frame_start, scene.kinebridge_port = 30, 1, 1, plan["port"]
+scene.frame_end = 10
 bpy.ops.kinebridge.connect()
 tick_until(lambda: len(interface.session.subjects) == 4)
 bpy.ops.kinebridge.create_armature(subject="Performer")
@@ -70,6 +71,7 @@ bpy.ops.kinebridge.record()
 result = {"stopping": time.perf_counter() - start, "labels": panel.labels, "takes": {}}
 result["lost"] = sum(subject.lost for subject in interface.session.subjects.values()) - lost_before
 
+assert scene.frame_end > max(plan["frames"]), "the scene holds the take"
 (folder / "stopped").touch()
 received = interface.session.subjects["Performer"].received
 tick_until(lambda: interface.session.subjects["Performer"].received > received + 5)

@@ -17,6 +17,7 @@ from scipy.spatial.transform import Rotation
 from kinebridge import Body, Character, InputError, Retargeter, Tracker, open_stream
 from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.simulation.virtual_sensors import wear
+from kinebridge.sinks.motion_file import write_bvh
 from kinebridge.streams import livelink_protocol as wire
 from kinebridge.streams.livelink import CURVES, LiveLinkEncoder
 from kinebridge_retarget import quaternions as quat
@@ -144,6 +145,20 @@ def test_vrchat_trackers(demo):
     assert_allclose(sent["2/position"], pose.position("left_foot") * UNITY, atol=1e-6)
     assert_allclose(sent["head/rotation"], [0, 30, 0], atol=4)
     assert len(messages_of("vrchat", demo.body, [pose], "trackers=all&head=0")) == 16
+
+
+@pytest.mark.parametrize("command", [("play", "truth.bvh"), ("play", Path(__file__).parents[1] / "version1/take.mcap")])
+def test_trackers_keep_the_performers_size_beside_a_small_character(folder, command):
+    with (folder / "child.bvh").open("w") as file:
+        child = Body.from_height(1.1).humanoid
+        write_bvh(file, child, np.zeros(1), child.pivots[:1], quat.identities(1, len(SEGMENTS)))
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        receiver.settimeout(5)
+        done = run(*command, "--rig", "child.bvh", "--to", f"vrchat://:{receiver.getsockname()[1]}", cwd=folder)
+        assert not done.returncode, done.stderr
+        address, _, hips = parse_osc(receiver.recv(2000))[0]
+    assert address == "/tracking/trackers/1/position" and hips[1] == pytest.approx(0.97, abs=0.05)
 
 
 def test_vmt_trackers_are_switched_off_at_the_end(demo, kick):

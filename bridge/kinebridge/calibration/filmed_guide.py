@@ -46,7 +46,7 @@ class FilmedGuide(Guide):
             try:
                 made = with_cameras(self.calibration, glance.recent, self._setup, notes)
             except InputError as error:
-                self._why = f"{_REQUEST}: {error}"
+                self._why = f"{_REQUEST} ({error})"
             else:
                 self.notes += [f"Calibrated with {', '.join(sorted(self._cameras))}", *notes]
                 self._is_stale, self.prompt = False, self._request() if self._first else TRACKING

@@ -18,7 +18,7 @@ from kinebridge.sinks.output_file import check_distinct, check_suffix, check_wri
 from kinebridge.sinks.report import Moment, Overlay, ReportSink
 from kinebridge.sinks.sink import Sink
 from kinebridge.streams.pacing import in_real_time
-from kinebridge.streams.schemes import check_url, open_stream
+from kinebridge.streams.schemes import check_url, is_of_the_performer, open_stream
 from kinebridge.tracking.pose import Pose
 
 
@@ -58,7 +58,7 @@ class Outputs:
         is_cast: bool = False,
         overlay: Overlay | None = None,
     ) -> None:
-        """Send every pose, in real time if there is a stream. Forces and the report are the performer's.
+        """Send every pose, in real time if there is a stream. Forces, trackers and the report are the performer's.
 
         On a treadmill the poses travel, and so does a character. All else is put back `in_the_room`.
         """
@@ -91,7 +91,8 @@ class Outputs:
             raise
 
     def _open_shown(self, figure: Body | Character, stack: ExitStack) -> list[Sink]:
-        sinks: list[Sink] = [stack.enter_context(closing(open_stream(url, figure))) for url in self.urls]
+        urls = (url for url in self.urls if not is_of_the_performer(url))
+        sinks: list[Sink] = [stack.enter_context(closing(open_stream(url, figure))) for url in urls]
         if self.motion:
             file = stack.enter_context(replace_on_success(self.motion))
             body = figure if isinstance(figure, Body) else Body.from_humanoid(figure.humanoid)
@@ -101,6 +102,8 @@ class Outputs:
     def _open_measured(
         self, body: Body, moments: Sequence[Moment], overlay: Overlay | None, stack: ExitStack
     ) -> Iterator[Sink]:
+        for url in filter(is_of_the_performer, self.urls):
+            yield stack.enter_context(closing(open_stream(url, body)))
         if self.forces:
             kind = OpenSimForcesSink if self.forces.suffix.lower() == ".mot" else ForcesSink
             yield kind(stack.enter_context(replace_on_success(self.forces)))

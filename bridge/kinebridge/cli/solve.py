@@ -100,7 +100,7 @@ def solve_take(
     outputs.deliver(
         started(poses), *about, summary, *extra, in_the_room=found.in_the_room, is_cast=is_cast, overlay=overlay
     )
-    summary.show(not is_cast)
+    summary.show(not is_cast, bool(outputs.setup.obstacles))
 
 
 def _overlay(found: Calibration, outputs: Outputs, videos: Sequence[Path]) -> Overlay | None:

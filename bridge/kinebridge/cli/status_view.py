@@ -80,7 +80,7 @@ def _lines(status: Status) -> Iterator[tuple[str, str]]:
 def _details(performer: Status) -> Iterator[str]:
     worn = [sensor for sensor in performer["sensors"] if sensor["site"]]
     latency = f", {1000 * performer['latency'][0]:.1f} ms" if performer["latency"] else ""
-    yield f"{len(worn)} sensors, {performer['rate']:.0f} Hz{latency}"
+    yield f"{len(worn)} sensors, " * bool(worn) + f"{performer['rate']:.0f} Hz{latency}"
     if lost := [sensor["site"] for sensor in worn if sensor["lost"]]:
         yield f"lost: {', '.join(lost)}"
     if low := [f"{s['site']} {s['battery']:.0%}" for s in worn if s["battery"] is not None and s["battery"] < 0.2]:

@@ -78,7 +78,7 @@ class Summary:
                 max(self._silences[name], (gaps.max(), heard[gaps.argmax()])),
             )
 
-    def show(self, of_the_performer: bool) -> None:
+    def show(self, of_the_performer: bool, has_obstacles: bool) -> None:
         found, body, duration = self._found, self._found.body, np.ptp(self._times)
         frames, sensors = counted(self._frames, "frame"), counted(len(found.take.sensors), "sensor")
         if rig := found.cameras:
@@ -101,7 +101,8 @@ class Summary:
             self._show_losses()
         poor = self._squares > np.square(_POOR_FIT) * np.maximum(self._readings, 1)
         if names := [sensor.name for sensor, is_poor in zip(found.sensors, poor, strict=True) if is_poor.any()]:
-            note(f"The body cannot follow {', '.join(names)} closely. Check the height, T-pose, units and prior")
+            suspects = "obstacles, " * has_obstacles + "height, T-pose, units and prior"
+            note(f"The body cannot follow {', '.join(names)} closely. Check the {suspects}")
         if self._toppled > 0.7 * self._frames or self._sunken > 0.1 * self._frames:
             note(
                 "The body is lying down or under the floor for much of the take. Check that Y is up and the floor at 0"

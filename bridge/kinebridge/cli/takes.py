@@ -35,7 +35,8 @@ def solve_recording(
     with compile_progress():
         poses = started((solved_offline if offline else solved_again)(take, name, body, setup, **options))
     outputs.deliver(poses, frames, body, track.main.floor, evenly(track.start, track.end))
-    print(f"Solved {counted(frames, 'frame')} ({track.end - track.start:.1f} s) of {name}, {body.height:.2f} m tall.")
+    size = f"{body.height:.2f} m tall and {body.mass:.0f} kg"
+    print(f"Solved {counted(frames, 'frame')} ({track.end - track.start:.1f} s) of {name}, {size}.")
 
 
 def play_recording(path: Path, performer: str | None, outputs: Outputs, loop: bool) -> None:

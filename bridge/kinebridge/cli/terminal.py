@@ -82,6 +82,7 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
 
     def __init__(self, show: Callable[[str], None], stack: ExitStack) -> None:
         self._show, self._stack, self._has_help = show, stack, (os.cpu_count() or 1) < 2
+        self._count = 0
 
     def on_start(self, compiling: Any) -> None:
         if not _CompileListener.announced:
@@ -94,7 +95,8 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
             self._stack.enter_context(helper)
             self._stack.callback(helper.kill)
         if function.__module__.startswith("kinebridge"):
-            self._show(f"Compiling {function.__name__.strip('_')}")
+            self._count += 1
+            self._show(f"Compiling function {self._count}")
 
     def on_end(self, compiling: Any) -> None:
         pass

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from kinebridge.body.body import Body
 from kinebridge.retargeting.casting import Casting
 from kinebridge.retargeting.character import Retargeter
-from kinebridge.streams.schemes import Stream, for_subject, open_stream
+from kinebridge.streams.schemes import Stream, for_subject, is_of_the_performer, open_stream
 from kinebridge.tracking.pose import Pose
 
 
@@ -19,6 +19,7 @@ class Feed:
         self._urls = {
             url: for_subject(url, name) or url for url in by_cost if url not in taken or for_subject(url, name)
         }
+        self._uncast = set(filter(is_of_the_performer, urls))
         self.left_out = [url for url in urls if url not in self._urls]
         self.casting, self.streams = casting, dict[str, Stream]()
         self._retargeter: Retargeter | None = None
@@ -26,17 +27,18 @@ class Feed:
 
     def follow(self, body: Body, retargeter: Retargeter | None) -> None:
         """Streams are opened anew only if their skeleton changes."""
-        if not self._body or (not retargeter and (body.humanoid.pivots != self._body.humanoid.pivots).any()):
+        shows_body = not retargeter or self._uncast
+        if not self._body or (shows_body and (body.humanoid.pivots != self._body.humanoid.pivots).any()):
             self.close()
             for url, named in self._urls.items():
-                self.streams[url] = open_stream(named, self.casting.character or body)
+                self.streams[url] = open_stream(named, body if url in self._uncast else self.casting.character or body)
         self._body, self._retargeter = body, retargeter
 
     def send(self, pose: Pose) -> Pose:
         """Returns the pose that went out."""
         shown = self._retargeter.step(pose) if self._retargeter else pose
-        for stream in self.streams.values():
-            stream.send(shown)
+        for url, stream in self.streams.items():
+            stream.send(pose if url in self._uncast else shown)
         return shown
 
     def close(self) -> None:

@@ -20,7 +20,7 @@ Overlay = Callable[[Any, Sequence[Pose]], None]  # draws what cameras saw of the
 
 
 def evenly(start: float, end: float, count: int = 9) -> list[Moment]:
-    return [("", float(time)) for time in np.linspace(start, end, count)]
+    return [("", float(time)) for time in np.unique(np.linspace(start, end, count))]
 
 
 class ReportSink:
@@ -44,7 +44,8 @@ class ReportSink:
         from matplotlib.figure import Figure  # slow to import, and not needed until now
 
         rows = np.frombuffer(self._rows).reshape(-1, 4 + len(CONTACT_BODIES))
-        heights = [4] * bool(self._overlay) + [3.4] + [4.6] * bool(rows[:, 1:].any())  # inches. IK gives no forces
+        has_forces = len(rows) > 2 and bool(rows[:, 1:].any())  # IK gives none, and the first two rows' are assumed
+        heights = [4] * bool(self._overlay) + [3.4] + [4.6] * has_forces  # inches
         figure = Figure(figsize=(12, sum(heights)), layout="constrained")
         parts: list[Any] = list(figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat)
         if self._overlay:

@@ -21,6 +21,7 @@ _SCHEMES = {
     "zmq://": ("zeromq", "ZmqSink"),
 }
 _NAMED = "livelink://", "jsonlivelink://", "osc://", "zmq://"
+_TRACKERS = "vrchat://", "vmt://"
 
 
 class Sender(Protocol):
@@ -41,6 +42,11 @@ def open_stream(url: str, figure: Body | Character) -> Stream:
 
 def check_url(url: str) -> str:
     return scheme_of(url, _SCHEMES)
+
+
+def is_of_the_performer(url: str) -> bool:
+    """Virtual trackers stand in the performer's room beside their headset, whatever character they play."""
+    return check_url(url) in _TRACKERS
 
 
 def port_of(url: str) -> int:
