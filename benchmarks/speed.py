@@ -172,10 +172,18 @@ def commands(found, setup, folder):
         return np.mean(list(map(mink_iteration(found, setup), found.take)))
 
     solve_command(folder, 0.1)
-    peers_, (short, long) = [peer()], (solve_command(folder, minutes) for minutes in (6, 60))
-    marginal, iteration = (long[0] - short[0]) / (54 * 3600), np.mean([*peers_, peer()])
+    iterations, runs = [], []
+    for _ in range(ROUNDS):
+        iterations.append(peer())
+        runs.append([solve_command(folder, minutes) for minutes in (6, 60)])
+    (short, long), iteration = np.median(runs, axis=0), np.median([*iterations, peer()])
+    marginal = (long[0] - short[0]) / (54 * 3600)
     print(f"`solve`: 6 minutes in {short[0]:.1f} s and {short[1]:.0f} MB, 60 in {long[0]:.1f} s and {long[1]:.0f} MB.")
     print(f"One more frame costs {1e6 * marginal:.0f} µs, or {marginal / iteration:.2f} mink iterations.")
+    peaks = (
+        command(folder / f"{n}.csv", "--setup", folder / "setup.toml", "-o", folder / "out.glb")[1] for n in (6, 60)
+    )
+    print("To GLB, they take {:.0f} and {:.0f} MB.".format(*peaks))
     takes = [shutil.copy(folder / "6.csv", folder / f"take{number}.csv") for number in range(6)]
     one, two = (
         command(*takes, "--setup", folder / "setup.toml", "-o", folder / "out", "--jobs", jobs)[0] for jobs in "12"

@@ -66,13 +66,20 @@ class Motion:
 def to_world(parents: Ints, rotations: Floats, translations: Floats) -> tuple[Floats, Floats]:
     """Joint positions (..., J, 3) and orientations (..., J, 4)."""
     positions = np.broadcast_to(translations, (*rotations.shape[:-1], 3)).copy()
-    orientations = rotations.copy()
+    orientations = world_orientations(parents, rotations)
     for joint, parent in enumerate(parents):
         if parent >= 0:
             above = orientations[..., parent, :]
             positions[..., joint, :] = positions[..., parent, :] + quat.rotate(above, positions[..., joint, :])
-            orientations[..., joint, :] = quat.multiply(above, rotations[..., joint, :])
     return positions, orientations
+
+
+def world_orientations(parents: Ints, rotations: Floats) -> Floats:
+    orientations = rotations.copy()
+    for joint, parent in enumerate(parents):
+        if parent >= 0:
+            orientations[..., joint, :] = quat.multiply(orientations[..., parent, :], rotations[..., joint, :])
+    return orientations
 
 
 def to_local(parents: Ints, orientations: Floats) -> Floats:

@@ -5,10 +5,13 @@ import shutil
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
-from kinebridge import read_take
+from kinebridge import Tracker, read_take
+from kinebridge.simulation.faults import as_worn
+from kinebridge.simulation.layouts import LAYOUTS
+from kinebridge.simulation.virtual_sensors import wear
 from kinebridge.sources.long_take import LongTake
 from kinebridge_kernels.decimals import as_text
-from support import run
+from support import run, stacked, track
 
 
 def test_a_batch_gives_what_single_solves_do_and_outlives_a_bad_take(folder):
@@ -29,6 +32,12 @@ def test_a_take_read_in_parts_is_the_take_read_whole(tmp_path):
     assert len(long.sample) < len(whole) and len(parts) > 1
     assert_array_equal(np.concatenate([part.times for part in parts]), whole.times)
     assert_array_equal(np.concatenate([part.positions["head"] for part in parts]), whole.positions["head"])
+
+
+def test_stepping_through_a_take_is_stepping_each_row(walk):
+    sensors, take = wear(walk, LAYOUTS["slime"])
+    poses = Tracker(walk.body, sensors).step_through(take := as_worn(take, 1.0))
+    assert_array_equal(stacked(poses).rotations, track(walk.body, sensors, take).rotations)
 
 
 def test_numbers_are_written_as_python_writes_them():

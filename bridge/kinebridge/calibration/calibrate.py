@@ -23,7 +23,7 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.humanoid import USUAL_HEIGHT
 from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS
-from kinebridge_retarget.skeleton import to_world
+from kinebridge_retarget.skeleton import world_orientations
 
 _OPENING = 1.0  # s at the start of a take in which a T-pose is looked for
 _FARTHEST_APART = 4.0  # m, for two sensors of one body
@@ -205,7 +205,7 @@ def _use_first_pose(
     """Solve without those orientations at the moment each first appears, and mount it to agree with that pose."""
     sensors = [each.sensor(GUESSED_POSITION_NOISE, Sensor.orientation_noise) for each in placements]
     mounted = [each.name for each in placements if each not in unmounted and each.name in take.orientations]
-    standing, poses = to_world(PARENTS, quat.exp(shipped_library().reference), np.zeros(3))[1], {}
+    standing, poses = world_orientations(PARENTS, quat.exp(shipped_library().reference)), {}
     for each in unmounted:
         _, readings, valid = screened(take, each.name)
         row = int(np.argmax(valid[:, 1]))

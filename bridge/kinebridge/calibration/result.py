@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,9 +25,13 @@ class Calibration:
     belt: Floats = field(default_factory=lambda: np.zeros(3))  # m/s of a treadmill
     cameras: CameraRig | DepthRig | None = None  # in the same world
 
+    @cached_property
+    def _has_belt(self) -> bool:
+        return bool(self.belt.any())
+
     def in_the_room(self, pose: Pose) -> Pose:
         """A pose that was solved from `take`, back on the treadmill."""
-        if not self.belt.any():
+        if not self._has_belt:
             return pose
         shift = self.belt * (pose.time - self.take.times[0])
         return replace(pose, positions=pose.positions + shift, contact_centres=pose.contact_centres + shift)

@@ -1,5 +1,6 @@
 """`kinebridge solve`."""
 
+import itertools
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -130,7 +131,7 @@ def _poses(
     options: dict[str, Any] = solving.options | collisions | {"floor": found.floor, "cameras": found.cameras}
     tracker = Tracker(found.body, found.sensors, **options)  # also for offline, whose progress must not be compiling's
     if not solving.offline:
-        return found.body, (tracker.step(row) for part in parts for row in part)
+        return found.body, itertools.chain.from_iterable(map(tracker.step_through, parts))
     from kinebridge.tracking.offline import track_offline
 
     return found.body, track_offline(found.body, found.sensors, found.take, progress=progress, **options)

@@ -17,10 +17,11 @@ from kinebridge_retarget.formats.glb_writer import write_glb
 from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.resampling import interpolate
 from kinebridge_retarget.segments import PARENTS
-from kinebridge_retarget.skeleton import to_world
+from kinebridge_retarget.skeleton import world_orientations
 
 SUFFIXES = ".bvh", ".glb"
 _BLOCK = 1000  # frames converted at a time
+_HELD = 200  # poses before they are spooled
 _EVEN = 0.25  # frames: times this near to an even grid are only rounded
 _PAUSED = 1.5  # times as many frames as rows, from which a take counts as having long pauses
 _MOST_ADDED = 500_000  # frames
@@ -33,19 +34,27 @@ class MotionSink:
     def __init__(self, file: TextIO, path: Path, figure: Body, root_motion: bool = False) -> None:
         self._file, self._path, self._figure, self._root_motion = file, path, figure, root_motion
         self._times, self._rows, self._on_bones = array("d"), RowSpool(), False
+        self._block = list[Pose]()
 
     def send(self, pose: Pose) -> None:
-        self._on_bones = pose.bone_rotations is not None
         self._times.append(pose.time)
-        self._rows.add(
-            np.append(pose.positions[0], pose.rotations if pose.bone_rotations is None else pose.bone_rotations)
-        )
+        self._block.append(pose)
+        if len(self._block) == _HELD:
+            self._spool_block()
+
+    def _spool_block(self) -> None:
+        block, self._block = self._block, []
+        if block:
+            self._on_bones = block[0].bone_rotations is not None
+            turns = np.array([pose.bone_rotations if self._on_bones else pose.rotations for pose in block])
+            self._rows.add(np.c_[[pose.positions[0] for pose in block], turns.reshape(len(block), -1)])
 
     def _read(self, start: int, stop: int) -> tuple[Floats, Floats]:
         rows = self._rows.read(start, stop)
         return rows[:, :3], rows[:, 3:].reshape(len(rows), -1, 4)
 
     def close(self) -> None:
+        self._spool_block()
         times, humanoid = np.frombuffer(self._times), self._figure.humanoid
         if self._path.suffix.lower() == ".bvh":
             _write_bvh(self._file, humanoid, times, self._read, self._on_bones, self._root_motion)
@@ -107,4 +116,4 @@ def _write_bvh(
 
 
 def _to_bones(humanoid: Humanoid, rotations: Floats) -> Floats:
-    return humanoid.from_segments(to_world(PARENTS, rotations, np.zeros(3))[1])
+    return humanoid.from_segments(world_orientations(PARENTS, rotations))

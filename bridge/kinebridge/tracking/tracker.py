@@ -1,7 +1,8 @@
 """The tracker: observations in, a physically solved pose out."""
 
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from kinebridge.cameras.rig import CameraRig
 from kinebridge.depth.rig import DepthRig
 from kinebridge.priors.choice import DEFAULT_PRIOR, open_prior
 from kinebridge.priors.prior import Prior
+from kinebridge.sources.take import Take
 from kinebridge.tracking import settling
 from kinebridge.tracking.observations import Observations, Sensor, ViewsByCamera
 from kinebridge.tracking.pose import Pose
@@ -115,6 +117,14 @@ class Tracker:
         self._readings[0][:], self._readings[1][:], self._readings[2][:] = positions, orientations, accelerations
         return self._step(float(time), self._screen(*self._readings), views or {})
 
+    def step_through(self, take: Take) -> Iterator[Pose]:
+        """A pose for each row. It is quicker than `step`, as readings are not looked up by name."""
+        for part in take.parts():
+            kinds = zip((part.positions, part.orientations, part.accelerations), self._readings, strict=False)
+            arrays = [_by_sensor(tracks, self.sensors, len(part), ours.shape[1]) for tracks, ours in kinds]
+            views = (each.views for each in part) if part.views else itertools.repeat(None)
+            yield from map(self.step_arrays, part.times.tolist(), *arrays, views)
+
     def _step(self, time: float, usable: int, views: ViewsByCamera) -> Pose:
         solver, h = self._solver, time - self._time
         if not (h >= 0 and math.isfinite(time)):
@@ -151,3 +161,8 @@ class Tracker:
                 raise InputError(f"{name!r} is not a sensor of this tracker. {choices(name, rows)}") from None
             except (TypeError, ValueError):
                 raise InputError(f"sensor {name!r}: expected {len(rows[name])} numbers, got {reading!r}") from None
+
+
+def _by_sensor(tracks: Mapping[str, Floats], sensors: Sequence[Sensor], rows: int, width: int) -> Floats:
+    absent = np.full((rows, width), np.nan)
+    return np.stack([tracks.get(sensor.name, absent) for sensor in sensors], axis=1)
