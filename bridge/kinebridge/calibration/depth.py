@@ -71,7 +71,7 @@ def sight_in_depth(take: Take, setup: Setup, notes: list[str]) -> Sighted:
     body = body_for(setup if setup.has_bones else replace(setup, height=None), measured)
     if not (setup.height or setup.has_bones):
         notes.append(
-            f"The body was measured to be {body.height:.2f} m tall, in its clothes. Better, give --height and --mass"
+            f"The body was measured to be {body.height:.2f} m tall, with clothes. To set it, give --height and --mass"
         )
     notes += ["No floor is in view, so the camera is taken to be level"] * (not rig.sees_floor)
 
