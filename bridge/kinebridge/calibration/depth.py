@@ -29,12 +29,7 @@ _SCAN_MARGIN = 0.3  # m from a joint
 def sight_in_depth(take: Take, setup: Setup, notes: list[str]) -> Sighted:
     """From a picture that shows a person well. The origin is on the floor under them, and +Z toward the camera."""
     found, earliest = find_performer(take, setup.height)
-    row, rig, person, height = found.row, found.rig, found.person, found.height
-    if found.scale != 1:
-        rig, person = (
-            rig.moved(scale=1 / found.scale),
-            person._replace(height=height, placing=(person.placing[0] / found.scale, person.placing[1])),
-        )
+    row, rig, person = found.row, found.rig, found.person
     depth = take.views[rig.camera.name][row]
     fitter = _fitter_of(rig, depth, person)
     if is_scan := isinstance(depth.image, CloudPicture) and depth.image.share_behind(_HIDDEN[0]) > _HIDDEN[1]:
@@ -69,7 +64,7 @@ def _start(found: Found, camera: Camera) -> Start:
     (pelvis, rotations), own = found.person.placing, found.rig.camera
     turn = camera.axes.T @ own.axes
     rotations = np.vstack([quat.multiply(quat.from_matrix(turn), rotations[0]), rotations[1:]])
-    return Start(camera.centre + turn @ (pelvis - own.centre) / found.scale, rotations, found.room)
+    return Start(camera.centre + turn @ (pelvis - own.centre), rotations, found.room)
 
 
 def _fitter_of(rig: DepthRig, depth: Depth, person: Registered) -> Fitter:

@@ -1,7 +1,5 @@
 """Which pictures of a depth take show the performer, and how they stand there."""
 
-import itertools
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -27,17 +25,15 @@ _ADULT = 1.7  # m
 _SURE = 0.6  # oddness. Of several such people, the largest in the picture is the performer
 _SAME_HEIGHT = 0.15
 
+_Pictures = dict[int, dict[str, Depth]]  # by row and camera
+_Rooms = dict[tuple[str, tuple[int, ...]], Floats]  # by camera and size
+
 
 class Found(NamedTuple):
     row: int
     rig: DepthRig
     person: Registered
-    scale: float  # by which the picture was enlarged to make them of a usual size
     room: Floats  # the farthest that each pixel ever shows, and 0 where that is the person
-
-    @property
-    def height(self) -> float:
-        return self.person.height / self.scale
 
 
 def find_performer(take: Take, height: float | None) -> tuple[Found, Found]:
@@ -45,15 +41,17 @@ def find_performer(take: Take, height: float | None) -> tuple[Found, Found]:
     low, high = (height * (1 - _SAME_HEIGHT), height * (1 + _SAME_HEIGHT)) if height else _HEIGHTS
     shown = [row for row in range(len(take)) if take[row].views]
     rows = list(dict.fromkeys(shown[round(share * (len(shown) - 1))] for share in _TRIES))
-    found = sorted(itertools.islice(_people(take, rows), _CANDIDATES), key=lambda each: each.person.cost)
-    if likely := [each for each in found if low < each.height < high]:
+    pictures = {row: {n: each for n, each in take[row].views.items() if isinstance(each, Depth)} for row in rows}
+    rooms = _farthest(pictures)
+    found = _best_seen(pictures, rooms, moving=True) or _best_seen(pictures, rooms, moving=False)
+    if likely := [each for each in found if low < each.person.height < high]:
         best = likely[0]
         alike = (e for e in likely if (e.rig.camera.name, e.room.shape) == (best.rig.camera.name, best.room.shape))
         return best, min(alike, key=lambda each: each.row)
     if found:
         raise InputError(
-            f"{take.source}: the person in it would be {found[0].height:.2f} m tall. Check the intrinsics, and that"
-            " depth is in metres or millimetres. If they are right, give that as --height"
+            f"{take.source}: the person in it would be {found[0].person.height:.2f} m tall. Check the intrinsics, and"
+            " that depth is in metres or millimetres. If they are right, give that as --height"
         )
     where = "it" if len(rows) == 1 else f"{len(rows)} of its pictures"
     raise InputError(
@@ -62,23 +60,27 @@ def find_performer(take: Take, height: float | None) -> tuple[Found, Found]:
     )
 
 
-def _people(take: Take, rows: list[int]) -> Iterator[Found]:
-    """One from each picture that has any. What stands still is tried only if nothing that moves is a person."""
-    pictures = [{name: each for name, each in take[row].views.items() if isinstance(each, Depth)} for row in rows]
-    farthest = dict[tuple[object, ...], Floats]()
-    for name, metres in ((name, in_metres(each)) for views in pictures for name, each in views.items()):
-        farthest[name, metres.shape] = np.maximum(farthest.get((name, metres.shape), 0), metres)
-    for moving in (True, False):
-        anyone = False
-        for row, views in zip(rows, pictures, strict=True):
-            found = []
-            for name, depth in views.items():
-                found += _people_in(row, name, depth, farthest[name, in_metres(depth).shape], moving)
-            if found:
-                anyone = True
-                yield min(found, key=lambda each: each.person.cost)
-        if anyone:
-            return
+def _farthest(pictures: _Pictures) -> _Rooms:
+    rooms: _Rooms = {}
+    for views in pictures.values():
+        for name, depth in views.items():
+            key = name, np.shape(depth.image)
+            rooms[key] = np.maximum(rooms.get(key, 0), in_metres(depth))
+    return rooms
+
+
+def _best_seen(pictures: _Pictures, rooms: _Rooms, moving: bool) -> list[Found]:
+    """The likeliest person of each of the first few pictures that have any, the likeliest first."""
+    found = []
+    for row, views in pictures.items():
+        people = []
+        for name, depth in views.items():
+            people += _people_in(row, name, depth, rooms[name, np.shape(depth.image)], moving)
+        if people:
+            found.append(min(people, key=lambda each: each.person.cost))
+        if len(found) == _CANDIDATES:
+            break
+    return sorted(found, key=lambda each: each.person.cost)
 
 
 def loaded_image(rig: DepthRig, depth: Depth, scale: float = 1.0) -> DepthImage:
@@ -101,7 +103,7 @@ def _people_in(row: int, name: str, depth: Depth, room: Floats, moving: bool) ->
         if (moved[tuple(thing.pixels.T)].mean() > _MOVING) != moving:
             continue
         guessed = float(np.median([each.height for each in shipped_gallery().guesses(seen, 10)]))
-        scale = 1.0 if _HEIGHTS[0] < guessed < _HEIGHTS[1] else _ADULT / guessed
+        scale = 1.0 if _HEIGHTS[0] < guessed < _HEIGHTS[1] else _ADULT / guessed  # a fit needs a usual size
         sized = thing._replace(points=scale * thing.points, area=scale**2 * thing.area, loose=scale * thing.loose)
         picture = image if scale == 1 else loaded_image(rig.moved(scale=scale), depth, scale)
         if person := register_person(
@@ -109,7 +111,8 @@ def _people_in(row: int, name: str, depth: Depth, room: Floats, moving: bool) ->
         ):
             doubt = person.cost + (scale != 1) * abs(np.log(person.height / scale / _ADULT))
             empty = np.where(thing.covers(room.shape) & (metres > room - _MOVED), 0, room)
-            people.append(Found(row, rig.moved(scale=scale), person._replace(cost=doubt), scale, empty))
+            placing = person.placing[0] / scale, person.placing[1]
+            people.append(Found(row, rig, Registered(person.height / scale, person.values, placing, doubt), empty))
             if doubt < _SURE:
                 break
     return people

@@ -1,5 +1,7 @@
 """A virtual performer who carries out a choreography with planted feet and a balanced centre of mass."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import solve_banded
 from scipy.ndimage import gaussian_filter1d
@@ -24,16 +26,16 @@ def perform(plan: Choreography, rate: float = 60.0) -> Performance:
     orientations = _upper_body(plan, times)
     ankles = {side: _place_foot(plan, side, body, times, orientations) for side in SIDES}
     tpose_centre = body.model.masses @ (body.humanoid.pivots + body.model.centres) / body.mass
-    shares, swing = body.model.masses / body.mass, np.zeros((len(times), 2))
+    shares, balanced_centre = body.model.masses / body.mass, _pendulum(plan, times, tpose_centre[1])
 
-    pelvis = _balanced_centre(plan, times, tpose_centre[1], swing) + body.humanoid.pivots[0] - tpose_centre
+    pelvis = balanced_centre(np.zeros((len(times), 2))) + body.humanoid.pivots[0] - tpose_centre
     for remaining in reversed(range(_BALANCING_PASSES)):
         for side in SIDES:
             _bend_leg(side, body, pelvis, ankles[side], orientations)
         joints = to_world(PARENTS, to_local(PARENTS, orientations), body.model.offsets)[0]
         centres = joints + quat.rotate(orientations, body.model.centres)
         swing = _swing(centres - (shares @ centres)[:, None], shares, 1 / rate)
-        pelvis = _balanced_centre(plan, times, tpose_centre[1], swing) - shares @ centres if remaining else pelvis
+        pelvis = balanced_centre(swing) - shares @ centres if remaining else pelvis
     return Performance(body, times, pelvis, to_local(PARENTS, orientations))
 
 
@@ -74,15 +76,20 @@ def _swing(arms: Floats, shares: Floats, h: float) -> Floats:
     return shares @ (arms[..., ::2] * pushes[..., 1:2] - arms[..., 1:2] * pushes[..., ::2])
 
 
-def _balanced_centre(plan: Choreography, times: Floats, standing_height: float, swing: Floats) -> Floats:
-    """The inverted pendulum y ẍ = (ÿ + g) (x − pressure) + swing, solved over the whole performance."""
+def _pendulum(plan: Choreography, times: Floats, standing_height: float) -> Callable[[Floats], Floats]:
+    """The centre of mass for a swing: y ẍ = (ÿ + g) (x − pressure) + swing, solved over the whole performance."""
     height, lift = standing_height + plan.drop.sample(times), np.maximum(plan.drop.sample(times, 2) + GRAVITY, 0)
     borne = np.minimum(lift / GRAVITY, 1)[:, None]  # in the air, the centre of mass flies straight
     coupling = height / (times[1] - times[0]) ** 2
     coupling[[0, -1]] = 0
     bands = np.stack([-np.roll(coupling, 1), lift + 2 * coupling, -np.roll(coupling, -1)])
-    x, z = solve_banded((1, 1), bands, lift[:, None] * plan.pressure.sample(times) - borne * swing).T
-    return np.column_stack([x, height, z])
+    pressed = lift[:, None] * plan.pressure.sample(times)
+
+    def centre(swing: Floats) -> Floats:
+        x, z = solve_banded((1, 1), bands, pressed - borne * swing).T
+        return np.column_stack([x, height, z])
+
+    return centre
 
 
 def _bend_leg(side: str, body: Body, pelvis: Floats, ankle: Floats, orientations: Floats) -> None:

@@ -69,12 +69,12 @@ class MotionSink:
         for start, count in blocks:
             pelvis[start : start + count], turns = self._read(start, start + count)
             by_bone.add((turns if self._on_bones else _to_bones(humanoid, turns)).swapaxes(0, 1))
-        tracks = (
-            np.vstack([by_bone.read(bones * start + bone * n, bones * start + (bone + 1) * n) for start, n in blocks])[
-                kept
-            ]
-            for bone in range(bones)
-        )
+
+        def track(bone: int) -> Floats:
+            firsts = ((bones * start + bone * count, count) for start, count in blocks)
+            return np.vstack([by_bone.read(first, first + count) for first, count in firsts])[kept]
+
+        tracks = map(track, range(bones))
         moves = humanoid.travel(pelvis[kept], _ALONG_THE_FLOOR if self._root_motion else 0)
         write_glb(
             self._file.buffer, rig_to_export(self._figure), humanoid.unit, self._path.stem, times[kept], tracks, moves

@@ -51,8 +51,8 @@ class ReportSink:
         if self._overlay:
             self._overlay(parts.pop(0), self._strip)
         self._draw_strip(parts.pop(0).subplots(), rows[0, 0])
-        for part in parts:
-            self._draw_forces(part, rows)
+        if has_forces:
+            self._draw_forces(parts.pop(0), rows)
         figure.savefig(self._file, format=self._kind, dpi=110)
 
     def _draw_strip(self, strip: Any, start: float) -> None:

@@ -34,7 +34,9 @@ def open_humanoid(name: str | Path, map_file: str | Path | None = None, height: 
     try:
         return MappedRig(Humanoid.from_rig(rig, height, given), knees, elbows)
     except InputError as error:
-        raise InputError(f"with the bones of {path}, {error}" if given else str(error)) from None
+        if given:
+            raise InputError(f"with the bones of {path}, {error}") from error
+        raise
 
 
 def _read_roles(bones: Section, skeleton: Skeleton) -> Roles:
