@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import depth_scenes
 from kinebridge import Depth, InputError, Take, Tracker, calibrate, read_take
-from kinebridge.sources.take import listed_rows
+from kinebridge.core.take import listed_rows
 from scoring import mean_scores
 from shared_data import DEV_CLIPS, SHARED
 

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.ndimage import label
 
 from kinebridge import Body, Depth, Take, Tracker, calibrate
-from kinebridge.cameras.camera import Camera
+from kinebridge.core.camera import Camera
+from kinebridge.core.take import listed_rows
+from kinebridge.inputs.files.motion_file import MotionClip
 from kinebridge.simulation.virtual_depth import INTRINSICS, as_measured, depth_camera, render_body, render_room
-from kinebridge.sources.motion_file import MotionClip
-from kinebridge.sources.take import listed_rows
 from kinebridge.training.makehuman import MakeHuman, dual_skinned
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.footfalls import find_footfalls

@@ -9,9 +9,9 @@ from scipy.special import expit
 
 import plates
 from kinebridge import Tracker
-from kinebridge_kernels.dynamics import Dynamics, update_dynamics
-from kinebridge_kernels.kinematics import forward_kinematics
-from kinebridge_kernels.model import GRAVITY, Posture
+from kinebridge_kernels.dynamics.equations import Dynamics, update_dynamics
+from kinebridge_kernels.dynamics.kinematics import forward_kinematics
+from kinebridge_kernels.dynamics.model import GRAVITY, Posture
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import pair
 

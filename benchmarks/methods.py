@@ -6,7 +6,7 @@ import numpy as np
 
 import plates
 from kinebridge import Tracker
-from kinebridge.methods.following import follow_by_ik, follow_by_ragdoll
+from kinebridge.stage.other_methods import follow_by_ik, follow_by_ragdoll
 from kinebridge_retarget.segments import pair
 
 TRIAL = next(trial for trial in plates.TRIALS if trial.name == "rajagopal_walk/walk")

@@ -3,9 +3,9 @@
 import numpy as np
 
 from kinebridge import Tracker
-from kinebridge_kernels import step
-from kinebridge_kernels.kinematics import integrate
-from kinebridge_kernels.rows import row_jacobian
+from kinebridge_kernels.dynamics.kinematics import integrate
+from kinebridge_kernels.dynamics.rows import row_jacobian
+from kinebridge_kernels.tracking import step
 
 CUTOFF = 0.01  # of the largest singular value; without it a straight knee throws the leg about
 LONGEST_STEP = 0.5  # rad

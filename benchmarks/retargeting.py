@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from kinebridge import Character, Retargeter, Tracker, calibrate, read_setup, read_take
-from kinebridge.sources.motion_file import MotionClip
+from kinebridge.inputs.files.motion_file import MotionClip
 from retarget_scores import score
 from shared_data import DEV_CLIPS, DIALECTS, RIGS, yardstick
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from kinebridge import Tracker, calibrate, read_setup, read_take, track_offline
-from kinebridge.sinks.motion_file import MotionSink
+from kinebridge.outputs.files.motion_file import MotionSink
 from shared_data import yardstick
 
 

@@ -21,7 +21,7 @@ from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
 from kinebridge import Tracker, calibrate, read_setup, read_take
-from kinebridge_kernels import step
+from kinebridge_kernels.tracking import step
 from mujoco_twin import twin_of_model, twin_of_skeleton
 from shared_data import DEV_CLIPS, yardstick
 

@@ -4,7 +4,7 @@ import socket
 import time
 
 from kinebridge import Character, Retargeter, open_stream
-from kinebridge.sources.motion_file import MotionClip
+from kinebridge.inputs.files.motion_file import MotionClip
 from shared_data import DEV_CLIPS, RIGS
 
 

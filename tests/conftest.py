@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
+from kinebridge.outputs.files.motion_file import write_bvh
 from kinebridge.simulation.choreography import demo_choreography
 from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.simulation.performer import perform
 from kinebridge.simulation.take_folder import write_take_folder
-from kinebridge.sinks.motion_file import write_bvh
 from shared_data import SHARED
 from support import absent, part
 

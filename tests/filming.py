@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from kinebridge import Setup, View, calibrate
-from kinebridge.cameras.keypoints import LAYOUTS
+from kinebridge.core.keypoints import LAYOUTS
+from kinebridge.inputs.files.camera_toml import cameras_text
+from kinebridge.inputs.files.keypoint_files import write_frame
 from kinebridge.simulation.virtual_cameras import cameras_around, film
-from kinebridge.sources.camera_toml import cameras_text
-from kinebridge.sources.keypoint_files import write_frame
 from support import track
 
 

@@ -8,9 +8,9 @@ import typer
 
 import kinebridge as kb
 from kinebridge.cli.app import app
-from kinebridge.devices import schemes as sources
-from kinebridge.sinks.forces_file import ForcesSink
-from kinebridge.streams import schemes as streams
+from kinebridge.inputs.devices import schemes as sources
+from kinebridge.outputs.files.forces_file import ForcesSink
+from kinebridge.outputs.streams import schemes as streams
 
 MADE_FOR_THE_USER = (
     "Body",

@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 
-from kinebridge.devices import mocopi, mvn
+from kinebridge.inputs.devices import mocopi, mvn
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX
 

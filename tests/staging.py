@@ -9,14 +9,14 @@ import numpy as np
 import zmq
 from pythonosc.osc_message_builder import OscMessageBuilder
 
-from kinebridge.devices.source import Command
-from kinebridge.live.plan import Plan, Role
-from kinebridge.live.stage import Stage
-from kinebridge.live.status import status_of
+from kinebridge.inputs.devices.source import Command
+from kinebridge.inputs.view_messages import views_as_json
 from kinebridge.simulation.hardware import Hardware
 from kinebridge.simulation.layouts import parse_layout
 from kinebridge.simulation.virtual_sensors import wear
-from kinebridge.sources.view_messages import views_as_json
+from kinebridge.stage.live.plan import Plan, Role
+from kinebridge.stage.live.stage import Stage
+from kinebridge.stage.live.status import status_of
 from running import eventually
 from support import free_port
 

@@ -19,16 +19,16 @@ import pytest
 from fuzzing import ROUNDS, spoiled
 from kinebridge import Body, Character, InputError, read_setup, read_take
 from kinebridge.calibration.store import CalibrationStore
-from kinebridge.devices.schemes import open_source
-from kinebridge.live.plan import read_plan
-from kinebridge.priors.choice import open_prior
-from kinebridge.recording.reader import RecordedTake
-from kinebridge.recording.replay import recorded_poses
+from kinebridge.inputs.devices.schemes import open_source
+from kinebridge.inputs.files.camera_toml import read_cameras
+from kinebridge.inputs.files.clouds import read_cloud
+from kinebridge.inputs.files.keypoint_files import read_keypoints
+from kinebridge.inputs.files.long_take import LongTake
 from kinebridge.simulation.virtual_sensors import Performance
-from kinebridge.sources.camera_toml import read_cameras
-from kinebridge.sources.clouds import read_cloud
-from kinebridge.sources.keypoint_files import read_keypoints
-from kinebridge.sources.long_take import LongTake
+from kinebridge.stage.live.plan import read_plan
+from kinebridge.stage.recording.reader import RecordedTake
+from kinebridge.stage.recording.replay import recorded_poses
+from kinebridge.tracking.priors.choice import open_prior
 from staging import url
 
 STORED = Path(__file__).parent / "version1"

@@ -48,7 +48,7 @@ def test_it_runs_from_an_install(tmp_path, source):
     python, options = (sys.executable, "-S"), {"cwd": tmp_path, "env": environment}
     assert str(target) in call(*python, "-c", "import kinebridge_kernels as k; print(k.__file__)", **options)
     assert "Wrote" in call(*python, "-m", "kinebridge", "plugins", "unreal", **options)
-    assert (target / "kinebridge/priors/learned.npz").stat().st_size < 10e6
+    assert (target / "kinebridge/tracking/priors/learned.npz").stat().st_size < 10e6
     if source is git_url:  # the same files as the wheel's, and compiling them takes a minute
         return
     assert "Mean joint error" in call(*python, "-m", "kinebridge", "demo", "--no-console", "-o", "take", **options)

@@ -19,11 +19,11 @@ import interface
 import kinebridge as kb
 from kinebridge.calibration.size import body_for
 from kinebridge.calibration.store import CalibrationStore
-from kinebridge.live.plan import read_plan
-from kinebridge.recording.reader import RecordedTake
-from kinebridge.recording.replay import recorded_poses, solved_again
-from kinebridge.sources.camera_toml import read_cameras
-from kinebridge.streams import livelink_protocol
+from kinebridge.inputs.files.camera_toml import read_cameras
+from kinebridge.outputs.streams import livelink_protocol
+from kinebridge.stage.live.plan import read_plan
+from kinebridge.stage.recording.reader import RecordedTake
+from kinebridge.stage.recording.replay import recorded_poses, solved_again
 from running import eventually
 from staging import url
 from support import capture, pose_of, posed

@@ -81,7 +81,7 @@ for module in pkgutil.walk_packages(kinebridge.__path__, "kinebridge."):
 print(*sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert "kinebridge.devices.steamvr" in done.stdout and not EXTRAS & set(done.stdout.split()), done.stderr
+    assert "kinebridge.inputs.devices.steamvr" in done.stdout and not EXTRAS & set(done.stdout.split()), done.stderr
 
 
 def test_every_public_name_and_flag_is_documented():

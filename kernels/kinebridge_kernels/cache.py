@@ -25,18 +25,19 @@ def cache_folder(module: str) -> Path | None:
     """A writable folder for this version of a module's kernels, or None if the machine has none."""
     if not (root := _writable_root()):
         return None
-    name = module.rpartition(".")[2]
-    folder = root / f"kernels-{name}-{_digest(name)[:16]}"
+    name = module.removeprefix(f"{PACKAGE.name}.")
+    folder = root / f"{name}-{_digest(name)[:16]}"
     if root.parent == PACKAGE and not folder.exists():  # the other roots may serve several installs
-        for outdated in root.glob(f"kernels-{name}-*"):
+        for outdated in root.glob(f"{name}-*"):
             shutil.rmtree(outdated, ignore_errors=True)
     return folder
 
 
 @cache
 def _digest(name: str) -> str:
-    source = (PACKAGE / f"{name}.py").read_text("utf-8")
-    imported = re.findall(rf"^from {PACKAGE.name}\.(\w+) import", source, re.MULTILINE)
+    """Of a module such as `maths.rotations`, and of all the kernel modules that it imports."""
+    source = PACKAGE.joinpath(*name.split(".")).with_suffix(".py").read_text("utf-8")
+    imported = re.findall(rf"^from {PACKAGE.name}\.([\w.]+) import", source, re.MULTILINE)
     return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 
 from kinebridge_kernels.jit import Flags, Floats
-from kinebridge_kernels.planting import LEGS, NEAR_FLOOR, RADIUS, TIP
+from kinebridge_kernels.retargeting.planting import LEGS, NEAR_FLOOR, RADIUS, TIP
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.soles import ENDS, soles

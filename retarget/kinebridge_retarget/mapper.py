@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from kinebridge_kernels.bones import Bones
 from kinebridge_kernels.jit import Flags, Floats, prepare
-from kinebridge_kernels.planting import Limbs, Plants
-from kinebridge_kernels.retargeting import Scaling, retarget
+from kinebridge_kernels.retargeting.bones import Bones
+from kinebridge_kernels.retargeting.planting import Limbs, Plants
+from kinebridge_kernels.retargeting.step import Scaling, retarget
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.obstacles import Obstacle, collision_model

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kinebridge_kernels.collisions import Obstacles, Probes
+from kinebridge_kernels.dynamics.collisions import Obstacles, Probes
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kinebridge_kernels.jit import Floats
-from kinebridge_kernels.planting import BALL, HEEL, LEGS, LIMBS, TIP
+from kinebridge_kernels.retargeting.planting import BALL, HEEL, LEGS, LIMBS, TIP
 from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.quaternions import FORWARD, LEFT
 from kinebridge_retarget.segments import SEGMENTS, pair

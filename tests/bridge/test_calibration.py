@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kinebridge import InputError, Limits, Setup, calibrate, read_setup, read_take
-from kinebridge.calibration.range_of_motion import estimate_limits
 from kinebridge.simulation.layouts import LAYOUTS, parse_layout
 from kinebridge.simulation.virtual_sensors import wear
+from kinebridge.training.range_of_motion import estimate_limits
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import JOINTS
 from support import WEIGHT, both, joint_errors, moved, part, posed, solve

@@ -5,11 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kinebridge import Body, InputError, Tracker
-from kinebridge.priors.encoding import FEATURES
-from kinebridge.priors.weights import shipped_weights
 from kinebridge.simulation.performer import perform
-from kinebridge_kernels.learned import OUTPUTS
-from kinebridge_kernels.network import run_network
+from kinebridge.tracking.priors.encoding import FEATURES
+from kinebridge.tracking.priors.weights import shipped_weights
+from kinebridge_kernels.priors.learned import OUTPUTS
+from kinebridge_kernels.priors.network import run_network
 from kinebridge_retarget import quaternions as quat
 from support import absent, follow, joint_errors, moved, part, run
 

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 from kinebridge import Tracker, read_take
+from kinebridge.inputs.files.long_take import LongTake
 from kinebridge.simulation.faults import as_worn
 from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.simulation.virtual_sensors import wear
-from kinebridge.sources.long_take import LongTake
-from kinebridge_kernels.decimals import as_text
+from kinebridge_kernels.maths.decimals import as_text
 from support import run, stacked, track
 
 

@@ -19,9 +19,9 @@ from kinebridge import (
     Sensor,
     Take,
 )
-from kinebridge.methods.following import follow_by_ik, follow_by_ragdoll
 from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.simulation.virtual_sensors import wear
+from kinebridge.stage.other_methods import follow_by_ik, follow_by_ragdoll
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, SEGMENTS, pair
 from rigs import Puppet

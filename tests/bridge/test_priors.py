@@ -4,12 +4,12 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
 from kinebridge import Body, Evidence, InputError
-from kinebridge.priors.clusters import ClusterPrior
-from kinebridge.priors.library import PoseLibrary, shipped_library
-from kinebridge.priors.spectral import spectral_clusters
-from kinebridge.sinks.motion_file import write_bvh
-from kinebridge_kernels.model import Posture
-from kinebridge_kernels.neighbours import PoseIndex, blend_nearest, index_poses
+from kinebridge.outputs.files.motion_file import write_bvh
+from kinebridge.tracking.priors.clusters import ClusterPrior
+from kinebridge.tracking.priors.library import PoseLibrary, shipped_library
+from kinebridge.training.spectral import spectral_clusters
+from kinebridge_kernels.dynamics.model import Posture
+from kinebridge_kernels.priors.neighbours import PoseIndex, blend_nearest, index_poses
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import JOINTS, PARENTS
 from kinebridge_retarget.skeleton import to_world

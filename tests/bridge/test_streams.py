@@ -15,11 +15,11 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from kinebridge import Body, Character, InputError, Retargeter, Tracker, open_stream
+from kinebridge.outputs.files.motion_file import write_bvh
+from kinebridge.outputs.streams import livelink_protocol as wire
+from kinebridge.outputs.streams.livelink import CURVES, LiveLinkEncoder
 from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.simulation.virtual_sensors import wear
-from kinebridge.sinks.motion_file import write_bvh
-from kinebridge.streams import livelink_protocol as wire
-from kinebridge.streams.livelink import CURVES, LiveLinkEncoder
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, PARENTS, REQUIRED, SEGMENTS, UNITY_NAMES
 from support import capture, free_port, hand_raised, pose_of, posed, run, unreal_joints

@@ -8,13 +8,13 @@ from scipy.optimize import minimize
 import multiview
 from filming import Shoot
 from kinebridge import InputError, Setup, View, calibrate, read_take
-from kinebridge.cameras.camera import Camera
-from kinebridge.cameras.rig import CameraRig, Locator
+from kinebridge.core.camera import Camera
+from kinebridge.inputs.files.camera_toml import match_cameras, read_cameras
+from kinebridge.inputs.files.sensor_csv import write_take
 from kinebridge.simulation.layouts import parse_layout
 from kinebridge.simulation.virtual_sensors import wear
-from kinebridge.sources.camera_toml import match_cameras, read_cameras
-from kinebridge.sources.sensor_csv import write_take
-from kinebridge_kernels.lenses import from_pixel
+from kinebridge.tracking.vision.camera_rig import CameraRig, Locator
+from kinebridge_kernels.vision.lenses import from_pixel
 from support import needs, part, run, track
 
 MATRIX = np.array([[900.0, 0, 640], [0, 910, 360], [0, 0, 1]])

@@ -9,10 +9,10 @@ import multiview
 from filming import Shoot
 from kinebridge import Setup, calibrate
 from kinebridge.cli.inputs import Inputs
-from kinebridge.detection.regions import TILE, Spotter
-from kinebridge.live.plan import Plan, Role
-from kinebridge.recording.reader import RecordedTake
-from kinebridge.recording.replay import solved_again
+from kinebridge.inputs.detection.regions import TILE, Spotter
+from kinebridge.stage.live.plan import Plan, Role
+from kinebridge.stage.recording.reader import RecordedTake
+from kinebridge.stage.recording.replay import solved_again
 from running import Running
 from spots import SpotDetector, picture_of
 from staging import Rehearsal, camera_sender, misses, publisher, url

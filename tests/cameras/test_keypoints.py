@@ -5,11 +5,11 @@ import pytest
 
 from filming import Shoot
 from kinebridge import Body, InputError, Tracker, View, calibrate, track_offline
-from kinebridge.cameras.keypoints import LAYOUTS
-from kinebridge.priors.pca import PcaPrior
+from kinebridge.core.keypoints import LAYOUTS
 from kinebridge.simulation.layouts import parse_layout
 from kinebridge.simulation.virtual_cameras import film
 from kinebridge.simulation.virtual_sensors import wear
+from kinebridge.tracking.priors.pca import PcaPrior
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import pair
 from support import WEIGHT, joint_errors, moved, part, stacked, track

@@ -7,9 +7,9 @@ import pytest
 
 import kinebridge.body
 from kinebridge import SEGMENTS, Body, read_setup
+from kinebridge.body.humanoid_file import open_humanoid
 from kinebridge.body.shape_model import DENSITY, shipped_model
 from kinebridge.calibration.size import body_for
-from kinebridge.sources.humanoid_file import open_humanoid
 from kinebridge_retarget.segments import pair
 from support import absent, needs, run
 

@@ -15,18 +15,18 @@ import force_contacts
 import plates
 from kinebridge import Body, Depth, InputError, Setup, Take, Tracker, calibrate, read_setup, read_take
 from kinebridge.calibration.size import body_for
-from kinebridge.depth.follower import DepthFollower
-from kinebridge.depth.rig import in_metres
-from kinebridge.devices.schemes import open_source
-from kinebridge.devices.source import receive
-from kinebridge.recording.reader import RecordedTake
-from kinebridge.recording.replay import solved_again
+from kinebridge.core.take import listed_rows
+from kinebridge.inputs.devices.schemes import open_source
+from kinebridge.inputs.devices.source import receive
+from kinebridge.inputs.files.clouds import read_cloud
 from kinebridge.simulation.virtual_depth import INTRINSICS, as_measured, depth_camera, render_body, render_room
-from kinebridge.sources.clouds import read_cloud
-from kinebridge.sources.take import listed_rows
-from kinebridge_kernels.dynamics import Dynamics, inverse_dynamics, update_dynamics
-from kinebridge_kernels.kinematics import forward_kinematics
-from kinebridge_kernels.model import Posture
+from kinebridge.stage.recording.reader import RecordedTake
+from kinebridge.stage.recording.replay import solved_again
+from kinebridge.tracking.vision.depth_follower import DepthFollower
+from kinebridge.tracking.vision.depth_rig import in_metres
+from kinebridge_kernels.dynamics.equations import Dynamics, inverse_dynamics, update_dynamics
+from kinebridge_kernels.dynamics.kinematics import forward_kinematics
+from kinebridge_kernels.dynamics.model import Posture
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import pair
 from running import eventually

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 from kinebridge import Character, Retargeter, open_stream
 from kinebridge.cli.plugins import run_plugins
-from kinebridge.sources.motion_file import MotionClip
+from kinebridge.inputs.files.motion_file import MotionClip
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, REQUIRED, pair
 from support import free_port

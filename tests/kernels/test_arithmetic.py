@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
-from kinebridge_kernels.lanes import LANES, ROWS, row_dots
-from kinebridge_kernels.rotations import exp, log, log_jacobian
+from kinebridge_kernels.maths.lanes import LANES, ROWS, row_dots
+from kinebridge_kernels.maths.rotations import exp, log, log_jacobian
 
 
 @pytest.mark.parametrize("angle", [0, 1e-9, 0.2, 0.43, 0.45, 0.70, 0.71, 0.999, 1.001, 3.1])  # around each switch

@@ -18,7 +18,7 @@ def mkdir(self, *args, make=pathlib.Path.mkdir, **options):
         raise PermissionError(self)
     make(self, *args, **options)
 pathlib.Path.mkdir = mkdir
-from kinebridge_kernels.rotations import exp
+from kinebridge_kernels.maths.rotations import exp
 print(round(exp((0.0, 2.0, 0.0))[0], 4), "cached" if exp.stats.cache_hits else "compiled")
 """
 
@@ -44,7 +44,7 @@ def probe(tmp_path):
 def test_another_working_folder_needs_no_compile_and_an_edited_helper_does(probe, tmp_path):
     assert probe() == "0.5403 compiled"
     assert probe(cwd=tmp_path / "elsewhere") == "0.5403 cached"
-    helper = tmp_path / "install/kinebridge_kernels/vectors.py"
+    helper = tmp_path / "install/kinebridge_kernels/maths/vectors.py"
     helper.write_text(
         helper.read_text("utf-8").replace("return a[0] * b[0] + a[1] * b[1]", "return 4 * a[1] * b[1]"), "utf-8"
     )

@@ -8,10 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kinebridge import Body
-from kinebridge_kernels.dynamics import Dynamics, forward_dynamics, inverse_dynamics, update_dynamics
-from kinebridge_kernels.kinematics import body_velocities, forward_kinematics, integrate, point_velocity
-from kinebridge_kernels.model import Posture
-from kinebridge_kernels.rows import Rows, add_point_row, add_rows_to_system, add_turn_row, row_jacobian
+from kinebridge_kernels.dynamics.equations import Dynamics, forward_dynamics, inverse_dynamics, update_dynamics
+from kinebridge_kernels.dynamics.kinematics import body_velocities, forward_kinematics, integrate, point_velocity
+from kinebridge_kernels.dynamics.model import Posture
+from kinebridge_kernels.dynamics.rows import Rows, add_point_row, add_rows_to_system, add_turn_row, row_jacobian
 from kinebridge_retarget import quaternions as quat
 from mujoco_twin import twin_of_model
 

@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 
 from kinebridge import Body, Sensor
 from kinebridge.tracking.workspace import allocate
-from kinebridge_kernels.kinematics import forward_kinematics, integrate
-from kinebridge_kernels.model import Posture
-from kinebridge_kernels.prior_rows import project_prior_spring, update_prior_spring
-from kinebridge_kernels.rotations import exp, log
-from kinebridge_kernels.rows import row_jacobian
-from kinebridge_kernels.sensors import add_sensor_rows, sensor_error, update_errors
-from kinebridge_kernels.tracking import set_angle_limits
+from kinebridge_kernels.dynamics.kinematics import forward_kinematics, integrate
+from kinebridge_kernels.dynamics.model import Posture
+from kinebridge_kernels.dynamics.rows import row_jacobian
+from kinebridge_kernels.maths.rotations import exp, log
+from kinebridge_kernels.tracking.motion import set_angle_limits
+from kinebridge_kernels.tracking.prior_rows import project_prior_spring, update_prior_spring
+from kinebridge_kernels.tracking.sensors import add_sensor_rows, sensor_error, update_errors
 from kinebridge_retarget import quaternions as quat
 
 BODY = Body.from_height()

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, optimize
 
-from kinebridge_kernels.box_pgs import Boxes, solve_boxes
-from kinebridge_kernels.cholesky import factorise, solve
-from kinebridge_kernels.cone_pgs import SHEAR_COST, project_to_cone, solve_cones
+from kinebridge_kernels.maths.box_pgs import Boxes, solve_boxes
+from kinebridge_kernels.maths.cholesky import factorise, solve
+from kinebridge_kernels.maths.cone_pgs import SHEAR_COST, project_to_cone, solve_cones
 
 FRICTION = 0.8
 

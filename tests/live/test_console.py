@@ -12,10 +12,10 @@ import pytest
 from matplotlib.image import imread
 
 from filming import Shoot
-from kinebridge.devices.zeromq import connected_publisher
-from kinebridge.recording.reader import RecordedTake
-from kinebridge.sources.view_messages import views_as_json
-from kinebridge.streams.address import Address
+from kinebridge.core.address import Address
+from kinebridge.inputs.devices.zeromq import connected_publisher
+from kinebridge.inputs.view_messages import views_as_json
+from kinebridge.stage.recording.reader import RecordedTake
 from running import Running, eventually
 from staging import url
 from support import absent, free_port

@@ -20,12 +20,12 @@ from scipy.spatial.transform import Rotation
 
 from fuzzing import ROUNDS
 from kinebridge import InputError
-from kinebridge.devices import mocopi, natnet_protocol
-from kinebridge.devices.clock import Clock
-from kinebridge.devices.device import Channel
-from kinebridge.devices.osc_reader import read_osc
-from kinebridge.devices.schemes import open_source
-from kinebridge.devices.source import MOST_DEVICES, Command, receive
+from kinebridge.inputs.devices import mocopi, natnet_protocol
+from kinebridge.inputs.devices.clock import Clock
+from kinebridge.inputs.devices.device import Channel
+from kinebridge.inputs.devices.osc_reader import read_osc
+from kinebridge.inputs.devices.schemes import open_source
+from kinebridge.inputs.devices.source import MOST_DEVICES, Command, receive
 from kinebridge_retarget import quaternions as quat
 from packets import NatNet, mocopi_packet, mvn_packets
 from staging import osc, target, url

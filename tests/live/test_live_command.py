@@ -14,10 +14,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from kinebridge import Pose
-from kinebridge.live.plan import read_plan
-from kinebridge.recording.reader import RecordedTake
-from kinebridge.recording.replay import recorded_poses
-from kinebridge.sinks.motion_file import write_bvh
+from kinebridge.outputs.files.motion_file import write_bvh
+from kinebridge.stage.live.plan import read_plan
+from kinebridge.stage.recording.reader import RecordedTake
+from kinebridge.stage.recording.replay import recorded_poses
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX
 from running import Running, eventually

@@ -10,10 +10,10 @@ from pythonosc.osc_packet import OscPacket
 
 from kinebridge import Character, InputError, Retargeter, Setup, open_stream
 from kinebridge.calibration.setup import Mounting
-from kinebridge.live.plan import read_plan
-from kinebridge.retargeting.casting import Casting
-from kinebridge.streams import livelink_protocol
-from kinebridge.tracking.pose import Extras
+from kinebridge.core.pose import Extras
+from kinebridge.outputs.casting import Casting
+from kinebridge.outputs.streams import livelink_protocol
+from kinebridge.stage.live.plan import read_plan
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.skeleton import to_world
 from shared_data import RIGS

@@ -7,8 +7,8 @@ from mcap.reader import make_reader
 from mcap.writer import Writer
 
 from kinebridge import InputError, Pose, Setup
-from kinebridge.recording.reader import RecordedTake
-from kinebridge.recording.replay import recorded_poses, solved_again
+from kinebridge.stage.recording.reader import RecordedTake
+from kinebridge.stage.recording.replay import recorded_poses, solved_again
 from staging import Rehearsal, osc, url
 from support import run
 

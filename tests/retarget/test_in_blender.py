@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from kinebridge import Character
 from kinebridge.cli.outputs import Casting, Outputs
-from kinebridge.sources.motion_file import MotionClip
+from kinebridge.inputs.files.motion_file import MotionClip
 from retarget_scores import retargeted
 from shared_data import RIGS
 

@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kinebridge import Character, Retargeter, Tracker
+from kinebridge.inputs.files.motion_file import MotionClip
+from kinebridge.outputs.files.motion_file import write_bvh
 from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.simulation.virtual_sensors import Performance, wear
-from kinebridge.sinks.motion_file import write_bvh
-from kinebridge.sources.motion_file import MotionClip
-from kinebridge_kernels.two_bone import solve_two_bone
+from kinebridge_kernels.retargeting.two_bone import solve_two_bone
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.formats.bvh import read_bvh
 from kinebridge_retarget.formats.gltf_container import Container

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from kinebridge.body.anthropometry import Shapes, segment_shapes
+from kinebridge.body.humanoid_file import open_humanoid
 from kinebridge.body.limits import Limits
 from kinebridge.body.mesh import Skin
 from kinebridge.body.shape_model import shipped_model
 from kinebridge.body.surface import contact_surface
-from kinebridge.sources.humanoid_file import open_humanoid
+from kinebridge_kernels.dynamics.model import ROOT_DOFS, Model
+from kinebridge_kernels.dynamics.surface import Surface
 from kinebridge_kernels.jit import Floats
-from kinebridge_kernels.model import ROOT_DOFS, Model
-from kinebridge_kernels.surface import Surface
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.generic import generic_motion
 from kinebridge_retarget.humanoid import USUAL_HEIGHT, Humanoid

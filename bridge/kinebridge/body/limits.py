@@ -6,7 +6,7 @@ from typing import TextIO
 
 import numpy as np
 
-from kinebridge.sources.toml_file import read_toml
+from kinebridge.core.toml_file import read_toml
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.segments import JOINTS, split_side
 

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from kinebridge.body.mesh import Skin, spread_out, strongest
-from kinebridge.sources.archive import open_archive
+from kinebridge.core.archive import open_archive
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget.rig import vertex_areas
 from kinebridge_retarget.segments import SEGMENTS, pair

@@ -7,8 +7,8 @@ import numpy as np
 
 from kinebridge.body.anthropometry import Shapes
 from kinebridge.body.mesh import Skin
+from kinebridge_kernels.dynamics.surface import Surface
 from kinebridge_kernels.jit import Floats
-from kinebridge_kernels.surface import Surface
 from kinebridge_retarget.quaternions import FORWARD, LEFT, UP
 from kinebridge_retarget.segments import INDEX, SIDES, split_side
 

@@ -8,10 +8,10 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.calibration.placement import Placement
 from kinebridge.calibration.stance import Stance, screened
-from kinebridge.cameras.rig import CameraRig
-from kinebridge.depth.rig import DepthRig
-from kinebridge.sources.take import Take
-from kinebridge.tracking.observations import Sensor
+from kinebridge.core.observations import Sensor
+from kinebridge.core.take import Take
+from kinebridge.tracking.vision.camera_rig import CameraRig
+from kinebridge.tracking.vision.depth_rig import DepthRig
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import SEGMENTS, split_side

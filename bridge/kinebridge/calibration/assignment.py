@@ -10,8 +10,8 @@ from kinebridge.body.body import Body
 from kinebridge.calibration.size import STANDING_HEIGHTS
 from kinebridge.calibration.stance import Stance
 from kinebridge.calibration.tpose import with_arms_lowered
-from kinebridge.devices.device import Traits
-from kinebridge.tracking.observations import Sensor
+from kinebridge.core.observations import Sensor
+from kinebridge.inputs.devices.device import Traits
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, split_side

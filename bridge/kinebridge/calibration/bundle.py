@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.calibration.marker_sets import Landmark
-from kinebridge.priors.library import shipped_library
+from kinebridge.core.marker_sets import Landmark
+from kinebridge.tracking.priors.library import shipped_library
 from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import BELOW, PARENTS, SEGMENTS, pair, split_side

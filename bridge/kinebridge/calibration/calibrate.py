@@ -15,9 +15,9 @@ from kinebridge.calibration.size import body_for, measure_height
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.standing import calibrate_standing, with_named_sites
 from kinebridge.calibration.tpose import TPoseFit
-from kinebridge.priors.library import shipped_library
-from kinebridge.sources.take import Take
-from kinebridge.tracking.observations import Observations, Sensor
+from kinebridge.core.observations import Observations, Sensor
+from kinebridge.core.take import Take
+from kinebridge.tracking.priors.library import shipped_library
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from kinebridge.cameras.camera import Camera
-from kinebridge.cameras.keypoints import Layout, layout_of
-from kinebridge.cameras.rig import CameraRig, Triangulation, triangulate
-from kinebridge.sources.take import Take, listed_rows
-from kinebridge.tracking.observations import View
+from kinebridge.core.camera import Camera
+from kinebridge.core.keypoints import Layout, layout_of
+from kinebridge.core.observations import View
+from kinebridge.core.take import Take, listed_rows
+from kinebridge.tracking.vision.camera_rig import CameraRig, Triangulation, triangulate
 from kinebridge_kernels.jit import Floats
-from kinebridge_kernels.views import FAINTEST
+from kinebridge_kernels.vision.views import FAINTEST
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 

@@ -10,15 +10,15 @@ from kinebridge.calibration.alignment import Seen, Sighted
 from kinebridge.calibration.depth_search import Found, find_performer, loaded_image
 from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.size import body_for
-from kinebridge.cameras.camera import Camera
-from kinebridge.depth.finding import load_points
-from kinebridge.depth.fitter import FROM_NEARBY, Fitter
-from kinebridge.depth.registration import Registered, register
-from kinebridge.depth.rig import DepthRig, Start
-from kinebridge.sources.depth_files import CloudPicture
-from kinebridge.sources.take import Take
-from kinebridge.tracking.observations import Depth
-from kinebridge_kernels.depth_image import pick_points
+from kinebridge.core.camera import Camera
+from kinebridge.core.observations import Depth
+from kinebridge.core.take import Take
+from kinebridge.inputs.files.depth_files import CloudPicture
+from kinebridge.tracking.vision.depth_rig import DepthRig, Start
+from kinebridge.tracking.vision.finding import load_points
+from kinebridge.tracking.vision.fitter import FROM_NEARBY, Fitter
+from kinebridge.tracking.vision.registration import Registered, register
+from kinebridge_kernels.vision.depth_image import pick_points
 from kinebridge_retarget import quaternions as quat
 
 _HIDDEN = 0.08, 0.25  # m behind the picture; the share of a scan that must be so for it to have a far side

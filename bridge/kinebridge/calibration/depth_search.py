@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import binary_erosion
 
-from kinebridge.depth.extrema import shipped_gallery
-from kinebridge.depth.finding import human_things, register_person
-from kinebridge.depth.registration import Registered
-from kinebridge.depth.rig import DepthRig, camera_of, in_metres
-from kinebridge.depth.scene import find_floor
-from kinebridge.sources.take import Take
-from kinebridge.tracking.observations import Depth
-from kinebridge_kernels.depth_image import DepthImage, clean
+from kinebridge.core.observations import Depth
+from kinebridge.core.take import Take
+from kinebridge.tracking.vision.depth_rig import DepthRig, camera_of, in_metres
+from kinebridge.tracking.vision.depth_scene import find_floor
+from kinebridge.tracking.vision.extrema import shipped_gallery
+from kinebridge.tracking.vision.finding import human_things, register_person
+from kinebridge.tracking.vision.registration import Registered
 from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.vision.depth_image import DepthImage, clean
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 

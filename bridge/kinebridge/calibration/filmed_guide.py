@@ -11,8 +11,8 @@ from kinebridge.calibration.placement import Placement
 from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.sighting import sight_performer
 from kinebridge.calibration.stored import LiveCalibration, Worn
-from kinebridge.cameras.rig import CameraRig
-from kinebridge.sources.take import Take
+from kinebridge.core.take import Take
+from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 

@@ -16,8 +16,8 @@ from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.stance import Stance
 from kinebridge.calibration.stored import LiveCalibration, Worn
 from kinebridge.calibration.tpose import TPoseFit
-from kinebridge.devices.device import Traits
-from kinebridge.tracking.observations import Sensor
+from kinebridge.core.observations import Sensor
+from kinebridge.inputs.devices.device import Traits
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError

@@ -12,9 +12,9 @@ from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.size import body_for
 from kinebridge.calibration.stance import Stance
 from kinebridge.calibration.stored import LiveCalibration
-from kinebridge.devices.device import Traits
-from kinebridge.devices.source import Command
-from kinebridge.sources.take import Take
+from kinebridge.core.take import Take
+from kinebridge.inputs.devices.device import Traits
+from kinebridge.inputs.devices.source import Command
 from kinebridge_retarget.errors import InputError
 
 HOLD = 0.7  # s of readings that make a stance

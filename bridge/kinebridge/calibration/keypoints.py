@@ -10,11 +10,11 @@ from kinebridge.calibration.camera_world import named_after_cameras, survey
 from kinebridge.calibration.markers import fitted_body, floor_under
 from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.size import body_for
-from kinebridge.cameras.keypoints import Layout
-from kinebridge.cameras.rig import CameraRig
-from kinebridge.sources.camera_toml import match_cameras, read_cameras
-from kinebridge.sources.take import Take
-from kinebridge.tracking.observations import Sensor
+from kinebridge.core.keypoints import Layout
+from kinebridge.core.observations import Sensor
+from kinebridge.core.take import Take
+from kinebridge.inputs.files.camera_toml import match_cameras, read_cameras
+from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.segments import SEGMENTS

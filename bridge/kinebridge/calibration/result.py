@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.cameras.rig import CameraRig
-from kinebridge.depth.rig import DepthRig
-from kinebridge.sources.take import Take
-from kinebridge.tracking.observations import Sensor
-from kinebridge.tracking.pose import Pose
+from kinebridge.core.observations import Sensor
+from kinebridge.core.pose import Pose
+from kinebridge.core.take import Take
+from kinebridge.tracking.vision.camera_rig import CameraRig
+from kinebridge.tracking.vision.depth_rig import DepthRig
 from kinebridge_kernels.jit import Floats
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from kinebridge.body.body import HEIGHTS, MASSES
-from kinebridge.sources.toml_file import Section, read_toml
-from kinebridge.tracking.observations import canonical_name
+from kinebridge.core.observations import canonical_name
+from kinebridge.core.toml_file import Section, read_toml
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError, choices

@@ -4,7 +4,7 @@ from kinebridge.calibration.alignment import Sighted
 from kinebridge.calibration.depth import sight_in_depth
 from kinebridge.calibration.keypoints import sight_in_keypoints
 from kinebridge.calibration.setup import Setup
-from kinebridge.sources.take import Take
+from kinebridge.core.take import Take
 
 
 def sight_performer(take: Take, setup: Setup, notes: list[str]) -> Sighted:

@@ -8,7 +8,7 @@ import numpy as np
 
 from kinebridge.body.body import Body
 from kinebridge.calibration.setup import Setup
-from kinebridge.tracking.observations import Sensor
+from kinebridge.core.observations import Sensor
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.humanoid import USUAL_HEIGHT

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kinebridge.sources.take import Take
+from kinebridge.core.take import Take
 from kinebridge_kernels.jit import Flags, Floats
-from kinebridge_kernels.sensors import screen_readings
+from kinebridge_kernels.tracking.sensors import screen_readings
 from kinebridge_retarget import quaternions as quat
 
 _STILL = 0.06, np.radians(12)  # m and rad

@@ -15,7 +15,7 @@ from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.size import body_for
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.tpose import with_arms_lowered
-from kinebridge.sources.take import Take
+from kinebridge.core.take import Take
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError

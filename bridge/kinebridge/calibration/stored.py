@@ -6,11 +6,11 @@ from typing import Any
 from kinebridge.body.body import HEIGHTS, MASSES, Body
 from kinebridge.body.limits import Limits
 from kinebridge.calibration.setup import read_joints, read_shape
-from kinebridge.cameras.rig import CameraRig
-from kinebridge.depth.rig import DepthRig
-from kinebridge.sources.camera_toml import rig_in, rig_text
-from kinebridge.sources.toml_file import Section, quoted, toml_table
-from kinebridge.tracking.observations import Sensor
+from kinebridge.core.observations import Sensor
+from kinebridge.core.toml_file import Section, quoted, toml_table
+from kinebridge.inputs.files.camera_toml import rig_in, rig_text
+from kinebridge.tracking.vision.camera_rig import CameraRig
+from kinebridge.tracking.vision.depth_rig import DepthRig
 from kinebridge.tracking.workspace import check_sensors
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.errors import InputError

@@ -105,8 +105,8 @@ def live(
     from dataclasses import replace
 
     from kinebridge.cli.live import amended, run_live
-    from kinebridge.live.plan import Plan, read_plan
-    from kinebridge.retargeting.casting import Casting
+    from kinebridge.outputs.casting import Casting
+    from kinebridge.stage.live.plan import Plan, read_plan
 
     plan, casting = read_plan(setup) if setup else Plan(), Casting(rig, map_file, follow_hands, in_place, mirror=mirror)
     plan = replace(
@@ -175,7 +175,7 @@ def solve(
     from kinebridge.cli.inputs import Inputs, parse_intrinsics
     from kinebridge.cli.outputs import Outputs
     from kinebridge.cli.solve import Solving, run_solve
-    from kinebridge.retargeting.casting import Casting
+    from kinebridge.outputs.casting import Casting
 
     casting = Casting(rig, map_file, follow_hands, in_place, root_motion, mirror)
     given = (
@@ -236,7 +236,7 @@ def retarget(
     from kinebridge.calibration.setup import Setup, read_setup
     from kinebridge.cli.outputs import Outputs
     from kinebridge.cli.retarget import run_retarget
-    from kinebridge.retargeting.casting import Casting
+    from kinebridge.outputs.casting import Casting
 
     casting = Casting(rig, map_file, follow_hands, in_place, root_motion, mirror)
     run_retarget(motion, Outputs(output, casting=casting, setup=read_setup(setup) if setup else Setup()))
@@ -258,7 +258,7 @@ def play(
     from kinebridge.cli.outputs import Outputs
     from kinebridge.cli.retarget import run_play
     from kinebridge.cli.takes import play_recording
-    from kinebridge.retargeting.casting import Casting
+    from kinebridge.outputs.casting import Casting
 
     outputs = Outputs(urls=to, casting=Casting(rig, map_file, follow_hands, in_place, mirror=mirror))
     if motion.suffix.lower() == ".mcap":

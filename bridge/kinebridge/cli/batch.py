@@ -13,7 +13,7 @@ from pathlib import Path
 from kinebridge.cli.inputs import Inputs
 from kinebridge.cli.outputs import Outputs
 from kinebridge.cli.solve import Solving, run_solve
-from kinebridge.sinks.output_file import check_distinct, make_folder
+from kinebridge.core.output_file import check_distinct, make_folder
 from kinebridge_retarget.errors import InputError
 
 NAME = "{name}"

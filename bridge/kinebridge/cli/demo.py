@@ -13,17 +13,17 @@ from kinebridge.cli.outputs import Outputs, show_written
 from kinebridge.cli.simulate import send_performance, show_solve_command
 from kinebridge.cli.solve import Solving, solve_take
 from kinebridge.cli.summary import row
-from kinebridge.live.plan import Plan, Role
-from kinebridge.live.stage import Stage
+from kinebridge.core.address import LOOPBACK
+from kinebridge.core.output_file import make_folder
+from kinebridge.core.pose import Pose
+from kinebridge.inputs.files.take_files import read_take
 from kinebridge.simulation.choreography import demo_choreography
 from kinebridge.simulation.layouts import Layout, parse_layout
 from kinebridge.simulation.performer import perform
 from kinebridge.simulation.take_folder import write_take_folder
 from kinebridge.simulation.virtual_sensors import HOLD, Performance
-from kinebridge.sinks.output_file import make_folder
-from kinebridge.sources.take_files import read_take
-from kinebridge.streams.address import LOOPBACK
-from kinebridge.tracking.pose import Pose
+from kinebridge.stage.live.plan import Plan, Role
+from kinebridge.stage.live.stage import Stage
 
 _SNAPSHOTS = {
     "walk": (1.45, 2.45),

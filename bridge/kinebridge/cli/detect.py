@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from kinebridge.cli.terminal import progress, status
-from kinebridge.detection.detector import open_detector
-from kinebridge.detection.process import DetectorProcess
-from kinebridge.detection.regions import Spotter
-from kinebridge.detection.running import detect_to_folder, detect_to_stream
-from kinebridge.detection.video import Video, videos_in
-from kinebridge.sources.camera_toml import match_cameras, read_cameras
-from kinebridge.sources.keypoint_files import read_keypoints
-from kinebridge.sources.take import Take
-from kinebridge.streams.address import scheme_of
+from kinebridge.core.address import scheme_of
+from kinebridge.core.take import Take
+from kinebridge.inputs.detection.detector import open_detector
+from kinebridge.inputs.detection.process import DetectorProcess
+from kinebridge.inputs.detection.regions import Spotter
+from kinebridge.inputs.detection.running import detect_to_folder, detect_to_stream
+from kinebridge.inputs.detection.video import Video, videos_in
+from kinebridge.inputs.files.camera_toml import match_cameras, read_cameras
+from kinebridge.inputs.files.keypoint_files import read_keypoints
 from kinebridge_retarget.errors import InputError
 
 _CROPPED = 16  # pixels that an encoder may add or drop

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from kinebridge.calibration.calibrate import calibrate
-from kinebridge.calibration.range_of_motion import estimate_limits
 from kinebridge.calibration.setup import FORMAT_VERSION, Setup
 from kinebridge.cli.summary import counted, row
 from kinebridge.cli.terminal import compile_progress, status
-from kinebridge.priors.fitting import fit_library
-from kinebridge.sinks.output_file import check_distinct, check_suffix, replace_on_success
-from kinebridge.sources.take_files import read_take
-from kinebridge.sources.toml_file import toml_table
+from kinebridge.core.output_file import check_distinct, check_suffix, replace_on_success
+from kinebridge.core.toml_file import toml_table
+from kinebridge.inputs.files.take_files import read_take
+from kinebridge.training.library_fitting import fit_library
+from kinebridge.training.range_of_motion import estimate_limits
 from kinebridge_retarget.errors import InputError
 
 

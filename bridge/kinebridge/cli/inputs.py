@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from kinebridge.detection.detector import DEFAULT_DETECTOR
-from kinebridge.detection.video import videos_in
-from kinebridge.sources.take import Take
-from kinebridge.sources.take_files import read_take
+from kinebridge.core.take import Take
+from kinebridge.inputs.detection.detector import DEFAULT_DETECTOR
+from kinebridge.inputs.detection.video import videos_in
+from kinebridge.inputs.files.take_files import read_take
 from kinebridge_retarget.errors import InputError
 
 _RATES = np.array([10, 15, 24, 25, 30, 48, 50, 60, 90, 100, 120, 240.0])  # frames a second

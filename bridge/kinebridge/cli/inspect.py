@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from kinebridge.calibration.marker_sets import landmark
+from kinebridge.body.humanoid_file import MAP_VERSION, open_humanoid
 from kinebridge.calibration.stance import screened
 from kinebridge.calibration.standing import site_of
-from kinebridge.cameras.keypoints import layout_of
 from kinebridge.cli.takes import show_recording
-from kinebridge.devices.schemes import open_source
-from kinebridge.devices.source import receive
-from kinebridge.live.status import camera_line, camera_status, device_status
-from kinebridge.sources.humanoid_file import MAP_VERSION, open_humanoid
-from kinebridge.sources.take_files import read_take
+from kinebridge.core.keypoints import layout_of
+from kinebridge.core.marker_sets import landmark
+from kinebridge.inputs.devices.schemes import open_source
+from kinebridge.inputs.devices.source import receive
+from kinebridge.inputs.files.take_files import read_take
+from kinebridge.stage.live.status import camera_line, camera_status, device_status
 from kinebridge_retarget.formats.rig_files import is_rig_file
 from kinebridge_retarget.generic import BUILT_IN
 from kinebridge_retarget.mapper import twist_shares

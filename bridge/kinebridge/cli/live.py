@@ -16,16 +16,16 @@ from kinebridge.calibration.size import body_for
 from kinebridge.cli.keys import key_presses
 from kinebridge.cli.status_view import KEYS, StatusView
 from kinebridge.cli.terminal import compile_progress
-from kinebridge.console.link import ConsoleLink
-from kinebridge.devices.schemes import source_class
-from kinebridge.devices.source import Command
-from kinebridge.live.plan import Plan, Role
-from kinebridge.live.stage import Stage
-from kinebridge.live.status import status_of
-from kinebridge.retargeting.casting import Casting
-from kinebridge.sinks.output_file import check_suffix
-from kinebridge.streams.address import Address
-from kinebridge.streams.schemes import port_of
+from kinebridge.core.address import Address
+from kinebridge.core.output_file import check_suffix
+from kinebridge.inputs.devices.schemes import source_class
+from kinebridge.inputs.devices.source import Command
+from kinebridge.outputs.casting import Casting
+from kinebridge.outputs.streams.schemes import port_of
+from kinebridge.stage.console.link import ConsoleLink
+from kinebridge.stage.live.plan import Plan, Role
+from kinebridge.stage.live.stage import Stage
+from kinebridge.stage.live.status import status_of
 from kinebridge_retarget.errors import InputError
 
 CONSOLE_PORT = 39500

@@ -9,17 +9,17 @@ from kinebridge.body.body import Body
 from kinebridge.calibration.setup import Setup
 from kinebridge.cli.summary import row
 from kinebridge.cli.terminal import compile_progress, note, progress
-from kinebridge.retargeting.casting import Casting
-from kinebridge.retargeting.character import Character
-from kinebridge.sinks.forces_file import ForcesSink
-from kinebridge.sinks.motion_file import SUFFIXES, MotionSink
-from kinebridge.sinks.opensim_forces import OpenSimForcesSink
-from kinebridge.sinks.output_file import check_distinct, check_suffix, check_writable, replace_on_success
-from kinebridge.sinks.report import Moment, Overlay, ReportSink
-from kinebridge.sinks.sink import Sink
-from kinebridge.streams.pacing import in_real_time
-from kinebridge.streams.schemes import check_url, is_of_the_performer, open_stream
-from kinebridge.tracking.pose import Pose
+from kinebridge.core.output_file import check_distinct, check_suffix, check_writable, replace_on_success
+from kinebridge.core.pacing import in_real_time
+from kinebridge.core.pose import Pose
+from kinebridge.core.sink import Sink
+from kinebridge.outputs.casting import Casting
+from kinebridge.outputs.character import Character
+from kinebridge.outputs.files.forces_file import ForcesSink
+from kinebridge.outputs.files.motion_file import SUFFIXES, MotionSink
+from kinebridge.outputs.files.opensim_forces import OpenSimForcesSink
+from kinebridge.outputs.files.report import Moment, Overlay, ReportSink
+from kinebridge.outputs.streams.schemes import check_url, is_of_the_performer, open_stream
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 
 import kinebridge
-from kinebridge.sinks.output_file import make_folder, replace_on_success
+from kinebridge.core.output_file import make_folder, replace_on_success
 from kinebridge_retarget import names
 from kinebridge_retarget.errors import InputError, choices
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from kinebridge.cli.outputs import Outputs, show_written
 from kinebridge.cli.summary import counted
-from kinebridge.sources.motion_file import MotionClip
-from kinebridge.tracking.pose import Pose
+from kinebridge.core.pose import Pose
+from kinebridge.inputs.files.motion_file import MotionClip
 
 
 def run_retarget(motion: Path, outputs: Outputs) -> None:

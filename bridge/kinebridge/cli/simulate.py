@@ -9,6 +9,8 @@ from pathlib import Path
 from kinebridge.cli.outputs import show_written
 from kinebridge.cli.summary import row
 from kinebridge.cli.terminal import compile_progress
+from kinebridge.core.output_file import check_distinct
+from kinebridge.core.pacing import in_real_time
 from kinebridge.simulation.choreography import demo_choreography
 from kinebridge.simulation.expectation import expect
 from kinebridge.simulation.faults import as_worn
@@ -17,8 +19,6 @@ from kinebridge.simulation.layouts import Layout, parse_layout
 from kinebridge.simulation.performer import perform
 from kinebridge.simulation.take_folder import FILES, write_take_folder
 from kinebridge.simulation.virtual_sensors import HOLD, Performance, wear
-from kinebridge.sinks.output_file import check_distinct
-from kinebridge.streams.pacing import in_real_time
 from kinebridge_retarget.segments import SEGMENTS
 
 LIVE_HOLD = 4.0  # s of T-pose before a take that is sent: time for `live` to calibrate by itself

@@ -10,22 +10,22 @@ from typing import Any
 from kinebridge.body.body import Body
 from kinebridge.calibration.calibrate import calibrate
 from kinebridge.calibration.result import Calibration
+from kinebridge.cli.camera_overlay import CameraOverlay
+from kinebridge.cli.depth_overlay import DepthOverlay
 from kinebridge.cli.inputs import Inputs
 from kinebridge.cli.outputs import Outputs, show_written
 from kinebridge.cli.summary import Summary
 from kinebridge.cli.terminal import compile_progress, note, progress, started
-from kinebridge.depth.rig import DepthRig
-from kinebridge.priors.choice import DEFAULT_PRIOR, check_prior
-from kinebridge.sinks.camera_overlay import CameraOverlay
-from kinebridge.sinks.depth_overlay import DepthOverlay
-from kinebridge.sinks.report import Moment, Overlay, evenly
-from kinebridge.sinks.sink import Sink
-from kinebridge.sources.camera_toml import match_cameras, read_cameras
-from kinebridge.sources.long_take import LongTake
-from kinebridge.sources.take import Take
-from kinebridge.sources.take_files import is_sensor_csv, read_take
-from kinebridge.tracking.pose import Pose
+from kinebridge.core.pose import Pose
+from kinebridge.core.sink import Sink
+from kinebridge.core.take import Take
+from kinebridge.inputs.files.camera_toml import match_cameras, read_cameras
+from kinebridge.inputs.files.long_take import LongTake
+from kinebridge.inputs.files.take_files import is_sensor_csv, read_take
+from kinebridge.outputs.files.report import Moment, Overlay, evenly
+from kinebridge.tracking.priors.choice import DEFAULT_PRIOR, check_prior
 from kinebridge.tracking.tracker import Tracker
+from kinebridge.tracking.vision.depth_rig import DepthRig
 from kinebridge_retarget.errors import InputError, choices
 
 METHODS = "physics", "ragdoll", "ik"
@@ -122,7 +122,7 @@ def _poses(
     if solving.needs_whole_take:
         deque(parts, maxlen=0)
     if solving.method != "physics":
-        from kinebridge.methods import following
+        from kinebridge.stage import other_methods as following
 
         if solving.method == "ik":
             return found.body, following.follow_by_ik(found, **collisions)

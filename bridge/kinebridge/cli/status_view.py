@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from kinebridge.live.status import Status, camera_line
+from kinebridge.stage.live.status import Status, camera_line
 
 KEYS = {"c": "calibrate", "r": "reset", "t": "toggle", "q": "quit"}
 _HELP = "C calibrate   R reset headings   T start or stop a take   Q quit"

@@ -7,12 +7,12 @@ import numpy as np
 
 from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.stance import screened
-from kinebridge.cameras.rig import CameraRig
 from kinebridge.cli.terminal import note
-from kinebridge.sources.take import Take
-from kinebridge.tracking.pose import Pose
+from kinebridge.core.pose import Pose
+from kinebridge.core.take import Take
+from kinebridge.tracking.vision.camera_rig import CameraRig
+from kinebridge_kernels.dynamics.model import GRAVITY
 from kinebridge_kernels.jit import Floats
-from kinebridge_kernels.model import GRAVITY
 from kinebridge_retarget import quaternions as quat
 
 _POOR_FIT = (0.06, np.radians(25))  # m and rad

@@ -13,12 +13,12 @@ from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.cli.outputs import Outputs
 from kinebridge.cli.summary import counted
 from kinebridge.cli.terminal import compile_progress, note, started
-from kinebridge.live.feed import Feed
-from kinebridge.recording.reader import RecordedTake
-from kinebridge.recording.replay import recorded_poses, solved_again, solved_offline
-from kinebridge.sinks.report import evenly
-from kinebridge.streams.pacing import in_real_time
-from kinebridge.tracking.pose import Pose
+from kinebridge.core.pacing import in_real_time
+from kinebridge.core.pose import Pose
+from kinebridge.outputs.files.report import evenly
+from kinebridge.outputs.router import Feed
+from kinebridge.stage.recording.reader import RecordedTake
+from kinebridge.stage.recording.replay import recorded_poses, solved_again, solved_offline
 
 _BETWEEN_LAPS = 0.5  # s
 

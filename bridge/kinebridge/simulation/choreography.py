@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import BPoly
 
+from kinebridge_kernels.dynamics.model import GRAVITY
 from kinebridge_kernels.jit import Floats
-from kinebridge_kernels.model import GRAVITY
 from kinebridge_retarget.segments import SIDES, split_side
 
 HALF_STANCE = 0.091

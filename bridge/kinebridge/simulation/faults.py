@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from kinebridge.sources.take import Take
+from kinebridge.core.take import Take
 from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_retarget import quaternions as quat
 

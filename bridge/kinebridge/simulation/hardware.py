@@ -11,15 +11,15 @@ from contextlib import suppress
 
 import numpy as np
 
-from kinebridge.devices import slimevr, zeromq
-from kinebridge.devices.device import POSITION, ROW
-from kinebridge.devices.schemes import source_class
+from kinebridge.core.address import Address, UdpSender, scheme_of
+from kinebridge.core.observations import Sensor
+from kinebridge.core.osc_packets import OscFrame
+from kinebridge.core.take import Take
+from kinebridge.inputs.devices import slimevr, zeromq
+from kinebridge.inputs.devices.device import POSITION, ROW
+from kinebridge.inputs.devices.schemes import source_class
+from kinebridge.outputs.streams.osc import path_name
 from kinebridge.simulation.layouts import Layout
-from kinebridge.sources.take import Take
-from kinebridge.streams.address import Address, UdpSender, scheme_of
-from kinebridge.streams.osc import path_name
-from kinebridge.streams.osc_packets import OscFrame
-from kinebridge.tracking.observations import Sensor
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError

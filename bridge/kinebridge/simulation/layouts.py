@@ -1,6 +1,6 @@
 """Common sets of sensors. Each names its sites and what they measure: position, quaternion, acceleration."""
 
-from kinebridge.tracking.observations import canonical_name
+from kinebridge.core.observations import canonical_name
 from kinebridge_retarget.errors import InputError, choices
 from kinebridge_retarget.segments import SEGMENTS, SIDES
 

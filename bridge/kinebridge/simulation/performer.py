@@ -9,8 +9,8 @@ from scipy.ndimage import gaussian_filter1d
 from kinebridge.body.body import Body
 from kinebridge.simulation.choreography import Choreography
 from kinebridge.simulation.virtual_sensors import Performance
+from kinebridge_kernels.dynamics.model import GRAVITY
 from kinebridge_kernels.jit import Floats
-from kinebridge_kernels.model import GRAVITY
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.quaternions import FORWARD, LEFT, UP
 from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, SIDES

@@ -3,12 +3,12 @@
 from contextlib import ExitStack
 from pathlib import Path
 
+from kinebridge.core.output_file import make_folder, replace_on_success
+from kinebridge.inputs.files.sensor_csv import write_take
+from kinebridge.outputs.files.motion_file import write_bvh
 from kinebridge.simulation.faults import as_worn
 from kinebridge.simulation.layouts import Layout
 from kinebridge.simulation.virtual_sensors import HOLD, Performance, wear
-from kinebridge.sinks.motion_file import write_bvh
-from kinebridge.sinks.output_file import make_folder, replace_on_success
-from kinebridge.sources.sensor_csv import write_take
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import PARENTS
 from kinebridge_retarget.skeleton import to_local

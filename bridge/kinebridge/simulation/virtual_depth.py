@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kinebridge.cameras.camera import Camera
+from kinebridge.core.camera import Camera
 from kinebridge_kernels.jit import Floats, Ints
-from kinebridge_kernels.rasterising import draw_triangles
+from kinebridge_kernels.vision.rasterising import draw_triangles
 
 INTRINSICS, SIZE = (285.7, 285.7, 160.0, 120.0), (320, 240)
 _RANGE = 8.0  # m

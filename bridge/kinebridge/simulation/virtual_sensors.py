@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.core.observations import Sensor
+from kinebridge.core.take import Take
 from kinebridge.simulation.layouts import Layout
-from kinebridge.sources.take import Take
-from kinebridge.tracking.observations import Sensor
+from kinebridge_kernels.dynamics.model import GRAVITY
 from kinebridge_kernels.jit import Floats
-from kinebridge_kernels.model import GRAVITY
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.formats.rig_files import RIG_SUFFIXES

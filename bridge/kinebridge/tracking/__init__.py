@@ -1,1 +1,1 @@
-"""The tracker, with what goes into it and what comes out."""
+"""The tracker, which turns readings into poses and forces."""

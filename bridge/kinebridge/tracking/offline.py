@@ -14,18 +14,18 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit
 
 from kinebridge.body.body import Body
-from kinebridge.priors.blended import BlendedPrior
-from kinebridge.priors.choice import DEFAULT_PRIOR, open_prior
-from kinebridge.priors.encoding import FOOT_POINTS
-from kinebridge.priors.library import shipped_library
-from kinebridge.priors.perturbed import PerturbedPrior
-from kinebridge.priors.prior import Estimate, Evidence
-from kinebridge.sources.take import Take, listed_rows
-from kinebridge.tracking.observations import Observations, Sensor
-from kinebridge.tracking.pose import Pose
+from kinebridge.core.observations import Observations, Sensor
+from kinebridge.core.pose import Pose
+from kinebridge.core.take import Take, listed_rows
+from kinebridge.tracking.priors.blended import BlendedPrior
+from kinebridge.tracking.priors.choice import DEFAULT_PRIOR, open_prior
+from kinebridge.tracking.priors.encoding import FOOT_POINTS
+from kinebridge.tracking.priors.library import shipped_library
+from kinebridge.tracking.priors.perturbed import PerturbedPrior
+from kinebridge.tracking.priors.prior import Estimate, Evidence
 from kinebridge.tracking.tracker import Tracker
-from kinebridge_kernels.hints import Hints
 from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.tracking.hints import Hints
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.segments import PARENTS, SEGMENTS

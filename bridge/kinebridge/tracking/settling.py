@@ -3,11 +3,11 @@
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.priors.library import shipped_library
+from kinebridge.tracking.priors.library import shipped_library
 from kinebridge.tracking.solver import Solver
 from kinebridge_kernels.jit import Floats
-from kinebridge_kernels.sensors import ORIENTATION, OUTLIER, POSITION, Sensors
-from kinebridge_kernels.workspace import Data
+from kinebridge_kernels.tracking.sensors import ORIENTATION, OUTLIER, POSITION, Sensors
+from kinebridge_kernels.tracking.workspace import Data
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX
 from kinebridge_retarget.skeleton import to_world

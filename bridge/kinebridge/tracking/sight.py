@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from kinebridge.cameras.rig import CameraRig, Locator
-from kinebridge.depth.rig import DepthRig
-from kinebridge.tracking.observations import Depth, Sensor, ViewsByCamera
+from kinebridge.core.observations import Depth, Sensor, ViewsByCamera
 from kinebridge.tracking.solver import Solver
+from kinebridge.tracking.vision.camera_rig import CameraRig, Locator
+from kinebridge.tracking.vision.depth_rig import DepthRig
+from kinebridge_kernels.dynamics.model import ROOT_DOFS
 from kinebridge_kernels.jit import Floats, prepare
-from kinebridge_kernels.model import ROOT_DOFS
-from kinebridge_kernels.sensors import POSITION
-from kinebridge_kernels.sighting import expect_points, rate_points
+from kinebridge_kernels.tracking.sensors import POSITION
+from kinebridge_kernels.vision.sighting import expect_points, rate_points
 from kinebridge_retarget.errors import InputError
 
 _OLDEST = 0.5  # s: an older picture is of no use
@@ -84,7 +84,7 @@ class KeypointSight(Sight):
 
 class DepthSight(Sight):
     def __init__(self, rig: DepthRig, solver: Solver) -> None:
-        from kinebridge.depth.follower import DepthFollower
+        from kinebridge.tracking.vision.depth_follower import DepthFollower
 
         super().__init__(count := len(rig.sensor_names), solver)
         self.follower, self._name = DepthFollower(rig, solver.body, solver.data.support.floor), rig.camera.name

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.priors.prior import Evidence, Prior
-from kinebridge.tracking.observations import Sensor
-from kinebridge.tracking.pose import Pose
+from kinebridge.core.observations import Sensor
+from kinebridge.core.pose import Pose
+from kinebridge.tracking.priors.prior import Evidence, Prior
 from kinebridge.tracking.workspace import Settings, allocate, make_gains
-from kinebridge_kernels import step
-from kinebridge_kernels.filtering import filter_readings
+from kinebridge_kernels.dynamics.kinematics import forward_kinematics, integrate
+from kinebridge_kernels.dynamics.model import GRAVITY, ROOT_DOFS, Posture
+from kinebridge_kernels.dynamics.surface import locate_surface
 from kinebridge_kernels.jit import Floats, prepare
-from kinebridge_kernels.kinematics import forward_kinematics, integrate
-from kinebridge_kernels.model import GRAVITY, ROOT_DOFS, Posture
-from kinebridge_kernels.support import LEGS_PLACED, PLACED
-from kinebridge_kernels.surface import locate_surface
-from kinebridge_kernels.workspace import Gains
+from kinebridge_kernels.tracking import step
+from kinebridge_kernels.tracking.filtering import filter_readings
+from kinebridge_kernels.tracking.support import LEGS_PLACED, PLACED
+from kinebridge_kernels.tracking.workspace import Gains
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.obstacles import collision_model
 from kinebridge_retarget.segments import SEGMENTS

@@ -9,19 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kinebridge.body.body import Body
-from kinebridge.cameras.rig import CameraRig
-from kinebridge.depth.rig import DepthRig
-from kinebridge.priors.choice import DEFAULT_PRIOR, open_prior
-from kinebridge.priors.prior import Prior
-from kinebridge.sources.take import Take
+from kinebridge.core.observations import Observations, Sensor, ViewsByCamera
+from kinebridge.core.pose import Pose
+from kinebridge.core.take import Take
 from kinebridge.tracking import settling
-from kinebridge.tracking.observations import Observations, Sensor, ViewsByCamera
-from kinebridge.tracking.pose import Pose
+from kinebridge.tracking.priors.choice import DEFAULT_PRIOR, open_prior
+from kinebridge.tracking.priors.prior import Prior
 from kinebridge.tracking.sight import sight_of
 from kinebridge.tracking.solver import Solver
+from kinebridge.tracking.vision.camera_rig import CameraRig
+from kinebridge.tracking.vision.depth_rig import DepthRig
 from kinebridge.tracking.workspace import Settings
 from kinebridge_kernels.jit import Floats, prepare
-from kinebridge_kernels.sensors import ORIENTATION, POSITION, screen_readings
+from kinebridge_kernels.tracking.sensors import ORIENTATION, POSITION, screen_readings
 from kinebridge_retarget.errors import InputError, choices
 from kinebridge_retarget.obstacles import Obstacle
 

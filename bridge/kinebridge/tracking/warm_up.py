@@ -1,10 +1,10 @@
 """Run as a program, compiles the largest kernel into the cache, while the first process compiles the others."""
 
 from kinebridge.body.body import Body
-from kinebridge.tracking.observations import Sensor
+from kinebridge.core.observations import Sensor
 from kinebridge.tracking.workspace import Settings, allocate, make_gains
-from kinebridge_kernels import step
 from kinebridge_kernels.jit import prepare
+from kinebridge_kernels.tracking import step
 from kinebridge_retarget.obstacles import collision_model
 
 if __name__ == "__main__":

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.tracking.observations import MOST_SENSORS, Sensor
-from kinebridge_kernels.filtering import Filters
-from kinebridge_kernels.prior_rows import PriorSpring
-from kinebridge_kernels.sensors import Sensors
-from kinebridge_kernels.support import Support
-from kinebridge_kernels.workspace import Data, Gains
+from kinebridge.core.observations import MOST_SENSORS, Sensor
+from kinebridge_kernels.tracking.filtering import Filters
+from kinebridge_kernels.tracking.prior_rows import PriorSpring
+from kinebridge_kernels.tracking.sensors import Sensors
+from kinebridge_kernels.tracking.support import Support
+from kinebridge_kernels.tracking.workspace import Data, Gains
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.obstacles import Obstacle

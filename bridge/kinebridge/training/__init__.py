@@ -1,1 +1,1 @@
-"""Fitting the learned prior. Only `network` and `fitting` need torch."""
+"""Fitting the priors, the body model and joint limits. Only `network`, `losses` and `fitting` need torch."""

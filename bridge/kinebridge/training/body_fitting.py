@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from kinebridge.body.mesh import INFLUENCES, Skin, spread_out, strongest
 from kinebridge.body.shape_model import ShapeModel, lengths_of
-from kinebridge.priors.library import shipped_library
+from kinebridge.tracking.priors.library import shipped_library
 from kinebridge.training.makehuman import MakeHuman, dual_skinned
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat

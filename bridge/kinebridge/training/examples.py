@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.priors.encoding import FEATURES, KNOWN_SITES, READINGS, proportions, size_of
+from kinebridge.core.observations import Sensor
 from kinebridge.simulation.layouts import LAYOUTS, Layout
-from kinebridge.tracking.observations import Sensor
+from kinebridge.tracking.priors.encoding import FEATURES, KNOWN_SITES, READINGS, proportions, size_of
 from kinebridge.training.motions import Motions, wander
-from kinebridge_kernels.features import History, Sites, encode_sequence
+from kinebridge_kernels.dynamics.model import GRAVITY
 from kinebridge_kernels.jit import Flags, Floats, Singles
-from kinebridge_kernels.model import GRAVITY
-from kinebridge_kernels.sensors import ACCELERATION, ORIENTATION, POSITION
+from kinebridge_kernels.priors.features import History, Sites, encode_sequence
+from kinebridge_kernels.tracking.sensors import ACCELERATION, ORIENTATION, POSITION
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import PARENTS, SITES
 from kinebridge_retarget.skeleton import to_world

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
-from kinebridge.priors.weights import Weights
 from kinebridge.simulation.layouts import LAYOUTS
+from kinebridge.tracking.priors.weights import Weights
 from kinebridge.training.corpus import Corpus
 from kinebridge.training.examples import Batch, observe
 from kinebridge.training.losses import Losses, measure, whitening_matrix

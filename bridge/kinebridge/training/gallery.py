@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from kinebridge.body.shape_model import shipped_model
-from kinebridge.depth.extrema import Gallery, describe
-from kinebridge.depth.rig import DepthRig
-from kinebridge.depth.scene import things_in
-from kinebridge.priors.library import shipped_library
 from kinebridge.simulation.virtual_depth import depth_camera, render_body
+from kinebridge.tracking.priors.library import shipped_library
+from kinebridge.tracking.vision.depth_rig import DepthRig
+from kinebridge.tracking.vision.depth_scene import things_in
+from kinebridge.tracking.vision.extrema import Gallery, describe
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import PARENTS, pair

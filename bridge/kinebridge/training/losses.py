@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from kinebridge.priors import encoding
+from kinebridge.tracking.priors import encoding
 from kinebridge.training.examples import Batch
-from kinebridge_kernels import learned
+from kinebridge_kernels.priors import learned
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import PARENTS
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from kinebridge.body.limits import Limits
-from kinebridge.priors.encoding import size_of
+from kinebridge.tracking.priors.encoding import size_of
 from kinebridge.training.corpus import RATE, Corpus
 from kinebridge_kernels.jit import Flags, Floats, Ints
 from kinebridge_retarget import quaternions as quat

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kinebridge.priors.encoding import FEATURES
-from kinebridge_kernels import learned
-from kinebridge_kernels.network import FASTEST, SLOWEST
+from kinebridge.tracking.priors.encoding import FEATURES
+from kinebridge_kernels.priors import learned
+from kinebridge_kernels.priors.network import FASTEST, SLOWEST
 
 WIDTH, MEMORY, HIDDEN, BLOCKS = 256, 128, 384, 3
 

@@ -8,8 +8,8 @@ from typing import TextIO
 
 import numpy as np
 
-from kinebridge_kernels.decimals import as_text
 from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.maths.decimals import as_text
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError, excerpt
 from kinebridge_retarget.skeleton import DEEPEST, MOST_JOINTS, Motion, Skeleton

@@ -1,6 +1,0 @@
-import sys
-
-from kinebridge.console.app import run_console
-
-line, host, port, open_browser = sys.argv[1:]
-run_console(int(line), host, int(port), open_browser == "1")

@@ -1,0 +1,1 @@
+"""Where readings come from: files, live devices and keypoint detectors."""

@@ -1,0 +1,93 @@
+"""Showing a detector only where people were, and several cameras at once (Malleson et al. 2017)."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from kinebridge.inputs.detection.detector import Detector, Picture, extra
+from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.vision.views import FAINTEST
+
+TILE = 512  # pixels: the longer side of a region, as the detector gets it
+_MARGIN = 0.35  # of the people's size, around them
+_RESCAN = 60  # pictures, after which one is shown whole in case someone has come in
+
+
+class Region(NamedTuple):
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+    @staticmethod
+    def whole(picture: Picture) -> "Region":
+        return Region(0, 0, *picture.shape[1::-1])
+
+    @staticmethod
+    def around(people: Floats, picture: Picture) -> "Region":
+        if len(points := people[people[..., 2] >= FAINTEST][:, :2]) < 4:
+            return Region.whole(picture)
+        pad, size = _MARGIN * np.ptp(points, axis=0).max() + 16, np.array(picture.shape[1::-1])
+        low, high = np.clip(points.min(axis=0) - pad, 0, size - 16), np.clip(points.max(axis=0) + pad, 16, size)
+        return Region(*np.r_[low, high].astype(int).tolist())
+
+    @property
+    def size(self) -> Floats:
+        return np.array([self.right - self.left, self.bottom - self.top], float)
+
+
+class Spotter:
+    def __init__(self, detector: Detector) -> None:
+        self._detector, self._cv2 = detector, extra("cv2")
+        self._regions: dict[str, Region] = {}
+        self._shown = Counter[str]()
+
+    def spot(self, pictures: Mapping[str, Picture]) -> dict[str, Floats]:
+        """The people in each camera's picture, in its own pixels."""
+        regions = {name: self._region(name, picture) for name, picture in pictures.items()}
+        tiles = {name: self._tile(pictures[name], region) for name, region in regions.items()}
+        if self._detector.takes_mosaics:
+            found = dict(zip(tiles, unpack(self._detector.detect(pack(list(tiles.values()))), len(tiles)), strict=True))
+        else:
+            found = {name: np.array(self._detector.detect(tile), float) for name, tile in tiles.items()}
+        for name, people in found.items():
+            region, picture = regions[name], pictures[name]
+            people[..., :2] = people[..., :2] * region.size / tiles[name].shape[1::-1] + region[:2]
+            self._regions[name] = Region.around(people, picture)
+        return found
+
+    def _region(self, name: str, picture: Picture) -> Region:
+        self._shown[name] += 1
+        rescan = self._detector.finds_several and self._shown[name] % _RESCAN == 0
+        return Region.whole(picture) if rescan else self._regions.get(name, Region.whole(picture))
+
+    def _tile(self, picture: Picture, region: Region) -> Picture:
+        size = np.maximum(np.round(region.size * TILE / region.size.max()), 1).astype(int)
+        return self._cv2.resize(
+            picture[region.top : region.bottom, region.left : region.right],
+            size.tolist(),
+            interpolation=self._cv2.INTER_AREA,
+        )
+
+
+def pack(tiles: list[Picture]) -> Picture:
+    """Row by row, in a grid as near to a square as can be."""
+    columns = math.ceil(math.sqrt(len(tiles)))
+    packed = np.zeros((TILE * math.ceil(len(tiles) / columns), TILE * columns, 3), np.uint8)
+    for index, tile in enumerate(tiles):
+        row, column = divmod(index, columns)
+        packed[TILE * row :, TILE * column :][: tile.shape[0], : tile.shape[1]] = tile
+    return packed
+
+
+def unpack(people: Floats, count: int) -> list[Floats]:
+    """Each person goes to the tile that has most of them. What strays into another is dropped."""
+    columns, people = math.ceil(math.sqrt(count)), np.array(people, float)
+    corners = TILE * np.array([divmod(index, columns)[::-1] for index in range(count)])
+    local = people[None, ..., :2] - corners[:, None, None]
+    confidences = people[..., 2] * ((local >= 0) & (local < TILE)).all(axis=-1)
+    owners = confidences.sum(axis=-1).argmax(axis=0)
+    return [np.dstack([local[tile], confidences[tile]])[owners == tile] for tile in range(count)]

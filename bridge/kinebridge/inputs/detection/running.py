@@ -1,0 +1,45 @@
+"""Running a detector: over whole files into keypoint folders, or live onto a ZeroMQ socket."""
+
+import json
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from kinebridge.core.address import Address
+from kinebridge.core.observations import View
+from kinebridge.core.output_file import make_folder, replace_on_success
+from kinebridge.inputs.detection.regions import Spotter
+from kinebridge.inputs.detection.video import NewestShot, Video
+from kinebridge.inputs.devices.zeromq import VERSION, ZmqSource, connected_publisher
+from kinebridge.inputs.files.keypoint_files import write_frame
+from kinebridge.inputs.view_messages import views_as_json
+
+_IDLE = 0.002  # s
+
+
+def detect_to_folder(videos: Mapping[str, Video], spotter: Spotter, folder: Path) -> Iterator[int]:
+    """Yields each frame's number when it is done."""
+    streams, frame = {name: iter(video) for name, video in videos.items()}, 0
+    for name in videos:
+        make_folder(folder / name)
+    while pictures := {name: each for name, stream in streams.items() if (each := next(stream, None)) is not None}:
+        for name, people in spotter.spot(pictures).items():
+            with replace_on_success(folder / name / f"{frame:06}_keypoints.json") as file:
+                write_frame(file, people)
+        yield frame
+        frame += 1
+
+
+def detect_to_stream(videos: Mapping[str, Video], spotter: Spotter, url: str) -> None:
+    """Until every source has ended."""
+    socket = connected_publisher(Address(url, ZmqSource.PORT))
+    with socket.context, socket:
+        start = time.monotonic()
+        readers = {name: NewestShot(video, start) for name, video in videos.items()}
+        while not all(each.has_ended for each in readers.values()):
+            if not (shots := {name: shot for name, each in readers.items() if (shot := each.take())}):
+                time.sleep(_IDLE)
+                continue
+            found, now = spotter.spot({name: shot.picture for name, shot in shots.items()}), time.monotonic()
+            views = views_as_json({name: View(found[name], now - shot.time) for name, shot in shots.items()})
+            socket.send(json.dumps({"version": VERSION, "time": now, "views": views}).encode())

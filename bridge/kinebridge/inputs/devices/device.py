@@ -1,0 +1,104 @@
+"""A live sensor's newest readings, right-handed and Y up, but about its own system's origin and heading."""
+
+import math
+from dataclasses import dataclass, field
+
+from kinebridge.core.observations import canonical_name
+from kinebridge.inputs.devices.clock import Clock
+from kinebridge_retarget.segments import INDEX
+
+Values = tuple[float, ...]
+
+POSITION, ORIENTATION, ACCELERATION = slice(0, 3), slice(3, 7), slice(7, 10)  # of a row of readings
+ROW = 10
+SILENT = 0.5  # s after which a device counts as gone
+_SAME_TIME = 2e-4  # s
+_FARTHEST_AHEAD = 0.035  # s
+_PATIENCE = 2.5  # periods for which a sample stands in for the next
+_SYNONYMS = {"hip": "pelvis", "hips": "pelvis", "waist": "pelvis", "hmd": "head", "headset": "head"}
+
+
+class Channel(Clock):
+    """One kind of reading. It keeps the last two samples, and never a queue."""
+
+    __slots__ = "_before", "_before_time", "_nothing", "held_until", "samples", "value"
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.value: Values | None = None
+        self._before: Values | None = None
+        self._before_time = self.held_until = -math.inf  # until then, silence means that nothing has changed
+        self._nothing, self.samples = (math.nan,) * width, 0
+
+    def put(self, value: Values | None, arrival: float, sent: float | None = None) -> None:
+        """None, zeros or NaN say that the device has lost track."""
+        before_time = self.time
+        if self.tick(arrival, sent):
+            self._before, self._before_time = self.value, before_time
+            self.value = value if value and any(value) and math.isfinite(sum(value)) else None
+            self.samples += 1
+
+    def at(self, time: float) -> Values:
+        """The reading carried along its last step to this time, or NaN if there is no recent one."""
+        value, before, ahead = self.value, self._before, time - self.time
+        if value is None or ahead > _PATIENCE * self.period + _FARTHEST_AHEAD:
+            return value if value and time < self.held_until else self._nothing
+        step = self.time - self._before_time
+        if abs(ahead) < _SAME_TIME or before is None or not 0.4 * self.period < step < 4 * self.period:
+            return value
+        share = max(min(ahead, _FARTHEST_AHEAD), -step) / step
+        flipped = len(value) == 4 and sum(a * b for a, b in zip(value, before, strict=True)) < 0
+        return tuple([a + share * (a + b if flipped else a - b) for a, b in zip(value, before, strict=True)])
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What a protocol says of a device, which saves calibration from finding it out."""
+
+    site: str | None = None  # a segment
+    system: str = ""  # devices of one system share its origin and heading
+    own_heading: bool = False  # an IMU without a compass: a system of its own, which drifts
+    headset: bool = False  # its axes are the head's
+    in_hand: bool = False  # a controller, which sits farther out than the wrist
+    spare: bool = False  # never given a site by its place alone, as one marker of many
+    rest: Values | None = None  # for a bone of a solved skeleton: its joint in the T-pose
+
+
+@dataclass(eq=False)
+class Device:
+    name: str
+    performer: str | None  # if the packets say
+    traits: Traits
+    battery: float | None = None  # 0 to 1
+    connections: int = 0  # if the protocol tells
+    position: Channel = field(default_factory=lambda: Channel(3))
+    orientation: Channel = field(default_factory=lambda: Channel(4))
+    acceleration: Channel = field(default_factory=lambda: Channel(3))
+
+    @property
+    def channels(self) -> tuple[Channel, Channel, Channel]:
+        return self.position, self.orientation, self.acceleration
+
+    def put_pose(
+        self, position: Values | None, orientation: Values | None, arrival: float, sent: float | None = None
+    ) -> None:
+        self.position.put(position, arrival, sent)
+        self.orientation.put(orientation, arrival, sent)
+
+    def is_live(self, now: float) -> bool:
+        return any(now < max(each.arrival + SILENT, each.held_until) for each in (self.position, self.orientation))
+
+
+def site_named(name: str) -> str | None:
+    plain = canonical_name(name)
+    return plain if plain in INDEX else _SYNONYMS.get(plain)
+
+
+def from_unity(x: float, y: float, z: float, qx: float, qy: float, qz: float, qw: float) -> tuple[Values, Values]:
+    return (-x, y, z), (qw, qx, -qy, -qz)
+
+
+def from_z_up(w: float, x: float, y: float, z: float) -> Values:
+    """The same device in a world turned by −90° about X. Its own axes stay."""
+    half = math.sqrt(0.5)
+    return half * (w + x), half * (x - w), half * (y + z), half * (z - y)

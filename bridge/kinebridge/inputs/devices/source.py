@@ -1,0 +1,164 @@
+"""What every live source is: something to wait on, the devices heard so far, and a count of what was wrong."""
+
+import math
+import socket
+import struct
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple
+
+import zmq
+
+from kinebridge.core.address import Address, cannot_listen
+from kinebridge.core.camera import MOST_CAMERAS
+from kinebridge.core.observations import canonical_name
+from kinebridge.core.pose import Extras
+from kinebridge.inputs.devices.camera_feed import CameraFeed
+from kinebridge.inputs.devices.device import Device, Traits, site_named
+
+MOST_DEVICES = 1000  # for one source
+LONGEST_NAME = 100
+_MOST_AT_ONCE = 5000  # datagrams: a flood must not keep poses from going out
+_BUFFER = 1 << 20  # bytes
+_BAD_PACKET = ValueError, TypeError, LookupError, ArithmeticError, RecursionError, struct.error
+
+Now = Callable[[], float]
+
+
+class Command(NamedTuple):
+    """Without a performer, a command is for the owner of `device`, or else for everyone."""
+
+    action: str  # calibrate, reset, assign, record, stop, toggle (the recording) or quit
+    performer: str | None = None
+    device: str | None = None
+    site: str | None = None
+
+
+class Source:
+    PORT: ClassVar[int] = 1
+    OPTIONS: ClassVar[tuple[str, ...]] = ()
+    ADVICE: ClassVar[str]  # what to check when nothing arrives
+    HAS_EXTRAS: ClassVar[bool] = False
+    PREFIXED: ClassVar[bool] = True  # whether its devices' names begin with the scheme
+
+    def __init__(self, url: str) -> None:
+        self.url, self.address = url, Address(url, self.PORT, *self.OPTIONS)
+        self.scheme = url.partition(":")[0].casefold()
+        self.devices: dict[tuple[str | None, str], Device] = {}
+        self.cameras: dict[str, CameraFeed] = {}
+        self.sockets: list[Any] = []  # to wait on
+        self.newcomers: list[Device] = []  # these two are emptied by whoever runs the source
+        self.commands: list[Command] = []
+        self.packets, self.bad, self.fault, self.heard_at = 0, 0, "", -math.inf
+
+    def receive(self, ready: Any, now: Now) -> None:
+        """Take in all that waits on one of `sockets`."""
+
+    def tick(self, now: float) -> float:
+        """Do what is due by the clock, and return when to be called next."""
+        return math.inf
+
+    def extras(self, now: float) -> Extras | None:
+        return None
+
+    def advice(self) -> str:
+        return self.ADVICE.format(port=self.address.port)
+
+    def close(self) -> None:
+        for each in self.sockets:
+            each.close()
+
+    def device(self, label: str, performer: str | None = None, **traits: Any) -> Device:
+        """The device of this label, which is made with these traits when first heard."""
+        if (device := self.devices.get((performer, label))) is None:
+            if len(self.devices) >= MOST_DEVICES:
+                raise ValueError(f"it is over the limit of {MOST_DEVICES} devices")
+            _check_names(label, performer or "any")
+            name = canonical_name(f"{self.scheme}:{label}" if self.PREFIXED else label)
+            known = Traits(**traits)
+            system = name if known.own_heading else f"{self.scheme}:{self.address.port}"
+            device = Device(name, performer, replace(known, site=known.site or site_named(label), system=system))
+            self.devices[performer, label] = device
+            self.newcomers.append(device)
+        return device
+
+    def camera(self, name: str) -> CameraFeed:
+        if name not in self.cameras:
+            if len(self.cameras) >= MOST_CAMERAS:
+                raise ValueError(f"it is over the limit of {MOST_CAMERAS} cameras")
+            _check_names(name)
+            self.cameras[name] = CameraFeed(name)
+        return self.cameras[name]
+
+    def accept(self, packet: Any, sender: Any, arrival: float) -> None:
+        self.packets += 1
+        try:
+            self.decode(packet, sender, arrival)
+            self.heard_at = arrival
+        except _BAD_PACKET as error:
+            cause = error if type(error) is ValueError else "it is cut short or damaged"
+            self.bad, self.fault = self.bad + 1, f"a packet from {sender[0]}: {cause}"
+
+    def decode(self, packet: Any, sender: Any, arrival: float) -> None:
+        raise NotImplementedError
+
+
+def _check_names(*names: str) -> None:
+    if not all(0 < len(name.strip()) <= LONGEST_NAME and name.isprintable() for name in names):
+        raise ValueError(f"a name must be 1 to {LONGEST_NAME} printable characters")
+
+
+class UdpSource(Source):
+    def __init__(self, url: str) -> None:
+        super().__init__(url)
+        self._socket = self.listen(self.local_address())
+
+    def local_address(self) -> Any:
+        return self.address.target
+
+    def listen(self, where: Any, shared: bool = False) -> socket.socket:
+        listener = socket.socket(self.address.family, socket.SOCK_DGRAM)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, shared)
+        listener.setblocking(False)
+        try:
+            listener.bind(where)
+        except OSError as error:
+            listener.close()
+            raise cannot_listen(self.url, where[0], where[1], error.errno, error.strerror) from error
+        self.sockets.append(listener)
+        return listener
+
+    def receive(self, ready: socket.socket, now: Now) -> None:
+        for _ in range(_MOST_AT_ONCE):
+            try:
+                datagram, sender = ready.recvfrom(65536)
+            except ConnectionError:  # Windows reports here that an earlier send met a closed port
+                continue
+            except OSError:
+                return
+            self.accept(datagram, sender, now())
+
+    def send(self, datagram: bytes, target: Any) -> None:
+        try:
+            self._socket.sendto(datagram, target)
+        except OSError as error:
+            self.fault = f"cannot send to {target[0]}: {error.strerror}"
+
+    def advice(self) -> str:
+        local = f" This listens on this computer only; for a sender on the network use {self.scheme}://0.0.0.0."
+        return super().advice() + (local if self.address.is_loopback else " Let the port through the firewall.")
+
+
+def receive(sources: Iterable[Source], longest_wait: float, now: Now) -> None:
+    """Wait for data on any of them, and take in all that there is."""
+    owners = {each: source for source in sources for each in source.sockets}
+    if not owners:
+        time.sleep(max(longest_wait, 0))
+        return
+    by_handle = {each if isinstance(each, zmq.Socket) else each.fileno(): each for each in owners}
+    for handle, _ in zmq.zmq_poll(
+        [(handle, zmq.POLLIN) for handle in by_handle], math.ceil(1000 * max(longest_wait, 0))
+    ):
+        owners[by_handle[handle]].receive(by_handle[handle], now)

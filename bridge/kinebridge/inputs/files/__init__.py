@@ -1,0 +1,1 @@
+"""Readers of recorded takes: one module for each file format."""

@@ -1,0 +1,1 @@
+"""Where poses go: onto the user's character, into files, and to other programs."""

@@ -1,0 +1,1 @@
+"""Sinks that write poses to disk: one module for each file format."""

@@ -1,1 +1,0 @@
-"""Poses on the user's own character."""

@@ -1,1 +1,0 @@
-"""Where poses go: one module for each kind of file or receiver."""

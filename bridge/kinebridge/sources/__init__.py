@@ -1,1 +1,0 @@
-"""Where observations come from: one module for each kind of file or device."""

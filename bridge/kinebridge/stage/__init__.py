@@ -1,0 +1,1 @@
+"""Running a performance from readings to outputs, live or from a file."""

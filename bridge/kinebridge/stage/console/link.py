@@ -1,0 +1,109 @@
+"""Starting the console's process, feeding it over ZeroMQ, and taking its commands."""
+
+import json
+import math
+import subprocess
+import sys
+import tomllib
+from contextlib import suppress
+
+import zmq
+
+from kinebridge.core.keypoints import PREFIX
+from kinebridge.inputs.devices.source import Command
+from kinebridge.inputs.files.camera_toml import rig_text
+from kinebridge.inputs.view_messages import views_as_json
+from kinebridge.stage.live.performer import Performer
+from kinebridge.stage.live.stage import Stage
+from kinebridge.stage.live.status import Status
+from kinebridge.stage.recording.layout import pack_pose
+from kinebridge.tracking.vision.camera_rig import CameraRig
+
+_FRAME_INTERVAL = 1 / 30  # s
+_BACKLOG = 8  # messages: a console that falls behind loses frames, and delays nothing
+
+
+class ConsoleLink:
+    def __init__(self, stage: Stage, host: str, port: int, open_browser: bool) -> None:
+        self._stage, self._socket, self._next_frame = stage, zmq.Context().socket(zmq.PAIR), -math.inf
+        self._socket.sndhwm, self._socket.maxmsgsize = _BACKLOG, 1 << 16
+        line = self._socket.bind_to_random_port("tcp://127.0.0.1")
+        arguments = [sys.executable, "-P", "-m", "kinebridge.stage.console", line, host, port, int(open_browser)]
+        self._process = subprocess.Popen(list(map(str, arguments)), stdin=subprocess.PIPE)  # it ends when that closes
+        self._figures: dict[int, object] = {}  # the follower that the console was last told of, by performer
+        self._mourned = False
+
+    def attend(self, now: float) -> None:
+        if now < self._next_frame:
+            return
+        self._next_frame = now + _FRAME_INTERVAL
+        with suppress(zmq.Again):
+            while True:
+                self._hear(self._socket.recv_json(zmq.NOBLOCK))
+        parts = []
+        for index, performer in enumerate(self._stage.performers):
+            follower = performer.follower
+            if (
+                follower
+                and self._figures.get(index) is not follower
+                and self._send(b"figure", _figure(index, performer))
+            ):
+                self._figures[index] = follower
+            if follower and performer.shown:
+                parts += [bytes([index]), pack_pose(performer.shown), follower.positions.tobytes()]
+        if parts:
+            self._send(b"poses", *parts)
+
+    def show(self, status: Status) -> None:
+        self._send(b"status", json.dumps(status).encode())
+        for index, performer in enumerate(self._stage.performers):
+            if (
+                performer.pose
+                and performer.follower
+                and isinstance(rig := (known := performer.follower.calibration).cameras, CameraRig)
+            ):
+                points = rig.points_on(performer.pose, [each.sensor for each in known.worn]).tolist()
+                sight = {
+                    "index": index,
+                    "floor": known.floor,
+                    "points": points,
+                    "views": views_as_json(performer.views),
+                }
+                self._send(b"sight", json.dumps(sight).encode())
+        if self._process.poll() and not self._mourned:
+            self._mourned = True
+            self._stage.notices.append("The console has stopped. Tracking goes on")
+
+    def close(self) -> None:
+        try:
+            self._process.communicate(timeout=3)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+        self._socket.context.destroy(0)
+
+    def _hear(self, message: object) -> None:
+        if isinstance(message, str):
+            self._stage.notices.append(message)
+        elif isinstance(message, list):
+            self._stage.commands.append(Command(*message))
+
+    def _send(self, *parts: bytes) -> bool:
+        try:
+            self._socket.send_multipart(parts, zmq.NOBLOCK)
+        except zmq.Again:
+            return False
+        return True
+
+
+def _figure(index: int, performer: Performer) -> bytes:
+    assert performer.follower
+    calibration, casting = performer.follower.calibration, performer.role.casting
+    body = calibration.body
+    figure = {"index": index, "joints": body.humanoid.pivots.tolist(), "height": body.height, "mass": body.mass}
+    figure |= {
+        "shape": None if body.shape is None else body.shape.tolist(),
+        "floor": calibration.floor,
+        "sites": [site for name, site in calibration.sites.items() if not name.startswith(PREFIX)],
+    }
+    figure |= tomllib.loads(rig_text(calibration.cameras, "rig"))["rig"] if calibration.cameras else {}
+    return json.dumps(figure | {"rig": casting.rig, "map": casting.map_file and str(casting.map_file)}).encode()

@@ -1,0 +1,112 @@
+"""Writing takes. Messages are not chunked, so a file that was cut off is whole up to its last one."""
+
+import json
+import math
+import struct
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any, cast
+
+from mcap.writer import IndexType, Writer
+
+from kinebridge import __version__
+from kinebridge.calibration.stored import FORMAT_VERSION as CALIBRATION_VERSION
+from kinebridge.calibration.stored import LiveCalibration
+from kinebridge.core.pose import Pose
+from kinebridge.inputs.view_messages import views_as_json
+from kinebridge.stage.follower import RawFrame
+from kinebridge.stage.recording import layout
+from kinebridge.stage.recording.spool import Spool
+
+_TIME = struct.Struct("<d")
+
+
+class Recorder:
+    """Starts and stops one take after another. A fault ends the take, and nothing else."""
+
+    def __init__(self, tell: Callable[[str], None]) -> None:
+        self._tell, self._finishing = tell, list[Spool]()
+        self._take: _OpenTake | None = None
+
+    @property
+    def path(self) -> Path | None:
+        return self._take.spool.path if self._take else None
+
+    @property
+    def seconds(self) -> float:
+        return self._take.seconds if self._take else 0.0
+
+    def start(self, wanted: Path) -> None:
+        if not self._take:
+            self._take = _OpenTake(wanted)
+            self._tell(f"Recording to {self.path}")
+
+    def add(self, performer: str, frame: RawFrame, calibration: LiveCalibration | None, pose: Pose | None) -> None:
+        if self._take and self._take.spool.fault:
+            self.stop()
+        elif self._take:
+            self._take.add(performer, frame, calibration, pose)
+
+    def stop(self) -> None:
+        take, self._take = self._take, None
+        if take:
+            take.finish()
+            self._finishing += [take.spool] * (not take.spool.fault)
+            self._tell(
+                _ending(take.spool) if take.spool.fault else f"Recorded {take.seconds:.1f} s to {take.spool.path}"
+            )
+
+    def close(self) -> None:
+        self.stop()
+        for spool in self._finishing:
+            spool.join()
+            if spool.fault:
+                self._tell(_ending(spool))
+
+
+def _ending(spool: Spool) -> str:
+    return f"Recording to {spool.path} stopped: {spool.fault}. What was written is kept, and streaming goes on"
+
+
+class _OpenTake:
+    def __init__(self, wanted: Path) -> None:
+        self.spool, self.seconds = Spool(wanted), 0.0
+        self._writer = Writer(cast(IO[Any], self.spool), use_chunking=False, index_types=IndexType.METADATA)
+        self._writer.start(layout.PROFILE, f"kinebridge {__version__}")
+        self._writer.add_metadata(layout.PROFILE, {"version": str(layout.FORMAT_VERSION)})
+        self._channels: dict[tuple[str, str, tuple[str, ...]], int] = {}
+        self._last: dict[tuple[str, str], object] = {}
+        self._start, self._epoch = math.nan, 0  # the first frame's time, and that moment in ns since 1970
+
+    def add(self, performer: str, frame: RawFrame, calibration: LiveCalibration | None, pose: Pose | None) -> None:
+        if not self._epoch:
+            self._start, self._epoch = frame.time, time.time_ns()
+        self.seconds = max(self.seconds, frame.time - self._start)
+        if calibration and self._is_new(performer, "calibration", calibration):
+            self._write(performer, "calibration", f"version = {CALIBRATION_VERSION}\n{calibration.to_text()}".encode())
+        if pose and pose.extras and self._is_new(performer, "extras", pose.extras):
+            self._write(performer, "extras", json.dumps(pose.extras._asdict()).encode())
+        if frame.views:  # they belong to the readings that follow
+            self._write(performer, "views", json.dumps(views_as_json(frame.views)).encode())
+        self._write(performer, "readings", _TIME.pack(frame.time) + frame.readings.astype("<f8").tobytes(), frame.names)
+        if pose:
+            self._write(performer, "pose", layout.pack_pose(pose))
+
+    def finish(self) -> None:
+        self._writer.finish()  # type: ignore[no-untyped-call]
+        self.spool.close()
+
+    def _is_new(self, performer: str, kind: str, value: object) -> bool:
+        last, self._last[performer, kind] = self._last.get((performer, kind)), value
+        return last is not value
+
+    def _write(self, performer: str, kind: str, data: bytes, sensors: tuple[str, ...] = ()) -> None:
+        if (channel := self._channels.get(key := (performer, kind, sensors))) is None:
+            metadata = {"performer": performer, "kind": kind}
+            metadata |= {"readings": {"sensors": json.dumps(sensors)}, "pose": layout.POSE_METADATA}.get(kind, {})
+            channel = self._channels[key] = self._writer.register_channel(
+                f"/{performer}/{kind}", layout.ENCODINGS[kind], schema_id=0, metadata=metadata
+            )
+        stamp = self._epoch + round(1e9 * self.seconds)
+        self._writer.add_message(channel, stamp, data, stamp)

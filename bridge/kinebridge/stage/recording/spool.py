@@ -1,0 +1,70 @@
+"""A new file that another thread writes, so that a slow or full disk never delays a pose."""
+
+import itertools
+import os
+import threading
+from collections import deque
+from pathlib import Path
+from typing import BinaryIO
+
+from kinebridge.core.output_file import make_folder, unwritable
+
+_INTERVAL = 0.25  # s between writes: what a crash can lose, if the disk keeps up
+_LARGEST_BACKLOG = 256 << 20  # bytes
+
+
+class Spool:
+    """If `wanted` exists, the file is the first free one of NAME-2, NAME-3 and so on."""
+
+    def __init__(self, wanted: Path) -> None:
+        self.path, self._file = _create(wanted)
+        self.fault = ""  # once set, nothing more is written
+        self._pieces, self._taken, self._written = deque[bytes](), 0, 0
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run)
+        self._thread.start()
+
+    def write(self, data: bytes) -> int:
+        if self._taken - self._written > _LARGEST_BACKLOG:
+            self.fault = "the disk does not keep up"
+        if not self.fault:
+            self._pieces.append(data)
+            self._taken += len(data)
+        return len(data)
+
+    def tell(self) -> int:
+        return self._taken
+
+    def close(self) -> None:
+        """Returns at once. `join` waits for the file to be whole."""
+        self._closing.set()
+
+    def join(self) -> None:
+        self._thread.join()
+
+    def _run(self) -> None:
+        try:
+            with self._file:
+                while True:
+                    last = self._closing.wait(_INTERVAL) or not threading.main_thread().is_alive()
+                    self._written += self._file.write(
+                        b"".join([self._pieces.popleft() for _ in range(len(self._pieces))])
+                    )
+                    self._file.flush()
+                    os.fsync(self._file.fileno())
+                    if last:
+                        return
+        except OSError as error:
+            self.fault = str(error.strerror).lower()
+
+
+def _create(wanted: Path) -> tuple[Path, BinaryIO]:
+    make_folder(wanted.parent)
+    for path in itertools.chain([wanted], (wanted.with_stem(f"{wanted.stem}-{n}") for n in itertools.count(2))):
+        try:
+            return path, path.open("xb")
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise unwritable(path, error) from error
+    raise AssertionError("the names have no end")

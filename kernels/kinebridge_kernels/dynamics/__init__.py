@@ -1,0 +1,1 @@
+"""A tree of rigid bodies: its kinematics, equation of motion, surface and soft constraints."""

@@ -1,0 +1,1 @@
+"""Vectors, rotations and small linear solvers, which know nothing of bodies."""

@@ -1,0 +1,1 @@
+"""The ragdoll and prioritised inverse kinematics."""

@@ -1,0 +1,1 @@
+"""The learned prior's network, and the search for the nearest stored poses."""

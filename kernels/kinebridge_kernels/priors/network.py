@@ -1,0 +1,97 @@
+"""The learned prior's network for one frame. `kinebridge.training.network` is the same arithmetic in torch."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinebridge_kernels.jit import Ints, Singles, kernel
+from kinebridge_kernels.maths.lanes import LANES, ROWS, row_dots
+
+SLOWEST = 0.3  # 1/s: no memory outlasts what fitting has seen by much
+FASTEST = 6.0  # the logarithm of a rate in 1/s
+_WRITE, _READ, _ADD = range(3)
+
+
+class Layers(NamedTuple):
+    """Dense layers end to end: the first, three for each block, and the last. Bytes keep them in the cache."""
+
+    weights: NDArray[np.int8]  # each layer's (outputs, inputs), flat, padded to whole ROWS and LANES
+    scales: Singles  # of each output's weights
+    biases: Singles
+    starts: Ints  # (layers + 1, 2) in `weights`, and in the other two
+
+
+class Activity(NamedTuple):
+    memories: Singles  # (blocks, M) carried between frames
+    stream: Singles  # (W,)
+    joined: Singles  # (W + M,) the stream normalised, then a block's memory
+    hidden: Singles  # as wide as the widest layer
+    rounded: NDArray[np.int16]  # a layer's inputs
+    sums: NDArray[np.int32]  # and its outputs
+
+
+@kernel
+def run_network(layers: Layers, h: float, features: Singles, activity: Activity, outputs_out: Singles) -> None:
+    """Each memory follows dm/dt = rate (goal − m), solved exactly over the step, so any frame rate gives the same."""
+    stream, joined, hidden = activity.stream, activity.joined, activity.hidden
+    width = len(stream)
+    _dense(layers, 0, features, activity, stream)
+    for block, memory in enumerate(activity.memories):
+        _normalise(stream, joined)
+        _dense(layers, 1 + 3 * block + _WRITE, joined[:width], activity, hidden)
+        rates, recalled = hidden[len(memory) :], joined[width:]
+        for i in range(len(memory)):
+            kept = _exp(-np.float32(h) * (np.float32(SLOWEST) + _exp(min(rates[i], np.float32(FASTEST)))))
+            recalled[i] = memory[i] = hidden[i] + kept * (memory[i] - hidden[i])
+        count = _dense(layers, 1 + 3 * block + _READ, joined, activity, hidden)
+        for i in range(count):
+            hidden[i] = max(hidden[i], np.float32(0))
+        _dense(layers, 1 + 3 * block + _ADD, hidden[:count], activity, joined)
+        for i in range(width):
+            stream[i] += joined[i]
+    _normalise(stream, joined)
+    _dense(layers, len(layers.starts) - 2, joined[:width], activity, outputs_out)
+
+
+@kernel
+def _dense(layers: Layers, layer: int, inputs: Singles, activity: Activity, outputs_out: Singles) -> int:
+    """In whole numbers, of which a processor multiplies and adds 32 at once. Rounding the inputs costs 1e-4."""
+    weights, first = layers.weights[layers.starts[layer, 0] :], layers.starts[layer, 1]
+    count, width = layers.starts[layer + 1, 1] - first, -(-len(inputs) // LANES) * LANES
+    rounded, sums, squares = activity.rounded, activity.sums, np.float32(1e-20)
+    for i in range(len(inputs)):
+        squares += inputs[i] * inputs[i]
+    unit = np.float32(math.sqrt(squares) / 32_000)  # so that no input or sum can overflow
+    for i in range(len(inputs)):
+        rounded[i] = np.int16(np.rint(inputs[i] / unit))
+    for j in range(0, count, ROWS):
+        row_dots(weights, j * width, rounded, width, sums[j:])
+    scales, biases = layers.scales[first:], layers.biases[first:]
+    for j in range(count):
+        outputs_out[j] = np.float32(sums[j]) * unit * scales[j] + biases[j]
+    return count
+
+
+@kernel
+def _exp(x: np.float32) -> np.float32:
+    """(e^(x / 32))³² by Taylor's series, good to 1e-5. Unlike the library's, it vectorises."""
+    y, one = max(x, np.float32(-20)) * np.float32(1 / 32), np.float32(1)
+    y = one + y * (
+        one + y * (np.float32(1 / 2) + y * (np.float32(1 / 6) + y * (np.float32(1 / 24) + y * np.float32(1 / 120))))
+    )
+    for _ in range(5):
+        y *= y
+    return y
+
+
+@kernel
+def _normalise(values: Singles, normal_out: Singles) -> None:
+    total, squares = 0.0, 0.0
+    for i in range(len(values)):
+        total, squares = total + values[i], squares + values[i] * values[i]
+    mean = total / len(values)
+    factor = 1 / math.sqrt(max(squares / len(values) - mean * mean, 0.0) + 1e-5)
+    for i in range(len(values)):
+        normal_out[i] = (values[i] - mean) * factor

@@ -1,0 +1,188 @@
+"""One frame of a performer's pose on a character (docs/retargeting.md)."""
+
+import math
+from typing import NamedTuple
+
+from kinebridge_kernels.dynamics.collisions import Obstacles, Probes
+from kinebridge_kernels.jit import Flags, Floats, kernel
+from kinebridge_kernels.maths.rotations import between, multiply, put4, quat, rotate
+from kinebridge_kernels.maths.vectors import Vec3, add, clip, copy, norm, put3, scale, sub, vec3
+from kinebridge_kernels.retargeting.avoidance import avoid
+from kinebridge_kernels.retargeting.bones import Bones, local_rotations, place_bones
+from kinebridge_kernels.retargeting.planting import (
+    LEGS,
+    LIMBS,
+    Limbs,
+    Plants,
+    bend_toes,
+    hold_ground,
+    levelled,
+    sole_depth,
+    watch_limb,
+)
+from kinebridge_kernels.retargeting.two_bone import soft_reach, solve_two_bone
+
+_GROUND_EFFECT = 0.1  # statures: the ground stops deciding a foot's height at about this clearance
+_SHRUG = 0.45  # of a clavicle's length, at most
+_LYING = 0.11  # statures: the height of hips that rest on the floor
+_WEAK_PULL = 0.3  # below this the ground lets go of the pelvis
+_DEEPEST_CROUCH = 0.12  # statures that the pelvis is lowered, at most, so that planted limbs reach
+
+
+class Scaling(NamedTuple):
+    ratio: float  # the character's leg length over the performer's
+    stature: float  # m, the performer's
+    floor: float  # m, in the performer's world; the character's is at zero
+    ankle_rise: float  # m: the character's ankle height, less the performer's times the ratio
+    leash: float  # m that a planted limb may be held away from its free place
+    hips: Vec3  # m: midway between the character's hip joints, from its pelvis
+    follow_hands: bool
+    in_place: bool
+
+
+@kernel
+def retarget(
+    h: float,
+    source_positions: Floats,
+    source_turns: Floats,
+    touching: Flags,
+    scaling: Scaling,
+    bones: Bones,
+    limbs: Limbs,
+    plants: Plants,
+    probes: Probes,
+    obstacles: Obstacles,
+    proxies: Floats,
+    positions: Floats,
+    turns: Floats,
+    rotations_out: Floats,
+    bones_out: Floats,
+) -> None:
+    """Copy the turns, scale the travel, then bend the limbs so that what is planted stays so."""
+    copy(source_turns, turns)
+    hips = scale(add(vec3(source_positions[limbs.uppers[0]]), vec3(source_positions[limbs.uppers[1]])), 0.5)
+    hips = _scaled(scaling, hips)
+    put3(positions[0], sub(hips, rotate(quat(turns[0]), scaling.hips)))
+    place_bones(bones, turns, positions)
+
+    for limb in range(LIMBS):
+        end = limbs.uppers[limb] + 2
+        seen, turn = vec3(source_positions[end]), quat(turns[end])
+        watch_limb(limbs, limb, seen, turn, touching[limb], scaling.floor, scaling.stature, h, plants)
+        for segment in range(end, end + 2 if limb < LEGS else end):
+            put4(turns[segment], levelled(quat(turns[segment]), plants.grips[limb]))
+        nearness = math.exp(-((plants.clearances[limb] / (_GROUND_EFFECT * scaling.stature)) ** 2))
+        plants.pulls[limb] = max(plants.grips[limb], nearness if limb < LEGS else 0.0)
+    if _lean_on_hands(scaling, limbs, plants, hips, positions, turns):
+        put3(positions[0], sub(hips, rotate(quat(turns[0]), scaling.hips)))
+        place_bones(bones, turns, positions)
+
+    lowest = -max(hips[1] - _LYING * scaling.stature * scaling.ratio, 0.0) / 2  # a body on the floor cannot sink
+    rise = max(_shortfall(scaling, limbs, plants, positions, turns, 0, LIMBS), lowest)
+    for limb in range(LIMBS):
+        end = limbs.uppers[limb] + 2
+        free = add(vec3(positions[end]), (0.0, rise, 0.0))
+        if limb >= LEGS and scaling.follow_hands:
+            free = _scaled(scaling, vec3(source_positions[end]))
+        hold_ground(limbs, limb, free, quat(turns[end]), scaling.leash, h, plants)
+        _set_target(scaling, limbs, limb, free, turns, plants)
+    if _shrug(limbs, plants, positions, rise, turns):
+        place_bones(bones, turns, positions)
+    rise = max(rise - _crouch(scaling, limbs, positions, rise, plants), lowest)
+    for limb in range(LIMBS):
+        _reach(limbs, limb, positions, sub(vec3(plants.targets[limb]), (0.0, rise, 0.0)), turns)
+    x, y, z = vec3(positions[0])
+    put3(positions[0], (0.0, y + rise, 0.0) if scaling.in_place else (x, y + rise, z))
+    place_bones(bones, turns, positions)
+    if avoid(probes, obstacles, proxies, positions, turns):
+        place_bones(bones, turns, positions)
+    local_rotations(bones, turns, rotations_out, bones_out)
+
+
+@kernel
+def _scaled(scaling: Scaling, point: Vec3) -> Vec3:
+    x, y, z = scale(point, scaling.ratio)
+    return x, y - scaling.ratio * scaling.floor + scaling.ankle_rise, z
+
+
+@kernel
+def _shortfall(
+    scaling: Scaling, limbs: Limbs, plants: Plants, positions: Floats, turns: Floats, first: int, last: int
+) -> float:
+    """How much higher the ground wants these limbs' ends than the copied turns put them, on average."""
+    total, wanted = 0.0, 0.0
+    for limb in range(first, last):
+        end, pull = limbs.uppers[limb] + 2, plants.pulls[limb]
+        height = scaling.ratio * plants.clearances[limb] + sole_depth(limbs, limb, quat(turns[end]))
+        total, wanted = total + pull, wanted + pull * (height - positions[end, 1])
+    return wanted / max(total, _WEAK_PULL)
+
+
+@kernel
+def _lean_on_hands(
+    scaling: Scaling, limbs: Limbs, plants: Plants, hips: Vec3, positions: Floats, turns: Floats
+) -> bool:
+    """On all fours, tilt the trunk to suit the arms' length, which spares the elbows and knees. False if upright."""
+    on_hands, on_feet = max(plants.pulls[LEGS], plants.pulls[LEGS + 1]), max(plants.pulls[0], plants.pulls[1])
+    if on_hands * on_feet < 1e-3:
+        return False
+    lift = _shortfall(scaling, limbs, plants, positions, turns, LEGS, LIMBS)
+    lift -= _shortfall(scaling, limbs, plants, positions, turns, 0, LEGS)
+    trunk = sub(scale(add(vec3(positions[limbs.uppers[LEGS]]), vec3(positions[limbs.uppers[LEGS + 1]])), 0.5), hips)
+    lean = between(trunk, add(trunk, (0.0, on_hands * on_feet * clip(lift, -norm(trunk) / 2, norm(trunk) / 2), 0.0)))
+    for segment in range(limbs.uppers[LEGS] - 1):  # the trunk and head come before the first shoulder
+        put4(turns[segment], multiply(lean, quat(turns[segment])))
+    return True
+
+
+@kernel
+def _set_target(scaling: Scaling, limbs: Limbs, limb: int, free: Vec3, turns: Floats, plants: Plants) -> None:
+    """Where the ankle or wrist should be: at the performer's clearance, and never through the floor."""
+    end, ground = limbs.uppers[limb] + 2, scaling.ratio * plants.clearances[limb]
+    turn = quat(turns[end])
+    depth = sole_depth(limbs, limb, turn)
+    x, y, z = add(free, vec3(plants.shifts[limb]))
+    height = max(y + plants.pulls[limb] * (ground + depth - y), depth)
+    put3(plants.targets[limb], (x, height, z))
+    if limb < LEGS:
+        toes = bend_toes(limbs, limb, turn, quat(turns[end + 1]), height - ground * plants.grips[limb])
+        put4(turns[end + 1], turn if limbs.rigid[limb] else toes)
+
+
+@kernel
+def _shrug(limbs: Limbs, plants: Plants, positions: Floats, rise: float, turns: Floats) -> bool:
+    """Let the shoulder of a planted hand make up what it can, since a straight arm bends a lot to shorten a little."""
+    shrugged = False
+    for limb in range(LEGS, LIMBS):
+        upper = limbs.uppers[limb]
+        clavicle = sub(vec3(positions[upper]), vec3(positions[upper - 1]))
+        if plants.grips[limb] > 1e-3 and norm(clavicle) > 0:
+            move = sub(vec3(plants.targets[limb]), add(vec3(positions[upper + 2]), (0.0, rise, 0.0)))
+            move = scale(move, plants.grips[limb] / max(norm(move) / (_SHRUG * norm(clavicle)), 1.0))
+            put4(turns[upper - 1], multiply(between(clavicle, add(clavicle, move)), quat(turns[upper - 1])))
+            shrugged = True
+    return shrugged
+
+
+@kernel
+def _crouch(scaling: Scaling, limbs: Limbs, positions: Floats, rise: float, plants: Plants) -> float:
+    """How far the pelvis must come down for every planted limb to reach its target with ease."""
+    deepest = 0.0
+    for limb, upper in enumerate(limbs.uppers):
+        top, middle, end = vec3(positions[upper]), vec3(positions[upper + 1]), vec3(positions[upper + 2])
+        x, y, z = sub(vec3(plants.targets[limb]), add(top, (0.0, rise, 0.0)))
+        reach = soft_reach(norm((x, y, z)), norm(sub(end, top)), norm(sub(middle, top)) + norm(sub(end, middle)))
+        helps = clip(-4 * y / (norm((x, y, z)) + 1e-9) - 1.6, 0.0, 1.0)  # not for a limb that lies along the floor
+        deepest = max(deepest, helps * plants.grips[limb] * (-y - math.sqrt(max(reach**2 - x * x - z * z, y * y / 4))))
+    return min(deepest, _DEEPEST_CROUCH * scaling.stature * scaling.ratio)
+
+
+@kernel
+def _reach(limbs: Limbs, limb: int, positions: Floats, target: Vec3, turns: Floats) -> None:
+    upper = limbs.uppers[limb]
+    top, middle, end = vec3(positions[upper]), vec3(positions[upper + 1]), vec3(positions[upper + 2])
+    if limbs.swivels[limb] or norm(sub(target, end)) > 1e-6:
+        hinge = rotate(quat(turns[upper]), vec3(limbs.hinges[limb]))
+        first, second = solve_two_bone(sub(middle, top), sub(end, middle), hinge, sub(target, top), limbs.swivels[limb])
+        put4(turns[upper], multiply(first, quat(turns[upper])))
+        put4(turns[upper + 1], multiply(second, quat(turns[upper + 1])))

@@ -1,0 +1,1 @@
+"""The stages of one tracker frame. `step` runs them in order."""

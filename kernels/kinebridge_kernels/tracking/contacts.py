@@ -1,0 +1,349 @@
+"""Which parts of the body are supported, and by what force, with no model of the surroundings.
+
+After Andrews et al. 2016, 2.2.6: a contact is a point of the surface at rest. Someone who stands
+still is at rest everywhere, so a patch counts only if it is as low as the body's lowest point, or
+if the load that the other contacts leave unexplained keeps pointing at it: a step, a seat, a hand on a table.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kinebridge_kernels.dynamics.kinematics import point_velocity
+from kinebridge_kernels.dynamics.model import Posture
+from kinebridge_kernels.dynamics.surface import Surface, locate_surface
+from kinebridge_kernels.jit import Flags, Floats, Ints, kernel
+from kinebridge_kernels.maths.cone_pgs import project_to_cone, solve_cones
+from kinebridge_kernels.maths.rotations import put4, quat, rotate
+from kinebridge_kernels.maths.vectors import (
+    AXES,
+    ZERO,
+    Vec3,
+    add,
+    blend_factor,
+    cross,
+    dot,
+    fill,
+    inner,
+    norm,
+    put3,
+    scale,
+    sub,
+    vec3,
+)
+
+FEET, PAIRED = 2, 8  # the patches begin with the feet, and with pairs of left and right
+FRICTION = 0.8
+_TORSION_RADIUS = 0.03  # m
+_LEVER = 1.0  # m: an unexplained moment of 1 N m weighs as much as a force of 1 / _LEVER N
+_SLIP = 0.45  # m/s up to which a low point may be in contact
+_SLIP_PER_SPEED = 0.4  # and more at a run, when skin and shoes give
+_STILL = 0.2  # m/s up to which a raised patch may be
+_DEPTH = 0.06  # m above the lowest point that is still on the same ground
+_SHARING = 0.002  # the cost of load on the best contact. It spreads the load, and loses about this share
+_NEWCOMER = 0.005  # body weights that a sphere is offered each frame
+_FLIGHT = 0.3  # body weights of needed lift below which the body is in the air
+_LIFT_TIME, _HOVER_TIME = 0.03, 0.12  # s over which the lift is averaged
+_LANDING_SPEED = 0.3  # m/s
+_BALANCE_TIME = 0.03  # s over which the moment is averaged, or its noise throws the load from foot to foot
+_EVIDENCE_TIME = 0.15  # s
+_FACING = 0.5  # cosine between a raised underside and straight down
+_TOUCHING = 0.08  # body weights
+_BESIDE = 0.025  # m above the other foot
+_RESTING = 0.25  # m/s, of a foot without load
+_LEAVING = 0.35  # m/s, of one with
+_LEAVING_PER_SPEED = 0.2
+_UNLOADED = 0.02  # body weights below which a raised patch stops being a support
+_PIVOT = 0.25  # m above the pelvis
+_SWEEPS, _TOLERANCE = 40, 2e-4
+
+
+class Contacts(NamedTuple):
+    # For each sphere of the surface:
+    points: Floats  # (C, 3) m, in the world
+    normals: Floats  # (C, 3)
+    speeds: Floats  # (C,) m/s
+    costs: Floats  # (C,)
+    bases: Floats  # (C, 4, 6) the (moment / _LEVER, force) of each unit load, about the centre of the support
+    loads: Floats  # (C, 4) body weights
+    steps: Floats  # (C,) scratch
+    active: Ints  # (C,)
+    # For each patch:
+    heights: Floats  # (P,) m, of its lowest point
+    slowest: Floats  # (P,) m/s
+    onward: Floats  # (P,) m/s, the same in the step that has just been taken
+    evidence: Floats  # (P,) body weights: the running mean of the load it could explain or, if held, does carry
+    held: Flags  # (P,) raised, yet a support
+    touching: Flags  # (P,) loaded, or a foot at rest beside the other, and not yet on its way
+    forces: Floats  # (P, 3) N
+    centres: Floats  # (P, 3) m: centre of pressure, or the lowest point when there is no force
+    torsions: Floats  # (P,) N m about the vertical through the centre of pressure
+    # For the whole body:
+    lift: Floats  # (1,) body weights, the running mean of the upward force needed
+    balance: Floats  # (2, 3) the running mean of the moment needed, in body weights × m, and the point it is about
+    residual: Floats  # (6,) scratch
+
+    @staticmethod
+    def allocate(sites: int, patches: int) -> "Contacts":
+        return Contacts(
+            points=np.zeros((sites, 3)),
+            normals=np.zeros((sites, 3)),
+            speeds=np.zeros(sites),
+            costs=np.zeros(sites),
+            bases=np.zeros((sites, 4, 6)),
+            loads=np.zeros((sites, 4)),
+            steps=np.zeros(sites),
+            active=np.zeros(sites, np.int64),
+            heights=np.zeros(patches),
+            slowest=np.zeros(patches),
+            onward=np.zeros(patches),
+            evidence=np.zeros(patches),
+            held=np.zeros(patches, bool),
+            touching=np.zeros(patches, bool),
+            forces=np.zeros((patches, 3)),
+            centres=np.zeros((patches, 3)),
+            torsions=np.zeros(patches),
+            lift=np.zeros(1),
+            balance=np.zeros((2, 3)),
+            residual=np.zeros(6),
+        )
+
+
+@kernel
+def estimate_contacts(
+    surface: Surface,
+    posture: Posture,
+    needed: Floats,
+    weight: float,
+    velocity: Vec3,
+    legs_seen: bool,
+    h: float,
+    averaging: float,
+    contacts: Contacts,
+) -> None:
+    """Find the loads that best supply the root's rows of `needed` (N,), the generalised forces of the motion.
+
+    Legs that no sensor sees are a guess: their speed means nothing, and nor does the load they leave unexplained.
+    """
+    if not legs_seen:
+        fill(contacts.speeds, 0.0)
+    force = scale(vec3(needed), 1 / weight)
+    moment = scale(rotate(quat(posture.orientations[0]), vec3(needed[3:])), 1 / weight)
+    # At the top of a jump the feet are at rest too, but a body in the air lands only after it has fallen.
+    hovering = contacts.lift[0] < _FLIGHT and velocity[1] > -_LANDING_SPEED
+    contacts.lift[0] += blend_factor(h, _HOVER_TIME if hovering else averaging * _LIFT_TIME) * (
+        force[1] - contacts.lift[0]
+    )
+    speed = norm((velocity[0], min(velocity[1], 0.0), velocity[2]))
+    slip = _SLIP + _SLIP_PER_SPEED * speed if contacts.lift[0] > _FLIGHT else -1.0
+    active = contacts.active[: _choose(surface, slip, contacts)]
+
+    x, _, z = vec3(posture.positions[0])
+    centre, total = scale((x, min(contacts.heights[0], contacts.heights[1]), z), 1e-9), 1e-9
+    for site in active:
+        share = _SHARING / contacts.costs[site]
+        centre, total = add(centre, scale(vec3(contacts.points[site]), share)), total + share
+    centre = scale(centre, 1 / total)
+    for site in range(len(surface.bodies)):
+        _fill_basis(sub(vec3(contacts.points[site]), centre), vec3(contacts.normals[site]), contacts.bases[site])
+    moment = add(moment, cross(sub(vec3(posture.positions[0]), centre), force))
+    earlier = add(vec3(contacts.balance[0]), cross(sub(vec3(contacts.balance[1]), centre), force))
+    moment = add(moment, scale(sub(earlier, moment), 1 - blend_factor(h, averaging * _BALANCE_TIME)))
+    put3(contacts.balance[0], moment)
+    put3(contacts.balance[1], centre)
+    put3(contacts.residual, scale(moment, 1 / _LEVER))
+    put3(contacts.residual[3:], force)
+    _share_out(force, active, contacts)
+    solve_cones(
+        contacts.bases,
+        contacts.costs,
+        active,
+        FRICTION,
+        _SWEEPS,
+        _TOLERANCE,
+        contacts.residual,
+        contacts.loads,
+        contacts.steps,
+    )
+    _squeeze(surface, add(vec3(posture.positions[0]), (0.0, _PIVOT, 0.0)), contacts)
+    if not legs_seen:
+        fill(contacts.slowest, math.inf)
+    _weigh_evidence(surface, posture, h, contacts)
+
+
+@kernel
+def site_wrench(contacts: Contacts, site: int, origin: Vec3, weight: float) -> tuple[Vec3, Vec3]:
+    """The moment about `origin` in N m, and the force in N, of one sphere's load."""
+    force, basis, load = ZERO, contacts.bases[site], contacts.loads[site]
+    for k in range(3):
+        force = add(force, scale(vec3(basis[k, 3:]), weight * load[k]))
+    torsion = scale(vec3(contacts.normals[site]), weight * load[3] * _TORSION_RADIUS)
+    return add(torsion, cross(sub(vec3(contacts.points[site]), origin), force)), force
+
+
+@kernel
+def summarise_patches(surface: Surface, weight: float, pace: float, contacts: Contacts) -> None:
+    """`pace` is the pelvis's speed."""
+    for patch in range(len(contacts.forces)):
+        (pressure, centre, force), torsion = _patch_load(surface, contacts, patch), 0.0
+        for site in range(len(surface.patches)):
+            if surface.patches[site] == patch and pressure > 0:
+                torsion += site_wrench(contacts, site, centre, weight)[0][1]
+            elif surface.patches[site] == patch and contacts.points[site, 1] == contacts.heights[patch]:
+                centre = vec3(contacts.points[site])
+        put3(contacts.forces[patch], scale(force, weight))
+        put3(contacts.centres[patch], centre)
+        contacts.torsions[patch], contacts.touching[patch] = torsion, pressure > _TOUCHING
+    for foot in range(FEET if contacts.slowest[0] < math.inf else 0):
+        is_beside = contacts.heights[foot] < contacts.heights[1 - foot] + _BESIDE and contacts.lift[0] > _FLIGHT
+        fastest = _LEAVING if contacts.touching[foot] else _RESTING if is_beside else -math.inf
+        contacts.touching[foot] = contacts.onward[foot] < fastest + _LEAVING_PER_SPEED * pace
+
+
+@kernel
+def observe_surface(surface: Surface, posture: Posture, before: Floats, after: Floats, contacts: Contacts) -> None:
+    """Place the spheres. Each takes the slower of its two speeds, since an impact or a push lies between them."""
+    locate_surface(surface, posture, contacts.points, contacts.normals)
+    fill(contacts.heights, math.inf)
+    fill(contacts.slowest, math.inf)
+    fill(contacts.onward, math.inf)
+    for site, body in enumerate(surface.bodies):
+        arm, patch = sub(vec3(contacts.points[site]), vec3(posture.positions[0])), surface.patches[site]
+        onward = norm(point_velocity(after[body], arm))
+        contacts.speeds[site] = min(norm(point_velocity(before[body], arm)), onward)
+        contacts.onward[patch] = min(contacts.onward[patch], onward)
+        contacts.heights[patch] = min(contacts.heights[patch], contacts.points[site, 1])
+        contacts.slowest[patch] = min(contacts.slowest[patch], contacts.speeds[site])
+
+
+@kernel
+def _choose(surface: Surface, slip: float, contacts: Contacts) -> int:
+    """List and count the spheres that may bear load, and price each by its speed and height."""
+    lowest = math.inf
+    for height in contacts.heights:
+        lowest = min(lowest, height)
+    foothold = math.inf  # on a stair the swinging foot may be the lower one
+    for foot in range(FEET):
+        if contacts.slowest[foot] < slip:
+            foothold = min(foothold, contacts.heights[foot])
+    count, cheapest = 0, math.inf
+    for site, patch in enumerate(surface.patches):
+        ground, base = lowest, 1.0
+        if contacts.held[patch] and contacts.heights[patch] > lowest + _DEPTH / 2:  # takes what the feet cannot
+            ground, base = contacts.heights[patch], (surface.reluctance[patch] / surface.reluctance[0]) ** 2
+        elif patch < FEET and foothold < math.inf:
+            ground = foothold
+        height = max(contacts.points[site, 1] - ground, 0.0)
+        if contacts.speeds[site] < slip and height < _DEPTH:
+            contacts.costs[site] = base + (6 * contacts.speeds[site] / slip) ** 4 + (4 * height / _DEPTH) ** 4
+            cheapest = min(cheapest, contacts.costs[site])
+            contacts.active[count] = site
+            count += 1
+        else:
+            contacts.costs[site] = math.inf
+            fill(contacts.loads[site], 0.0)
+    for site in contacts.active[:count]:
+        contacts.costs[site] *= _SHARING / cheapest
+    return count
+
+
+@kernel
+def _share_out(force: Vec3, active: Ints, contacts: Contacts) -> None:
+    """Start from the needed force, split as the load was last frame. The sweeps alone would favour the first sphere."""
+    total = 0.0
+    for site in active:
+        contacts.loads[site, 0] += _NEWCOMER * _SHARING / contacts.costs[site]
+        total += contacts.loads[site, 0]
+    for site in active:
+        share = contacts.loads[site, 0] / total
+        fill(contacts.loads[site], 0.0)
+        _add_force(contacts, site, scale(force, share))
+
+
+@kernel
+def _squeeze(surface: Surface, pivot: Vec3, contacts: Contacts) -> None:
+    """The motion cannot show how two feet push against each other, along the line between them.
+
+    Each leg pushes toward a point above the hips (Maus et al. 2010), so the feet's shears differ as their leans do.
+    """
+    left, left_centre, left_force = _patch_load(surface, contacts, 0)
+    right, right_centre, right_force = _patch_load(surface, contacts, 1)
+    if min(left, right) < _UNLOADED or abs(left_centre[1] - right_centre[1]) > _DEPTH:
+        return
+    line = sub(left_centre, right_centre)
+    wanted = sub(_lean(pivot, left_centre), _lean(pivot, right_centre))
+    found = sub(scale(left_force, 1 / left), scale(right_force, 1 / right))
+    push = scale(line, dot(sub(wanted, found), line) / (dot(line, line) + 1e-6) * left * right / (left + right))
+    for site, patch in enumerate(surface.patches):
+        if patch < FEET:
+            _add_force(contacts, site, scale(push, contacts.loads[site, 0] / (-right if patch else left)))
+
+
+@kernel
+def _patch_load(surface: Surface, contacts: Contacts, patch: int) -> tuple[float, Vec3, Vec3]:
+    """Pressure, its centre, and force, in body weights."""
+    pressure, centre, force = 0.0, ZERO, ZERO
+    for site in range(len(surface.patches)):
+        if surface.patches[site] == patch and contacts.loads[site, 0]:
+            load = contacts.loads[site, 0]
+            pressure, centre = pressure + load, add(centre, scale(vec3(contacts.points[site]), load))
+            force = add(force, site_wrench(contacts, site, ZERO, 1.0)[1])
+    return pressure, scale(centre, 1 / (pressure + 1e-12)), force
+
+
+@kernel
+def _add_force(contacts: Contacts, site: int, force: Vec3) -> None:
+    basis, load = contacts.bases[site], contacts.loads[site]
+    for k in range(3):
+        load[k] += dot(force, vec3(basis[k, 3:]))
+    put4(load, project_to_cone(quat(load), FRICTION))
+
+
+@kernel
+def _lean(pivot: Vec3, point: Vec3) -> Vec3:
+    x, y, z = sub(pivot, point)
+    return scale((x, 0.0, z), 1 / max(y, 2 * norm((x, 0.0, z)), _PIVOT))
+
+
+@kernel
+def _fill_basis(arm: Vec3, normal: Vec3, basis_out: Floats) -> None:
+    first = cross(normal, AXES[2] if abs(normal[2]) < 0.9 else AXES[0])
+    first = scale(first, 1 / norm(first))
+    for k, direction in enumerate((normal, first, cross(normal, first))):
+        put3(basis_out[k], scale(cross(arm, direction), 1 / _LEVER))
+        put3(basis_out[k, 3:], direction)
+    put3(basis_out[3], scale(normal, _TORSION_RADIUS / _LEVER))
+    put3(basis_out[3, 3:], ZERO)
+
+
+@kernel
+def _weigh_evidence(surface: Surface, posture: Posture, h: float, contacts: Contacts) -> None:
+    """Release raised supports that move or carry nothing, and take on the one that is most needed."""
+    rate, best, strongest = blend_factor(h, _EVIDENCE_TIME), -1, 1.0
+    for patch, reluctance in enumerate(surface.reluctance):
+        carried, wanted = 0.0, 0.0
+        for site in range(len(surface.patches)):
+            if surface.patches[site] == patch and (contacts.held[patch] or contacts.slowest[patch] <= _STILL):
+                push = contacts.bases[site, 0]
+                carried += contacts.loads[site, 0]
+                underside = rotate(quat(posture.orientations[surface.bodies[site]]), vec3(surface.undersides[site]))
+                if underside[1] <= -_FACING * norm(underside):
+                    wanted = max(wanted, inner(push, contacts.residual) / math.sqrt(inner(push, push)))
+        if contacts.slowest[patch] > (_SLIP if contacts.held[patch] else _STILL):
+            contacts.held[patch], contacts.evidence[patch] = False, 0.0
+        elif contacts.held[patch]:
+            contacts.evidence[patch] += rate * (carried - contacts.evidence[patch])
+            contacts.held[patch] = contacts.evidence[patch] > _UNLOADED
+        else:
+            contacts.evidence[patch] += rate * (min(wanted, 2 * reluctance) - contacts.evidence[patch])
+            if contacts.evidence[patch] > strongest * reluctance:
+                best, strongest = patch, contacts.evidence[patch] / reluctance
+    if best >= 0:
+        contacts.held[best] = True
+        twin = best ^ 1  # the other hand, say, if it rests at the same height
+        if best < PAIRED and abs(contacts.heights[twin] - contacts.heights[best]) < _DEPTH:
+            contacts.held[twin], contacts.evidence[twin] = contacts.slowest[twin] < _STILL, contacts.evidence[best]
+        for patch in range(len(contacts.held)):
+            if not contacts.held[patch]:
+                contacts.evidence[patch] = 0.0

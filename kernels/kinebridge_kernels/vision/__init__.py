@@ -1,0 +1,1 @@
+"""Locating the body in keypoints and in depth pictures."""
