@@ -14,11 +14,11 @@ import numpy as np
 
 import multiview
 from kinebridge import Setup, Tracker, calibrate, read_setup, read_take, track_offline
-from kinebridge.cli.inputs import Inputs
+from kinebridge.body.performance import Performance
 from kinebridge.core.keypoints import LAYOUTS
 from kinebridge.inputs.files.camera_toml import cameras_text
+from kinebridge.inputs.take_inputs import Inputs
 from kinebridge.simulation.virtual_cameras import cameras_around, film
-from kinebridge.simulation.virtual_sensors import Performance
 from kinebridge.tracking.priors.pca import PcaPrior
 from scoring import mean_scores, score_poses
 from shared_data import DEV_CLIPS, yardstick

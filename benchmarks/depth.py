@@ -37,7 +37,7 @@ def lies_on(take):
     """The body, and the median metres from the performer's points to the nearest vertex of the solved one."""
     found = calibrate(take)
     pose = (tracker := Tracker(found.body, found.sensors, cameras=found.cameras)).step(found.take[0])
-    image, vertices = tracker._sight.follower.image, found.body.skin.posed(pose.positions, pose.orientations)
+    image, vertices = tracker._cameras.follower.image, found.body.skin.posed(pose.positions, pose.orientations)
     return found.body, np.median(
         KDTree(vertices).query(image.points[:, : image.used[0]].T)[0]
     ) if pose.confidence else np.inf

@@ -101,7 +101,7 @@ def solve(scene, found=None):
     """The joints with physics and those of ICP alone, in the scene's world, and the contacts."""
     found = found or calibrate(scene.take)
     tracker = Tracker(found.body, found.sensors, cameras=found.cameras)
-    fitted = tracker._sight.follower.fitter.fit.posture
+    fitted = tracker._cameras.follower.fitter.fit.posture
     rows = [(pose.positions, fitted.positions.copy(), pose.touching[:2]) for pose in map(tracker.step, found.take)]
     *tracks, touching = map(np.array, zip(*rows, strict=True))
     ours = found.cameras.camera

@@ -8,9 +8,9 @@ import typer
 
 import kinebridge as kb
 from kinebridge.cli.app import app
-from kinebridge.inputs.devices import schemes as sources
+from kinebridge.inputs.devices.schemes import SOURCES
 from kinebridge.outputs.files.forces_file import ForcesSink
-from kinebridge.outputs.streams import schemes as streams
+from kinebridge.outputs.streams.schemes import STREAMS
 
 MADE_FOR_THE_USER = (
     "Body",
@@ -77,8 +77,8 @@ def lines():
     ForcesSink(header := io.StringIO())
     yield from python_lines()
     yield from command_lines(typer.main.get_command(app))
-    yield from (f"--from {scheme} port {sources.source_class(scheme).PORT}" for scheme in sources._SCHEMES)
-    yield from (f"--to {scheme} port {streams.port_of(scheme)}" for scheme in streams._SCHEMES)
+    yield from (f"--from {scheme} port {SOURCES.class_for(scheme).PORT}" for scheme in SOURCES.names)
+    yield from (f"--to {scheme} port {STREAMS.class_for(scheme).PORT}" for scheme in STREAMS.names)
     yield f"--forces {header.getvalue().strip()}"
 
 

@@ -85,7 +85,7 @@ class Rehearsal(ExitStack):
 
     @property
     def prompt(self):
-        return self.performer.guide.prompt
+        return self.performer.calibrator.guide.prompt
 
     @property
     def status(self):

@@ -13,8 +13,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from kinebridge import JOINTS, Body, Pose, Retargeter, Tracker, calibrate, open_stream
+from kinebridge.body.performance import Performance
 from kinebridge.simulation.layouts import parse_layout
-from kinebridge.simulation.virtual_sensors import Performance, wear
+from kinebridge.simulation.virtual_sensors import wear
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX
 

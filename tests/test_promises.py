@@ -22,6 +22,7 @@ from kinebridge.calibration.store import CalibrationStore
 from kinebridge.inputs.files.camera_toml import read_cameras
 from kinebridge.outputs.streams import livelink_protocol
 from kinebridge.stage.live.plan import read_plan
+from kinebridge.stage.pipeline import Pipeline
 from kinebridge.stage.recording.reader import RecordedTake
 from kinebridge.stage.recording.replay import recorded_poses, solved_again
 from running import eventually
@@ -123,7 +124,7 @@ def test_a_recording_plays_and_solves():
     stored = take.tracks["Performer"].main
     assert not take.flaw and len(stored.cameras.cameras) == 2
     played = [event for _, event in recorded_poses(take, ["Performer"]) if isinstance(event, kb.Pose)]
-    solved = list(solved_again(take, "Performer", stored.body, kb.Setup()))
+    solved = list(solved_again(take, "Performer", stored.body, Pipeline()))
     assert len(played) == len(solved) == 4 and played[-1].extras.face == solved[-1].extras.face == {"A": 0.5}
     assert_allclose(played[-1].position("head"), [-0.0019, 1.5862, 0.0317], atol=1e-4)
     assert_allclose(solved[-1].position("head"), played[-1].position("head"), atol=0.02)

@@ -2,7 +2,7 @@
 
 from kinebridge.body.body import Body as Body
 from kinebridge.body.limits import Limits as Limits
-from kinebridge.body.surface import CONTACT_BODIES as CONTACT_BODIES
+from kinebridge.body.sensor import Sensor as Sensor
 from kinebridge.calibration.calibrate import calibrate as calibrate
 from kinebridge.calibration.result import Calibration as Calibration
 from kinebridge.calibration.rigid_body import RigidBody as RigidBody
@@ -10,8 +10,8 @@ from kinebridge.calibration.setup import Setup as Setup
 from kinebridge.calibration.setup import read_setup as read_setup
 from kinebridge.core.observations import Depth as Depth
 from kinebridge.core.observations import Observations as Observations
-from kinebridge.core.observations import Sensor as Sensor
 from kinebridge.core.observations import View as View
+from kinebridge.core.pose import CONTACT_BODIES as CONTACT_BODIES
 from kinebridge.core.pose import Contact as Contact
 from kinebridge.core.pose import Extras as Extras
 from kinebridge.core.pose import Pose as Pose
@@ -20,7 +20,7 @@ from kinebridge.core.take import Take as Take
 from kinebridge.inputs.detection.detector import Detector as Detector
 from kinebridge.inputs.files.take_files import read_take as read_take
 from kinebridge.outputs.character import Character as Character
-from kinebridge.outputs.character import Retargeter as Retargeter
+from kinebridge.outputs.retargeter import Retargeter as Retargeter
 from kinebridge.outputs.streams.schemes import open_stream as open_stream
 from kinebridge.tracking.methods.ik import Goal as Goal
 from kinebridge.tracking.methods.ik import PrioritisedIk as PrioritisedIk

@@ -21,8 +21,21 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}  # lets sums vectorise; NaN 
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use and cache on disk. Numba's runtime is off, so code that allocates fails to compile."""
-    users_folder, folder = numba.config.CACHE_DIR, cache_folder(function.__module__)
+    """Compile on first use and cache on disk. Numba's runtime is off, so code that allocates fails to compile.
+
+    A function whose name begins with an underscore is a `helper`.
+    """
+    return _compile(function, is_helper=function.__name__.startswith("_"))
+
+
+def helper(function: Function) -> Function:
+    """A kernel that only other kernels can call, and that is inlined into them."""
+    return _compile(function, is_helper=True)
+
+
+def _compile(function: Function, is_helper: bool) -> Function:
+    users_folder = numba.config.CACHE_DIR
+    folder = cache_folder(function.__module__)
     numba.config.CACHE_DIR = str(folder or "")  # read only while decorating
     try:
         compiled = numba.njit(
@@ -31,8 +44,8 @@ def kernel(function: Function) -> Function:
             fastmath=_FAST_MATH,
             error_model="numpy",
             no_cfunc_wrapper=True,
-            no_cpython_wrapper=function.__name__.startswith("_"),  # only kernels call these, so save the compile time
-            forceinline=function.__name__.startswith("_"),  # or each call would copy tuples of a hundred arrays
+            no_cpython_wrapper=is_helper,  # which saves compile time
+            forceinline=is_helper,  # or each call would copy tuples of a hundred arrays
             _nrt=False,
         )
     finally:

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from kinebridge_kernels.jit import Flags, Floats, prepare
 from kinebridge_kernels.retargeting.bones import Bones
 from kinebridge_kernels.retargeting.planting import Limbs, Plants
-from kinebridge_kernels.retargeting.step import Scaling, retarget
+from kinebridge_kernels.retargeting.step import Mapped, Performed, Retargeting, Scaling, retarget
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.obstacles import Obstacle, collision_model
@@ -21,12 +20,16 @@ from kinebridge_retarget.skeleton import to_local
 from kinebridge_retarget.soles import ENDS, soles
 
 _FIRST_STEP = 10.0  # s: long enough for everything to settle at once
+_SHORTEST_STEP = 1e-4  # s
+_OTHER_LIMB = [1, 0, 3, 2]
 _LEASH = 0.16  # leg lengths
 _ON_THE_BONE = 0.12  # of a forearm's length from its axis, for a twist bone
 
 
 @dataclass(frozen=True)
 class Style:
+    """The user's options for a character (docs/retargeting.md)."""
+
     follow_hands: bool = False
     in_place: bool = False
     mirror: bool = False
@@ -37,34 +40,65 @@ class Style:
 
 
 class Mapper:
-    def __init__(self, performer: Humanoid, character: Humanoid, style: Style, floor: float) -> None:
-        limbs = Limbs(
-            uppers=np.array(ENDS, np.int64) - 2,
-            hinges=np.array([LEFT, LEFT, -UP, UP]),
-            swivels=np.outer([style.knee_swivel, style.elbow_swivel], [-1.0, 1.0]).ravel() * [1, 1, -1, -1],
-            soles=soles(character),
-            source_soles=soles(performer)[[1, 0, 3, 2]] * [-1, 1, 1, 1] if style.mirror else soles(performer),
-            rigid=np.array([SEGMENTS[end].replace("foot", "toes") not in character.roles for end in ENDS]),
-        )
-        self._mirror, self._time = style.mirror, -math.inf
-        self._inputs = np.zeros((len(SEGMENTS), 3)), quat.identities(len(SEGMENTS)), np.zeros(len(ENDS), bool)
-        tpose = to_local(character.skeleton.parents, character.orientations)
-        self._outputs = np.zeros((len(SEGMENTS), 3)), *quat.identities(2, len(SEGMENTS)), np.ascontiguousarray(tpose)
-        fixed = _scaling(performer, character, style, floor), _moving_bones(character), limbs, Plants.allocate()
-        probes, obstacles = collision_model(character, style.obstacles, style.avoid_body)
-        self._proxies = np.full((len(obstacles.bodies), len(probes.bodies), 3), np.nan)
-        self._arguments: tuple[Any, ...] = *self._inputs, *fixed, probes, obstacles, self._proxies, *self._outputs
-        self._retarget = prepare(retarget, 0.0, *self._arguments)
+    """Owns what the kernel needs for one performer on one character, with where each foot and hand is planted."""
 
-    def step(self, time: float, positions: Floats, turns: Floats, touching: Flags) -> list[Floats]:
-        """The character's segment positions, turns and rotations, and its bones' rotations (J, 4)."""
+    def __init__(self, performer: Humanoid, character: Humanoid, style: Style, floor: float) -> None:
+        self._mirror = style.mirror
+        self._time = -math.inf
+        probes, obstacles = collision_model(character, style.obstacles, style.avoid_body)
+        self._data = Retargeting(
+            scaling=_scaling(performer, character, style, floor),
+            bones=_moving_bones(character),
+            limbs=_limbs(performer, character, style),
+            plants=Plants.allocate(),
+            probes=probes,
+            obstacles=obstacles,
+            proxies=np.full((len(obstacles.bodies), len(probes.bodies), 3), np.nan),
+        )
+        self._performed = Performed(
+            positions=np.zeros((len(SEGMENTS), 3)),
+            turns=quat.identities(len(SEGMENTS)),
+            touching=np.zeros(len(ENDS), bool),
+        )
+        self._mapped = Mapped(
+            positions=np.zeros((len(SEGMENTS), 3)),
+            turns=quat.identities(len(SEGMENTS)),
+            rotations=quat.identities(len(SEGMENTS)),
+            bone_rotations=np.ascontiguousarray(to_local(character.skeleton.parents, character.orientations)),
+        )
+        self._retarget = prepare(retarget, self._data, self._performed, 0.0, self._mapped)
+
+    def step(self, time: float, positions: Floats, turns: Floats, touching: Flags) -> Mapped:
+        """The arrays that are returned are the caller's own."""
         if self._mirror:
-            positions, turns = positions[OPPOSITE] * [-1, 1, 1], turns[OPPOSITE] * [1, 1, -1, -1]
-            touching = touching[[1, 0, 3, 2]]
-        self._inputs[0][:], self._inputs[1][:], self._inputs[2][:] = positions, turns, touching
-        h, self._time = time - self._time, time
-        self._retarget(max(h, 1e-4) if 0 <= h < _FIRST_STEP else _FIRST_STEP, *self._arguments)
-        return [array.copy() for array in self._outputs]
+            positions = positions[OPPOSITE] * [-1, 1, 1]
+            turns = turns[OPPOSITE] * [1, 1, -1, -1]
+            touching = touching[_OTHER_LIMB]
+        self._performed.positions[:] = positions
+        self._performed.turns[:] = turns
+        self._performed.touching[:] = touching
+        h = time - self._time
+        h = max(h, _SHORTEST_STEP) if 0 <= h < _FIRST_STEP else _FIRST_STEP
+        self._time = time
+        mapped = self._mapped
+        self._retarget(self._data, self._performed, h, mapped)
+        return Mapped(
+            mapped.positions.copy(), mapped.turns.copy(), mapped.rotations.copy(), mapped.bone_rotations.copy()
+        )
+
+
+def _limbs(performer: Humanoid, character: Humanoid, style: Style) -> Limbs:
+    source_soles = soles(performer)
+    if style.mirror:
+        source_soles = source_soles[_OTHER_LIMB] * [-1, 1, 1, 1]
+    return Limbs(
+        uppers=np.array(ENDS, np.int64) - 2,
+        hinges=np.array([LEFT, LEFT, -UP, UP]),
+        swivels=np.array([-style.knee_swivel, style.knee_swivel, style.elbow_swivel, -style.elbow_swivel], float),
+        soles=soles(character),
+        source_soles=source_soles,
+        rigid=np.array([SEGMENTS[end].replace("foot", "toes") not in character.roles for end in ENDS]),
+    )
 
 
 def _scaling(performer: Humanoid, character: Humanoid, style: Style, floor: float) -> Scaling:

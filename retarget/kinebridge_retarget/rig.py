@@ -74,6 +74,10 @@ class Rig:
     asset: Asset | None = None
     scales: Floats | None = None  # (J,) of each joint's frame in the world, which `motion` has folded into its lengths
 
+    @property
+    def is_vrm1(self) -> bool:
+        return self.asset is not None and "VRMC_vrm" in self.asset.document.get("extensions", {})
+
 
 @dataclass(frozen=True, eq=False)
 class Scene:

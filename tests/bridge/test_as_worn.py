@@ -7,10 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kinebridge import InputError, Observations, Tracker, track_offline
+from kinebridge.body.performance import Performance
 from kinebridge.inputs.files.sensor_csv import write_take
 from kinebridge.simulation.faults import as_worn
 from kinebridge.simulation.layouts import parse_layout
-from kinebridge.simulation.virtual_sensors import Performance, wear
+from kinebridge.simulation.virtual_sensors import wear
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, pair
 from support import both, follow, joint_errors, part, posed, run, stacked, track

@@ -14,9 +14,10 @@ from numpy.testing import assert_allclose
 from pythonosc.osc_packet import OscPacket
 
 from kinebridge import SEGMENTS, read_take
+from kinebridge.body.performance import Performance
 from kinebridge.inputs.files.sensor_csv import write_take
 from kinebridge.simulation.layouts import LAYOUTS
-from kinebridge.simulation.virtual_sensors import Performance, wear
+from kinebridge.simulation.virtual_sensors import wear
 from kinebridge_retarget.formats.bvh import read_bvh
 from support import WEIGHT, part, run
 

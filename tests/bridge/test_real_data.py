@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kinebridge import read_setup, read_take
-from kinebridge.simulation.virtual_sensors import Performance
+from kinebridge.body.performance import Performance
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, pair
 from scoring import mean_scores, score_clip

@@ -8,9 +8,10 @@ import pytest
 import multiview
 from filming import Shoot
 from kinebridge import Setup, calibrate
-from kinebridge.cli.inputs import Inputs
 from kinebridge.inputs.detection.regions import TILE, Spotter
+from kinebridge.inputs.take_inputs import Inputs
 from kinebridge.stage.live.plan import Plan, Role
+from kinebridge.stage.pipeline import Pipeline
 from kinebridge.stage.recording.reader import RecordedTake
 from kinebridge.stage.recording.replay import solved_again
 from running import Running
@@ -86,7 +87,7 @@ def test_live_keypoints_calibrate_themselves_and_replay_exactly(walk, tmp_path):
         assert live.status["sources"][0]["bad"] == 1 and live.status["performers"][0]["cameras"][3]["people"] == 1
     assert len(poses) > 200 and misses(poses[-150:], walk, slice(-150, None)) < 0.03
     take = RecordedTake(tmp_path / "take.mcap")
-    again = solved_again(take, "Performer", take.tracks["Performer"].main.body, Setup())
+    again = solved_again(take, "Performer", take.tracks["Performer"].main.body, Pipeline())
     assert all(np.array_equal(a.rotations, b.rotations) for a, b in zip(poses, again, strict=False))
 
 

@@ -20,6 +20,7 @@ from kinebridge.inputs.devices.schemes import open_source
 from kinebridge.inputs.devices.source import receive
 from kinebridge.inputs.files.clouds import read_cloud
 from kinebridge.simulation.virtual_depth import INTRINSICS, as_measured, depth_camera, render_body, render_room
+from kinebridge.stage.pipeline import Pipeline
 from kinebridge.stage.recording.reader import RecordedTake
 from kinebridge.stage.recording.replay import solved_again
 from kinebridge.tracking.vision.depth_follower import DepthFollower
@@ -224,14 +225,14 @@ def test_live_depth_calibrates_itself_and_replays_exactly(stroll, pictures, tmp_
     with Rehearsal(address := url("zmq"), record=tmp_path / "take.mcap") as live, publisher(live, address) as socket:
         send = camera_sender(live, socket, take_of(pictures))
         poses = [pose for row in range(45) if (pose := live.frame(send, row=row, step=1 / 30))]
-        calibration = live.performer.follower.calibration
+        calibration = live.performer.tracker.calibration
     assert (
         np.linalg.norm(in_the_room(calibration, poses[-1].positions) - stroll.world()[0][44], axis=1)[LIMBS].mean()
         < 0.04
     )
     stored = (take := RecordedTake(tmp_path / "take.mcap")).tracks["Performer"].main
     assert np.array_equal(stored.body.shape, calibration.body.shape) and len(poses) > 15
-    again = solved_again(take, "Performer", stored.body, Setup())
+    again = solved_again(take, "Performer", stored.body, Pipeline())
     assert all(np.array_equal(a.rotations, b.rotations) for a, b in zip(poses, again, strict=True))
 
 

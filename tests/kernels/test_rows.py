@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kinebridge import Body, Sensor
+from kinebridge.tracking.settings import Settings
 from kinebridge.tracking.workspace import allocate
 from kinebridge_kernels.dynamics.kinematics import forward_kinematics, integrate
 from kinebridge_kernels.dynamics.model import Posture
@@ -12,7 +13,8 @@ from kinebridge_kernels.dynamics.rows import row_jacobian
 from kinebridge_kernels.maths.rotations import exp, log
 from kinebridge_kernels.tracking.motion import set_angle_limits
 from kinebridge_kernels.tracking.prior_rows import project_prior_spring, update_prior_spring
-from kinebridge_kernels.tracking.sensors import add_sensor_rows, sensor_error, update_errors
+from kinebridge_kernels.tracking.sensor_rows import add_sensor_rows
+from kinebridge_kernels.tracking.sensors import sensor_error, update_errors
 from kinebridge_retarget import quaternions as quat
 
 BODY = Body.from_height()
@@ -25,7 +27,7 @@ def data(request):
     rng = np.random.default_rng(request.param)
     names = "head", "left_hand", "right_foot"
     worn = [Sensor(name, None, rng.normal(0, 0.1, 3), rng.normal(size=4)) for name in names]
-    data = allocate(BODY, worn, 0.0)
+    data = allocate(BODY, worn, Settings())
     posture, sensors, spring = data.posture, data.sensors, data.spring
     posture.positions[0], posture.rotations[:] = rng.normal(size=3), quat.exp(rng.normal(0, 0.6, (23, 3)))
     forward_kinematics(MODEL, posture)
@@ -34,7 +36,7 @@ def data(request):
     sensors.orientations[:] = quat.multiply(world_body, sensors.mountings)
     sensors.orientations[:], sensors.valid[:] = quat.unit(sensors.orientations), True
     update_errors(sensors, posture, 0.01)
-    add_sensor_rows(MODEL, sensors, posture, 1.0, data.rows, data.system.bracing)
+    add_sensor_rows(MODEL, sensors, posture, 1.0, data.rows, data.system.geometric_stiffness)
     root = rng.normal(size=(66, 80))
     spring.rotations[:], spring.precision[:] = quat.exp(rng.normal(0, 0.4, (22, 3))), root @ root.T
     spring.slack[:] = rng.uniform(0, 1, 66) * ~spring.loosens

@@ -13,7 +13,7 @@ from matplotlib.image import imread
 
 from filming import Shoot
 from kinebridge.core.address import Address
-from kinebridge.inputs.devices.zeromq import connected_publisher
+from kinebridge.core.zeromq import connected_publisher
 from kinebridge.inputs.view_messages import views_as_json
 from kinebridge.stage.recording.reader import RecordedTake
 from running import Running, eventually

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from kinebridge import SEGMENTS, Body, InputError, Setup
-from kinebridge.calibration.guide import Ritual
+from kinebridge.body.performance import Performance
+from kinebridge.calibration.guide import Procedure
 from kinebridge.calibration.setup import Mounting
 from kinebridge.calibration.store import CalibrationStore
 from kinebridge.simulation.layouts import parse_layout
-from kinebridge.simulation.virtual_sensors import Performance
 from kinebridge_retarget import quaternions as quat
 from packets import mocopi_packet, mvn_packets
 from staging import Rehearsal, misses, osc, url
@@ -63,7 +63,7 @@ def test_nameless_trackers_find_their_parts_the_size_and_the_floor(walk, layout,
     with Rehearsal(vmc := url("vmc")) as live:
         trackers = live.hardware(truth, layout, vmc)
         assert live.hold(0.4, trackers) is None and live.hold(0.5, trackers)
-        found = live.performer.follower.calibration
+        found = live.performer.tracker.calibration
         assert (found.body.height, found.floor) == pytest.approx((height, floor), abs=0.015)
         assert len(set(found.sites.values())) == 5 + len(layout.split(",")) and live.prompt == "Tracking"
         assert misses(live.play(WALK, trackers), truth, WALK) < 0.02
@@ -72,7 +72,7 @@ def test_nameless_trackers_find_their_parts_the_size_and_the_floor(walk, layout,
 def test_a_bare_headset_whose_origin_is_not_on_the_floor_is_sized_by_the_arms(walk):
     with Rehearsal(vmc := url("vmc")) as live:
         pose = live.hold(1, live.hardware(moved(resized(walk, 1.62), (0, -1.2, 0)), "vr3", vmc))
-        found = live.performer.follower.calibration
+        found = live.performer.tracker.calibration
         assert (found.body.height, found.floor) == pytest.approx((1.62, -1.2), abs=0.02) and pose.touching[:2].all()
 
 
@@ -81,7 +81,7 @@ def test_an_a_pose_is_seen_by_the_hands_or_asked_for(walk):
     with Rehearsal(vmc := url("vmc")) as live:
         live.hold(1, trackers := live.hardware(truth, "vr6", vmc))
         assert misses(live.play(WALK, trackers)[30:], truth, WALK[30:]) < 0.02
-    with Rehearsal(imus := url("osc"), ritual=Ritual("a")) as live:
+    with Rehearsal(imus := url("osc"), procedure=Procedure("a")) as live:
         live.hold(2.2, suit := live.hardware(truth, "imu17", imus))
         assert misses(live.play(WALK, suit)[30:], truth, WALK[30:], relative=True) < 0.025
 
@@ -107,11 +107,11 @@ def test_it_says_why_it_cannot_calibrate(walk):
 def test_asked_for_it_counts_down_while_the_old_calibration_tracks(walk):
     with Rehearsal(imus := url("osc")) as live:
         live.hold(1, sensors := live.hardware(walk, "paper", imus))
-        before = live.performer.follower
+        before = live.performer.tracker
         live.send(imus, osc("/kinebridge/calibrate"))
         live.send(imus, osc("/kinebridge/reset"))
-        assert live.hold(1.5, sensors) and live.prompt.endswith("in 2") and live.performer.follower is before
-        assert live.hold(2.4, sensors) and live.performer.follower is not before
+        assert live.hold(1.5, sensors) and live.prompt.endswith("in 2") and live.performer.tracker is before
+        assert live.hold(2.4, sensors) and live.performer.tracker is not before
 
 
 def test_systems_with_other_origins_and_headings_are_lined_up(walk):
@@ -179,7 +179,7 @@ def test_a_sensor_can_be_switched_off_and_a_late_one_joins_at_the_next_t_pose(wa
     with Rehearsal(imus := url("osc"), role={"setup": setup}) as live:
         live.hold(1, live.hardware(walk, "vr3", imus))
         live.hold(1.2, live.hardware(walk, "vr6", imus))
-        assert set(live.performer.follower.calibration.sites) == {
+        assert set(live.performer.tracker.calibration.sites) == {
             "head",
             "left_hand",
             "right_hand",

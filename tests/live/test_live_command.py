@@ -110,7 +110,7 @@ def test_the_sample_stages_track(name, walk, tmp_path):
     ]
     with Rehearsal(plan=replace(plan, roles=roles)) as live:
         live.hold(1, *(live.hardware(walk, "vr6", f"{imus}?name={role.name}") for role in roles))
-        assert all(each.pose and each.feed.streams for each in live.stage.performers)
+        assert all(each.pose and each.router.streams for each in live.stage.performers)
 
 
 def test_the_slimevr_emulator_drives_a_whole_session(tmp_path):

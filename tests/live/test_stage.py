@@ -55,9 +55,9 @@ def test_a_pose_goes_out_with_a_frames_last_datagram_and_not_before(walk):
             for name, place in places.items():
                 live.time += 0.0005
                 live.send(imus, osc(f"/kinebridge/Ann/{name}/position", *map(float, place)))
-                before = live.performer.frames
+                before = live.performer.poses_sent
                 live.stage.turn(0)
-                sent.append(live.performer.frames - before)
+                sent.append(live.performer.poses_sent - before)
             assert frame < 60 or sent == [0, 0, 1]
 
 
@@ -66,8 +66,8 @@ def test_after_a_stall_only_the_newest_data_is_used(walk):
         live.hold(1, sensors := live.hardware(walk, "vr6", imus))
         for row in range(60, 200):
             sensors.send(row)
-        before, pose = live.performer.frames, live.frame(sensors, row=200, step=2.3)
-        assert live.performer.frames == before + 1 and misses([pose], walk, [200]) < 0.03
+        before, pose = live.performer.poses_sent, live.frame(sensors, row=200, step=2.3)
+        assert live.performer.poses_sent == before + 1 and misses([pose], walk, [200]) < 0.03
 
 
 def test_a_slow_stream_is_carried_to_the_fast_ones_frames(demo):
@@ -130,8 +130,8 @@ def test_a_setup_gives_each_performer_their_sources_and_outputs(walk, tmp_path, 
         senders = [live.hardware(walk, "vr3", each) for each in (f"{imus}?name=ann lee", vmc, f"{imus}?name=Cy")]
         live.hold(6, *senders)
         ann, bob = live.stage.performers
-        assert ann.shown.bone_rotations is not None and bob.follower.calibration.body.mass == 90 and messages(receiver)
-        assert "Bob is not sent to vmc" in live.said and not bob.feed.streams
+        assert ann.shown.bone_rotations is not None and bob.tracker.calibration.body.mass == 90 and messages(receiver)
+        assert "Bob is not sent to vmc" in live.said and not bob.router.streams
         assert "Cy, who is not in the setup" in live.said and len(ann.devices) == len(bob.devices) == 3
     assert path.with_suffix(".calibration.toml").read_text().count("joints") == 2
 

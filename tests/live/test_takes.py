@@ -6,7 +6,8 @@ import pytest
 from mcap.reader import make_reader
 from mcap.writer import Writer
 
-from kinebridge import InputError, Pose, Setup
+from kinebridge import InputError, Pose
+from kinebridge.stage.pipeline import Pipeline
 from kinebridge.stage.recording.reader import RecordedTake
 from kinebridge.stage.recording.replay import recorded_poses, solved_again
 from staging import Rehearsal, osc, url
@@ -35,7 +36,7 @@ def test_a_take_replays_and_solves_to_the_same_poses(session):
     path, poses = session
     take = RecordedTake(path)
     assert take.performers() == ["Ann", "Bob"] and len(take.tracks["Ann"].calibrations) == 2 and not take.flaw
-    again = list(solved_again(take, "Ann", take.tracks["Ann"].main.body, Setup()))
+    again = list(solved_again(take, "Ann", take.tracks["Ann"].main.body, Pipeline()))
     played = [event for _, event in recorded_poses(take, ["Ann"]) if isinstance(event, Pose)]
     assert len(poses) > 120
     for live, solved, replayed in zip(poses, again, played, strict=True):

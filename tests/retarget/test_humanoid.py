@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kinebridge import InputError
-from kinebridge.simulation.virtual_sensors import Performance
+from kinebridge.body.performance import Performance
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.formats.bvh import read_bvh
 from kinebridge_retarget.generic import generic_motion

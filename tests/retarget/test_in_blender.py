@@ -7,8 +7,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kinebridge import Character
-from kinebridge.cli.outputs import Casting, Outputs
+from kinebridge.cli.delivery import deliver
 from kinebridge.inputs.files.motion_file import MotionClip
+from kinebridge.outputs.casting import Casting
+from kinebridge.outputs.destinations import Destinations
+from kinebridge.stage.delivery import Delivery
+from kinebridge.stage.pipeline import Pipeline
 from retarget_scores import retargeted
 from shared_data import RIGS
 
@@ -19,7 +23,7 @@ FRAMES = [30, 215, 675, 960]  # standing, walking, squatting, kicking
 def test_exports_give_the_computed_joints_and_the_mesh_stands_on_the_floor(shared, blender, demo_file, tmp_path, rig):
     clip, character, files = MotionClip(demo_file), Character(rig), [tmp_path / "out.glb", tmp_path / "out.bvh"]
     for file in files:
-        Outputs(file, casting=Casting(str(rig))).deliver(clip, 0, clip.body, clip.floor)
+        deliver(Delivery(clip, 0, clip.body, clip.floor), Pipeline(casting=Casting(str(rig))), Destinations(file))
     blender("measure.py", tmp_path / "seen.json", FRAMES, *files)
     glb, bvh = json.loads((tmp_path / "seen.json").read_text()).values()
 

@@ -7,10 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kinebridge import Character, Retargeter, Tracker
+from kinebridge.body.performance import Performance
 from kinebridge.inputs.files.motion_file import MotionClip
 from kinebridge.outputs.files.motion_file import write_bvh
 from kinebridge.simulation.layouts import LAYOUTS
-from kinebridge.simulation.virtual_sensors import Performance, wear
+from kinebridge.simulation.virtual_sensors import wear
 from kinebridge_kernels.retargeting.two_bone import solve_two_bone
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.formats.bvh import read_bvh

@@ -7,23 +7,22 @@ import numpy as np
 
 from kinebridge.body.anthropometry import Shapes
 from kinebridge.body.mesh import Skin
+from kinebridge.core.pose import CONTACT_BODIES
 from kinebridge_kernels.dynamics.surface import Surface
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.quaternions import FORWARD, LEFT, UP
-from kinebridge_retarget.segments import INDEX, SIDES, split_side
+from kinebridge_retarget.segments import INDEX, split_side
 
-# The parts that contacts are reported under, feet first. The figure is the unexplained load, in body
-# weights, that makes one count as supported when it is still but above the ground.
+# The unexplained load, in body weights, that makes a part count as supported when it is still but above the ground.
 _RELUCTANCE = {
-    **{f"{side}_foot": 0.015 for side in SIDES},
-    **{f"{side}_hand": 0.1 for side in SIDES},
-    **{f"{side}_forearm": 0.2 for side in SIDES},
-    **{f"{side}_shin": np.inf for side in SIDES},
+    "foot": 0.015,
+    "hand": 0.1,
+    "forearm": 0.2,
+    "shin": np.inf,
     "pelvis": 0.025,
     "chest": np.inf,
     "head": np.inf,
 }
-CONTACT_BODIES = tuple(_RELUCTANCE)
 _INSET = 0.004  # statures from the edge of a foot to the last of it that bears load
 
 
@@ -45,7 +44,7 @@ def contact_surface(skin: Skin, height: float, shapes: Shapes) -> Surface:
         normals=np.array([sphere.normal for sphere in spheres]),
         undersides=np.array([sphere.underside for sphere in spheres]),
         patches=np.repeat(np.arange(len(patches), dtype=np.int64), [len(patch) for patch in patches]),
-        reluctance=np.array(list(_RELUCTANCE.values())),
+        reluctance=np.array([_RELUCTANCE[split_side(name)[1]] for name in CONTACT_BODIES]),
     )
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.placement import Placement
 from kinebridge.calibration.stance import Stance, screened
-from kinebridge.core.observations import Sensor
 from kinebridge.core.take import Take
 from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge.tracking.vision.depth_rig import DepthRig

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from kinebridge.body.body import Body
+from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.size import STANDING_HEIGHTS
 from kinebridge.calibration.stance import Stance
 from kinebridge.calibration.tpose import with_arms_lowered
-from kinebridge.core.observations import Sensor
 from kinebridge.inputs.devices.device import Traits
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.alignment import align, facing_at, mount, mount_from_tpose
 from kinebridge.calibration.markers import calibrate_markers
 from kinebridge.calibration.placement import Placement, place_sensor
@@ -15,7 +16,7 @@ from kinebridge.calibration.size import body_for, measure_height
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.standing import calibrate_standing, with_named_sites
 from kinebridge.calibration.tpose import TPoseFit
-from kinebridge.core.observations import Observations, Sensor
+from kinebridge.core.observations import Observations
 from kinebridge.core.take import Take
 from kinebridge.tracking.priors.library import shipped_library
 from kinebridge.tracking.tracker import Tracker

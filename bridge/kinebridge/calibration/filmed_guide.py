@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from kinebridge.calibration.alignment import align
-from kinebridge.calibration.guide import TRACKING, Glance, Guide, Ritual, is_full
+from kinebridge.calibration.guide import TRACKING, Guide, Procedure, Snapshot, is_full
 from kinebridge.calibration.placement import Placement
 from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.sighting import sight_performer
@@ -24,27 +24,31 @@ class FilmedGuide(Guide):
     """Its `calibration` is that of the worn sensors alone, which is what lasts from one day to the next."""
 
     def __init__(
-        self, setup: Setup, ritual: Ritual, stored: LiveCalibration | None, assigned: Mapping[str, str]
+        self, setup: Setup, procedure: Procedure, stored: LiveCalibration | None, assigned: Mapping[str, str]
     ) -> None:
-        super().__init__(setup, ritual, stored, assigned)
+        super().__init__(setup, procedure, stored, assigned)
         self._is_stale, self._next_try, self._cameras = True, -np.inf, set[str]()
         self._why = _REQUEST
 
-    def consider(self, glance: Glance) -> LiveCalibration | None:
-        worn = super().consider(glance) if glance.traits else None
-        asked = not glance.traits and any(command.action == "calibrate" for command in glance.commands)
-        if worn or asked or glance.recent.views.keys() - self._cameras:
-            self._is_stale, self._cameras = True, self._cameras | glance.recent.views.keys()
-        if not (self._is_stale and self._cameras) or glance.expecting_more or (glance.traits and not self.calibration):
+    def consider(self, snapshot: Snapshot) -> LiveCalibration | None:
+        worn = super().consider(snapshot) if snapshot.traits else None
+        asked = not snapshot.traits and any(command.action == "calibrate" for command in snapshot.commands)
+        if worn or asked or snapshot.recent.views.keys() - self._cameras:
+            self._is_stale, self._cameras = True, self._cameras | snapshot.recent.views.keys()
+        if (
+            not (self._is_stale and self._cameras)
+            or snapshot.expecting_more
+            or (snapshot.traits and not self.calibration)
+        ):
             return worn
         if (
-            glance.now >= self._next_try
-            and is_full(glance.recent)
-            and (len(glance.recent.views) > 1 or glance.recent.has_depth)
+            snapshot.now >= self._next_try
+            and is_full(snapshot.recent)
+            and (len(snapshot.recent.views) > 1 or snapshot.recent.has_depth)
         ):
-            self._next_try, notes = glance.now + _RETRY, list[str]()
+            self._next_try, notes = snapshot.now + _RETRY, list[str]()
             try:
-                made = with_cameras(self.calibration, glance.recent, self._setup, notes)
+                made = with_cameras(self.calibration, snapshot.recent, self._setup, notes)
             except InputError as error:
                 self._why = f"{_REQUEST} ({error})"
             else:

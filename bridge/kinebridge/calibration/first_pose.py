@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.body.sensor import Sensor
 from kinebridge.calibration import size
 from kinebridge.calibration.assignment import assign_sites
 from kinebridge.calibration.calibrate import GUESSED_POSITION_NOISE
@@ -16,7 +17,6 @@ from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.stance import Stance
 from kinebridge.calibration.stored import LiveCalibration, Worn
 from kinebridge.calibration.tpose import TPoseFit
-from kinebridge.core.observations import Sensor
 from kinebridge.inputs.devices.device import Traits
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat

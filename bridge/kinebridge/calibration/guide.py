@@ -27,12 +27,14 @@ _INCOMPLETE = "Tracking without the sensors that came late. To add them, calibra
 
 
 @dataclass(frozen=True)
-class Ritual:
+class Procedure:
+    """What a performer is asked to do for a calibration."""
+
     pose: str = "t"  # a key of DROOPS
     countdown: float = 3.0  # s
 
 
-class Glance(NamedTuple):
+class Snapshot(NamedTuple):
     """What the guide is shown."""
 
     now: float
@@ -46,11 +48,11 @@ class Guide:
     """Not thread safe, but for reading `prompt` and `is_idle`."""
 
     def __init__(
-        self, setup: Setup, ritual: Ritual, stored: LiveCalibration | None, assigned: Mapping[str, str]
+        self, setup: Setup, procedure: Procedure, stored: LiveCalibration | None, assigned: Mapping[str, str]
     ) -> None:
         self.calibration: LiveCalibration | None = None
         self.prompt, self.notes, self.assigned = "Waiting for sensors", list[str](), dict(assigned)
-        self._setup, self._ritual, self._stored = setup, ritual, stored
+        self._setup, self._procedure, self._stored = setup, procedure, stored
         self._digest = _digest(setup)
         self._unturned: set[str] = set()  # IMUs of a stored calibration that still have another day's heading
         self._is_trusted = False  # whether the pose was checked or asked for
@@ -65,31 +67,31 @@ class Guide:
     def is_idle(self) -> bool:
         return self.prompt in (TRACKING, _INCOMPLETE)
 
-    def consider(self, glance: Glance) -> LiveCalibration | None:
-        """A new calibration, if this glance gives one."""
-        before, stance = self.calibration, Stance.of(glance.recent, glance.recent.sensors)
-        for command in glance.commands:
-            self._obey(command, glance)
-        worn = {name for name in stance.sensors if not glance.traits[name].spare}
+    def consider(self, snapshot: Snapshot) -> LiveCalibration | None:
+        """A new calibration, if this snapshot gives one."""
+        before, stance = self.calibration, Stance.of(snapshot.recent, snapshot.recent.sensors)
+        for command in snapshot.commands:
+            self._obey(command, snapshot)
+        worn = {name for name in stance.sensors if not snapshot.traits[name].spare}
         if self.calibration and worn - self._considered and not self._wanted:
-            self._wanted, self._gives_up_at = True, glance.now + _PATIENCE
+            self._wanted, self._gives_up_at = True, snapshot.now + _PATIENCE
             self._first = None
             self.notes.append(f"Not calibrated yet: {', '.join(sorted(worn - self._considered)[:12])}")
         self._considered |= worn
         try:
-            if glance.now > self._gives_up_at:
+            if snapshot.now > self._gives_up_at:
                 self._give_up()
             elif self._wanted:
-                self._take_first_pose(glance, stance)
+                self._take_first_pose(snapshot, stance)
             elif self.calibration and self._unturned.intersection(stance.sensors):
-                self._turn_newcomers(glance, stance, self.calibration)
+                self._turn_newcomers(snapshot, stance, self.calibration)
             elif self._first:
-                self._take_second_pose(glance, stance, *self._first)
+                self._take_second_pose(snapshot, stance, *self._first)
         except InputError as error:
             self._held_since, self.prompt = math.inf, f"{self._request()}: {error}"
         return None if self.calibration is before else self.calibration
 
-    def _obey(self, command: Command, glance: Glance) -> None:
+    def _obey(self, command: Command, snapshot: Snapshot) -> None:
         if command.action == "assign" and command.device:
             self.assigned.pop(command.device, None)
             self.assigned |= {command.device: command.site} if command.site else {}
@@ -97,14 +99,14 @@ class Guide:
             self.notes += [f"Calibrate to use {command.device} there"] * bool(self.calibration and command.site)
         elif command.action == "calibrate":
             self._wanted, self._asked, self._stored, self._first = True, True, None, None
-            self._starts_at = glance.now + self._ritual.countdown
+            self._starts_at = snapshot.now + self._procedure.countdown
             self._gives_up_at = self._starts_at + _PATIENCE if self.calibration else math.inf
         elif command.action == "reset" and self._asked:
             self.notes.append("Headings are not reset in the middle of a calibration")
-        elif command.action == "reset" and self.calibration and len(glance.recent):
+        elif command.action == "reset" and self.calibration and len(snapshot.recent):
             if self._first:
                 self._give_up()
-            lately = glance.recent.between(glance.recent.times[-1] - _RESET_TIME, math.inf)
+            lately = snapshot.recent.between(snapshot.recent.times[-1] - _RESET_TIME, math.inf)
             self.notes.append("Headings were reset" if self.calibration.floating else "No sensor needs a heading reset")
             if self.calibration.floating:
                 self._finish(with_headings_reset(self.calibration, Stance.of(lately, lately.sensors)))
@@ -114,25 +116,25 @@ class Guide:
             return "Stand straight, facing ahead"
         if self._first and not self._wanted:
             return f"Tracking. To find the IMUs' headings, {SECOND_POSE}"
-        pose = "a T-pose, arms out and palms down" if self._ritual.pose == "t" else "an A-pose, arms halfway down"
+        pose = "a T-pose, arms out and palms down" if self._procedure.pose == "t" else "an A-pose, arms halfway down"
         return f"Hold {pose}"
 
-    def _take_first_pose(self, glance: Glance, stance: Stance) -> None:
-        if not stance.sensors or (glance.expecting_more and not self._asked):
+    def _take_first_pose(self, snapshot: Snapshot, stance: Stance) -> None:
+        if not stance.sensors or (snapshot.expecting_more and not self._asked):
             self.prompt = "Waiting for sensors"
         elif self._stored:
-            self._resume(glance, stance, self._stored)
-        elif glance.now < self._starts_at + HOLD or not is_full(glance.recent):
-            left = math.ceil(max(self._starts_at - glance.now, 0))
+            self._resume(snapshot, stance, self._stored)
+        elif snapshot.now < self._starts_at + HOLD or not is_full(snapshot.recent):
+            left = math.ceil(max(self._starts_at - snapshot.now, 0))
             self.prompt = self._request() + (f", in {left}" if left else ", and keep still")
         else:
             first = fit_first_pose(
-                stance, glance.traits, self._setup.with_sites(self.assigned), DROOPS[self._ritual.pose]
+                stance, snapshot.traits, self._setup.with_sites(self.assigned), DROOPS[self._procedure.pose]
             )
-            self._held_since = min(self._held_since, glance.now)
-            left_to_hold = self._held_since + _UNCHECKED_HOLD - glance.now
+            self._held_since = min(self._held_since, snapshot.now)
+            left_to_hold = self._held_since + _UNCHECKED_HOLD - snapshot.now
             if first.checked or self._asked or (left_to_hold <= 0 and not self._is_trusted):
-                self._accept(glance.now, first, stance)
+                self._accept(snapshot.now, first, stance)
             elif self._is_trusted:  # any still moment would pass for the pose, so it has to be asked for
                 self._give_up()
             else:
@@ -148,9 +150,9 @@ class Guide:
             self._first, self._gives_up_at = (first, stance), now + _PATIENCE
             self.prompt = self._request()
 
-    def _resume(self, glance: Glance, stance: Stance, stored: LiveCalibration) -> None:
+    def _resume(self, snapshot: Snapshot, stance: Stance, stored: LiveCalibration) -> None:
         """Mountings last from one day to the next, but an IMU without a compass starts at any heading."""
-        if all(glance.traits[name].rest for name in stance.sensors):  # a suit brings its own
+        if all(snapshot.traits[name].rest for name in stance.sensors):  # a suit brings its own
             self._stored = None
             return
         if not stored.sites.keys() & stance.sensors:
@@ -159,23 +161,23 @@ class Guide:
             return
         self._unturned = {w.sensor.name for w in stored.worn if w.system in stored.floating}
         self._turn_newcomers(
-            glance, stance, replace(stored, body=body_for(replace(self._setup, height=None), stored.body))
+            snapshot, stance, replace(stored, body=body_for(replace(self._setup, height=None), stored.body))
         )
         self.notes.append("The stored calibration is in use. If a strap has moved, calibrate again")
         self._considered, self._is_trusted = self._considered | set(stored.sites), True
 
-    def _turn_newcomers(self, glance: Glance, stance: Stance, calibration: LiveCalibration) -> None:
+    def _turn_newcomers(self, snapshot: Snapshot, stance: Stance, calibration: LiveCalibration) -> None:
         """Each IMU of a stored calibration gets a heading reset at its first still moment."""
         present = self._unturned.intersection(stance.sensors)
-        if any(glance.traits[name].own_heading or glance.traits[name].rest for name in present):
-            _check_still(glance, stance, calibration)
+        if any(snapshot.traits[name].own_heading or snapshot.traits[name].rest for name in present):
+            _check_still(snapshot, stance, calibration)
             calibration = with_headings_reset(calibration, stance)
         self._unturned -= present
         self._finish(calibration)
 
-    def _take_second_pose(self, glance: Glance, stance: Stance, first: FirstPose, first_stance: Stance) -> None:
+    def _take_second_pose(self, snapshot: Snapshot, stance: Stance, first: FirstPose, first_stance: Stance) -> None:
         assert self.calibration
-        _check_still(glance, stance, self.calibration)
+        _check_still(snapshot, stance, self.calibration)
         self._finish(with_second_pose(self.calibration, first_stance, stance, first.facing, first.unsure))
         self.notes.append("The IMUs' headings were found")
         self._is_trusted = True
@@ -200,9 +202,9 @@ def is_full(recent: Take) -> bool:
     return len(recent) > 2 and recent.times[-1] - recent.times[0] > 0.7 * HOLD
 
 
-def _check_still(glance: Glance, stance: Stance, calibration: LiveCalibration) -> None:
+def _check_still(snapshot: Snapshot, stance: Stance, calibration: LiveCalibration) -> None:
     labels = {name: spoken(site) for name, site in calibration.sites.items()}
-    if movement := stance.movement(labels, STRICTNESS) if is_full(glance.recent) else "keep still":
+    if movement := stance.movement(labels, STRICTNESS) if is_full(snapshot.recent) else "keep still":
         raise InputError(movement)
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.alignment import Seen, Sighted
 from kinebridge.calibration.bundle import adjust
 from kinebridge.calibration.camera_world import named_after_cameras, survey
@@ -11,7 +12,6 @@ from kinebridge.calibration.markers import fitted_body, floor_under
 from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.size import body_for
 from kinebridge.core.keypoints import Layout
-from kinebridge.core.observations import Sensor
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.camera_toml import match_cameras, read_cameras
 from kinebridge.tracking.vision.camera_rig import CameraRig

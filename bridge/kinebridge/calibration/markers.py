@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.bundle import Adjusted, adjust
 from kinebridge.calibration.placement import place_sensor
 from kinebridge.calibration.result import Calibration, listed
@@ -12,7 +13,6 @@ from kinebridge.calibration.rigid_body import RigidBody
 from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.size import body_for
 from kinebridge.core.marker_sets import Landmark, is_virtual, landmark
-from kinebridge.core.observations import Sensor
 from kinebridge.core.take import Take
 from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_retarget import quaternions as quat

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.core.observations import Sensor
+from kinebridge.body.sensor import Sensor
 from kinebridge.core.pose import Pose
 from kinebridge.core.take import Take
 from kinebridge.tracking.vision.camera_rig import CameraRig

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.setup import Setup
-from kinebridge.core.observations import Sensor
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.humanoid import USUAL_HEIGHT

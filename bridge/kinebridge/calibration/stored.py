@@ -5,13 +5,12 @@ from typing import Any
 
 from kinebridge.body.body import HEIGHTS, MASSES, Body
 from kinebridge.body.limits import Limits
+from kinebridge.body.sensor import Sensor, check_sensors
+from kinebridge.calibration.rig_text import rig_in, rig_text
 from kinebridge.calibration.setup import read_joints, read_shape
-from kinebridge.core.observations import Sensor
 from kinebridge.core.toml_file import Section, quoted, toml_table
-from kinebridge.inputs.files.camera_toml import rig_in, rig_text
 from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge.tracking.vision.depth_rig import DepthRig
-from kinebridge.tracking.workspace import check_sensors
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.segments import JOINTS, SEGMENTS
@@ -37,6 +36,10 @@ class LiveCalibration:
     worn: tuple[Worn, ...]
     setup_digest: str = ""  # of the setup that it was made with
     cameras: CameraRig | DepthRig | None = None  # if so, the last of `worn` are their keypoints
+
+    @property
+    def sensors(self) -> tuple[Sensor, ...]:
+        return tuple(each.sensor for each in self.worn)
 
     @property
     def sites(self) -> dict[str, str]:

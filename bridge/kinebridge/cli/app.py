@@ -34,7 +34,7 @@ from kinebridge.cli.options import (
     SetupFile,
     Smoothing,
     Streams,
-    tracking_options,
+    tracker_options,
 )
 from kinebridge_retarget.errors import InputError
 
@@ -108,14 +108,15 @@ def live(
     from kinebridge.outputs.casting import Casting
     from kinebridge.stage.live.plan import Plan, read_plan
 
-    plan, casting = read_plan(setup) if setup else Plan(), Casting(rig, map_file, follow_hands, in_place, mirror=mirror)
+    plan = read_plan(setup) if setup else Plan()
+    casting = Casting(rig, map_file, follow_hands, in_place, mirror=mirror)
     plan = replace(
         amended(plan, sources or (), to or (), casting, height, mass, assign or (), cameras),
-        ritual=replace(plan.ritual, pose="a") if a_pose else plan.ritual,
+        procedure=replace(plan.procedure, pose="a") if a_pose else plan.procedure,
         calibration_file=calibration or plan.calibration_file,
         record=record or plan.record,
         console=console or plan.console,
-        tracking=plan.tracking | tracking_options(prior, smoothing, predict),
+        tracking=plan.tracking | tracker_options(prior, smoothing, predict),
     )
     run_live(plan, console_at)
 
@@ -172,34 +173,31 @@ def solve(
 
     from kinebridge.calibration.setup import Setup, parse_assignments, read_setup
     from kinebridge.cli.batch import is_batch, run_batch
-    from kinebridge.cli.inputs import Inputs, parse_intrinsics
-    from kinebridge.cli.outputs import Outputs
-    from kinebridge.cli.solve import Solving, run_solve
+    from kinebridge.cli.solve import run_solve
+    from kinebridge.inputs.take_inputs import Inputs, parse_intrinsics
     from kinebridge.outputs.casting import Casting
+    from kinebridge.outputs.destinations import Destinations
+    from kinebridge.stage.pipeline import Pipeline
+    from kinebridge.stage.solving import Solving
 
-    casting = Casting(rig, map_file, follow_hands, in_place, root_motion, mirror)
-    given = (
-        (read_setup(setup, performer) if setup else Setup())
-        .with_size(height, mass)
-        .with_sites(parse_assignments(assign or ()))
-    )
-    outputs = Outputs(
-        output,
-        forces,
-        report,
-        to or (),
-        casting,
-        replace(
-            given, belt_speed=given.belt_speed if belt_speed is None else belt_speed, cameras=cameras or given.cameras
-        ),
-    )
-    options = tracking_options(prior, smoothing, predict) | {"motion_filter": motion_filter, "null_space": null_space}
-    solving = Solving(method.casefold(), offline, static, performer, options)
+    given = read_setup(setup, performer) if setup else Setup()
+    given = given.with_size(height, mass).with_sites(parse_assignments(assign or ()))
+    if belt_speed is not None:
+        given = replace(given, belt_speed=belt_speed)
+    if cameras:
+        given = replace(given, cameras=cameras)
+    options = tracker_options(prior, smoothing, predict)
+    options["motion_filter"] = motion_filter
+    options["null_space"] = null_space
+
     takes = Inputs(inputs, performer, fps, detector, parse_intrinsics(intrinsics))
-    if is_batch(outputs):
-        run_batch(takes, solving, outputs, jobs)
+    solving = Solving(method.casefold(), offline, static, performer)
+    pipeline = Pipeline(given, Casting(rig, map_file, follow_hands, in_place, root_motion, mirror), options)
+    destinations = Destinations(output, forces, report, to or ())
+    if is_batch(destinations):
+        run_batch(takes, solving, pipeline, destinations, jobs)
     else:
-        run_solve(takes, solving, outputs)
+        run_solve(takes, solving, pipeline, destinations)
 
 
 @app.command()
@@ -234,12 +232,12 @@ def retarget(
 ) -> None:
     """Put a motion on your character, with its feet planted."""
     from kinebridge.calibration.setup import Setup, read_setup
-    from kinebridge.cli.outputs import Outputs
     from kinebridge.cli.retarget import run_retarget
     from kinebridge.outputs.casting import Casting
+    from kinebridge.stage.pipeline import Pipeline
 
     casting = Casting(rig, map_file, follow_hands, in_place, root_motion, mirror)
-    run_retarget(motion, Outputs(output, casting=casting, setup=read_setup(setup) if setup else Setup()))
+    run_retarget(motion, Pipeline(read_setup(setup) if setup else Setup(), casting), output)
 
 
 @app.command()
@@ -255,16 +253,16 @@ def play(
     mirror: Mirror = False,
 ) -> None:
     """Stream a motion or a recorded take in real time."""
-    from kinebridge.cli.outputs import Outputs
     from kinebridge.cli.retarget import run_play
     from kinebridge.cli.takes import play_recording
     from kinebridge.outputs.casting import Casting
+    from kinebridge.stage.pipeline import Pipeline
 
-    outputs = Outputs(urls=to, casting=Casting(rig, map_file, follow_hands, in_place, mirror=mirror))
+    pipeline = Pipeline(casting=Casting(rig, map_file, follow_hands, in_place, mirror=mirror))
     if motion.suffix.lower() == ".mcap":
-        play_recording(motion, performer, outputs, loop)
+        play_recording(motion, performer, pipeline, to, loop)
     else:
-        run_play(motion, outputs, loop)
+        run_play(motion, pipeline, to, loop)
 
 
 @app.command()
@@ -274,8 +272,8 @@ def inspect(
     intrinsics: Intrinsics = None,
 ) -> None:
     """Show what is in a file or arrives from a source, and how it maps."""
-    from kinebridge.cli.inputs import parse_intrinsics
     from kinebridge.cli.inspect import run_inspect
+    from kinebridge.inputs.take_inputs import parse_intrinsics
 
     run_inspect(file, map_file, parse_intrinsics(intrinsics))
 

@@ -8,39 +8,49 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from kinebridge.cli.inputs import Inputs
-from kinebridge.cli.outputs import Outputs
-from kinebridge.cli.solve import Solving, run_solve
+from kinebridge.cli.solve import run_solve
 from kinebridge.core.output_file import check_distinct, make_folder
+from kinebridge.inputs.take_inputs import Inputs
+from kinebridge.outputs.destinations import Destinations
+from kinebridge.stage.pipeline import Pipeline
+from kinebridge.stage.solving import Solving
 from kinebridge_retarget.errors import InputError
 
 NAME = "{name}"
+_MOST_WORKERS = 61  # Windows allows no more
 
 
-def is_batch(outputs: Outputs) -> bool:
-    return any(NAME in str(path) for path in outputs.files) or bool(outputs.motion and _is_folder(outputs.motion))
+def is_batch(destinations: Destinations) -> bool:
+    return any(NAME in str(path) for path in destinations.files) or bool(
+        destinations.motion and _is_folder(destinations.motion)
+    )
 
 
-def run_batch(inputs: Inputs, solving: Solving, outputs: Outputs, jobs: int | None) -> None:
+def run_batch(
+    inputs: Inputs, solving: Solving, pipeline: Pipeline, destinations: Destinations, jobs: int | None
+) -> None:
     """One take that fails does not stop the others."""
-    if outputs.motion and _is_folder(outputs.motion):
-        outputs = replace(outputs, motion=outputs.motion / f"{NAME}.bvh")
-    if outputs.urls or not all(NAME in str(path) for path in outputs.files):
+    if destinations.motion and _is_folder(destinations.motion):
+        destinations = replace(destinations, motion=destinations.motion / f"{NAME}.bvh")
+    if destinations.urls or not all(NAME in str(path) for path in destinations.files):
         raise InputError(f"for several takes, put {NAME} in the name of every output, and give no --to")
     paths = [each for path in inputs.paths for each in _matches(path)]
-    works = [
-        (replace(inputs, paths=[path]), solving, _named(outputs, name))
-        for path, name in zip(paths, _names(paths), strict=True)
-    ]
-    check_distinct([file for work in works for file in work[2].files], paths)
-    for folder in {file.parent for work in works for file in work[2].files}:
+    takes = [replace(inputs, paths=[path]) for path in paths]
+    named = [_named(destinations, name) for name in _names(paths)]
+    files = [file for each in named for file in each.files]
+    check_distinct(files, paths)
+    for folder in {file.parent for file in files}:
         make_folder(folder)
+
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    failed, workers = [], min(jobs or os.cpu_count() or 1, len(works), 61)  # Windows allows no more
+    workers = min(jobs or os.cpu_count() or 1, len(takes), _MOST_WORKERS)
+    failed = []
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-        for path, (text, fault) in zip(paths, pool.map(_solve_one, works), strict=True):
+        results = pool.map(partial(_solve_one, solving, pipeline), takes, named)
+        for path, (text, fault) in zip(paths, results, strict=True):
             print(f"{path}\n{text}", end="", flush=True)
             if fault:
                 print(f"Error: {fault}", file=sys.stderr, flush=True)
@@ -64,18 +74,18 @@ def _names(paths: Sequence[Path]) -> list[str]:
     return names if len(set(names)) == len(names) else [f"{p.resolve().parent.name}_{p.stem}" for p in paths]
 
 
-def _named(outputs: Outputs, name: str) -> Outputs:
+def _named(destinations: Destinations, name: str) -> Destinations:
     motion, forces, report = (
-        p and Path(str(p).replace(NAME, name)) for p in (outputs.motion, outputs.forces, outputs.report)
+        p and Path(str(p).replace(NAME, name)) for p in (destinations.motion, destinations.forces, destinations.report)
     )
-    return replace(outputs, motion=motion, forces=forces, report=report)
+    return replace(destinations, motion=motion, forces=forces, report=report)
 
 
-def _solve_one(work: tuple[Inputs, Solving, Outputs]) -> tuple[str, str]:
+def _solve_one(solving: Solving, pipeline: Pipeline, inputs: Inputs, destinations: Destinations) -> tuple[str, str]:
     """What it printed, and why it failed."""
     with io.StringIO() as said, redirect_stdout(said), redirect_stderr(said):
         try:
-            run_solve(*work)
+            run_solve(inputs, solving, pipeline, destinations)
             fault = ""
         except (InputError, OSError) as error:
             fault = str(error)

@@ -2,28 +2,31 @@
 
 import socket
 import threading
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from kinebridge.body.performance import HOLD, Performance
 from kinebridge.calibration.setup import Setup, read_setup
+from kinebridge.cli.delivery import show_written
 from kinebridge.cli.live import has_display, run_live
-from kinebridge.cli.outputs import Outputs, show_written
 from kinebridge.cli.simulate import send_performance, show_solve_command
-from kinebridge.cli.solve import Solving, solve_take
+from kinebridge.cli.solve import solve_take
 from kinebridge.cli.summary import row
 from kinebridge.core.address import LOOPBACK
 from kinebridge.core.output_file import make_folder
 from kinebridge.core.pose import Pose
 from kinebridge.inputs.files.take_files import read_take
+from kinebridge.outputs.casting import Casting
+from kinebridge.outputs.destinations import Destinations
 from kinebridge.simulation.choreography import demo_choreography
 from kinebridge.simulation.layouts import Layout, parse_layout
 from kinebridge.simulation.performer import perform
 from kinebridge.simulation.take_folder import write_take_folder
-from kinebridge.simulation.virtual_sensors import HOLD, Performance
 from kinebridge.stage.live.plan import Plan, Role
 from kinebridge.stage.live.stage import Stage
+from kinebridge.stage.pipeline import Pipeline
+from kinebridge.stage.solving import Solving
 
 _SNAPSHOTS = {
     "walk": (1.45, 2.45),
@@ -36,6 +39,8 @@ _SNAPSHOTS = {
 
 
 class _Poses(list[Pose]):
+    """A sink that keeps what it is sent."""
+
     send = list.append
 
     def close(self) -> None:
@@ -44,9 +49,14 @@ class _Poses(list[Pose]):
 
 def run_demo(folder: Path, layout_name: str, urls: list[str], console: bool | None) -> None:
     layout, console = parse_layout(layout_name), has_display() if console is None else console
-    outputs = Outputs(folder / "solved.bvh", folder / "forces.csv", folder / "report.png", [] if console else urls)
+    destinations = Destinations(
+        motion=folder / "solved.bvh",
+        forces=folder / "forces.csv",
+        report=folder / "report.png",
+        urls=[] if console else urls,
+    )
     make_folder(folder)
-    outputs.check([])
+    destinations.check(Casting(), inputs=[])
     plan = demo_choreography(HOLD)
     print(
         f"A virtual performer with the {layout_name!r} sensors: {', '.join(name for name, _ in plan.moves)}.",
@@ -56,12 +66,13 @@ def run_demo(folder: Path, layout_name: str, urls: list[str], console: bool | No
     write_take_folder(folder, performance, layout)
 
     moments = [(name, start + delay) for name, start in plan.moves for delay in _SNAPSHOTS.get(name, ())]
-    outputs = replace(outputs, setup=read_setup(folder / "setup.toml"))
-    solve_take(read_take(folder / "sensors.csv"), Solving(), outputs, moments, poses := _Poses())
+    pipeline = Pipeline(read_setup(folder / "setup.toml"))
+    poses = _Poses()
+    solve_take(read_take(folder / "sensors.csv"), Solving(), pipeline, destinations, moments=moments, monitors=[poses])
 
     error = np.linalg.norm([pose.positions for pose in poses] - performance.world()[0], axis=-1).mean()
     row("Mean joint error", f"{100 * error:.1f} cm from the true motion")
-    show_written(outputs.files)
+    show_written(destinations.files)
     show_solve_command(folder)
     if console:
         print("Now the same performer, live.", flush=True)

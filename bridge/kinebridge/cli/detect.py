@@ -1,26 +1,15 @@
-"""`kinebridge detect`, and its running as a part of `solve`."""
+"""`kinebridge detect`."""
 
-import tempfile
 from collections.abc import Sequence
-from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from kinebridge.cli.terminal import progress, status
-from kinebridge.core.address import scheme_of
-from kinebridge.core.take import Take
-from kinebridge.inputs.detection.detector import open_detector
-from kinebridge.inputs.detection.process import DetectorProcess
+from kinebridge.cli.terminal import progress
+from kinebridge.core.schemes import scheme_of
+from kinebridge.inputs.detection.choice import open_detector
 from kinebridge.inputs.detection.regions import Spotter
 from kinebridge.inputs.detection.running import detect_to_folder, detect_to_stream
-from kinebridge.inputs.detection.video import Video, videos_in
-from kinebridge.inputs.files.camera_toml import match_cameras, read_cameras
-from kinebridge.inputs.files.keypoint_files import read_keypoints
+from kinebridge.inputs.detection.video_takes import open_videos
 from kinebridge_retarget.errors import InputError
-
-_CROPPED = 16  # pixels that an encoder may add or drop
 
 
 def run_detect(
@@ -43,48 +32,3 @@ def run_detect(
             detect_to_folder(videos, spotter, folder), max(v.frames for v in videos.values()), "Detecting"
         ):
             pass
-
-
-def open_videos(sources: Sequence[str], cameras: Path | None) -> dict[str, Video]:
-    """Each source is NAME=SOURCE, or a file or folder of files, which are named after their cameras."""
-    named: list[tuple[str, str]] = []
-    for text in sources:
-        name, _, source = text.partition("=")
-        if source and not Path(text).exists():
-            named.append((Path(name).name, source))
-        elif files := videos_in(Path(text)):
-            named += [(file.stem, str(file)) for file in files]
-        else:
-            raise InputError(f"{text}: no video. For a live camera, write its name and number, as cam01=0")
-    if len(videos := {name: Video(source) for name, source in named}) < len(named):
-        raise InputError(f"{', '.join(sources)}: two of these have the same name")
-    for name, camera in (match_cameras(list(videos), read_cameras(cameras), cameras) if cameras else {}).items():
-        if not (video := videos[name]).is_file:
-            video.ask_for(*camera.size)
-        if np.abs(np.subtract(video.size, camera.size)).max() > _CROPPED:
-            raise InputError(
-                f"{video.source}: its pictures are {video.size[0]} by {video.size[1]} pixels, but {cameras} has"
-                f" {camera.name} at {camera.size[0]:g} by {camera.size[1]:g}"
-            )
-    return videos
-
-
-def keypoints_of_videos(files: Sequence[Path], cameras: Path | None, detector: str, fps: float | None) -> Take:
-    videos = open_videos(list(map(str, files)), cameras)
-    rates = {video.source: video.rate for video in videos.values()}
-    if not fps and max(rates.values()) > 1.01 * min(rates.values()):
-        raise InputError(
-            "the videos' rates differ: " + ", ".join(f"{name} has {rate:.4g}" for name, rate in rates.items())
-        )
-    with tempfile.TemporaryDirectory() as folder:
-        sources = [f"{name}={Path(video.source).resolve()}" for name, video in videos.items()]
-        arguments = [f"--output={folder}", f"--detector={detector}", "--", *sources]
-        with (
-            status() as show,
-            closing(DetectorProcess(arguments, lambda line: "Detecting" in line and show(line))) as child,
-        ):
-            child.wait()
-            if child.fault:
-                raise InputError(child.fault)
-        take = read_keypoints(Path(folder), fps or float(np.median(list(rates.values()))))
-    return replace(take, source=str(files[0].parent))

@@ -61,7 +61,7 @@ def fit_shape(
 ) -> None:
     """Measure a performer's bones and shape, for use with any sensors."""
     from kinebridge.cli.fit import run_fit_shape
-    from kinebridge.cli.inputs import parse_intrinsics
+    from kinebridge.inputs.take_inputs import parse_intrinsics
 
     run_fit_shape(scan, parse_intrinsics(intrinsics), height, mass, output)
 

@@ -1,11 +1,18 @@
 """The options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-URL_HELP = "livelink://, vmc://, vrchat://, vmt://, osc://, zmq:// or jsonlivelink://, then HOST:PORT if needed."
+from kinebridge.inputs.devices.schemes import SOURCES
+from kinebridge.outputs.streams.schemes import STREAMS
+
+if TYPE_CHECKING:
+    from kinebridge.tracking.settings import TrackerOptions
+
+SOURCE_HELP = f"{SOURCES.in_words()}. Repeat it to mix."
+URL_HELP = f"{STREAMS.in_words()}, then HOST:PORT if needed."
 Height = Annotated[float | None, Option(metavar="M", help="The performer's height in metres.")]
 Mass = Annotated[float | None, Option(metavar="KG", help="The performer's mass in kilograms.")]
 Streams = Annotated[
@@ -22,10 +29,6 @@ FollowHands = Annotated[bool, Option("--follow-hands", help="Match the hands' po
 InPlace = Annotated[bool, Option("--in-place", help="Take out the travel along the floor.")]
 RootMotion = Annotated[bool, Option("--root-motion", help="Put the travel on the rig's root bone.")]
 Mirror = Annotated[bool, Option("--mirror", help="Exchange left and right.")]
-SOURCE_HELP = (
-    "slimevr://, steamvr://, vmc://, vrchat://, natnet://, mvn://, mocopi://, camera://, osc:// or zmq://."
-    " Repeat it to mix."
-)
 PriorName = Annotated[
     str, Option(help="learned, clusters, pca, reference, a file from `fit`, or perturbed:TRUTH.bvh for evaluation.")
 ]
@@ -47,6 +50,10 @@ DetectorName = Annotated[str, Option(help="For video: mediapipe, a MediaPipe .ta
 MotionFile = Annotated[Path, Argument(metavar="MOTION", help="A BVH clip.")]
 
 
-def tracking_options(prior: str, smoothing: float | None, predict: float | None) -> dict[str, Any]:
-    given = {"smoothing": smoothing, "prediction": predict}
-    return {"prior": prior} | {name: value / 1000 for name, value in given.items() if value is not None}
+def tracker_options(prior: str, smoothing_ms: float | None, predict_ms: float | None) -> "TrackerOptions":
+    options: TrackerOptions = {"prior": prior}
+    if smoothing_ms is not None:
+        options["smoothing"] = smoothing_ms / 1000
+    if predict_ms is not None:
+        options["prediction"] = predict_ms / 1000
+    return options

@@ -1,37 +1,40 @@
 """`kinebridge retarget` and `kinebridge play`: a motion file, onto a character."""
 
-import itertools
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from kinebridge.cli.outputs import Outputs, show_written
+from kinebridge.cli.delivery import deliver, show_written
 from kinebridge.cli.summary import counted
 from kinebridge.core.pose import Pose
 from kinebridge.inputs.files.motion_file import MotionClip
+from kinebridge.outputs.destinations import Destinations
+from kinebridge.stage.delivery import Delivery
+from kinebridge.stage.pipeline import Pipeline
+from kinebridge.stage.playback import clip_poses
 
 
-def run_retarget(motion: Path, outputs: Outputs) -> None:
-    outputs.check([motion])
+def run_retarget(motion: Path, pipeline: Pipeline, output: Path) -> None:
+    destinations = Destinations(motion=output)
+    destinations.check(pipeline.casting, [motion])
     clip = MotionClip(motion)
-    outputs.deliver(clip, len(clip), clip.body, clip.floor)
-    print(f"Retargeted {counted(len(clip), 'frame')} ({len(clip) * clip.frame_time:.1f} s) onto {outputs.casting.rig}.")
-    show_written(outputs.files)
+    deliver(Delivery(clip, len(clip), clip.body, clip.floor), pipeline, destinations)
+    seconds = len(clip) * clip.frame_time
+    print(f"Retargeted {counted(len(clip), 'frame')} ({seconds:.1f} s) onto {pipeline.casting.rig}.")
+    show_written(destinations.files)
 
 
-def run_play(motion: Path, outputs: Outputs, loop: bool) -> None:
-    outputs.check([motion])
+def run_play(motion: Path, pipeline: Pipeline, urls: Sequence[str], loop: bool) -> None:
+    destinations = Destinations(urls=urls)
+    destinations.check(pipeline.casting, [motion])
     clip = MotionClip(motion)
-    outputs.deliver(
-        _played(clip, loop, f"Playing {motion} to {', '.join(outputs.urls)}."),
-        0 if loop else len(clip),
-        clip.body,
-        clip.floor,
-    )
+
+    def poses() -> Iterator[Pose]:
+        announce_playing(str(motion), urls, loop)  # only now are the streams open
+        yield from clip_poses(clip, loop)
+
+    deliver(Delivery(poses(), 0 if loop else len(clip), clip.body, clip.floor), pipeline, destinations)
 
 
-def _played(clip: MotionClip, loop: bool, announcement: str) -> Iterator[Pose]:
-    print(announcement + " Press Ctrl-C to stop." * loop, flush=True)
-    for lap in itertools.count() if loop else [0]:
-        for pose in clip:
-            yield replace(pose, time=pose.time + lap * len(clip) * clip.frame_time)
+def announce_playing(what: str, urls: Sequence[str], loop: bool) -> None:
+    ending = " Press Ctrl-C to stop." if loop else ""
+    print(f"Playing {what} to {', '.join(urls)}.{ending}", flush=True)

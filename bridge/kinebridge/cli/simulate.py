@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from kinebridge.cli.outputs import show_written
+from kinebridge.body.performance import HOLD, Performance
+from kinebridge.cli.delivery import show_written
 from kinebridge.cli.summary import row
 from kinebridge.cli.terminal import compile_progress
 from kinebridge.core.output_file import check_distinct
@@ -18,7 +19,7 @@ from kinebridge.simulation.hardware import Hardware
 from kinebridge.simulation.layouts import Layout, parse_layout
 from kinebridge.simulation.performer import perform
 from kinebridge.simulation.take_folder import FILES, write_take_folder
-from kinebridge.simulation.virtual_sensors import HOLD, Performance, wear
+from kinebridge.simulation.virtual_sensors import wear
 from kinebridge_retarget.segments import SEGMENTS
 
 LIVE_HOLD = 4.0  # s of T-pose before a take that is sent: time for `live` to calibrate by itself

@@ -1,7 +1,6 @@
 """How a solve went, in a few lines."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -33,10 +32,8 @@ class Summary:
         self._silences = dict.fromkeys(found.take.sensors, (0.0, 0.0))  # the longest, and its start
         self._parts, self._block = deque[Take](), list[Pose]()
 
-    def expecting(self, parts: Iterable[Take]) -> Iterator[Take]:
-        for part in parts:
-            self._parts.append(part)
-            yield part
+    def expect(self, part: Take) -> None:
+        self._parts.append(part)
 
     def send(self, pose: Pose) -> None:
         self._block.append(pose)

@@ -40,9 +40,11 @@ def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
         yield item
 
 
-def started(items: Iterator[Item]) -> Iterator[Item]:
+def started(items: Iterable[Item]) -> Iterator[Item]:
     """The same items, once the first is made. That may take long, and show progress of its own."""
-    return itertools.chain(list(itertools.islice(items, 1)), items)
+    rest = iter(items)
+    first = list(itertools.islice(rest, 1))
+    return itertools.chain(first, rest)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Where a stream goes: `scheme://host:port?option=value`, with loopback and the protocol's usual port as defaults."""
+"""The URL of a source or stream, `scheme://host:port?option=value`, and sending datagrams to one."""
 
 import errno
 import ipaddress
@@ -30,11 +30,14 @@ _FLAGS = {
 
 
 class Address:
+    """A URL's resolved host and port, and its options. An option that is not one of `options` is refused."""
+
     def __init__(self, url: str, default_port: int, *options: str) -> None:
         self.url = url
         try:
             parts = urlsplit(url)
-            self.host, self.port = parts.hostname or LOOPBACK, default_port if parts.port is None else parts.port
+            self.host = parts.hostname or LOOPBACK
+            self.port = default_port if parts.port is None else parts.port
             if not self.port:
                 raise ValueError("the port must be from 1 to 65535")
             found = socket.getaddrinfo(self.host, self.port, type=socket.SOCK_DGRAM)
@@ -46,6 +49,10 @@ class Address:
         self._options = {key.casefold(): value for key, value in parse_qsl(parts.query, keep_blank_values=True)}
         if unknown := sorted(self._options.keys() - options):
             raise InputError(f"{url}: {unknown[0]!r} is not an option. {choices(unknown[0], options)}")
+
+    @staticmethod
+    def without_options(url: str, default_port: int) -> "Address":
+        return Address(url.partition("?")[0], default_port)
 
     @property
     def is_loopback(self) -> bool:
@@ -77,15 +84,6 @@ class Address:
         return values
 
 
-def scheme_of(url: str, known: Collection[str]) -> str:
-    """As `vmc://`, once that and the host and port are known to be usable."""
-    scheme = url.partition("://")[0].casefold() + "://"
-    if scheme not in known or "://" not in url:
-        raise InputError(f"{url}: the URL must begin with a protocol. {choices(scheme, known)}")
-    Address(url.partition("?")[0], default_port=1)
-    return scheme
-
-
 def cannot_listen(url: str, host: str, port: int, code: int | None, cause: str | None) -> InputError:
     if code == errno.EADDRINUSE:
         return InputError(f"{url}: port {port} is in use. Quit the program that has it, or name another port")
@@ -94,7 +92,7 @@ def cannot_listen(url: str, host: str, port: int, code: int | None, cause: str |
 
 
 class UdpSender:
-    """Never blocks and never raises: a receiver that is not there yet is normal."""
+    """Owns one socket. It never blocks and never raises: a receiver that is not there yet is normal."""
 
     def __init__(self, address: Address) -> None:
         self._target, self._socket = address.target, socket.socket(address.family, socket.SOCK_DGRAM)
@@ -110,7 +108,10 @@ class UdpSender:
     def send(self, datagram: bytes | bytearray | memoryview) -> None:
         for _ in range(2):  # a refusal is of an earlier datagram, and stops this one
             try:
-                self._socket.send(datagram) if self._connected else self._socket.sendto(datagram, self._target)
+                if self._connected:
+                    self._socket.send(datagram)
+                else:
+                    self._socket.sendto(datagram, self._target)
                 return
             except OSError as error:
                 refused = isinstance(error, ConnectionError)

@@ -1,5 +1,6 @@
 """A calibrated camera, in OpenCV's convention: X right, Y down, Z forward."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,6 +13,7 @@ from kinebridge_kernels.vision import lenses
 from kinebridge_retarget import quaternions as quat
 
 MOST_CAMERAS = 64
+_WIDEST_DEPTH = 430  # pixels: a larger depth picture is thinned
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,3 +72,8 @@ def focus_of(cameras: Sequence[Camera]) -> Floats:
     return np.linalg.solve(
         (across + 0.01 * np.eye(3)).sum(0), np.einsum("cij,cj->i", across, centres) + 0.01 * ahead.sum(0)
     )
+
+
+def thinning(size: Sequence[float]) -> int:
+    """Of a depth picture of this size, every so many pixels are used."""
+    return math.ceil(int(max(size)) / _WIDEST_DEPTH)

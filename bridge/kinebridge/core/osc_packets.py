@@ -1,5 +1,7 @@
 """OSC messages and bundles, and Unity's frame, which most OSC receivers use."""
 
+import itertools
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -16,7 +18,9 @@ Message = tuple[Any, ...]  # an address and its arguments
 
 UNITY_POSITION = np.array([-1.0, 1, 1])
 UNITY_ROTATION = np.array([1.0, 1, -1, -1])  # w x y z
-_BUNDLE_HEADER, _SIZE_FIELD = 16, 4  # bytes
+_BUNDLE_HEADER = 16  # bytes
+_SIZE_FIELD = 4
+_WORD = 4
 
 
 class OscFrame:
@@ -28,14 +32,13 @@ class OscFrame:
     def __init__(self, sender: UdpSender, messages: Sequence[Message], in_bundles: bool = True) -> None:
         built = [_build(*message) for message in messages]
         datagrams = _bundled(built) if in_bundles else [each.dgram for each in built]
-        whole, end = bytearray(b"".join(datagrams)), 0
-        self._ends = np.array([end := whole.index(each.dgram, end) + each.size for each in built]) // 4
-        self.floats, self.integers = np.frombuffer(whole, ">f4"), np.frombuffer(whole, ">i4")
-        stops = np.cumsum([len(datagram) for datagram in datagrams])
-        self._datagrams = [
-            memoryview(whole)[stop - len(each) : stop] for stop, each in zip(stops, datagrams, strict=True)
-        ]
+        whole = bytearray(b"".join(datagrams))
+        self.floats = np.frombuffer(whole, ">f4")
+        self.integers = np.frombuffer(whole, ">i4")
         self._sender = sender
+        self._ends = _ends_in(whole, built) // _WORD
+        starts = np.cumsum([0, *map(len, datagrams)])
+        self._datagrams = [memoryview(whole)[start:stop] for start, stop in itertools.pairwise(starts)]
 
     def slots(self, messages: slice, count: int) -> Ints:
         """(messages, count): the words of those messages' last arguments."""
@@ -58,13 +61,30 @@ class OscExtras:
         if not extras or not any(extras):
             return
         if extras is not self._last:
-            self._last, messages = extras, self._describe(extras)
-            values = [[each for each in message if isinstance(each, float)] for message in messages]
-            if (names := [list(each) for each in extras]) != self._names:
-                self._names, self._frame = names, OscFrame(self._sender, messages, self._in_bundles)
-                self._slots = np.hstack([self._frame.slots(slice(i, i + 1), len(v))[0] for i, v in enumerate(values)])
-            self._frame.floats[self._slots] = [value for each in values for value in each]
+            self._write(extras)
+            self._last = extras
         self._frame.send()
+
+    def _write(self, extras: Extras) -> None:
+        messages = self._describe(extras)
+        values = [[each for each in message if isinstance(each, float)] for message in messages]
+        names = [list(extras.face), list(extras.bones)]
+        if names != self._names:
+            self._names = names
+            self._frame = OscFrame(self._sender, messages, self._in_bundles)
+            slots = [self._frame.slots(slice(row, row + 1), len(floats)) for row, floats in enumerate(values)]
+            self._slots = np.hstack(slots).ravel()
+        self._frame.floats[self._slots] = [value for floats in values for value in floats]
+
+
+def _ends_in(whole: bytearray, messages: Iterable[OscMessage]) -> Ints:
+    """The byte after each message."""
+    ends = []
+    end = 0
+    for message in messages:
+        end = whole.index(message.dgram, end) + message.size
+        ends.append(end)
+    return np.array(ends)
 
 
 def _build(address: str, *arguments: str | float) -> OscMessage:
@@ -84,3 +104,8 @@ def _bundled(messages: Iterable[OscMessage]) -> list[bytes]:
         bundles[-1].add_content(each)
         size += _SIZE_FIELD + each.size
     return [bundle.build().dgram for bundle in bundles]
+
+
+def path_name(name: str) -> str:
+    """Without the characters that OSC reserves."""
+    return re.sub(r"[ #*,/?\[\]{}]", "_", name)

@@ -2,14 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from kinebridge.body.surface import CONTACT_BODIES
 from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_retarget.errors import InputError, choices
 from kinebridge_retarget.segments import JOINTS, SEGMENTS
+
+# The parts that contacts are reported under. The kernels rely on feet first, then the other pairs.
+CONTACT_BODIES = (
+    "left_foot",
+    "right_foot",
+    "left_hand",
+    "right_hand",
+    "left_forearm",
+    "right_forearm",
+    "left_shin",
+    "right_shin",
+    "pelvis",
+    "chest",
+    "head",
+)
 
 
 class Contact(NamedTuple):
@@ -49,8 +63,21 @@ class Pose:
     @staticmethod
     def without_forces(time: float, positions: Floats, orientations: Floats, rotations: Floats) -> "Pose":
         parts = len(CONTACT_BODIES)
-        loads: Any = map(np.zeros, ((len(JOINTS), 3), (parts, 3), (parts, 3), parts, 3, 3, (0, 2)))
-        return Pose(time, 1.0, positions, orientations, rotations, *loads, touching=np.zeros(parts, bool))  # type: ignore[misc]
+        return Pose(
+            time=time,
+            confidence=1.0,
+            positions=positions,
+            orientations=orientations,
+            rotations=rotations,
+            torques=np.zeros((len(JOINTS), 3)),
+            contact_forces=np.zeros((parts, 3)),
+            contact_centres=np.zeros((parts, 3)),
+            contact_torsions=np.zeros(parts),
+            root_force=np.zeros(3),
+            root_torque=np.zeros(3),
+            residuals=np.zeros((0, 2)),
+            touching=np.zeros(parts, bool),
+        )
 
     def position(self, segment: str) -> Floats:
         return self.positions[_index("segment", segment, SEGMENTS)]

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from kinebridge.core.camera import thinning
 from kinebridge.core.observations import Depth, View, ViewsByCamera
 from kinebridge.inputs.files.depth_files import check_intrinsics
 from kinebridge.inputs.files.keypoint_files import parse_people
-from kinebridge.tracking.vision.depth_rig import thinning
 
 _OLDEST = 60.0  # s
 _SMALLEST = 32  # pixels on a side

@@ -1,46 +1,106 @@
-"""One performer's streams, on their character."""
+"""Sending one performer's poses to all their outputs. A live stage, a solve and a playback all end here."""
 
-from collections.abc import Collection, Sequence
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from urllib.parse import urlencode
+
+import numpy as np
 
 from kinebridge.body.body import Body
 from kinebridge.core.pose import Pose
-from kinebridge.outputs.casting import Casting
-from kinebridge.outputs.character import Retargeter
-from kinebridge.outputs.streams.schemes import Stream, for_subject, is_of_the_performer, open_stream
+from kinebridge.core.sink import Sink
+from kinebridge.outputs.character import Character
+from kinebridge.outputs.retargeter import Retargeter
+from kinebridge.outputs.streams.schemes import STREAMS
+from kinebridge.outputs.streams.stream import Stream
 
 
-class Feed:
-    """A URL that cannot carry the performer's name serves one performer, and is left out if another has `taken` it."""
+@dataclass(frozen=True)
+class _Route:
+    kind: type[Stream]
+    url: str  # with the performer's name, if it carries one
 
-    def __init__(self, name: str, urls: Sequence[str], casting: Casting, taken: Collection[str] = ()) -> None:
-        by_cost = sorted(
-            urls, key=lambda url: url.casefold().startswith(("json", "zmq"))
-        )  # slow ones must not delay others
-        self._urls = {
-            url: for_subject(url, name) or url for url in by_cost if url not in taken or for_subject(url, name)
-        }
-        self._uncast = set(filter(is_of_the_performer, urls))
-        self.left_out = [url for url in urls if url not in self._urls]
-        self.casting, self.streams = casting, dict[str, Stream]()
+
+class Router:
+    """Owns one performer's streams and retargeter, and gives each sink the character's pose or the performer's.
+
+    A `subject` is added as the name to each URL that can carry one. Any other URL serves one performer, so it is
+    `left_out` if another has `taken` it.
+    """
+
+    def __init__(
+        self, urls: Sequence[str], character: Character | None, subject: str | None = None, taken: Collection[str] = ()
+    ) -> None:
+        self.streams: dict[str, Stream] = {}  # the open ones, by their URL as it was given
+        self.left_out: list[str] = []
+        self._routes: dict[str, _Route] = {}
+        for url in sorted(urls, key=lambda url: STREAMS.class_for(url).IS_SLOW):
+            kind = STREAMS.class_for(url)
+            if subject and _has_room_for_a_name(url, kind):
+                self._routes[url] = _Route(kind, _with_name(url, subject))
+            elif url in taken:
+                self.left_out.append(url)
+            else:
+                self._routes[url] = _Route(kind, url)
+        self._character = character
         self._retargeter: Retargeter | None = None
-        self._body: Body | None = None
+        self._in_the_room: Callable[[Pose], Pose] | None = None
+        self._character_sinks: list[Sink] = []
+        self._performer_sinks: list[Sink] = []
 
-    def follow(self, body: Body, retargeter: Retargeter | None) -> None:
-        """Streams are opened anew only if their skeleton changes."""
-        shows_body = not retargeter or self._uncast
-        if not self._body or (shows_body and (body.humanoid.pivots != self._body.humanoid.pivots).any()):
-            self.close()
-            for url, named in self._urls.items():
-                self.streams[url] = open_stream(named, body if url in self._uncast else self.casting.character or body)
-        self._body, self._retargeter = body, retargeter
+    def follow(
+        self, body: Body, retargeter: Retargeter | None, in_the_room: Callable[[Pose], Pose] | None = None
+    ) -> None:
+        """From now on the poses are of this body. Opens the streams, and again each one whose skeleton has changed.
+
+        With a character and no `retargeter`, the poses are already the character's. On a treadmill the poses travel,
+        and so does a character; every other output gets them put back `in_the_room`.
+        """
+        self._retargeter = retargeter
+        self._in_the_room = in_the_room
+        for url, route in self._routes.items():
+            figure = self._character if self._character and route.kind.ON_CHARACTER else body
+            stream = self.streams.get(url)
+            if stream and np.array_equal(stream.humanoid.pivots, figure.humanoid.pivots):
+                continue
+            if stream:
+                self.streams.pop(url).close()
+            self.streams[url] = route.kind(route.url, figure.humanoid)
+
+    def attach(self, sink: Sink, *, on_character: bool) -> None:
+        """Also send to this sink, after the streams. Its caller closes it."""
+        sinks = self._character_sinks if on_character else self._performer_sinks
+        sinks.append(sink)
 
     def send(self, pose: Pose) -> Pose:
-        """Returns the pose that went out."""
-        shown = self._retargeter.step(pose) if self._retargeter else pose
-        for url, stream in self.streams.items():
-            stream.send(pose if url in self._uncast else shown)
+        """Returns the pose that is shown: the character's, or the performer's if there is none."""
+        performed = self._in_the_room(pose) if self._in_the_room else pose
+        if self._retargeter:
+            shown = self._retargeter.step(pose)
+        elif self._character:
+            shown = pose
+        else:
+            shown = performed
+        for url, route in self._routes.items():
+            if url in self.streams:
+                self.streams[url].send(shown if route.kind.ON_CHARACTER else performed)
+        for sink in self._character_sinks:
+            sink.send(shown)
+        for sink in self._performer_sinks:
+            sink.send(performed)
         return shown
 
     def close(self) -> None:
+        """Close the streams. `follow` would open them again."""
         while self.streams:
-            self.streams.popitem()[1].close()
+            _, stream = self.streams.popitem()
+            stream.close()
+
+
+def _has_room_for_a_name(url: str, kind: type[Stream]) -> bool:
+    return "name" in kind.OPTIONS and not re.search("[?&]name=", url, re.IGNORECASE)
+
+
+def _with_name(url: str, name: str) -> str:
+    return url + ("&" if "?" in url else "?") + urlencode({"name": name})

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kinebridge.body.performance import HOLD, Performance
 from kinebridge.simulation.faults import as_worn
 from kinebridge.simulation.layouts import Layout
-from kinebridge.simulation.virtual_sensors import HOLD, Performance, wear
+from kinebridge.simulation.virtual_sensors import wear
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat

@@ -11,14 +11,15 @@ from contextlib import suppress
 
 import numpy as np
 
-from kinebridge.core.address import Address, UdpSender, scheme_of
-from kinebridge.core.observations import Sensor
-from kinebridge.core.osc_packets import OscFrame
+from kinebridge.body.sensor import Sensor
+from kinebridge.core.address import Address, UdpSender
+from kinebridge.core.osc_packets import OscFrame, path_name
+from kinebridge.core.schemes import scheme_of
 from kinebridge.core.take import Take
+from kinebridge.core.zeromq import READINGS_VERSION, connected_publisher
 from kinebridge.inputs.devices import slimevr, zeromq
 from kinebridge.inputs.devices.device import POSITION, ROW
-from kinebridge.inputs.devices.schemes import source_class
-from kinebridge.outputs.streams.osc import path_name
+from kinebridge.inputs.devices.schemes import SOURCES
 from kinebridge.simulation.layouts import Layout
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
@@ -34,7 +35,7 @@ class _Device:
     KINDS = frozenset({"p", "q", "pq", "qa", "pa", "pqa"})
 
     def __init__(self, url: str, layout: Layout, mountings: Floats) -> None:
-        self._address, self._layout = Address(url, source_class(url).PORT, "name"), layout
+        self._address, self._layout = Address(url, SOURCES.class_for(url).PORT, "name"), layout
         self._sender = UdpSender(self._address)
         self._prepare(mountings)
 
@@ -131,10 +132,10 @@ class _SlimeVr(_Device):
 
 class _Zmq(_Device):
     def _prepare(self, mountings: Floats) -> None:
-        self._socket = zeromq.connected_publisher(self._address)
+        self._socket = connected_publisher(self._address)
 
     def send(self, time: float, rows: Floats) -> None:
-        frame: dict[str, object] = {"version": zeromq.VERSION, "time": time}
+        frame: dict[str, object] = {"version": READINGS_VERSION, "time": time}
         for key, (kind, (_, columns)) in zip(zeromq.KINDS, _CHANNELS.items(), strict=True):
             readings = zip(self._layout.items(), rows[:, columns].tolist(), strict=True)
             frame[key] = {site: None if math.isnan(v[0]) else v for (site, kinds), v in readings if kind in kinds}

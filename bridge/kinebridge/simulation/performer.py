@@ -7,8 +7,8 @@ from scipy.linalg import solve_banded
 from scipy.ndimage import gaussian_filter1d
 
 from kinebridge.body.body import Body
+from kinebridge.body.performance import Performance
 from kinebridge.simulation.choreography import Choreography
-from kinebridge.simulation.virtual_sensors import Performance
 from kinebridge_kernels.dynamics.model import GRAVITY
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat

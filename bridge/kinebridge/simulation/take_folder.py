@@ -3,12 +3,13 @@
 from contextlib import ExitStack
 from pathlib import Path
 
+from kinebridge.body.performance import HOLD, Performance
 from kinebridge.core.output_file import make_folder, replace_on_success
 from kinebridge.inputs.files.sensor_csv import write_take
 from kinebridge.outputs.files.motion_file import write_bvh
 from kinebridge.simulation.faults import as_worn
 from kinebridge.simulation.layouts import Layout
-from kinebridge.simulation.virtual_sensors import HOLD, Performance, wear
+from kinebridge.simulation.virtual_sensors import wear
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import PARENTS
 from kinebridge_retarget.skeleton import to_local

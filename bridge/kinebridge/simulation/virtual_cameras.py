@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from kinebridge.body.performance import Performance
 from kinebridge.core.camera import Camera
 from kinebridge.core.keypoints import Layout
 from kinebridge.core.observations import View
 from kinebridge.core.take import Take, listed_rows
-from kinebridge.simulation.virtual_sensors import Performance
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.result import Calibration
-from kinebridge.core.observations import Observations, Sensor
+from kinebridge.core.observations import Observations
 from kinebridge.core.pose import Pose
 from kinebridge.stage.marker_fitting import MarkerFitting
 from kinebridge.tracking.methods.ik import Goal, PrioritisedIk

@@ -4,7 +4,6 @@ The take is tracked forwards and backwards. The two motions err on opposite side
 merged by their confidence. A third pass follows that motion, so that the result again has forces that explain it.
 """
 
-import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,7 +13,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit
 
 from kinebridge.body.body import Body
-from kinebridge.core.observations import Observations, Sensor
+from kinebridge.body.sensor import Sensor
+from kinebridge.core.observations import Observations
 from kinebridge.core.pose import Pose
 from kinebridge.core.take import Take, listed_rows
 from kinebridge.tracking.priors.blended import BlendedPrior
@@ -39,17 +39,25 @@ _LEAST_SMOOTHING = 0.03  # s, which passes motion up to about 6 Hz, as gait labo
 _SETTLING = 0.15  # s after its start in which a pass is not yet believed
 _FIRMNESS = 30.0  # of the merged motion as a prior, over the mean pose's precision
 _SPREADS = 0.02, 0.05  # rad and m/s, of its pelvis
-_AVERAGING = 0.2  # of the usual times over which contacts average the load: this motion has no jitter
 _STILL = 0.2  # m/s
 
 
-class _Motion(NamedTuple):
+class _Pass(NamedTuple):
+    """What one pass over the take found in each of its F frames."""
+
     positions: Floats  # (F, 23, 3)
     orientations: Floats  # (F, 23, 4)
     confidences: Floats  # (F, 23)
     confidence: Floats  # (F,)
     residuals: Floats  # (F, S, 2)
     headings: Floats  # (F, S)
+
+    def flipped(self) -> "_Pass":
+        return _Pass(*(track[::-1] for track in self))
+
+
+def no_progress(rows: Iterable[Observations], count: int, label: str) -> Iterable[Observations]:
+    return rows
 
 
 def track_offline(
@@ -59,7 +67,7 @@ def track_offline(
     prior: str = DEFAULT_PRIOR,
     *,
     smoothing: float = 0.0,
-    progress: Progress = lambda rows, count, label: rows,
+    progress: Progress = no_progress,
     **options: Any,
 ) -> Iterator[Pose]:
     """One pose for each row. `smoothing` in seconds adds no lag here. The other options are the `Tracker`'s."""
@@ -68,85 +76,102 @@ def track_offline(
         raise InputError("--offline cannot be combined with --predict or a perturbed prior")
     if isinstance(backward_prior, BlendedPrior):
         backward_prior.network.reverse()
-    forward = _track(Tracker(body, sensors, prior, **options), progress(take, len(take), "Forwards"), len(take))
-    reverse = progress(_reversed(take, sensors, forward.headings), len(take), "Backwards")
-    backward = _Motion(
-        *(each[::-1] for each in _track(Tracker(body, sensors, backward_prior, **options), reverse, len(take)))
-    )
+    forward = _track(Tracker(body, sensors, prior, **options), take, progress, "Forwards")
+    reversed_take = _reversed(take, sensors, forward.headings)
+    backward = _track(Tracker(body, sensors, backward_prior, **options), reversed_take, progress, "Backwards").flipped()
 
-    step = float(np.median(steps)) if len(steps := np.diff(np.unique(take.times))) else 1.0
+    steps = np.diff(np.unique(take.times))
+    step = float(np.median(steps)) if len(steps) else 1.0
+    width = max(smoothing, _LEAST_SMOOTHING) / step
     positions, orientations = _merged(forward, backward, bool(take.positions or take.views), step)
-    positions, orientations = (
-        _smoothed(each, max(smoothing, _LEAST_SMOOTHING) / step) for each in (positions, quat.continuous(orientations))
-    )
-    playback = _Playback(take.times, positions, orientations := quat.unit(orientations), step)
+    positions = _smoothed(positions, width)
+    orientations = quat.unit(_smoothed(quat.continuous(orientations), width))
+
     cameras = options.pop("cameras", None)  # their points are now read like any other sensor
     placed = {*take.positions, *(cameras.sensor_names if cameras else ())}
     exact = _as_read(take, body, sensors, placed, positions, orientations)
+    playback = _Playback(take.times, positions, orientations, step)
     tracker = Tracker(body, sensors, playback, **options)
-    tracker._solver.average_less(_AVERAGING)
-    poses = (tracker.step(seen) for playback.row, seen in enumerate(exact))
-    for row, (pose, following) in enumerate(itertools.pairwise(itertools.chain(poses, [None]))):
-        assert pose
+    tracker.expect_smooth_motion()
+    for row, (pose, following) in enumerate(_with_the_next(playback.follow(tracker, exact))):
         yield replace(
-            following or pose,  # the step that leaves a pose has its forces
-            **{name: getattr(pose, name) for name in ("time", "positions", "orientations", "rotations")},
-            **{name: getattr(forward, name)[row] for name in ("confidence", "residuals")},
+            following,  # the step that leaves a pose has its forces
+            time=pose.time,
+            positions=pose.positions,
+            orientations=pose.orientations,
+            rotations=pose.rotations,
+            confidence=forward.confidence[row],
+            residuals=forward.residuals[row],
             confidences=np.maximum(forward.confidences[row], backward.confidences[row]),
         )
 
 
-def _track(tracker: Tracker, rows: Iterable[Observations], count: int) -> _Motion:
-    bodies, sensors = len(SEGMENTS), len(tracker.sensors)
-    motion = _Motion(
-        *(np.empty((count, *shape)) for shape in ((bodies, 3), (bodies, 4), (bodies,), (), (sensors, 2), (sensors,)))
+def _with_the_next(poses: Iterator[Pose]) -> Iterator[tuple[Pose, Pose]]:
+    """The last is paired with itself."""
+    pose = next(poses, None)
+    while pose is not None:
+        following = next(poses, None)
+        yield pose, following or pose
+        pose = following
+
+
+def _track(tracker: Tracker, take: Take, progress: Progress, label: str) -> _Pass:
+    frames = len(take)
+    result = _Pass(
+        positions=np.empty((frames, len(SEGMENTS), 3)),
+        orientations=np.empty((frames, len(SEGMENTS), 4)),
+        confidences=np.empty((frames, len(SEGMENTS))),
+        confidence=np.empty(frames),
+        residuals=np.empty((frames, len(tracker.sensors), 2)),
+        headings=np.empty((frames, len(tracker.sensors))),
     )
-    for row, pose in enumerate(map(tracker.step, rows)):
-        values: tuple[Any, ...] = (
-            pose.positions,
-            pose.orientations,
-            pose.confidences,
-            pose.confidence,
-            pose.residuals,
-            tracker.headings,
-        )
-        for track, value in zip(motion, values, strict=True):
-            track[row] = value
-    return motion
+    for row, observations in enumerate(progress(take, frames, label)):
+        pose = tracker.step(observations)
+        result.positions[row] = pose.positions
+        result.orientations[row] = pose.orientations
+        result.confidences[row] = pose.confidences
+        result.confidence[row] = pose.confidence
+        result.residuals[row] = pose.residuals
+        result.headings[row] = tracker.headings
+    return result
 
 
 def _reversed(take: Take, sensors: Sequence[Sensor], headings: Floats) -> Take:
     """With the drift that the forward pass found taken out."""
-    turns = {sensor.name: quat.about_up(each) for sensor, each in zip(sensors, headings.T, strict=True)}
+    turns = {sensor.name: quat.about_up(track) for sensor, track in zip(sensors, headings.T, strict=True)}
     with np.errstate(all="ignore"):
         orientations = {name: quat.multiply(turns[name], track) for name, track in take.orientations.items()}
-    tracks = (
-        {name: track[::-1] for name, track in kind.items()}
-        for kind in (take.positions, orientations, take.accelerations)
+    views = {}
+    for camera, track in take.views.items():
+        by_row = {row: view._replace(age=-view.age) for row, view in enumerate(track[::-1]) if view}
+        views[camera] = listed_rows(len(take), by_row)
+    return Take(
+        times=-take.times[::-1],
+        positions={name: track[::-1] for name, track in take.positions.items()},
+        orientations={name: track[::-1] for name, track in orientations.items()},
+        accelerations={name: track[::-1] for name, track in take.accelerations.items()},
+        views=views,
     )
-    views = {
-        name: listed_rows(
-            len(take), {row: view._replace(age=-view.age) for row, view in enumerate(track[::-1]) if view}
-        )
-        for name, track in take.views.items()
-    }
-    return Take(-take.times[::-1], *tracks, views=views)  # type: ignore[arg-type, misc]
 
 
-def _merged(forward: _Motion, backward: _Motion, is_placed: bool, step: float) -> tuple[Floats, Floats]:
+def _merged(forward: _Pass, backward: _Pass, is_placed: bool, step: float) -> tuple[Floats, Floats]:
+    """Positions and orientations, each nearer to the pass that is surer of that segment."""
     settled = np.minimum((np.arange(len(forward.confidence)) + 0.1) * step / _SETTLING, 1)[:, None] ** 3
-    odds = [
-        ramp * gaussian_filter1d(each.confidences / (1.001 - each.confidences) + 1e-9, _WEIGHT_TIME / step, axis=0)
-        for each, ramp in ((forward, settled), (backward, settled[::-1]))
-    ]
-    share = _BACKWARD_TRUST * odds[1] / (odds[0] + _BACKWARD_TRUST * odds[1])
+    forward_odds = settled * _odds(forward.confidences, step)
+    backward_odds = _BACKWARD_TRUST * (settled[::-1] * _odds(backward.confidences, step))
+    share = backward_odds / (forward_odds + backward_odds)
     apart = backward.positions - forward.positions
+    travel = np.zeros((len(apart), 1, 3))
     if not is_placed:  # each pass began at the origin, so only their steps can be merged
+        parting = np.diff(apart[:, 0], axis=0, prepend=np.nan) * [1, 0, 1]
+        travel[:, 0] = np.cumsum(np.nan_to_num(parting) * share[:, :1], axis=0)
         apart[..., ::2] -= apart[:, :1, ::2]
-        parting = np.diff(backward.positions[:, 0] - forward.positions[:, 0], axis=0, prepend=np.nan) * [1, 0, 1]
-        travel = np.cumsum(np.nan_to_num(parting) * share[:, :1], axis=0)[:, None]
-    positions = forward.positions + share[..., None] * apart + (0.0 if is_placed else travel)
+    positions = forward.positions + share[..., None] * apart + travel
     return positions, quat.slerp(forward.orientations, backward.orientations, share)
+
+
+def _odds(confidences: Floats, step: float) -> Floats:
+    return gaussian_filter1d(confidences / (1.001 - confidences) + 1e-9, _WEIGHT_TIME / step, axis=0)
 
 
 def _smoothed(track: Floats, frames: float) -> Floats:
@@ -175,23 +200,31 @@ def _as_read(
 
 
 class _Playback:
-    """A known motion as the prior."""
+    """A known motion as the prior. It owns that motion's rotations and rates, and the row that is being tracked."""
 
     def __init__(self, times: Floats, positions: Floats, orientations: Floats, step: float) -> None:
-        self.row, self._rotations = 0, to_local(PARENTS, orientations)
-        steps, before = (
-            np.maximum(np.diff(times, prepend=-np.inf), step / 2)[:, None, None],
-            np.maximum(np.arange(len(times)) - 1, 0),
-        )
+        steps = np.maximum(np.diff(times, prepend=-np.inf), step / 2)[:, None, None]
+        before = np.maximum(np.arange(len(times)) - 1, 0)
+        self._row = 0
+        self._rotations = to_local(PARENTS, orientations)
         self._rates = quat.log(quat.relative(self._rotations[before], self._rotations)) / steps
         self._velocities = (positions - positions[before])[:, [0, *FOOT_POINTS]] / steps
         self._precision = _FIRMNESS * shipped_library().reference_precision
 
+    def follow(self, tracker: Tracker, take: Take) -> Iterator[Pose]:
+        """The poses of a tracker that has this as its prior."""
+        for row, observations in enumerate(take):
+            self._row = row
+            yield tracker.step(observations)
+
     def estimate(self, evidence: Evidence) -> Estimate:
-        rotations, (pelvis, *feet) = self._rotations[self.row], self._velocities[self.row]
-        stillness = expit(4 * np.log(_STILL / (np.linalg.norm(feet, axis=1) + 1e-6)))
-        return Estimate(
-            rotations[1:],
-            self._precision,
-            Hints(rotations[0], pelvis, np.array(_SPREADS), self._rates[self.row], stillness),
+        rotations = self._rotations[self._row]
+        pelvis_velocity, *foot_velocities = self._velocities[self._row]
+        hints = Hints(
+            pelvis=rotations[0],
+            velocity=pelvis_velocity,
+            spreads=np.array(_SPREADS),
+            rates=self._rates[self._row],
+            stillness=expit(4 * np.log(_STILL / (np.linalg.norm(foot_velocities, axis=1) + 1e-6))),
         )
+        return Estimate(rotations[1:], self._precision, hints)

@@ -1,5 +1,7 @@
 """Finding the body with no earlier pose to go on."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kinebridge.body.body import Body
@@ -21,19 +23,27 @@ _FASTEST_START = 25.0  # m/s or rad/s
 _SETTLED = 0.5  # of misfit for each reading
 
 
+class _Placement(NamedTuple):
+    root: Floats  # (3,) m
+    rotations: Floats  # (23, 4)
+
+
 def find_pose(solver: Solver) -> None:
     """Leave the body at rest in the best-fitting pose from several starts."""
     data = solver.data
     data.system.velocity[:] = 0
-    data.sensors.courses[:] = np.nan
+    data.sensors.velocities[:] = np.nan
     results = []
-    for root, rotations in _starts(solver.body, data):
-        solver.place(root, rotations)
+    costs = []
+    for start in _starts(solver.body, data):
+        solver.place(start.root, start.rotations)
         for gain in _GAINS:
             solver.relax(gain)
-        cost = data.spring.errors @ data.spring.precision @ data.spring.errors + _MISFIT_COST * misfit(data.sensors)
-        results.append((cost, data.posture.positions[0].copy(), data.posture.rotations.copy()))
-    solver.place(*min(results, key=lambda result: result[0])[1:])
+        unlikeliness = data.spring.errors @ data.spring.precision @ data.spring.errors
+        costs.append(unlikeliness + _MISFIT_COST * misfit(data.sensors))
+        results.append(_Placement(data.posture.positions[0].copy(), data.posture.rotations.copy()))
+    best = results[np.argmin(costs)]
+    solver.place(best.root, best.rotations)
     _refine(solver)
 
 
@@ -79,7 +89,7 @@ def misfit(sensors: Sensors) -> float:
     return float(np.log1p((sensors.residuals / OUTLIER) ** 2).sum())
 
 
-def _starts(body: Body, data: Data) -> list[tuple[Floats, Floats]]:
+def _starts(body: Body, data: Data) -> list[_Placement]:
     """A relaxed pose, turned as the pelvis's sensor says, or else to fit all sensors and then a quarter at a time."""
     sensors, relaxed = data.sensors, quat.exp(shipped_library().reference)
     joints, orientations = to_world(body.model.parents, relaxed, body.model.offsets)
@@ -90,7 +100,8 @@ def _starts(body: Body, data: Data) -> list[tuple[Floats, Floats]]:
         sensors.orientations, quat.inverse(quat.multiply(orientations[sensors.bodies], sensors.mountings))
     )
 
-    if (on_pelvis := turned & (sensors.bodies == 0)).any():
+    on_pelvis = turned & (sensors.bodies == 0)
+    if on_pelvis.any():
         candidates = [turns[on_pelvis][0]]
     else:
         trust = np.where(sensors.bodies[turned] <= INDEX["head"], 0.1, 0.005)
@@ -101,9 +112,12 @@ def _starts(body: Body, data: Data) -> list[tuple[Floats, Floats]]:
     for turn in candidates:
         rotations = relaxed.copy()
         rotations[0] = quat.multiply(turn, relaxed[0])
-        x, _, z = data.posture.positions[0]
-        root = np.array([x, data.support.floor + body.humanoid.pivots[0, 1], z])
-        starts.append(((seen - quat.rotate(turn, expected)).mean(axis=0) if len(seen) else root, rotations))
+        if len(seen):
+            root = (seen - quat.rotate(turn, expected)).mean(axis=0)
+        else:
+            x, _, z = data.posture.positions[0]
+            root = np.array([x, data.support.floor + body.humanoid.pivots[0, 1], z])
+        starts.append(_Placement(root, rotations))
     return starts
 
 

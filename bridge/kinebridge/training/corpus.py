@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from kinebridge.simulation.virtual_sensors import Performance
+from kinebridge.body.performance import Performance
 from kinebridge.tracking.priors.encoding import FOOT_POINTS, size_of
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.core.observations import Sensor
+from kinebridge.body.sensor import Sensor
 from kinebridge.simulation.layouts import LAYOUTS, Layout
 from kinebridge.tracking.priors.encoding import FEATURES, KNOWN_SITES, READINGS, proportions, size_of
 from kinebridge.training.motions import Motions, wander

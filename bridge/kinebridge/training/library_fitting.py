@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.body.performance import Performance
 from kinebridge.simulation.layouts import LAYOUTS
-from kinebridge.simulation.virtual_sensors import Performance
 from kinebridge.tracking.priors.clusters import ClusterPrior
 from kinebridge.tracking.priors.library import PoseLibrary
 from kinebridge.tracking.priors.prior import Evidence

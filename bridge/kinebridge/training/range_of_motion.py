@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from kinebridge.body.limits import Limits
-from kinebridge.simulation.virtual_sensors import Performance, wear
+from kinebridge.body.performance import Performance
+from kinebridge.simulation.virtual_sensors import wear
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError

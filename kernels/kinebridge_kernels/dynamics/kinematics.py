@@ -27,6 +27,13 @@ def forward_kinematics(model: Model, posture: Posture) -> None:
             put3(posture.axes[3 + 3 * body + k, 3:], cross(arm, axis))
 
 
+def place(model: Model, root: Floats, rotations: Floats, posture_out: Posture) -> None:
+    """Put the root at a position and the joints at rotations (B, 4), which may be the posture's own."""
+    posture_out.positions[0] = root
+    posture_out.rotations[:] = rotations
+    forward_kinematics(model, posture_out)
+
+
 @kernel
 def integrate(model: Model, posture: Posture, velocity: Floats, h: float, posture_out: Posture) -> None:
     """Move at a constant velocity for h seconds. The two postures may be the same."""

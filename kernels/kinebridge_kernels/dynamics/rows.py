@@ -25,8 +25,17 @@ class Rows(NamedTuple):
 
     @staticmethod
     def allocate(rows: int, bodies: int) -> "Rows":
-        shapes = (rows, 6), rows, rows, rows, rows, (bodies, 6), (bodies, 6, 6)
-        return Rows(np.zeros(1, np.int64), np.zeros(rows, np.int64), *(np.zeros(shape) for shape in shapes))
+        return Rows(
+            used=np.zeros(1, np.int64),
+            bodies=np.zeros(rows, np.int64),
+            wrenches=np.zeros((rows, 6)),
+            errors=np.zeros(rows),
+            stiffness=np.zeros(rows),
+            damping=np.zeros(rows),
+            drifts=np.zeros(rows),
+            body_wrenches=np.zeros((bodies, 6)),
+            body_blocks=np.zeros((bodies, 6, 6)),
+        )
 
 
 @kernel

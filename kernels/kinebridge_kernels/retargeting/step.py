@@ -40,52 +40,70 @@ class Scaling(NamedTuple):
     in_place: bool
 
 
+class Retargeting(NamedTuple):
+    """What is resolved once for a performer and a character, and what is carried between frames."""
+
+    scaling: Scaling
+    bones: Bones
+    limbs: Limbs
+    plants: Plants
+    probes: Probes
+    obstacles: Obstacles
+    proxies: Floats  # (obstacles, probes, 3) m, carried by `avoid`
+
+
+class Performed(NamedTuple):
+    """The performer's pose."""
+
+    positions: Floats  # (23, 3) m
+    turns: Floats  # (23, 4) world rotations away from the T-pose
+    touching: Flags  # (LIMBS,) feet, then hands
+
+
+class Mapped(NamedTuple):
+    """The character's pose."""
+
+    positions: Floats  # (23, 3) m
+    turns: Floats  # (23, 4)
+    rotations: Floats  # (23, 4) segment to parent
+    bone_rotations: Floats  # (J, 4) bone to parent, for the rig's own bones
+
+
 @kernel
-def retarget(
-    h: float,
-    source_positions: Floats,
-    source_turns: Floats,
-    touching: Flags,
-    scaling: Scaling,
-    bones: Bones,
-    limbs: Limbs,
-    plants: Plants,
-    probes: Probes,
-    obstacles: Obstacles,
-    proxies: Floats,
-    positions: Floats,
-    turns: Floats,
-    rotations_out: Floats,
-    bones_out: Floats,
-) -> None:
+def retarget(data: Retargeting, performed: Performed, h: float, mapped_out: Mapped) -> None:
     """Copy the turns, scale the travel, then bend the limbs so that what is planted stays so."""
-    copy(source_turns, turns)
-    hips = scale(add(vec3(source_positions[limbs.uppers[0]]), vec3(source_positions[limbs.uppers[1]])), 0.5)
-    hips = _scaled(scaling, hips)
-    put3(positions[0], sub(hips, rotate(quat(turns[0]), scaling.hips)))
-    place_bones(bones, turns, positions)
+    scaling = data.scaling
+    bones = data.bones
+    limbs = data.limbs
+    plants = data.plants
+    positions = mapped_out.positions
+    turns = mapped_out.turns
 
+    # The performer's turns, from hips that travel as far as the character's legs would carry them.
+    copy(performed.turns, turns)
+    left_hip = vec3(performed.positions[limbs.uppers[0]])
+    right_hip = vec3(performed.positions[limbs.uppers[1]])
+    hips = _scaled(scaling, scale(add(left_hip, right_hip), 0.5))
+    _hang_from(hips, scaling, bones, turns, positions)
+
+    # What the performer has on the ground.
     for limb in range(LIMBS):
-        end = limbs.uppers[limb] + 2
-        seen, turn = vec3(source_positions[end]), quat(turns[end])
-        watch_limb(limbs, limb, seen, turn, touching[limb], scaling.floor, scaling.stature, h, plants)
-        for segment in range(end, end + 2 if limb < LEGS else end):
-            put4(turns[segment], levelled(quat(turns[segment]), plants.grips[limb]))
-        nearness = math.exp(-((plants.clearances[limb] / (_GROUND_EFFECT * scaling.stature)) ** 2))
-        plants.pulls[limb] = max(plants.grips[limb], nearness if limb < LEGS else 0.0)
+        _watch_ground(scaling, limbs, limb, performed, h, plants, turns)
     if _lean_on_hands(scaling, limbs, plants, hips, positions, turns):
-        put3(positions[0], sub(hips, rotate(quat(turns[0]), scaling.hips)))
-        place_bones(bones, turns, positions)
+        _hang_from(hips, scaling, bones, turns, positions)
 
+    # Where each ankle and wrist belongs, once the pelvis has risen or sunk to suit the ground.
     lowest = -max(hips[1] - _LYING * scaling.stature * scaling.ratio, 0.0) / 2  # a body on the floor cannot sink
     rise = max(_shortfall(scaling, limbs, plants, positions, turns, 0, LIMBS), lowest)
     for limb in range(LIMBS):
         end = limbs.uppers[limb] + 2
         free = add(vec3(positions[end]), (0.0, rise, 0.0))
         if limb >= LEGS and scaling.follow_hands:
-            free = _scaled(scaling, vec3(source_positions[end]))
+            free = _scaled(scaling, vec3(performed.positions[end]))
         hold_ground(limbs, limb, free, quat(turns[end]), scaling.leash, h, plants)
         _set_target(scaling, limbs, limb, free, turns, plants)
+
+    # Shoulders, pelvis and limbs reach for those targets.
     if _shrug(limbs, plants, positions, rise, turns):
         place_bones(bones, turns, positions)
     rise = max(rise - _crouch(scaling, limbs, positions, rise, plants), lowest)
@@ -94,9 +112,34 @@ def retarget(
     x, y, z = vec3(positions[0])
     put3(positions[0], (0.0, y + rise, 0.0) if scaling.in_place else (x, y + rise, z))
     place_bones(bones, turns, positions)
-    if avoid(probes, obstacles, proxies, positions, turns):
+
+    if avoid(data.probes, data.obstacles, data.proxies, positions, turns):
         place_bones(bones, turns, positions)
-    local_rotations(bones, turns, rotations_out, bones_out)
+    local_rotations(bones, turns, mapped_out.rotations, mapped_out.bone_rotations)
+
+
+@kernel
+def _hang_from(hips: Vec3, scaling: Scaling, bones: Bones, turns: Floats, positions_out: Floats) -> None:
+    """Place the character with the middle of its hip joints here."""
+    put3(positions_out[0], sub(hips, rotate(quat(turns[0]), scaling.hips)))
+    place_bones(bones, turns, positions_out)
+
+
+@kernel
+def _watch_ground(
+    scaling: Scaling, limbs: Limbs, limb: int, performed: Performed, h: float, plants: Plants, turns: Floats
+) -> None:
+    """Find how firmly the ground holds this limb's end, and level a planted foot."""
+    end = limbs.uppers[limb] + 2
+    position = vec3(performed.positions[end])
+    touching = performed.touching[limb]
+    watch_limb(limbs, limb, position, quat(turns[end]), touching, scaling.floor, scaling.stature, h, plants)
+    plants.pulls[limb] = plants.grips[limb]
+    if limb < LEGS:
+        for segment in (end, end + 1):  # the foot and its toes
+            put4(turns[segment], levelled(quat(turns[segment]), plants.grips[limb]))
+        nearness = math.exp(-((plants.clearances[limb] / (_GROUND_EFFECT * scaling.stature)) ** 2))
+        plants.pulls[limb] = max(plants.grips[limb], nearness)
 
 
 @kernel

@@ -17,24 +17,28 @@ def rate_segments(
 ) -> None:
     """`scratch` is (B, 6). With no position sensor, places count from the pelvis."""
     fill(scratch, 0.0)
-    turns, places, links, upward = scratch[:, 0], scratch[:, 1], scratch[:, 2], scratch[:, 3]
+    turns = scratch[:, 0]  # 1/rad²: what is known of each body's orientation
+    places = scratch[:, 1]  # 1/m²: and of its position
+    links = scratch[:, 2]  # the variance that its joint adds
+    upward = scratch[:, 3]
     for sensor, body in enumerate(sensors.bodies):
         for channel in range(2):
             if sensors.valid[sensor, channel]:
                 variance = energy / sensors.stiffness[sensor, channel] + sensors.residuals[sensor, channel] ** 2
-                scratch[body, 0 if channel == ORIENTATION else 1] += 1 / variance
+                information = turns if channel == ORIENTATION else places
+                information[body] += 1 / variance
     for body in range(1, len(links)):
         for dof in range(3 * body - 3, 3 * body):
             links[body] += _ALONE / max(precision[dof, dof], 1.0)
     _spread_along(model, links, upward, turns)
     for body in range(1, len(links)):
         links[body] = inner(model.offsets[body], model.offsets[body]) / (turns[model.parents[body]] + 0.1)
-    places[0] += 1e6 * (not places.any())
+    if not places.any():
+        places[0] = 1e6
     _spread_along(model, links, upward, places)
     for body in range(len(links)):
-        doubt = 1 / (places[body] * HALF_SURE[POSITION] ** 2 + 1e-9) + 1 / (
-            turns[body] * HALF_SURE[ORIENTATION] ** 2 + 1e-9
-        )
+        doubt = 1 / (places[body] * HALF_SURE[POSITION] ** 2 + 1e-9)
+        doubt += 1 / (turns[body] * HALF_SURE[ORIENTATION] ** 2 + 1e-9)
         confidences_out[body] = 1 / (1 + doubt) if math.isfinite(doubt) else 0.0
 
 

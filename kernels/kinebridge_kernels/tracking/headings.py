@@ -17,19 +17,25 @@ def correct_headings(sensors: Sensors, h: float, headings: Floats) -> None:
 
     Without any position, the IMUs are only kept in agreement, and their mean heading stays.
     """
-    total, count, anchored = 0.0, 1e-9, False
+    total = 0.0
+    count = 1e-9
+    anchored = False
     for sensor in range(len(headings)):
         anchored |= sensors.trusted[sensor, POSITION]
         if _drifts(sensors, sensor):
             step = h * clip(-sensors.gaps[sensor, ORIENTATION, 1] / _TIME, -_FASTEST, _FASTEST)
-            headings[sensor] += step * sensors.fades[sensor, ORIENTATION]
-            total, count = total + step * sensors.fades[sensor, ORIENTATION], count + 1
-    for sensor in range(0 if anchored else len(headings)):
-        headings[sensor] -= _drifts(sensors, sensor) * total / count
+            step *= sensors.fades[sensor, ORIENTATION]
+            headings[sensor] += step
+            total += step
+            count += 1
+    if not anchored:
+        for sensor in range(len(headings)):
+            if _drifts(sensors, sensor):
+                headings[sensor] -= total / count
 
 
 @kernel
 def _drifts(sensors: Sensors, sensor: int) -> bool:
     """An orientation that comes with a position and no acceleration is taken to be optical."""
     inertial = sensors.valid[sensor, ACCELERATION] or sensors.silence[sensor, POSITION] == math.inf
-    return inertial and not sensors.silence[sensor, ORIENTATION]
+    return inertial and sensors.silence[sensor, ORIENTATION] == 0

@@ -12,7 +12,7 @@ from kinebridge_kernels.maths.box_pgs import Boxes, solve_boxes
 from kinebridge_kernels.maths.cholesky import factorise, solve
 from kinebridge_kernels.maths.rotations import log, log_jacobian, quat
 from kinebridge_kernels.maths.vectors import add_scaled, blend_factor, clip, copy, fill, inner, norm, put3, sub
-from kinebridge_kernels.tracking.hints import VELOCITY_SPREAD, Hints
+from kinebridge_kernels.tracking.hints import Hints, are_given
 from kinebridge_kernels.tracking.prior_rows import PriorSpring
 from kinebridge_kernels.tracking.workspace import Gains, System
 
@@ -30,7 +30,8 @@ def set_angle_limits(model: Model, posture: Posture, predicted: Posture, h: floa
     """
     for body in range(1, len(model.parents)):
         now, turn = log(quat(posture.rotations[body])), log(quat(predicted.rotations[body]))
-        now = turn if norm(sub(turn, now)) > math.pi else now  # the rotation vector flips at a half turn
+        if norm(sub(turn, now)) > math.pi:  # the rotation vector flips at a half turn
+            now = turn
         jacobian = log_jacobian(turn)
         for k in range(3):
             box = 3 * body - 3 + k
@@ -59,23 +60,26 @@ def solve_tracking(
     Muscles are taken to hold off gravity, unless it is `flying` unseen. The prior's damping opposes the joints' rates
     only as far as they differ from those it hints at.
     """
-    matrix, rhs, lag = system.factor, system.free_change, gains.prior_lag
-    leak, unforeseen = blend_factor(h, _FILTER_MEMORY), system.vector
+    matrix = system.factor
+    rhs = system.free_change
+    lag = gains.prior_lag
+    unforeseen = system.vector  # the velocity that the prior did not hint at
     for i in range(len(rhs)):
-        unforeseen[i] = system.velocity[i] - (hints.rates[i // 3 - 1, i % 3] if i >= ROOT_DOFS else 0.0)
+        hinted = hints.rates[i // 3 - 1, i % 3] if i >= ROOT_DOFS else 0.0
+        unforeseen[i] = system.velocity[i] - hinted
+
+    root_drag = 0.0 if are_given(hints) or flying else _ROOT_DRAG
+    gravity = GRAVITY if flying else 0.0
+    leak = blend_factor(h, _FILTER_MEMORY)
     for i in range(len(rhs)):
+        # A = M + h (h + lag) K + h² K_geometric + h D
         for j in range(i + 1):
             matrix[i, j] = dynamics.mass[i, j] + h * (h + lag) * spring.stiffness[i, j]
-        matrix[i, i] += h * (h * system.bracing[i] + gains.viscosity[i] + system.joint_damping[i])
+        matrix[i, i] += h * (h * system.geometric_stiffness[i] + gains.viscosity[i] + system.joint_damping[i])
+        # b = h (the prior's spring and damper − C − drag − viscosity − G)
+        drag = root_drag * dynamics.mass[i, i] if i < ROOT_DOFS else leak * system.joint_damping[i]
         rhs[i] = h * (spring.force[i] - lag * inner(spring.stiffness[i], unforeseen) - dynamics.coriolis[i])
-        drag = (
-            (hints.spreads[VELOCITY_SPREAD] == math.inf and not flying) * _ROOT_DRAG * dynamics.mass[i, i]
-            if i < ROOT_DOFS
-            else leak * system.joint_damping[i]
-        )
-        rhs[i] -= h * (
-            drag * system.velocity[i] + gains.viscosity[i] * unforeseen[i] + flying * GRAVITY * dynamics.mass[1, i]
-        )
+        rhs[i] -= h * (drag * system.velocity[i] + gains.viscosity[i] * unforeseen[i] + gravity * dynamics.mass[1, i])
     add_rows_to_system(model.parents, predicted.axes, rows, h, matrix, rhs)
     factorise(matrix)
     solve(matrix, rhs)

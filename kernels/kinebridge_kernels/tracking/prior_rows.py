@@ -32,10 +32,19 @@ class PriorSpring(NamedTuple):
 
     @staticmethod
     def allocate(loosens: Flags) -> "PriorSpring":
-        joints, n = len(loosens) // 3, len(loosens) + ROOT_DOFS
-        shapes = n - 6, n - 6, (joints, 3, 3), (n, n), n, (n, n), (n - 6, n - 6)
+        angles = len(loosens)
+        dofs = angles + ROOT_DOFS
         return PriorSpring(
-            np.zeros((joints, 4)), np.zeros((n - 6, n - 6)), loosens, *(np.zeros(shape) for shape in shapes)
+            rotations=np.zeros((angles // 3, 4)),
+            precision=np.zeros((angles, angles)),
+            loosens=loosens,
+            slack=np.zeros(angles),
+            errors=np.zeros(angles),
+            jacobians=np.zeros((angles // 3, 3, 3)),
+            stiffness=np.zeros((dofs, dofs)),
+            force=np.zeros(dofs),
+            scratch=np.zeros((dofs, dofs)),
+            transposed=np.zeros((angles, angles)),
         )
 
 
@@ -58,7 +67,9 @@ def update_prior_spring(posture: Posture, energy: float, h: float, spring: Prior
         if spring.loosens[i] and spring.precision[i, i] > 0:
             spring.slack[i] = _learn_slack(spring.slack[i], spring.precision[i, i], pull, h)
 
-    half, turned = spring.scratch, spring.transposed  # Gᵀ Λ G = Gᵀ (Gᵀ Λ)ᵀ, and only products by rows vectorise
+    # Gᵀ Λ G = Gᵀ (Gᵀ Λ)ᵀ, and only products by rows vectorise.
+    half = spring.scratch
+    turned = spring.transposed
     _transform_rows(spring.jacobians, 1.0, spring.precision, half, 0)
     for i in range(len(turned)):
         for j in range(len(turned)):

@@ -1,4 +1,4 @@
-"""Markers and IMUs: screening their readings, and turning them into rows (Andrews et al. 2016, eq. 2 and 3)."""
+"""Markers and IMUs: screening their readings, and measuring how far a posture is from them."""
 
 import math
 from typing import NamedTuple
@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge_kernels.dynamics.kinematics import world_point
-from kinebridge_kernels.dynamics.model import Model, Posture
-from kinebridge_kernels.dynamics.rows import Rows, add_point_row, add_turn_row
-from kinebridge_kernels.jit import Flags, Floats, Ints, kernel
+from kinebridge_kernels.dynamics.model import Posture
+from kinebridge_kernels.jit import Flags, Floats, Ints, helper, kernel
 from kinebridge_kernels.maths.rotations import inverse, log, multiply, normalised, put4, quat, rotate
 from kinebridge_kernels.maths.vectors import (
     AXES,
@@ -17,8 +16,6 @@ from kinebridge_kernels.maths.vectors import (
     add,
     blend_factor,
     copy,
-    dot,
-    fill,
     norm,
     put3,
     scale,
@@ -32,7 +29,6 @@ POSITION, ORIENTATION, ACCELERATION = range(3)  # what a sensor may read. The fi
 FARTHEST = 1e5  # m from the origin
 _SHORTEST_QUATERNION = 1e-3
 _HARDEST = 2000.0  # m/s²
-_FELT_MASS = 0.7  # times its segment's: the weight of an accelerometer against the body's own inertia
 _EASE_TIME = 0.03  # s
 _CLOSING_SPEED = (5.0, 14.0)  # m/s, rad/s
 OUTLIER = (0.02, 0.1)  # m, rad: a channel that the body misses by this much has half its stiffness
@@ -41,6 +37,8 @@ _LONGEST_STEP = (0.2, 0.8)  # m, rad: the linearisation is trusted this far
 
 
 class Sensors(NamedTuple):
+    """S sensors: where each is worn, what it asks of this frame, and how well the last frame followed it."""
+
     bodies: Ints  # (S,)
     offsets: Floats  # (S, 3) m, in the body's frame
     mountings: Floats  # (S, 4) sensor to body
@@ -59,15 +57,48 @@ class Sensors(NamedTuple):
     silence: Floats  # (S, 2) s since the last reading that was believed
     gaps: Floats  # (S, 2, 3) m and rad by which the last pose missed; 0 without a target
     residuals: Floats  # (S, 2) their sizes; 0 without a reading
-    courses: Floats  # (S, 3) m/s of the sensor's point in the last step; NaN before the first
+    velocities: Floats  # (S, 3) m/s of the sensor's point in the last step; NaN before the first
 
     @staticmethod
     def allocate(bodies: Ints, offsets: Floats, mountings: Floats) -> "Sensors":
-        s = len(bodies)
-        targets = np.zeros((s, 3)), np.zeros((s, 4)), np.zeros((s, 3)), np.zeros((s, 3), bool), np.zeros((s, 3), bool)
-        asked = np.tile(np.eye(3), (s, 1, 1)), np.ones((s, 2)), np.ones((s, 2)), np.zeros((s, 2, 3)), np.zeros((s, 2))
-        carried = np.full((s, 2), np.inf), np.zeros((s, 2, 3)), np.zeros((s, 2)), np.full((s, 3), np.nan)
-        return Sensors(bodies, offsets, mountings, *targets, *asked, *carried)
+        count = len(bodies)
+        return Sensors(
+            bodies,
+            offsets,
+            mountings,
+            positions=np.zeros((count, 3)),
+            orientations=np.zeros((count, 4)),
+            accelerations=np.zeros((count, 3)),
+            valid=np.zeros((count, 3), bool),
+            trusted=np.zeros((count, 3), bool),
+            holds=np.tile(np.eye(3), (count, 1, 1)),
+            stiffness=np.ones((count, 2)),
+            fades=np.ones((count, 2)),
+            errors=np.zeros((count, 2, 3)),
+            misses=np.zeros((count, 2)),
+            silence=np.full((count, 2), np.inf),
+            gaps=np.zeros((count, 2, 3)),
+            residuals=np.zeros((count, 2)),
+            velocities=np.full((count, 3), np.nan),
+        )
+
+
+class SegmentEvidence(NamedTuple):
+    """What the prior is shown: where each body is, by its sensors where it has any, and as predicted elsewhere."""
+
+    positions: Floats  # (B, 3) m
+    orientations: Floats  # (B, 4) body to world
+    accelerations: Floats  # (B, 3) m/s² in the world, without gravity
+    sensed: Flags  # (B, 3) whether each of those three came from a sensor
+
+    @staticmethod
+    def allocate(bodies: int) -> "SegmentEvidence":
+        return SegmentEvidence(
+            positions=np.zeros((bodies, 3)),
+            orientations=np.tile([1.0, 0.0, 0.0, 0.0], (bodies, 1)),
+            accelerations=np.zeros((bodies, 3)),
+            sensed=np.zeros((bodies, 3), bool),
+        )
 
 
 @kernel
@@ -99,12 +130,18 @@ def scatter_from_information(information: Floats) -> float:
     return min(math.sqrt(3 / (information[0, 0] + information[1, 1] + information[2, 2] + 1e-9)), _HALF_HELD)
 
 
+@helper
+def sensor_point(sensors: Sensors, posture: Posture, sensor: int) -> Vec3:
+    """Where the posture has the sensor."""
+    return world_point(posture, sensors.bodies[sensor], vec3(sensors.offsets[sensor]))
+
+
 @kernel
 def sensor_error(sensors: Sensors, posture: Posture, sensor: int, channel: int) -> Vec3:
     """The move or turn, in world axes, that would bring the posture onto the reading."""
     body = sensors.bodies[sensor]
     if channel == POSITION:
-        return sub(vec3(sensors.positions[sensor]), world_point(posture, body, vec3(sensors.offsets[sensor])))
+        return sub(vec3(sensors.positions[sensor]), sensor_point(sensors, posture, sensor))
     world_sensor = multiply(quat(posture.orientations[body]), quat(sensors.mountings[sensor]))
     return log(multiply(quat(sensors.orientations[sensor]), inverse(world_sensor)))
 
@@ -120,142 +157,65 @@ def update_errors(sensors: Sensors, predicted: Posture, h: float) -> None:
         for channel in range(2):
             if not sensors.valid[sensor, channel]:
                 continue
-            error, gap = sensor_error(sensors, predicted, sensor, channel), vec3(sensors.gaps[sensor, channel])
+            error = sensor_error(sensors, predicted, sensor, channel)
+            gap = vec3(sensors.gaps[sensor, channel])
             longest = _LONGEST_STEP[channel]
-            if not h or not norm(gap) or norm(sub(error, gap)) > longest:
+            if h == 0 or norm(gap) == 0 or norm(sub(error, gap)) > longest:
                 gap = error
-            excess = max(norm(gap) - OUTLIER[channel], 0.0)
-            left = excess - min(excess * blend_factor(h, _EASE_TIME), _CLOSING_SPEED[channel] * h) if h else 0.0
-            error = sub(error, scale(gap, left / (norm(gap) + 1e-12)))
+            left_open = 0.0
+            if h != 0:
+                excess = max(norm(gap) - OUTLIER[channel], 0.0)
+                left_open = excess - min(excess * blend_factor(h, _EASE_TIME), _CLOSING_SPEED[channel] * h)
+            error = sub(error, scale(gap, left_open / (norm(gap) + 1e-12)))
             put3(sensors.errors[sensor, channel], scale(error, longest / max(norm(error), longest)))
             sensors.misses[sensor, channel] = norm(gap)
 
 
 @kernel
-def add_sensor_rows(model: Model, sensors: Sensors, posture: Posture, gain: float, rows: Rows, bracing: Floats) -> None:
-    """Add three rows for each valid channel, and fill `bracing` (N,), the geometric stiffness in N m/rad.
-
-    A marker that pulls with force f at a lever r stiffens each joint above it by about |f| |r|. Without
-    that term a limb that cannot reach its marker shakes.
-    """
-    fill(bracing, 0.0)
-    typical = _typical_miss(sensors, POSITION), _typical_miss(sensors, ORIENTATION)
+def gather_evidence(sensors: Sensors, posture: Posture, evidence_out: SegmentEvidence) -> None:
+    copy(posture.positions, evidence_out.positions)
+    copy(posture.orientations, evidence_out.orientations)
+    for body in range(len(evidence_out.sensed)):
+        for kind in range(3):
+            evidence_out.sensed[body, kind] = False
     for sensor, body in enumerate(sensors.bodies):
-        point = world_point(posture, body, vec3(sensors.offsets[sensor]))
-        for channel in range(2):
-            if not sensors.valid[sensor, channel]:
-                continue
-            error, missed = vec3(sensors.errors[sensor, channel]), sensors.misses[sensor, channel]
-            stiffness = gain * sensors.stiffness[sensor, channel] / _discount(missed, typical[channel], norm(error))
-            for k in range(3):
-                if channel == POSITION:
-                    along = vec3(sensors.holds[sensor, k])
-                    add_point_row(
-                        rows, body, sub(point, vec3(posture.positions[0])), along, dot(along, error), stiffness
-                    )
-                else:
-                    add_turn_row(rows, body, AXES[k], error[k], stiffness)
-            joint = body
-            while channel == POSITION and joint >= 0:
-                lever = norm(sub(point, vec3(posture.positions[joint])))
-                for dof in range(3 + 3 * joint, 6 + 3 * joint):
-                    bracing[dof] += stiffness * min(missed, norm(error)) * lever
-                joint = model.parents[joint]
+        if sensors.trusted[sensor, ACCELERATION]:
+            evidence_out.sensed[body, ACCELERATION] = True
+            put3(evidence_out.accelerations[body], vec3(sensors.accelerations[sensor]))
+        if sensors.trusted[sensor, ORIENTATION]:
+            evidence_out.sensed[body, ORIENTATION] = True
+            world_body = multiply(quat(sensors.orientations[sensor]), inverse(quat(sensors.mountings[sensor])))
+            put4(evidence_out.orientations[body], world_body)
+    for sensor, body in enumerate(sensors.bodies):  # a joint's place needs the orientation, from whichever sensor
+        if sensors.trusted[sensor, POSITION]:
+            evidence_out.sensed[body, POSITION] = True
+            offset = rotate(quat(evidence_out.orientations[body]), vec3(sensors.offsets[sensor]))
+            put3(evidence_out.positions[body], sub(vec3(sensors.positions[sensor]), offset))
 
 
 @kernel
-def add_acceleration_rows(
-    model: Model, sensors: Sensors, posture: Posture, predicted: Posture, h: float, rows: Rows
-) -> None:
-    """After Malleson et al. 2017: the second difference of a sensor's point against its accelerometer.
-
-    Where the sensor also has a position, its filter has already used the reading.
-    """
-    for sensor, body in enumerate(sensors.bodies):
-        course, offset = vec3(sensors.courses[sensor]), vec3(sensors.offsets[sensor])
-        if sensors.valid[sensor, ACCELERATION] and not sensors.valid[sensor, POSITION] and math.isfinite(course[0]):
-            point, way = (
-                world_point(predicted, body, offset),
-                scale(add(course, scale(vec3(sensors.accelerations[sensor]), h)), h),
-            )
-            error = sub(add(world_point(posture, body, offset), way), point)
-            for k in range(3):
-                add_point_row(
-                    rows,
-                    body,
-                    sub(point, vec3(predicted.positions[0])),
-                    AXES[k],
-                    error[k],
-                    _FELT_MASS * model.masses[body] / h**2,
-                )
-
-
-@kernel
-def start_courses(sensors: Sensors, posture: Posture) -> None:
-    for sensor, body in enumerate(sensors.bodies):
-        put3(sensors.courses[sensor], world_point(posture, body, vec3(sensors.offsets[sensor])))
-
-
-@kernel
-def finish_courses(sensors: Sensors, posture: Posture, h: float) -> None:
-    for sensor, body in enumerate(sensors.bodies):
-        point = world_point(posture, body, vec3(sensors.offsets[sensor]))
-        put3(sensors.courses[sensor], scale(sub(point, vec3(sensors.courses[sensor])), 1 / h))
-
-
-@kernel
-def _discount(missed: float, typical: float, asked: float) -> float:
-    """Cauchy's weight on the pull. A gap that is asked for only in part has already been discounted by that much."""
-    return max((1 + (missed / typical) ** 2) * min(asked / (missed + 1e-12), 1.0), 1.0)
-
-
-@kernel
-def _typical_miss(sensors: Sensors, channel: int) -> float:
-    """The scale of a Cauchy loss. As a harmonic mean it ignores one wild sensor, yet grows when all are missed."""
-    count, total = 1e-9, 1e-9
+def start_velocities(sensors: Sensors, posture: Posture) -> None:
+    """Before the body moves. Until `finish_velocities`, `velocities` holds the sensors' old places."""
     for sensor in range(len(sensors.bodies)):
-        if sensors.valid[sensor, channel]:
-            count, total = count + 1, total + 1 / (OUTLIER[channel] + sensors.misses[sensor, channel])
-    return count / total
+        put3(sensors.velocities[sensor], sensor_point(sensors, posture, sensor))
+
+
+@kernel
+def finish_velocities(sensors: Sensors, posture: Posture, h: float) -> None:
+    for sensor in range(len(sensors.bodies)):
+        way = sub(sensor_point(sensors, posture, sensor), vec3(sensors.velocities[sensor]))
+        put3(sensors.velocities[sensor], scale(way, 1 / h))
 
 
 @kernel
 def measure_residuals(sensors: Sensors, posture: Posture) -> float:
-    """Returns the worst, in multiples of the miss that halves a channel's stiffness; infinity for a broken pose."""
+    """Returns the worst, in multiples of OUTLIER; infinity for a broken pose."""
     worst = 0.0
     for sensor in range(len(sensors.bodies)):
         for channel in range(2):
-            gap = sensor_error(sensors, posture, sensor, channel) if sensors.valid[sensor, channel] else ZERO
-            put3(sensors.gaps[sensor, channel], gap)
-            sensors.residuals[sensor, channel] = 0.0 if sensors.silence[sensor, channel] else norm(gap)
-            worst = max(worst, sensors.fades[sensor, channel] * sensors.residuals[sensor, channel] / OUTLIER[channel])
+            at = sensor, channel
+            gap = sensor_error(sensors, posture, sensor, channel) if sensors.valid[at] else ZERO
+            put3(sensors.gaps[at], gap)
+            sensors.residuals[at] = norm(gap) if sensors.silence[at] == 0 else 0.0
+            worst = max(worst, sensors.fades[at] * sensors.residuals[at] / OUTLIER[channel])
     return worst if math.isfinite(posture.positions.sum()) else math.inf
-
-
-@kernel
-def gather_evidence(
-    sensors: Sensors,
-    posture: Posture,
-    positions_out: Floats,
-    orientations_out: Floats,
-    accelerations_out: Floats,
-    sensed_out: Flags,
-) -> None:
-    """Where each body is: by its sensors where it has any, by the posture elsewhere."""
-    copy(posture.positions, positions_out)
-    copy(posture.orientations, orientations_out)
-    for body in range(len(sensed_out)):
-        sensed_out[body, POSITION] = sensed_out[body, ORIENTATION] = sensed_out[body, ACCELERATION] = False
-    for sensor, body in enumerate(sensors.bodies):
-        if sensors.trusted[sensor, ACCELERATION]:
-            sensed_out[body, ACCELERATION] = True
-            put3(accelerations_out[body], vec3(sensors.accelerations[sensor]))
-        if sensors.trusted[sensor, ORIENTATION]:
-            sensed_out[body, ORIENTATION] = True
-            world_body = multiply(quat(sensors.orientations[sensor]), inverse(quat(sensors.mountings[sensor])))
-            put4(orientations_out[body], world_body)
-    for sensor, body in enumerate(sensors.bodies):
-        if sensors.trusted[sensor, POSITION]:
-            sensed_out[body, POSITION] = True
-            offset = rotate(quat(orientations_out[body]), vec3(sensors.offsets[sensor]))
-            put3(positions_out[body], sub(vec3(sensors.positions[sensor]), offset))

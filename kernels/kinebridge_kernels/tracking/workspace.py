@@ -1,10 +1,10 @@
 """Everything that one performer's tracker keeps, allocated once."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from kinebridge_kernels.dynamics.collisions import MOST_REPULSIONS
+from kinebridge_kernels.dynamics.collisions import MOST_REPULSIONS, Obstacles, Probes
 from kinebridge_kernels.dynamics.equations import Dynamics
 from kinebridge_kernels.dynamics.model import ROOT_DOFS, Posture
 from kinebridge_kernels.dynamics.rows import Rows
@@ -12,23 +12,26 @@ from kinebridge_kernels.dynamics.surface import Surface
 from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_kernels.maths.box_pgs import Boxes
 from kinebridge_kernels.tracking.contacts import Contacts
-from kinebridge_kernels.tracking.filtering import Filters
+from kinebridge_kernels.tracking.filters import Filters
+from kinebridge_kernels.tracking.ground_rows import ROWS
 from kinebridge_kernels.tracking.hints import Hints
 from kinebridge_kernels.tracking.prior_rows import PriorSpring
-from kinebridge_kernels.tracking.sensors import Sensors
-from kinebridge_kernels.tracking.support import ROWS, Support
+from kinebridge_kernels.tracking.sensors import SegmentEvidence, Sensors
+from kinebridge_kernels.tracking.support import Support
 
 
 class Gains(NamedTuple):
+    """The tracker's settings, as one step uses them."""
+
     energy: float  # J: a constraint with standard deviation σ is a spring of stiffness energy / σ²
     sensor_gain: float  # 1, or less while the body is being found
     moving: bool  # False then, too: the steps stand for no time
     prior_lag: float  # s: the prior's damping over its stiffness
     viscosity: Floats  # (N,) N m s/rad
-    filter_passes: int
+    filter_passes: int  # how often a step may be solved again with more damping
     filter_gain: float  # s/m and s/rad: α
     root_compliance: float  # how cheap an unexplained root force is, against leaving the tracked motion
-    null_space: bool
+    null_space: bool  # whether the prior is projected out of the sensors' way
     averaging: float  # 1, or less for a smooth motion: scales the times over which contacts average the load
 
 
@@ -36,7 +39,7 @@ class System(NamedTuple):
     """The linear system A Δv = b for one step's change of velocity, and what follows from it."""
 
     velocity: Floats  # (N,) v, carried between frames
-    bracing: Floats  # (N,) N m/rad
+    geometric_stiffness: Floats  # (N,) N m/rad, from the markers' pull
     joint_damping: Floats  # (N,) N m s/rad, from the filter
     factor: Floats  # (N, N) A, then its Cholesky factor
     free_change: Floats  # (N,) A⁻¹ b
@@ -50,13 +53,25 @@ class System(NamedTuple):
 
     @staticmethod
     def allocate(bodies: int) -> "System":
-        n = 3 * bodies + 3
-        shapes = n, n, n, (n, n), n, n, n, n, n, n, (bodies, 6), (n + 1, n)
-        return System(*(np.zeros(shape) for shape in shapes))
+        dofs = 3 * bodies + 3
+        return System(
+            velocity=np.zeros(dofs),
+            geometric_stiffness=np.zeros(dofs),
+            joint_damping=np.zeros(dofs),
+            factor=np.zeros((dofs, dofs)),
+            free_change=np.zeros(dofs),
+            change=np.zeros(dofs),
+            needed=np.zeros(dofs),
+            contact_forces=np.zeros(dofs),
+            torques=np.zeros(dofs),
+            vector=np.zeros(dofs),
+            twists=np.zeros((bodies, 6)),
+            basis=np.zeros((dofs + 1, dofs)),
+        )
 
 
-class Tracking(NamedTuple):
-    """The parts of `Data` for each half of a step. Apart, the halves compile side by side and in less memory."""
+class FollowData(NamedTuple):
+    """The parts of `Data` that `step.follow` needs. Apart, the two halves compile side by side and in less memory."""
 
     posture: Posture
     predicted: Posture
@@ -64,71 +79,113 @@ class Tracking(NamedTuple):
     sensors: Sensors
     hints: Hints
     support: Support
+    probes: Probes
+    obstacles: Obstacles
     rows: Rows
     spring: PriorSpring
     limits: Boxes
     system: System
-    lift: Floats
+    lift: Floats  # of `contacts`
 
 
-class Actuation(NamedTuple):
+class ActuateData(NamedTuple):
+    """The parts of `Data` that `step.actuate` needs."""
+
     posture: Posture
     dynamics: Dynamics
     sensors: Sensors
-    coverage: Flags
-    precision: Floats
-    headings: Floats
     limits: Boxes
     torque_limits: Boxes
     system: System
     contacts: Contacts
     confidences: Floats
+    coverage: Flags  # of `support`
+    precision: Floats  # of `spring`
+    headings: Floats  # of `filters`
 
 
 class Data(NamedTuple):
-    posture: Posture  # q, carried between frames
-    predicted: Posture  # q + h v, where the constraints are linearised
-    dynamics: Dynamics
+    """All that changes as one performer is tracked, in the order in which a frame fills it in."""
+
     filters: Filters
     sensors: Sensors
-    hints: Hints
+    posture: Posture  # q, carried between frames
+    predicted: Posture  # q + h v, where the constraints are linearised
+    evidence: SegmentEvidence  # for the prior
+    spring: PriorSpring  # from the prior
+    hints: Hints  # from the prior
+    dynamics: Dynamics
     support: Support
+    probes: Probes  # points of the limbs,
+    obstacles: Obstacles  # and what they stay out of
     rows: Rows
-    spring: PriorSpring
     limits: Boxes  # one on each joint angle, the repulsions, then one on each of the root's forces
-    torque_limits: Boxes
     system: System
     contacts: Contacts
+    torque_limits: Boxes
     confidences: Floats  # (B,)
-
-    def halves(self) -> tuple[Tracking, Actuation]:
-        parts: dict[str, Any] = self._asdict() | {
-            "lift": self.contacts.lift,
-            "coverage": self.support.coverage,
-            "precision": self.spring.precision,
-            "headings": self.filters.headings,
-        }
-        first, second = ([parts[name] for name in half._fields] for half in (Tracking, Actuation))
-        return Tracking(*first), Actuation(*second)
 
     @staticmethod
     def allocate(
-        bodies: int, surface: Surface, filters: Filters, sensors: Sensors, support: Support, spring: PriorSpring
+        bodies: int,
+        surface: Surface,
+        filters: Filters,
+        sensors: Sensors,
+        support: Support,
+        spring: PriorSpring,
+        probes: Probes,
+        obstacles: Obstacles,
     ) -> "Data":
-        n, sites = 3 * bodies + 3, len(surface.bodies)
+        dofs = 3 * bodies + 3
+        sites = len(surface.bodies)
         return Data(
-            posture=Posture.allocate(bodies),
-            predicted=Posture.allocate(bodies),
-            dynamics=Dynamics.allocate(bodies),
             filters=filters,
             sensors=sensors,
-            hints=Hints.allocate(bodies),
-            support=support,
-            rows=Rows.allocate(6 * len(sensors.bodies) + sites + ROWS, bodies),
+            posture=Posture.allocate(bodies),
+            predicted=Posture.allocate(bodies),
+            evidence=SegmentEvidence.allocate(bodies),
             spring=spring,
-            limits=Boxes.allocate(n + MOST_REPULSIONS, n, sweeps=100, tolerance=1e-3),
-            torque_limits=Boxes.allocate(n - ROOT_DOFS, n, sweeps=500, tolerance=1e-3),
+            hints=Hints.allocate(bodies),
+            dynamics=Dynamics.allocate(bodies),
+            support=support,
+            probes=probes,
+            obstacles=obstacles,
+            rows=Rows.allocate(6 * len(sensors.bodies) + sites + ROWS, bodies),
+            limits=Boxes.allocate(dofs + MOST_REPULSIONS, dofs, sweeps=100, tolerance=1e-3),
             system=System.allocate(bodies),
             contacts=Contacts.allocate(sites, len(surface.reluctance)),
+            torque_limits=Boxes.allocate(dofs - ROOT_DOFS, dofs, sweeps=500, tolerance=1e-3),
             confidences=np.zeros(bodies),
+        )
+
+    def for_follow(self) -> FollowData:
+        return FollowData(
+            posture=self.posture,
+            predicted=self.predicted,
+            dynamics=self.dynamics,
+            sensors=self.sensors,
+            hints=self.hints,
+            support=self.support,
+            probes=self.probes,
+            obstacles=self.obstacles,
+            rows=self.rows,
+            spring=self.spring,
+            limits=self.limits,
+            system=self.system,
+            lift=self.contacts.lift,
+        )
+
+    def for_actuate(self) -> ActuateData:
+        return ActuateData(
+            posture=self.posture,
+            dynamics=self.dynamics,
+            sensors=self.sensors,
+            limits=self.limits,
+            torque_limits=self.torque_limits,
+            system=self.system,
+            contacts=self.contacts,
+            confidences=self.confidences,
+            coverage=self.support.coverage,
+            precision=self.spring.precision,
+            headings=self.filters.headings,
         )

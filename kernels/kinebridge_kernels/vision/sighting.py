@@ -8,7 +8,7 @@ from kinebridge_kernels.dynamics.rows import add_point_row, add_rows_to_system, 
 from kinebridge_kernels.jit import Floats, Ints, kernel
 from kinebridge_kernels.maths.cholesky import factorise, solve_lower
 from kinebridge_kernels.maths.vectors import AXES, ZERO, add, copy, inner, put3, scale, solve3, sub, vec3
-from kinebridge_kernels.tracking.filtering import Filters
+from kinebridge_kernels.tracking.filters import Filters
 from kinebridge_kernels.tracking.sensors import POSITION, Sensors, hold_from_information, scatter_from_information
 from kinebridge_kernels.vision.icp import Fit
 
@@ -35,10 +35,10 @@ def expect_points(
     for point in range(len(points_out)):
         sensor = first + point
         is_followed = sensors.trusted[sensor, POSITION] and math.isfinite(sensors.silence[sensor, POSITION])
-        speed = vec3(filters.rates[sensor, POSITION, 0]) if is_followed else ZERO
+        speed = vec3(filters.estimates.velocities[sensor, POSITION]) if is_followed else ZERO
         place = world_point(predicted, sensors.bodies[sensor], vec3(sensors.offsets[sensor]))
         place = add(place, scale(vec3(sensors.gaps[sensor, POSITION]), _KEPT_GAP * is_followed))
-        put3(points_out[point], sub(place, scale(speed, filters.lateness[sensor])))
+        put3(points_out[point], sub(place, scale(speed, filters.readings.lateness[sensor])))
         put3(velocities_out[point], speed)
 
 
@@ -59,7 +59,9 @@ def rate_points(
 
     `scratch` is (9, N).
     """
-    posture, rows, jacobians, covariance, information = fit.posture, fit.rows, scratch[:3], scratch[3:6], scratch[6:]
+    posture = fit.posture
+    rows = fit.rows
+    jacobians, covariance, information = scratch[:3], scratch[3:6], scratch[6:]
     copy(looseness, fit.matrix)
     add_rows_to_system(model.parents, posture.axes, rows, 1.0, fit.matrix, fit.step)
     factorise(fit.matrix)

@@ -1,8 +1,6 @@
-"""The interface of a keypoint detector, and detectors by name."""
+"""The interface of a keypoint detector."""
 
-import re
 from importlib import import_module
-from pathlib import Path
 from types import ModuleType
 from typing import Protocol
 
@@ -13,9 +11,6 @@ from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.errors import InputError
 
 Picture = NDArray[np.uint8]  # (rows, columns, 3) red, green and blue
-
-DEFAULT_DETECTOR = "mediapipe"
-_OWN = re.compile(r"([\w.]{2,}):(\w+)")
 
 
 class Detector(Protocol):
@@ -28,22 +23,6 @@ class Detector(Protocol):
         Pictures come from any camera in any order, so it must not follow people from one to the next.
         """
         ...
-
-
-def open_detector(name: str) -> Detector:
-    """`mediapipe`, a MediaPipe .task file, or `module:Class`."""
-    from kinebridge.inputs.detection import mediapipe_pose
-
-    if own := _OWN.fullmatch(name):
-        try:
-            return getattr(import_module(own[1]), own[2])()
-        except (ImportError, AttributeError) as error:
-            raise InputError(f"--detector {name}: {error}") from error
-    if name.casefold() == DEFAULT_DETECTOR:
-        return mediapipe_pose.BundledPose()
-    if not Path(name).is_file():
-        raise InputError(f"--detector {name}: give a pose landmarker's .task file, module:Class or mediapipe")
-    return mediapipe_pose.Landmarker(Path(name))
 
 
 def extra(module: str) -> ModuleType:

@@ -8,9 +8,9 @@ from pathlib import Path
 from kinebridge.core.address import Address
 from kinebridge.core.observations import View
 from kinebridge.core.output_file import make_folder, replace_on_success
+from kinebridge.core.zeromq import READINGS_PORT, READINGS_VERSION, connected_publisher
 from kinebridge.inputs.detection.regions import Spotter
 from kinebridge.inputs.detection.video import NewestShot, Video
-from kinebridge.inputs.devices.zeromq import VERSION, ZmqSource, connected_publisher
 from kinebridge.inputs.files.keypoint_files import write_frame
 from kinebridge.inputs.view_messages import views_as_json
 
@@ -32,7 +32,7 @@ def detect_to_folder(videos: Mapping[str, Video], spotter: Spotter, folder: Path
 
 def detect_to_stream(videos: Mapping[str, Video], spotter: Spotter, url: str) -> None:
     """Until every source has ended."""
-    socket = connected_publisher(Address(url, ZmqSource.PORT))
+    socket = connected_publisher(Address(url, READINGS_PORT))
     with socket.context, socket:
         start = time.monotonic()
         readers = {name: NewestShot(video, start) for name, video in videos.items()}
@@ -42,4 +42,4 @@ def detect_to_stream(videos: Mapping[str, Video], spotter: Spotter, url: str) ->
                 continue
             found, now = spotter.spot({name: shot.picture for name, shot in shots.items()}), time.monotonic()
             views = views_as_json({name: View(found[name], now - shot.time) for name, shot in shots.items()})
-            socket.send(json.dumps({"version": VERSION, "time": now, "views": views}).encode())
+            socket.send(json.dumps({"version": READINGS_VERSION, "time": now, "views": views}).encode())

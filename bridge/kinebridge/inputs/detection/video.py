@@ -9,14 +9,6 @@ from typing import NamedTuple
 from kinebridge.inputs.detection.detector import Picture, extra
 from kinebridge_retarget.errors import InputError
 
-SUFFIXES = ".mp4", ".mov", ".avi", ".mkv", ".m4v", ".webm", ".mts", ".wmv"
-
-
-def videos_in(path: Path) -> list[Path]:
-    """The file itself, or those of the folder."""
-    files = sorted(path.iterdir()) if path.is_dir() else [path]
-    return [each for each in files if each.suffix.lower() in SUFFIXES and not each.name.startswith(".")]
-
 
 class Video:
     """`source` is a file, a camera's number, or a stream's URL."""

@@ -11,31 +11,42 @@ _DELAY_SHARE = 0.05
 
 
 class CameraFeed:
-    """It can pace frames as a device does."""
+    """Owns one camera's last view and its timing. It can pace frames as a position sensor does."""
 
     def __init__(self, name: str) -> None:
-        self.name, self.position, self.is_new = name, Channel(0), False
-        self.channels = (self.position,)
+        self.name = name
         self.view: View | Depth | None = None  # its age is as it was sent
-        self.usual_age = math.nan
+        self.is_new = False  # whether no frame has used it yet
+        self.usual_age = math.nan  # s
+        self.position = Channel(0)  # only its clock is used
+        self.channels = (self.position,)
 
     def put(self, view: View | Depth, arrival: float, sent: float | None) -> None:
-        before = self.position.samples
+        samples_before = self.position.samples
         self.position.put(None, arrival, sent)
-        if self.position.samples > before:
-            self.view, self.is_new = view, True
-            self.usual_age = self.usual_age + _DELAY_SHARE * (view.age - self.usual_age) if before else view.age
+        if self.position.samples == samples_before:  # a newer view has overtaken it
+            return
+        self.view = view
+        self.is_new = True
+        if samples_before:
+            self.usual_age += _DELAY_SHARE * (view.age - self.usual_age)
+        else:
+            self.usual_age = view.age
 
 
 def new_views(feeds: Sequence[CameraFeed], time: float, set_the_pace: bool) -> dict[str, View | Depth]:
-    """If any camera has a new picture, every camera's last. Cameras that set the pace have nothing to catch up with,
-    so their usual delay is accepted as lag."""
-    if not any(each.is_new for each in feeds):
+    """If any camera has a new picture, every camera's last.
+
+    Cameras that set the pace have nothing to catch up with, so their usual delay is accepted as lag.
+    """
+    new = [feed for feed in feeds if feed.is_new]
+    if not new:
         return {}
-    views, lag = {}, min(each.usual_age for each in feeds if each.is_new) if set_the_pace else 0.0
-    for each in feeds:
-        if each.view:
-            age, each.is_new = time - each.position.time + each.view.age - lag, False
-            views[each.name] = each.view._replace(age=age)
+    lag = min(feed.usual_age for feed in new) if set_the_pace else 0.0
+    views = {}
+    for feed in feeds:
+        if feed.view:
+            feed.is_new = False
+            views[feed.name] = feed.view._replace(age=time - feed.position.time + feed.view.age - lag)
     youngest = min(view.age for view in views.values())
     return {name: view for name, view in views.items() if view.age < youngest + _TOGETHER}

@@ -8,19 +8,24 @@ _FIRST_PERIOD = 1 / 60  # s
 _SHORTEST_PERIOD = 1e-3  # s
 _REVIEWS = 3, 8, 32  # intervals after which the period is measured
 _EARLY = 0.3  # periods. Networks delay, so a sample may be much later than this, but not earlier
-_PULL, _CREEP = 0.1, 0.01  # of a sample's lateness that the rhythm, or the sender's offset, gives way to
+_PULL = 0.1  # of a sample's lateness that the rhythm gives way to
+_CREEP = 0.01  # the same for the offset to the sender's clock
 _MOST_OVERTAKEN = 8  # old stamps in a row, after which the sender must have restarted
 
 
 class Clock:
-    """Takes out the network's jitter: by the sender's stamps if there are any, else by the stream's own rhythm."""
+    """Owns one stream's timing. It takes out the network's jitter, by the sender's stamps or else by the rhythm."""
 
     __slots__ = "_intervals", "_offset", "_overtaken", "_sent", "arrival", "period", "slowest", "time"
 
     def __init__(self) -> None:
-        self.time = self.arrival = self._sent = -math.inf
-        self.period, self._offset, self._overtaken = _FIRST_PERIOD, math.inf, 0
+        self.time = -math.inf  # s at which the newest sample was taken
+        self.arrival = -math.inf  # s at which it came in
+        self.period = _FIRST_PERIOD
         self.slowest = LONGEST_GAP  # s: a longer interval is a pause, and says nothing of the period
+        self._sent = -math.inf  # its stamp, by the sender's clock
+        self._offset = math.inf  # s from the sender's clock to ours
+        self._overtaken = 0
         self._intervals: list[float] = []
 
     def tick(self, arrival: float, sent: float | None) -> bool:
@@ -32,9 +37,13 @@ class Clock:
                 return False
             lateness = arrival - sent - self._offset  # the least delayed sample shows the offset between the clocks
             self._offset = self._offset + _CREEP * lateness if 0 < lateness < LONGEST_GAP else arrival - sent
-            interval, self._sent, self._overtaken, self.time = sent - self._sent, sent, 0, sent + self._offset
+            interval = sent - self._sent
+            self._sent = sent
+            self._overtaken = 0
+            self.time = sent + self._offset
         elif interval < LONGEST_GAP:
-            due = self.time + self.period * max(int((arrival - self.time) / self.period + _EARLY), 1)
+            periods = max(int((arrival - self.time) / self.period + _EARLY), 1)
+            due = self.time + self.period * periods
             self.time = min(arrival, due + _PULL * (arrival - due))
         else:
             self.time = arrival

@@ -1,6 +1,7 @@
 """A live sensor's newest readings, right-handed and Y up, but about its own system's origin and heading."""
 
 import math
+import operator
 from dataclasses import dataclass, field
 
 from kinebridge.core.observations import canonical_name
@@ -19,36 +20,44 @@ _SYNONYMS = {"hip": "pelvis", "hips": "pelvis", "waist": "pelvis", "hmd": "head"
 
 
 class Channel(Clock):
-    """One kind of reading. It keeps the last two samples, and never a queue."""
+    """One kind of reading of one device. It owns the last two samples and their clock, and never a queue."""
 
     __slots__ = "_before", "_before_time", "_nothing", "held_until", "samples", "value"
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.value: Values | None = None
+        self.value: Values | None = None  # the newest sample, at `time`
+        self.samples = 0
+        self.held_until = -math.inf  # until then, silence means that nothing has changed
         self._before: Values | None = None
-        self._before_time = self.held_until = -math.inf  # until then, silence means that nothing has changed
-        self._nothing, self.samples = (math.nan,) * width, 0
+        self._before_time = -math.inf
+        self._nothing = (math.nan,) * width
 
     def put(self, value: Values | None, arrival: float, sent: float | None = None) -> None:
-        """None, zeros or NaN say that the device has lost track."""
+        """None, zeros or NaN say that the device has lost track. `sent` is by the sender's clock, if it tells."""
         before_time = self.time
         if self.tick(arrival, sent):
-            self._before, self._before_time = self.value, before_time
+            self._before = self.value
+            self._before_time = before_time
             self.value = value if value and any(value) and math.isfinite(sum(value)) else None
             self.samples += 1
 
     def at(self, time: float) -> Values:
         """The reading carried along its last step to this time, or NaN if there is no recent one."""
-        value, before, ahead = self.value, self._before, time - self.time
-        if value is None or ahead > _PATIENCE * self.period + _FARTHEST_AHEAD:
-            return value if value and time < self.held_until else self._nothing
+        value = self.value
+        if value is None:
+            return self._nothing
+        ahead = time - self.time
+        if ahead > _PATIENCE * self.period + _FARTHEST_AHEAD:
+            return value if time < self.held_until else self._nothing
+        before = self._before
         step = self.time - self._before_time
         if abs(ahead) < _SAME_TIME or before is None or not 0.4 * self.period < step < 4 * self.period:
             return value
+        if len(value) == 4 and sum(map(operator.mul, value, before)) < 0:  # q and −q are one rotation
+            before = tuple(map(operator.neg, before))
         share = max(min(ahead, _FARTHEST_AHEAD), -step) / step
-        flipped = len(value) == 4 and sum(a * b for a, b in zip(value, before, strict=True)) < 0
-        return tuple([a + share * (a + b if flipped else a - b) for a, b in zip(value, before, strict=True)])
+        return tuple([new + share * (new - old) for new, old in zip(value, before, strict=True)])
 
 
 @dataclass(frozen=True)
@@ -66,14 +75,16 @@ class Traits:
 
 @dataclass(eq=False)
 class Device:
+    """One sensor of a source. It owns a channel for each kind of reading; those that it lacks stay empty."""
+
     name: str
     performer: str | None  # if the packets say
     traits: Traits
     battery: float | None = None  # 0 to 1
     connections: int = 0  # if the protocol tells
-    position: Channel = field(default_factory=lambda: Channel(3))
-    orientation: Channel = field(default_factory=lambda: Channel(4))
-    acceleration: Channel = field(default_factory=lambda: Channel(3))
+    position: Channel = field(default_factory=lambda: Channel(3))  # x y z, m
+    orientation: Channel = field(default_factory=lambda: Channel(4))  # w x y z, sensor to world
+    acceleration: Channel = field(default_factory=lambda: Channel(3))  # m/s² in its own frame, +9.81 up at rest
 
     @property
     def channels(self) -> tuple[Channel, Channel, Channel]:

@@ -50,12 +50,17 @@ def read_osc(packet: bytes, sent: float | None = None, depth: int = 0) -> Iterat
         return
     if depth == _DEEPEST:
         raise ValueError(f"its bundles are nested over {_DEEPEST} deep")
-    (tag,), start = _TIME_TAG.unpack_from(packet, 8), 16
-    sent = tag / 2**32 if tag > _AT_ONCE else sent
+    (tag,) = _TIME_TAG.unpack_from(packet, len(_BUNDLE))
+    if tag > _AT_ONCE:
+        sent = tag / 2**32
+    start = len(_BUNDLE) + _TIME_TAG.size
     while start < len(packet):
-        if (end := start + 4 + _SIZE.unpack_from(packet, start)[0]) > len(packet):
+        (size,) = _SIZE.unpack_from(packet, start)
+        end = start + _SIZE.size + size
+        if end > len(packet):
             raise ValueError("it is cut short")
-        if (element := packet[start + 4 : end]).startswith(b"/"):
+        element = packet[end - size : end]
+        if element.startswith(b"/"):
             yield _read_message(element, sent)
         else:
             yield from read_osc(element, sent, depth + 1)
@@ -66,11 +71,14 @@ def _read_message(packet: bytes, sent: float | None) -> Message:
     if not packet.startswith(b"/"):
         raise ValueError("it is not OSC")
     address, at = _text(packet, 0)
-    tags, at = _text(packet, at) if at < len(packet) else (",", at)
+    tags = ","
+    if at < len(packet):
+        tags, at = _text(packet, at)
     arguments: tuple[Any, ...] = ()
     for field in _fields(tags):
         if isinstance(field, struct.Struct):
-            arguments, at = arguments + field.unpack_from(packet, at), at + field.size
+            arguments += field.unpack_from(packet, at)
+            at += field.size
         elif field in _CONSTANTS:
             arguments += (_CONSTANTS[field],)
         else:
@@ -80,9 +88,11 @@ def _read_message(packet: bytes, sent: float | None) -> Message:
 
 
 def _text(packet: bytes, start: int) -> tuple[str, int]:
-    if (end := packet.find(0, start)) < 0:
+    """A string, and where the next field starts: after its zero, padded to four bytes."""
+    end = packet.find(0, start)
+    if end < 0:
         raise ValueError("it is cut short")
-    return packet[start:end].decode(errors="replace"), end + 4 & ~3
+    return packet[start:end].decode(errors="replace"), 4 * (end // 4 + 1)
 
 
 @lru_cache(256)

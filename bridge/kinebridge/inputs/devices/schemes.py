@@ -1,28 +1,28 @@
-"""Live sources by URL."""
+"""Live sources by URL. To add one, add its line here."""
 
-from importlib import import_module
+from typing import TYPE_CHECKING
 
-from kinebridge.core.address import scheme_of
-from kinebridge.inputs.devices.source import Source
+from kinebridge.core.schemes import Schemes
 
-_SCHEMES = {
-    "slimevr://": ("slimevr", "SlimeVrSource"),
-    "steamvr://": ("steamvr", "SteamVrSource"),
-    "vmc://": ("vmc", "VmcSource"),
-    "vrchat://": ("vrchat", "VrchatSource"),
-    "natnet://": ("natnet", "NatNetSource"),
-    "mvn://": ("mvn", "MvnSource"),
-    "mocopi://": ("mocopi", "MocopiSource"),
-    "camera://": ("camera", "CameraSource"),
-    "zmq://": ("zeromq", "ZmqSource"),
-    "osc://": ("osc", "OscSource"),
-}
+if TYPE_CHECKING:  # --help lists the schemes, and must not wait for Numba
+    from kinebridge.inputs.devices.source import Source
+
+SOURCES: "Schemes[Source]" = Schemes(
+    "kinebridge.inputs.devices",
+    {
+        "slimevr://": "slimevr.SlimeVrSource",
+        "steamvr://": "steamvr.SteamVrSource",
+        "vmc://": "vmc.VmcSource",
+        "vrchat://": "vrchat.VrchatSource",
+        "natnet://": "natnet.NatNetSource",
+        "mvn://": "mvn.MvnSource",
+        "mocopi://": "mocopi.MocopiSource",
+        "camera://": "camera.CameraSource",
+        "zmq://": "zeromq.ZmqSource",
+        "osc://": "osc.OscSource",
+    },
+)
 
 
-def source_class(url: str) -> type[Source]:
-    module, name = _SCHEMES[scheme_of(url, _SCHEMES)]
-    return getattr(import_module(f"kinebridge.inputs.devices.{module}"), name)
-
-
-def open_source(url: str) -> Source:
-    return source_class(url)(url)
+def open_source(url: str) -> "Source":
+    return SOURCES.class_for(url)(url)

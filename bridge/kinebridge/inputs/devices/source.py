@@ -36,10 +36,12 @@ class Command(NamedTuple):
 
 
 class Source:
-    PORT: ClassVar[int] = 1
-    OPTIONS: ClassVar[tuple[str, ...]] = ()
-    ADVICE: ClassVar[str]  # what to check when nothing arrives
-    HAS_EXTRAS: ClassVar[bool] = False
+    """One URL's input. It owns the sockets, the devices and cameras heard so far, and the count of bad packets."""
+
+    PORT: ClassVar[int] = 1  # for a URL that names none
+    OPTIONS: ClassVar[tuple[str, ...]] = ()  # that its URL may have
+    ADVICE: ClassVar[str]  # what to check when nothing arrives. {port} is filled in
+    HAS_EXTRAS: ClassVar[bool] = False  # whether it brings a face or fingers
     PREFIXED: ClassVar[bool] = True  # whether its devices' names begin with the scheme
 
     def __init__(self, url: str) -> None:
@@ -50,7 +52,10 @@ class Source:
         self.sockets: list[Any] = []  # to wait on
         self.newcomers: list[Device] = []  # these two are emptied by whoever runs the source
         self.commands: list[Command] = []
-        self.packets, self.bad, self.fault, self.heard_at = 0, 0, "", -math.inf
+        self.packets = 0
+        self.bad = 0
+        self.fault = ""  # what was wrong with the last bad packet
+        self.heard_at = -math.inf  # when the last good one came
 
     def receive(self, ready: Any, now: Now) -> None:
         """Take in all that waits on one of `sockets`."""
@@ -70,8 +75,12 @@ class Source:
             each.close()
 
     def device(self, label: str, performer: str | None = None, **traits: Any) -> Device:
-        """The device of this label, which is made with these traits when first heard."""
-        if (device := self.devices.get((performer, label))) is None:
+        """The device of this label, which is made with these `Traits` when first heard.
+
+        A label that names a segment, such as "head", also says where the device is worn.
+        """
+        device = self.devices.get((performer, label))
+        if device is None:
             if len(self.devices) >= MOST_DEVICES:
                 raise ValueError(f"it is over the limit of {MOST_DEVICES} devices")
             _check_names(label, performer or "any")
@@ -101,6 +110,7 @@ class Source:
             self.bad, self.fault = self.bad + 1, f"a packet from {sender[0]}: {cause}"
 
     def decode(self, packet: Any, sender: Any, arrival: float) -> None:
+        """Put one packet's readings into their devices. For a bad packet, raise `ValueError` with the cause."""
         raise NotImplementedError
 
 
@@ -110,6 +120,8 @@ def _check_names(*names: str) -> None:
 
 
 class UdpSource(Source):
+    """Listens on the URL's UDP port. A protocol only has to write `decode`, which gets each datagram's bytes."""
+
     def __init__(self, url: str) -> None:
         super().__init__(url)
         self._socket = self.listen(self.local_address())
@@ -147,18 +159,26 @@ class UdpSource(Source):
             self.fault = f"cannot send to {target[0]}: {error.strerror}"
 
     def advice(self) -> str:
-        local = f" This listens on this computer only; for a sender on the network use {self.scheme}://0.0.0.0."
-        return super().advice() + (local if self.address.is_loopback else " Let the port through the firewall.")
+        if self.address.is_loopback:
+            hint = f"This listens on this computer only; for a sender on the network use {self.scheme}://0.0.0.0."
+        else:
+            hint = "Let the port through the firewall."
+        return f"{super().advice()} {hint}"
 
 
 def receive(sources: Iterable[Source], longest_wait: float, now: Now) -> None:
     """Wait for data on any of them, and take in all that there is."""
-    owners = {each: source for source in sources for each in source.sockets}
+    wait = max(longest_wait, 0)
+    owners = {_handle(each): (source, each) for source in sources for each in source.sockets}
     if not owners:
-        time.sleep(max(longest_wait, 0))
+        time.sleep(wait)
         return
-    by_handle = {each if isinstance(each, zmq.Socket) else each.fileno(): each for each in owners}
-    for handle, _ in zmq.zmq_poll(
-        [(handle, zmq.POLLIN) for handle in by_handle], math.ceil(1000 * max(longest_wait, 0))
-    ):
-        owners[by_handle[handle]].receive(by_handle[handle], now)
+    wanted = [(handle, zmq.POLLIN) for handle in owners]
+    for handle, _ in zmq.zmq_poll(wanted, math.ceil(1000 * wait)):
+        source, ready = owners[handle]
+        source.receive(ready, now)
+
+
+def _handle(each: Any) -> Any:
+    """ZeroMQ polls its own sockets as they are, and any other by its number."""
+    return each if isinstance(each, zmq.Socket) else each.fileno()

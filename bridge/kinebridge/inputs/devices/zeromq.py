@@ -2,36 +2,23 @@
 
 import json
 import math
-import socket
 from typing import Any
 
 import zmq
 
-from kinebridge.core.address import Address
+from kinebridge.core.zeromq import READINGS_PORT, READINGS_VERSION, listening_socket
 from kinebridge.inputs.devices.source import Now, Source
 from kinebridge.inputs.view_messages import views_from_json
-from kinebridge.outputs.streams.zeromq import listening_socket
 
-VERSION = 1
 KINDS = {"positions": 3, "orientations": 4, "accelerations": 3}  # in the order of a device's channels
 _LARGEST = 4 << 20  # bytes
 _MOST_AT_ONCE = 2000
-_BACKLOG, _LINGER = 64, 200  # messages, and ms for the last of them
-
-
-def connected_publisher(address: Address) -> "zmq.Socket[bytes]":
-    """For a sender. While nobody listens, or too slowly, messages are dropped."""
-    publisher: zmq.Socket[bytes] = zmq.Context().socket(zmq.PUB)
-    publisher.sndhwm, publisher.linger, publisher.immediate = _BACKLOG, _LINGER, True
-    publisher.ipv6 = address.family == socket.AF_INET6
-    publisher.connect(f"tcp://{address.target[0]}:{address.port}")
-    return publisher
 
 
 class ZmqSource(Source):
     """Listens with a SUB socket, to which any number of PUB sockets connect."""
 
-    PORT, OPTIONS, PREFIXED = 39591, ("heading",), False
+    PORT, OPTIONS, PREFIXED = READINGS_PORT, ("heading",), False
     ADVICE = "Connect a PUB socket to TCP port {port}, and send the performer's name and then JSON."
 
     def __init__(self, url: str, any_port: bool = False) -> None:
@@ -55,8 +42,8 @@ class ZmqSource(Source):
             raise ValueError("its last part is not JSON") from error
         if not isinstance(frame, dict) or not all(isinstance(frame.get(kind, {}), dict) for kind in KINDS):
             raise ValueError("its readings must be objects, by sensor name")
-        if frame.get("version", VERSION) != VERSION:
-            raise ValueError(f"this Kinebridge reads version {VERSION}")
+        if frame.get("version", READINGS_VERSION) != READINGS_VERSION:
+            raise ValueError(f"this Kinebridge reads version {READINGS_VERSION}")
         performer = packet[0].decode(errors="replace") if len(packet) > 1 else None
         sent = float(frame["time"]) if frame.get("time") is not None and math.isfinite(frame["time"]) else None
         for channel, (kind, count) in enumerate(KINDS.items()):

@@ -8,14 +8,11 @@ import numpy as np
 
 from kinebridge.core.camera import MOST_CAMERAS, Camera
 from kinebridge.core.toml_file import Section, quoted, read_toml, toml_table
-from kinebridge.tracking.vision.camera_rig import CameraRig
-from kinebridge.tracking.vision.depth_rig import DepthRig
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 
 _MOST_DISTORTIONS = 8  # OpenCV's thin-prism and tilt terms, which follow, must be zero
-_DEPTH = "depth"  # in place of a layout
 _APART = 30.0  # times as far out as the other cameras
 
 
@@ -41,23 +38,6 @@ def cameras_text(cameras: Iterable[Camera], table: str = "") -> str:
         toml_table(table + quoted(each.name), {key: getattr(each, key) for key in Camera.__match_args__})
         for each in cameras
     )
-
-
-def rig_text(rig: CameraRig | DepthRig, table: str) -> str:
-    """As a part of that table."""
-    kind = {"layout": rig.layout} if isinstance(rig, CameraRig) else {"layout": _DEPTH, "sees_floor": rig.sees_floor}
-    return toml_table(f"{table}.cameras", kind) + cameras_text(rig.cameras, f"{table}.cameras.")
-
-
-def rig_in(table: Section) -> CameraRig | DepthRig | None:
-    if not (cameras := table.section("cameras")).entries:
-        return None
-    try:
-        if cameras.text("layout") == _DEPTH:
-            return DepthRig(cameras_in(cameras)[0], cameras.flag("sees_floor"))
-        return CameraRig(cameras_in(cameras), cameras.text("layout") or "")
-    except InputError as error:
-        raise table.error("cameras", f"cannot be used: {error}") from error
 
 
 def match_cameras(labels: Sequence[str], cameras: Sequence[Camera], source: object) -> dict[str, Camera]:

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from kinebridge.body.surface import CONTACT_BODIES
-from kinebridge.core.pose import Pose
-from kinebridge.simulation.virtual_sensors import Performance
+from kinebridge.body.performance import Performance
+from kinebridge.core.pose import CONTACT_BODIES, Pose
 from kinebridge_retarget.footfalls import find_footfalls
 
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from kinebridge.core.table import LARGEST_FILE
 from kinebridge.core.take import Take
-from kinebridge.inputs.detection.video import videos_in
 from kinebridge.inputs.files.depth_files import holds_depth, read_depth
 from kinebridge.inputs.files.imu_exports import read_imu_folder, read_orientation_sto
 from kinebridge.inputs.files.keypoint_files import holds_keypoints, read_keypoints
 from kinebridge.inputs.files.marker_files import read_c3d, read_trc
 from kinebridge.inputs.files.sensor_csv import read_sensor_csv
+from kinebridge.inputs.files.video_files import videos_in
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.text import read_lines
 

@@ -4,8 +4,7 @@ from typing import TextIO
 
 import numpy as np
 
-from kinebridge.body.surface import CONTACT_BODIES
-from kinebridge.core.pose import Pose
+from kinebridge.core.pose import CONTACT_BODIES, Pose
 from kinebridge_kernels.maths.decimals import as_text
 from kinebridge_retarget.segments import JOINTS
 

@@ -7,8 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.body.surface import CONTACT_BODIES
-from kinebridge.core.pose import Pose
+from kinebridge.core.pose import CONTACT_BODIES, Pose
 from kinebridge_kernels.dynamics.model import GRAVITY
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.segments import SIDES

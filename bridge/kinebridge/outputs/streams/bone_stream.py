@@ -11,7 +11,10 @@ from kinebridge_retarget.skeleton import to_local
 
 
 class BoneStream:
-    """A translation is in metres over its parent's scale in the world, as an engine multiplies by that scale."""
+    """Owns every bone's `translations`, `rotations` and `scales` against its parent: the T-pose until `update`.
+
+    A translation is in metres over its parent's scale in the world, as an engine multiplies by that scale.
+    """
 
     def __init__(self, humanoid: Humanoid) -> None:
         parents, self._hips = humanoid.skeleton.parents, humanoid.roles["pelvis"]
@@ -20,12 +23,9 @@ class BoneStream:
         parent_rests = np.where(parents[:, None] >= 0, humanoid.orientations[parents], quat.IDENTITY)
         origins = np.where(parents[:, None] >= 0, humanoid.positions[parents], 0.0)
         self.scales = world_scales / parent_scales
-        self.translations = (
-            quat.rotate(quat.inverse(parent_rests), humanoid.positions - origins) / parent_scales[:, None]
-        )
-        self.rotations = np.ascontiguousarray(
-            to_local(parents, humanoid.orientations)
-        )  # the T-pose until the first update
+        offsets = quat.rotate(quat.inverse(parent_rests), humanoid.positions - origins)
+        self.translations = offsets / parent_scales[:, None]
+        self.rotations = np.ascontiguousarray(to_local(parents, humanoid.orientations))
 
         self._origin = origins[self._hips]
         self._hips_frame = quat.to_matrix(parent_rests[self._hips]) / parent_scales[self._hips]

@@ -4,54 +4,68 @@ import json
 
 import numpy as np
 
-from kinebridge.core.address import Address, UdpSender
 from kinebridge.core.pose import Pose
 from kinebridge.outputs.streams.bone_stream import BoneStream
 from kinebridge.outputs.streams.livelink import IMPORTERS, default_importer
+from kinebridge.outputs.streams.stream import UdpStream
+from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.humanoid import Humanoid
 
-PORT = 54321
 _LARGEST_DATAGRAM = 65_507
 _GROWTH = 60  # bytes by which a bone's numbers can outgrow the T-pose's
 _Y_TO_Z_UP = quat.exp(np.pi / 2 * quat.LEFT)
 
 
-class JsonLiveLinkSink:
-    """Names and parents go in every datagram, since the editor may start late."""
+class JsonLiveLinkStream(UdpStream):
+    """Owns the skeleton's local transforms. Names and parents go in every datagram, since the editor may start late."""
+
+    PORT = 54321
+    OPTIONS = "name", "importer"
+    IS_SLOW = True
 
     def __init__(self, url: str, humanoid: Humanoid) -> None:
-        address = Address(url, PORT, "name", "importer")
-        self._subject, self._skeleton, self._bones = address.subject, humanoid.skeleton, BoneStream(humanoid)
-        self._is_fbx = address.choice("importer", IMPORTERS, default_importer(humanoid)) == "fbx"
-        if len(self._encode()) + _GROWTH * len(self._skeleton.names) > _LARGEST_DATAGRAM:
-            raise InputError(f"{url}: {len(self._skeleton.names)} bones do not fit in one datagram. Use livelink://")
-        self.sender = UdpSender(address)
+        super().__init__(url, humanoid)
+        self._subject = self.address.subject
+        self._bones = BoneStream(humanoid)
+        self._is_fbx = self.address.choice("importer", IMPORTERS, default_importer(humanoid)) == "fbx"
+        count = len(humanoid.skeleton.names)
+        if len(self._encode()) + _GROWTH * count > _LARGEST_DATAGRAM:
+            raise InputError(f"{url}: {count} bones do not fit in one datagram. Use livelink://")
 
     def send(self, pose: Pose) -> None:
         self._bones.update(pose)
         self.sender.send(self._encode())
 
-    def close(self) -> None:
-        self.sender.close()
-
     def _encode(self) -> bytes:
-        """Unreal's importers mirror every bone: glTF's swaps Y and Z; FBX's stands the root up and negates Y."""
-        places, turns, roots = self._bones.translations.copy(), self._bones.rotations.copy(), self._skeleton.parents < 0
-        if self._is_fbx:
-            places[roots], turns[roots] = (
-                quat.rotate(_Y_TO_Z_UP, places[roots]),
-                quat.multiply(_Y_TO_Z_UP, turns[roots]),
-            )
-            places, turns = places * [100, -100, 100], turns[:, [1, 2, 3, 0]] * [-1, 1, -1, 1]
-        else:
-            places, turns = 100 * places[:, [0, 2, 1]], turns[:, [1, 3, 2, 0]] * [-1, -1, -1, 1]
-        columns = self._skeleton.parents, places.round(4), turns.round(6), self._bones.scales.round(6)
+        skeleton = self.humanoid.skeleton
+        locations, rotations = self._as_fbx_imports() if self._is_fbx else self._as_gltf_imports()
+        rows = zip(
+            skeleton.names,
+            skeleton.parents.tolist(),
+            locations.round(4).tolist(),
+            rotations.round(6).tolist(),
+            self._bones.scales.round(6).tolist(),
+            strict=True,
+        )
         bones = [
-            {"Name": name, "Parent": parent, "Location": place, "Rotation": turn, "Scale": [scale] * 3}
-            for name, parent, place, turn, scale in zip(
-                self._skeleton.names, *(each.tolist() for each in columns), strict=True
-            )
+            {"Name": name, "Parent": parent, "Location": location, "Rotation": rotation, "Scale": [scale] * 3}
+            for name, parent, location, rotation, scale in rows
         ]
         return json.dumps({self._subject: bones}, separators=(",", ":")).encode("ascii")
+
+    def _as_gltf_imports(self) -> tuple[Floats, Floats]:
+        """Locations in cm and quaternions as x y z w. Unreal's glTF importer swaps Y and Z in every bone."""
+        locations = 100 * self._bones.translations[:, [0, 2, 1]]
+        rotations = self._bones.rotations[:, [1, 3, 2, 0]] * [-1, -1, -1, 1]
+        return locations, rotations
+
+    def _as_fbx_imports(self) -> tuple[Floats, Floats]:
+        """The same for its FBX importer, which stands the root up and negates Y in every bone."""
+        roots = self.humanoid.skeleton.parents < 0
+        locations = self._bones.translations.copy()
+        rotations = self._bones.rotations.copy()
+        locations[roots] = quat.rotate(_Y_TO_Z_UP, locations[roots])
+        rotations[roots] = quat.multiply(_Y_TO_Z_UP, rotations[roots])
+        return locations * [100, -100, 100], rotations[:, [1, 2, 3, 0]] * [-1, 1, -1, 1]

@@ -9,10 +9,12 @@ from contextlib import suppress
 
 import zmq
 
+from kinebridge.calibration.rig_text import rig_text
+from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.core.keypoints import PREFIX
 from kinebridge.inputs.devices.source import Command
-from kinebridge.inputs.files.camera_toml import rig_text
 from kinebridge.inputs.view_messages import views_as_json
+from kinebridge.outputs.casting import Casting
 from kinebridge.stage.live.performer import Performer
 from kinebridge.stage.live.stage import Stage
 from kinebridge.stage.live.status import Status
@@ -24,13 +26,15 @@ _BACKLOG = 8  # messages: a console that falls behind loses frames, and delays n
 
 
 class ConsoleLink:
+    """Owns the console's process, and the socket to it."""
+
     def __init__(self, stage: Stage, host: str, port: int, open_browser: bool) -> None:
         self._stage, self._socket, self._next_frame = stage, zmq.Context().socket(zmq.PAIR), -math.inf
         self._socket.sndhwm, self._socket.maxmsgsize = _BACKLOG, 1 << 16
         line = self._socket.bind_to_random_port("tcp://127.0.0.1")
         arguments = [sys.executable, "-P", "-m", "kinebridge.stage.console", line, host, port, int(open_browser)]
         self._process = subprocess.Popen(list(map(str, arguments)), stdin=subprocess.PIPE)  # it ends when that closes
-        self._figures: dict[int, object] = {}  # the follower that the console was last told of, by performer
+        self._figures: dict[int, object] = {}  # the tracker that the console was last told of, by performer
         self._mourned = False
 
     def attend(self, now: float) -> None:
@@ -42,34 +46,23 @@ class ConsoleLink:
                 self._hear(self._socket.recv_json(zmq.NOBLOCK))
         parts = []
         for index, performer in enumerate(self._stage.performers):
-            follower = performer.follower
-            if (
-                follower
-                and self._figures.get(index) is not follower
-                and self._send(b"figure", _figure(index, performer))
-            ):
-                self._figures[index] = follower
-            if follower and performer.shown:
-                parts += [bytes([index]), pack_pose(performer.shown), follower.positions.tobytes()]
+            tracker = performer.tracker
+            if tracker is None:
+                continue
+            if self._figures.get(index) is not tracker:
+                was_sent = self._send(b"figure", _figure(index, tracker.calibration, performer.role.casting))
+                self._figures[index] = tracker if was_sent else None
+            if performer.shown:
+                parts += [bytes([index]), pack_pose(performer.shown), tracker.aligner.positions.tobytes()]
         if parts:
             self._send(b"poses", *parts)
 
     def show(self, status: Status) -> None:
         self._send(b"status", json.dumps(status).encode())
         for index, performer in enumerate(self._stage.performers):
-            if (
-                performer.pose
-                and performer.follower
-                and isinstance(rig := (known := performer.follower.calibration).cameras, CameraRig)
-            ):
-                points = rig.points_on(performer.pose, [each.sensor for each in known.worn]).tolist()
-                sight = {
-                    "index": index,
-                    "floor": known.floor,
-                    "points": points,
-                    "views": views_as_json(performer.views),
-                }
-                self._send(b"sight", json.dumps(sight).encode())
+            keypoints = _keypoints(index, performer)
+            if keypoints:
+                self._send(b"sight", keypoints)
         if self._process.poll() and not self._mourned:
             self._mourned = True
             self._stage.notices.append("The console has stopped. Tracking goes on")
@@ -95,15 +88,35 @@ class ConsoleLink:
         return True
 
 
-def _figure(index: int, performer: Performer) -> bytes:
-    assert performer.follower
-    calibration, casting = performer.follower.calibration, performer.role.casting
+def _figure(index: int, calibration: LiveCalibration, casting: Casting) -> bytes:
     body = calibration.body
-    figure = {"index": index, "joints": body.humanoid.pivots.tolist(), "height": body.height, "mass": body.mass}
-    figure |= {
+    figure = {
+        "index": index,
+        "joints": body.humanoid.pivots.tolist(),
+        "height": body.height,
+        "mass": body.mass,
         "shape": None if body.shape is None else body.shape.tolist(),
         "floor": calibration.floor,
         "sites": [site for name, site in calibration.sites.items() if not name.startswith(PREFIX)],
+        "rig": casting.rig,
+        "map": str(casting.map_file) if casting.map_file else None,
     }
-    figure |= tomllib.loads(rig_text(calibration.cameras, "rig"))["rig"] if calibration.cameras else {}
-    return json.dumps(figure | {"rig": casting.rig, "map": casting.map_file and str(casting.map_file)}).encode()
+    if calibration.cameras:
+        figure |= tomllib.loads(rig_text(calibration.cameras, "rig"))["rig"]
+    return json.dumps(figure).encode()
+
+
+def _keypoints(index: int, performer: Performer) -> bytes | None:
+    """What the cameras detect, and where the solved body has the same keypoints."""
+    if performer.pose is None or performer.tracker is None:
+        return None
+    calibration = performer.tracker.calibration
+    if not isinstance(calibration.cameras, CameraRig):
+        return None
+    message = {
+        "index": index,
+        "floor": calibration.floor,
+        "points": calibration.cameras.points_on(performer.pose, calibration.sensors).tolist(),
+        "views": views_as_json(performer.framer.views),
+    }
+    return json.dumps(message).encode()

@@ -9,11 +9,10 @@ import viser
 
 from kinebridge.body.body import Body
 from kinebridge.body.figure import skin_to_draw
-from kinebridge.body.surface import CONTACT_BODIES
-from kinebridge.core.observations import Sensor
-from kinebridge.core.pose import Pose
+from kinebridge.body.sensor import Sensor
+from kinebridge.calibration.rig_text import rig_in
+from kinebridge.core.pose import CONTACT_BODIES, Pose
 from kinebridge.core.toml_file import Section
-from kinebridge.inputs.files.camera_toml import rig_in
 from kinebridge.outputs.character import Character
 from kinebridge.stage.console.cameras import CameraDisplay
 from kinebridge.tracking.vision.camera_rig import CameraRig

@@ -2,14 +2,19 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from kinebridge.calibration.guide import DROOPS, Ritual
+from kinebridge.calibration.guide import DROOPS, Procedure
 from kinebridge.calibration.setup import FORMAT_VERSION, Setup, read_performers
+from kinebridge.calibration.size import body_for
+from kinebridge.core.address import Address
+from kinebridge.core.output_file import check_suffix
 from kinebridge.core.toml_file import Section, read_toml
+from kinebridge.inputs.devices.schemes import SOURCES
 from kinebridge.inputs.devices.source import LONGEST_NAME
 from kinebridge.outputs.casting import Casting
-from kinebridge.tracking.tracker import LONGEST_PREDICTION, LONGEST_SMOOTHING
+from kinebridge.outputs.streams.schemes import STREAMS
+from kinebridge.tracking.settings import LONGEST_PREDICTION, LONGEST_SMOOTHING, TrackerOptions
+from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.generic import BUILT_IN
 
 MOST_PERFORMERS = 32
@@ -17,7 +22,7 @@ MOST_PERFORMERS = 32
 
 @dataclass(frozen=True, eq=False)
 class Role:
-    """Without a name, it serves every performer whom the sources name."""
+    """One performer's part of a plan. Without a name, it serves every performer whom the sources name."""
 
     name: str | None = None
     setup: Setup = field(default_factory=Setup)
@@ -28,12 +33,14 @@ class Role:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """Everything that a stage is started with. It does not change while the stage runs."""
+
     roles: tuple[Role, ...] = (Role(),)
-    ritual: Ritual = field(default_factory=Ritual)
+    procedure: Procedure = field(default_factory=Procedure)
     calibration_file: Path | None = None
     record: Path | None = None
     console: bool = False
-    tracking: dict[str, Any] = field(default_factory=dict)  # options of the tracker
+    tracking: TrackerOptions = field(default_factory=TrackerOptions)
 
 
 def read_plan(path: Path) -> Plan:
@@ -43,12 +50,13 @@ def read_plan(path: Path) -> Plan:
     names = {name.casefold() for name in performers if name and len(name) <= LONGEST_NAME and name.isprintable()}
     if None not in performers and not len(names) == len(performers) <= MOST_PERFORMERS:
         raise file.error("performers", f"must be at most {MOST_PERFORMERS}, each with a short name of their own")
-    if (pose := (calibration.text("pose") or Ritual.pose).casefold()) not in DROOPS:
+    pose = (calibration.text("pose") or Procedure.pose).casefold()
+    if pose not in DROOPS:
         raise calibration.error("pose", 'must be "t" or "a"')
     countdown = calibration.number("countdown", (0, 60), "s")
     return Plan(
         roles=tuple(_read_role(name, *each) for name, each in performers.items()),
-        ritual=Ritual(pose, Ritual.countdown if countdown is None else countdown),
+        procedure=Procedure(pose, Procedure.countdown if countdown is None else countdown),
         calibration_file=calibration.file("file", must_exist=False) or path.with_suffix(".calibration.toml"),
         record=stage.file("record", must_exist=False),
         console=stage.flag("console"),
@@ -59,9 +67,27 @@ def read_plan(path: Path) -> Plan:
     )
 
 
+def check_plan(plan: Plan) -> None:
+    """Refuse what is wrong with it, before any port is opened or kernel compiled."""
+    check_suffix(plan.record, "--record", ".mcap")
+    listening = set()
+    for role in plan.roles:
+        if not role.sources:
+            whose = f"{role.setup.source}: {role.name} has" if role.name else "there is"
+            raise InputError(f"{whose} no source. Give --from URL, such as --from steamvr://, or `from` in the setup")
+        listening |= {Address.without_options(url, SOURCES.class_for(url).PORT).port for url in role.sources}
+        body_for(role.setup)
+    for role in plan.roles:
+        for url in role.sinks:
+            address = Address.without_options(url, STREAMS.class_for(url).PORT)
+            if address.port in listening and address.is_loopback:
+                raise InputError(f"{url}: this is also a source's address, so the output would come back as input")
+
+
 def _read_role(name: str | None, setup: Setup, table: Section) -> Role:
     rig = table.text("rig")
-    rig = rig if rig is None or rig.casefold() in BUILT_IN else str(table.file("rig"))
+    if rig is not None and rig.casefold() not in BUILT_IN:
+        rig = str(table.file("rig"))
     casting = Casting(
         rig, table.file("map"), table.flag("follow_hands"), table.flag("in_place"), mirror=table.flag("mirror")
     )

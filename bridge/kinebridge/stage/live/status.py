@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from kinebridge.core.keypoints import PREFIX
 from kinebridge.core.observations import View
 from kinebridge.inputs.devices.camera_feed import CameraFeed
@@ -67,36 +65,50 @@ def _turning_speed(device: Device) -> float:
 
 
 def _source(source: Source, now: float) -> Status:
-    quiet = now - max(source.heard_at, 0.0) > _QUIET
-    empty = now > _QUIET and not source.devices and not source.cameras and not source.extras(now)
-    advice = (
-        f"{'Nothing arrives' if quiet else 'No sensor is in what arrives'}. {source.advice()}" if quiet or empty else ""
-    )
+    is_quiet = now - max(source.heard_at, 0.0) > _QUIET
+    is_empty = now > _QUIET and not source.devices and not source.cameras and not source.extras(now)
+    advice = ""
+    if is_quiet:
+        advice = f"Nothing arrives. {source.advice()}"
+    elif is_empty:
+        advice = f"No sensor is in what arrives. {source.advice()}"
     return {"url": source.url, "packets": source.packets, "bad": source.bad, "fault": source.fault, "advice": advice}
 
 
 def _performer(performer: Performer, now: float) -> Status:
-    sites = performer.follower.calibration.sites if performer.follower else {}
-    assigned, latencies = dict(performer.guide.assigned), np.sort(performer.latencies)
-    tracking = performer.pose is not None and now - performer.pose.time < SILENT
-    streams, heard = performer.feed.streams, {each.name for each in performer.devices}
+    framer = performer.framer
+    guide = performer.calibrator.guide
+    sites = performer.tracker.calibration.sites if performer.tracker else {}
+    assigned = dict(guide.assigned)  # the worker may change the guide's own
+    is_tracking = performer.pose is not None and now - performer.pose.time < SILENT
     return {
         "name": performer.name,
-        "prompt": "No sensor is sending" if performer.guide.is_idle and not tracking else performer.guide.prompt,
-        "tracking": tracking,
-        "rate": 1 / performer.framer.period if tracking else 0.0,
-        "latency": latencies[[len(latencies) // 2, len(latencies) * 99 // 100]].tolist() if len(latencies) else None,
+        "prompt": "No sensor is sending" if guide.is_idle and not is_tracking else guide.prompt,
+        "tracking": is_tracking,
+        "rate": 1 / framer.clock.period if is_tracking else 0.0,
+        "latency": _latency(performer),
         "sensors": [
-            device_status(each, now) | {"site": sites.get(each.name), "assigned": assigned.get(each.name)}
-            for each in performer.devices
+            device_status(device, now) | {"site": sites.get(device.name), "assigned": assigned.get(device.name)}
+            for device in framer.devices
         ],
-        "cameras": [camera_status(each, now) for each in performer.cameras],
-        "missing": sorted(n for n in {*sites, *performer.role.setup.sensors} - heard if not n.startswith(PREFIX))
-        if heard
-        else [],
-        "sinks": {
-            url: streams[url].sender.state if tracking and url in streams else "waiting"
-            for url in performer.role.sinks
-            if url not in performer.feed.left_out
-        },
+        "cameras": [camera_status(camera, now) for camera in framer.cameras],
+        "missing": _missing({*sites, *performer.role.setup.sensors}, heard=set(framer.names)),
+        "sinks": _sinks(performer, is_tracking),
     }
+
+
+def _latency(performer: Performer) -> list[float] | None:
+    """The median and the 99th percentile, in seconds."""
+    ordered = sorted(performer.latencies)
+    return [ordered[len(ordered) // 2], ordered[len(ordered) * 99 // 100]] if ordered else None
+
+
+def _missing(expected: set[str], heard: set[str]) -> list[str]:
+    """Worn sensors that have not been heard, once any has."""
+    return sorted(name for name in expected - heard if not name.startswith(PREFIX)) if heard else []
+
+
+def _sinks(performer: Performer, is_tracking: bool) -> dict[str, str]:
+    router = performer.router
+    urls = [url for url in performer.role.sinks if url not in router.left_out]
+    return {url: router.streams[url].state if is_tracking and url in router.streams else "waiting" for url in urls}

@@ -4,8 +4,7 @@ import json
 
 import numpy as np
 
-from kinebridge.body.surface import CONTACT_BODIES
-from kinebridge.core.pose import Pose
+from kinebridge.core.pose import CONTACT_BODIES, Pose
 from kinebridge_retarget.segments import JOINTS, PARENTS, SEGMENTS
 from kinebridge_retarget.skeleton import to_local
 

@@ -20,7 +20,7 @@ from kinebridge.core.pose import Extras, Pose
 from kinebridge.core.toml_file import parse_toml
 from kinebridge.inputs.devices.device import ROW
 from kinebridge.inputs.view_messages import views_from_json
-from kinebridge.stage.follower import RawFrame
+from kinebridge.stage.frames import RawFrame
 from kinebridge.stage.recording import layout
 from kinebridge_retarget.errors import InputError, choices
 

@@ -15,7 +15,7 @@ from kinebridge.calibration.stored import FORMAT_VERSION as CALIBRATION_VERSION
 from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.core.pose import Pose
 from kinebridge.inputs.view_messages import views_as_json
-from kinebridge.stage.follower import RawFrame
+from kinebridge.stage.frames import RawFrame
 from kinebridge.stage.recording import layout
 from kinebridge.stage.recording.spool import Spool
 
@@ -52,10 +52,11 @@ class Recorder:
         take, self._take = self._take, None
         if take:
             take.finish()
-            self._finishing += [take.spool] * (not take.spool.fault)
-            self._tell(
-                _ending(take.spool) if take.spool.fault else f"Recorded {take.seconds:.1f} s to {take.spool.path}"
-            )
+            if take.spool.fault:
+                self._tell(_ending(take.spool))
+            else:
+                self._finishing.append(take.spool)
+                self._tell(f"Recorded {take.seconds:.1f} s to {take.spool.path}")
 
     def close(self) -> None:
         self.stop()
@@ -70,6 +71,8 @@ def _ending(spool: Spool) -> str:
 
 
 class _OpenTake:
+    """Owns one MCAP file's writer and channels."""
+
     def __init__(self, wanted: Path) -> None:
         self.spool, self.seconds = Spool(wanted), 0.0
         self._writer = Writer(cast(IO[Any], self.spool), use_chunking=False, index_types=IndexType.METADATA)
@@ -77,7 +80,8 @@ class _OpenTake:
         self._writer.add_metadata(layout.PROFILE, {"version": str(layout.FORMAT_VERSION)})
         self._channels: dict[tuple[str, str, tuple[str, ...]], int] = {}
         self._last: dict[tuple[str, str], object] = {}
-        self._start, self._epoch = math.nan, 0  # the first frame's time, and that moment in ns since 1970
+        self._start = math.nan  # s, the first frame's time
+        self._epoch = 0  # that moment in ns since 1970
 
     def add(self, performer: str, frame: RawFrame, calibration: LiveCalibration | None, pose: Pose | None) -> None:
         if not self._epoch:
@@ -98,15 +102,22 @@ class _OpenTake:
         self.spool.close()
 
     def _is_new(self, performer: str, kind: str, value: object) -> bool:
-        last, self._last[performer, kind] = self._last.get((performer, kind)), value
+        last = self._last.get((performer, kind))
+        self._last[performer, kind] = value
         return last is not value
 
     def _write(self, performer: str, kind: str, data: bytes, sensors: tuple[str, ...] = ()) -> None:
-        if (channel := self._channels.get(key := (performer, kind, sensors))) is None:
-            metadata = {"performer": performer, "kind": kind}
-            metadata |= {"readings": {"sensors": json.dumps(sensors)}, "pose": layout.POSE_METADATA}.get(kind, {})
-            channel = self._channels[key] = self._writer.register_channel(
-                f"/{performer}/{kind}", layout.ENCODINGS[kind], schema_id=0, metadata=metadata
-            )
+        key = performer, kind, sensors
+        if key not in self._channels:
+            self._channels[key] = self._add_channel(performer, kind, sensors)
         stamp = self._epoch + round(1e9 * self.seconds)
-        self._writer.add_message(channel, stamp, data, stamp)
+        self._writer.add_message(self._channels[key], stamp, data, stamp)
+
+    def _add_channel(self, performer: str, kind: str, sensors: tuple[str, ...]) -> int:
+        metadata = {"performer": performer, "kind": kind}
+        if kind == "readings":
+            metadata["sensors"] = json.dumps(sensors)
+        elif kind == "pose":
+            metadata |= layout.POSE_METADATA
+        topic = f"/{performer}/{kind}"
+        return self._writer.register_channel(topic, layout.ENCODINGS[kind], schema_id=0, metadata=metadata)

@@ -3,17 +3,17 @@
 import itertools
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
+from typing import NamedTuple
 
 from kinebridge.body.body import Body
 from kinebridge.calibration.setup import Mounting, Setup
 from kinebridge.calibration.stored import LiveCalibration, Worn
 from kinebridge.core.pose import Extras, Pose
-from kinebridge.stage.follower import Aligner, Follower, RawFrame, as_take
+from kinebridge.stage.frame_tracker import Aligner, FrameTracker
+from kinebridge.stage.frames import RawFrame, as_take
+from kinebridge.stage.pipeline import Pipeline
 from kinebridge.stage.recording.reader import RecordedTake
-from kinebridge.tracking.offline import track_offline
+from kinebridge.tracking.offline import no_progress
 
 
 def recorded_poses(take: RecordedTake, performers: Collection[str]) -> Iterator[tuple[str, Pose | LiveCalibration]]:
@@ -22,58 +22,66 @@ def recorded_poses(take: RecordedTake, performers: Collection[str]) -> Iterator[
     for name, event in take.events(("calibration", "extras", "pose"), performers):
         if isinstance(event, Extras):
             extras[name] = event
-        elif not isinstance(event, RawFrame):
-            yield name, replace(event, extras=extras.get(name)) if isinstance(event, Pose) else event
+        elif isinstance(event, Pose):
+            yield name, replace(event, extras=extras.get(name))
+        elif isinstance(event, LiveCalibration):
+            yield name, event
 
 
-def solved_again(take: RecordedTake, performer: str, body: Body, setup: Setup, **options: Any) -> Iterator[Pose]:
-    """On one body throughout, as a file has one skeleton. The options are the tracker's."""
-    for calibration, frames in _stretches(take, performer, body, setup):
-        follower = Follower(calibration, **options)
-        for _, frame, extras in frames:
-            yield replace(follower.step(frame), extras=extras)
+def solved_again(take: RecordedTake, performer: str, body: Body, pipeline: Pipeline) -> Iterator[Pose]:
+    """On one body throughout, as a file has one skeleton."""
+    for calibration, stretch in _stretches(take, performer, body, pipeline.setup):
+        tracker = FrameTracker(calibration, pipeline)
+        for recorded in stretch:
+            yield replace(tracker.step(recorded.frame), extras=recorded.extras)
 
 
-def solved_offline(take: RecordedTake, performer: str, body: Body, setup: Setup, **options: Any) -> Iterator[Pose]:
+def solved_offline(take: RecordedTake, performer: str, body: Body, pipeline: Pipeline) -> Iterator[Pose]:
     """Each stretch between calibrations on its own."""
-    for calibration, frames in _stretches(take, performer, body, setup):
+    for calibration, stretch in _stretches(take, performer, body, pipeline.setup):
         aligner = Aligner(calibration)
-        times, rows, views, faces = zip(
-            *((frame.time, aligner.align(frame).copy(), aligner.views(frame), extras) for _, frame, extras in frames),
-            strict=True,
-        )
-        stretch, sensors = (
-            as_take(times, list(calibration.sites), np.array(rows), views),
-            [each.sensor for each in calibration.worn],
-        )
-        poses = track_offline(body, sensors, stretch, floor=calibration.floor, cameras=calibration.cameras, **options)
-        yield from (replace(pose, extras=extras) for pose, extras in zip(poses, faces, strict=True))
+        aligned = []
+        all_extras = []
+        for _, frame, extras in stretch:
+            aligner.align(frame)
+            aligned.append(RawFrame(frame.time, aligner.names, aligner.readings.copy(), aligner.views(frame)))
+            all_extras.append(extras)
+        poses = pipeline.track_offline(calibration, as_take(aligner.names, aligned), no_progress)
+        for pose, extras in zip(poses, all_extras, strict=True):
+            yield replace(pose, extras=extras)
 
 
-_Frame = tuple[LiveCalibration, RawFrame, Extras | None]
+class _Recorded(NamedTuple):
+    """A frame, with what was in force when it arrived."""
+
+    calibration: LiveCalibration
+    frame: RawFrame
+    extras: Extras | None
 
 
 def _stretches(
     take: RecordedTake, performer: str, body: Body, setup: Setup
-) -> Iterator[tuple[LiveCalibration, Iterator[_Frame]]]:
-    def frames() -> Iterator[_Frame]:
-        calibration, extras = None, None
-        for _, event in take.events(("calibration", "extras", "readings"), [performer]):
-            if isinstance(event, LiveCalibration):
-                worn = tuple(_with_noise(each, setup.sensors.get(each.sensor.name, Mounting())) for each in event.worn)
-                calibration = replace(event, body=body, worn=worn)
-            elif isinstance(event, Extras):
-                extras = event
-            elif isinstance(event, RawFrame) and calibration:
-                yield calibration, event, extras
+) -> Iterator[tuple[LiveCalibration, Iterator[_Recorded]]]:
+    return itertools.groupby(_frames(take, performer, body, setup), lambda recorded: recorded.calibration)
 
-    return itertools.groupby(frames(), lambda frame: frame[0])
+
+def _frames(take: RecordedTake, performer: str, body: Body, setup: Setup) -> Iterator[_Recorded]:
+    calibration = None
+    extras = None
+    for _, event in take.events(("calibration", "extras", "readings"), [performer]):
+        if isinstance(event, LiveCalibration):
+            worn = tuple(_with_noise(each, setup.sensors.get(each.sensor.name, Mounting())) for each in event.worn)
+            calibration = replace(event, body=body, worn=worn)
+        elif isinstance(event, Extras):
+            extras = event
+        elif isinstance(event, RawFrame) and calibration:
+            yield _Recorded(calibration, event, extras)
 
 
 def _with_noise(worn: Worn, given: Mounting) -> Worn:
-    sensor = worn.sensor
-    position, orientation = (
-        given.position_noise or sensor.position_noise,
-        given.orientation_noise or sensor.orientation_noise,
+    sensor = replace(
+        worn.sensor,
+        position_noise=given.position_noise or worn.sensor.position_noise,
+        orientation_noise=given.orientation_noise or worn.sensor.orientation_noise,
     )
-    return replace(worn, sensor=replace(sensor, position_noise=position, orientation_noise=orientation))
+    return replace(worn, sensor=sensor)

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kinebridge.body.body import Body
-from kinebridge.core.observations import Sensor
+from kinebridge.body.sensor import Sensor
 from kinebridge.core.pose import Pose
 from kinebridge.tracking.priors.library import shipped_library
 from kinebridge_kernels.dynamics.collisions import MOST_REPULSIONS
-from kinebridge_kernels.dynamics.kinematics import forward_kinematics
+from kinebridge_kernels.dynamics.kinematics import place
 from kinebridge_kernels.dynamics.model import Posture
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.maths.box_pgs import Boxes
@@ -68,8 +68,7 @@ class PrioritisedIk:
         self.place(body.humanoid.pivots[0], np.vstack([quat.IDENTITY, self._rest[1:]]))
 
     def place(self, pelvis: Floats, rotations: Floats) -> None:
-        self._posture.positions[0], self._posture.rotations[:] = pelvis, rotations
-        forward_kinematics(self.body.model, self._posture)
+        place(self.body.model, pelvis, rotations, self._posture)
 
     def solve(self, levels: Sequence[Sequence[Goal]], *, steps: int = 60, time: float = 0.0) -> Pose:
         """The highest level comes first, and the rest posture follows the last. Each gets up to `steps` steps."""

@@ -11,7 +11,7 @@ from kinebridge.core.pose import Pose
 from kinebridge.tracking.priors.library import shipped_library
 from kinebridge_kernels.dynamics.collisions import MOST_REPULSIONS
 from kinebridge_kernels.dynamics.equations import Dynamics
-from kinebridge_kernels.dynamics.kinematics import forward_kinematics
+from kinebridge_kernels.dynamics.kinematics import place
 from kinebridge_kernels.dynamics.model import Posture
 from kinebridge_kernels.dynamics.rows import Rows
 from kinebridge_kernels.jit import Floats, Ints, prepare
@@ -52,8 +52,7 @@ class RagdollMapper:
         self._settle = prepare(settle, *self._arguments)
 
     def place(self, pelvis: Floats, rotations: Floats) -> None:
-        self._posture.positions[0], self._posture.rotations[:] = pelvis, rotations
-        forward_kinematics(self._body.model, self._posture)
+        place(self._body.model, pelvis, rotations, self._posture)
 
     def step(self, time: float, markers: Floats) -> Pose:
         doll = self._doll

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kinebridge.body.sensor import Sensor
 from kinebridge.core.camera import MOST_CAMERAS, Camera, focus_of
 from kinebridge.core.keypoints import LAYOUTS, PREFIX, Layout
-from kinebridge.core.observations import Sensor, View, ViewsByCamera
+from kinebridge.core.observations import View, ViewsByCamera
 from kinebridge.core.pose import Pose
 from kinebridge_kernels.jit import Floats, prepare
 from kinebridge_kernels.vision.reprojection import locate_keypoints

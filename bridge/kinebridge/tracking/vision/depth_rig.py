@@ -1,20 +1,19 @@
 """A depth camera in the world, and the points of the body that the tracker is given from it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.core.camera import Camera
+from kinebridge.body.sensor import Sensor
+from kinebridge.core.camera import Camera, thinning
 from kinebridge.core.keypoints import PREFIX
-from kinebridge.core.observations import Depth, Sensor
+from kinebridge.core.observations import Depth
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.vision.depth_image import DepthImage
 from kinebridge_retarget.segments import SIDES
 
-_WIDEST = 430  # pixels: a larger picture is thinned
 _FARTHEST = 30.0  # m
 _NOISE = 0.012  # m
 
@@ -64,10 +63,6 @@ class DepthRig:
         return DepthImage.allocate(
             camera.lens[:4] / step, camera.axes, camera.centre, floor if self.sees_floor else -np.inf, shape
         )
-
-
-def thinning(size: Sequence[float]) -> int:
-    return -(-int(max(size)) // _WIDEST)
 
 
 def camera_of(name: str, depth: Depth) -> Camera:

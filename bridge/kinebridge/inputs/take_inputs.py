@@ -1,7 +1,7 @@
 """What `solve` is given, as one take: sensors, keypoints or videos, or cameras and sensors together."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from kinebridge.core.take import Take
-from kinebridge.inputs.detection.detector import DEFAULT_DETECTOR
-from kinebridge.inputs.detection.video import videos_in
+from kinebridge.inputs.detection.choice import DEFAULT_DETECTOR
+from kinebridge.inputs.detection.video_takes import keypoints_of_videos
 from kinebridge.inputs.files.take_files import read_take
+from kinebridge.inputs.files.video_files import videos_in
 from kinebridge_retarget.errors import InputError
 
 _RATES = np.array([10, 15, 24, 25, 30, 48, 50, 60, 90, 100, 120, 240.0])  # frames a second
@@ -20,6 +21,8 @@ _SAME_LENGTH = 0.02, 0.25  # as a share, and in seconds
 
 @dataclass(frozen=True)
 class Inputs:
+    """The paths on the command line, and the options for reading them."""
+
     paths: Sequence[Path]
     performer: str | None = None
     fps: float | None = None
@@ -30,7 +33,8 @@ class Inputs:
     def videos(self) -> list[Path]:
         return [video for path in self.paths for video in videos_in(path)]
 
-    def read(self, cameras: Path | None) -> Take:
+    def read(self, cameras: Path | None, show: Callable[[str], None] = lambda progress: None) -> Take:
+        """`cameras` is their calibration file. `show` is told how the detector is getting on with any videos."""
         takes = [
             read_take(path, self.performer, self.fps, self.intrinsics) for path in self.paths if not videos_in(path)
         ]
@@ -41,11 +45,9 @@ class Inputs:
                 " To solve each on its own, give -o FOLDER"
             )
         if self.videos:
-            from kinebridge.cli.detect import keypoints_of_videos
-
             if not cameras:
                 raise InputError(f"{self.videos[0]}: videos need the cameras' calibration. Give --cameras Calib.toml")
-            filmed = [keypoints_of_videos(self.videos, cameras, self.detector, self.fps)]
+            filmed = [keypoints_of_videos(self.videos, cameras, self.detector, self.fps, show)]
         elif filmed and len(filmed[0]) > 1 and not self.fps:
             filmed = [_at_likely_rate(filmed[0], worn[0] if worn else None)]
         return _together(worn[0], filmed[0]) if worn and filmed else (worn or filmed)[0]

@@ -1,0 +1,36 @@
+"""Sending a command's poses to its destinations, with progress on the terminal."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from kinebridge.cli.summary import row
+from kinebridge.cli.terminal import compile_progress, note, progress
+from kinebridge.core.sink import Sink
+from kinebridge.outputs.destinations import Destinations
+from kinebridge.stage.delivery import Delivery
+from kinebridge.stage.pipeline import Pipeline
+
+
+def deliver(delivery: Delivery, pipeline: Pipeline, destinations: Destinations, monitors: Sequence[Sink] = ()) -> None:
+    """The `monitors` get the performer's poses too, and are closed at the end."""
+    label = "Streaming" if destinations.urls else "Solving"
+    try:
+        with ExitStack() as stack:
+            with compile_progress():
+                router = stack.enter_context(delivery.routed(pipeline, destinations))
+            for monitor in monitors:
+                router.attach(monitor, on_character=False)
+            for pose in progress(delivery.paced_for(destinations), delivery.count, label):
+                router.send(pose)
+    except KeyboardInterrupt:
+        if destinations.files:
+            note("Stopped before the end, so no file was written")
+        raise
+    for monitor in monitors:
+        monitor.close()
+
+
+def show_written(paths: Iterable[Path]) -> None:
+    for path in paths:
+        row("Wrote", str(path))

@@ -1,0 +1,69 @@
+"""Putting a performer's poses on a character."""
+
+from collections.abc import Sequence
+
+from kinebridge.body.body import Body
+from kinebridge.core.pose import Extras, Pose
+from kinebridge.outputs.character import Character
+from kinebridge_kernels.retargeting.planting import LIMBS
+from kinebridge_retarget.extremities import Extremities, mirrored
+from kinebridge_retarget.mapper import Mapper, Style
+from kinebridge_retarget.obstacles import Obstacle
+
+
+class Retargeter:
+    """Follows one performer frame by frame. `floor` is the height of theirs; the character's is at zero.
+
+    It owns a `Mapper` for the body, which remembers where feet and hands are planted, and the map of the fingers.
+    """
+
+    def __init__(
+        self,
+        body: Body,
+        character: Character,
+        *,
+        floor: float = 0.0,
+        follow_hands: bool = False,
+        in_place: bool = False,
+        mirror: bool = False,
+        obstacles: Sequence[Obstacle] = (),
+        avoid_body: bool = True,
+    ) -> None:
+        self._style = Style(
+            follow_hands=bool(follow_hands),
+            in_place=bool(in_place),
+            mirror=bool(mirror),
+            knee_swivel=character.knee_swivel,
+            elbow_swivel=character.elbow_swivel,
+            obstacles=tuple(obstacles),
+            avoid_body=avoid_body,
+        )
+        self._mapper = Mapper(body.humanoid, character.humanoid, self._style, floor)
+        self._extremities = Extremities(character.humanoid)
+
+    def step(self, pose: Pose) -> Pose:
+        """The character's pose. Forces, torques and contacts remain the performer's."""
+        mapped = self._mapper.step(pose.time, pose.positions, pose.orientations, pose.touching[:LIMBS])
+        extras = pose.extras
+        if extras:
+            if self._style.mirror:
+                extras = Extras(extras.face, mirrored(extras.bones))
+            self._extremities.apply(extras.bones, mapped.bone_rotations)
+        return Pose(  # dataclasses.replace would add a tenth to the cost of retargeting
+            time=pose.time,
+            confidence=pose.confidence,
+            positions=mapped.positions,
+            orientations=mapped.turns,
+            rotations=mapped.rotations,
+            torques=pose.torques,
+            contact_forces=pose.contact_forces,
+            contact_centres=pose.contact_centres,
+            contact_torsions=pose.contact_torsions,
+            root_force=pose.root_force,
+            root_torque=pose.root_torque,
+            residuals=pose.residuals,
+            touching=pose.touching,
+            confidences=pose.confidences,
+            bone_rotations=mapped.bone_rotations,
+            extras=extras,
+        )

@@ -1,0 +1,114 @@
+"""Calibrating one live performer on the worker thread, while their frames go on."""
+
+import math
+from collections import deque
+from concurrent.futures import Future
+from typing import NamedTuple
+
+from kinebridge.calibration.filmed_guide import FilmedGuide
+from kinebridge.calibration.guide import HOLD, Guide, Snapshot
+from kinebridge.calibration.stored import LiveCalibration
+from kinebridge.inputs.devices.source import Command
+from kinebridge.outputs.retargeter import Retargeter
+from kinebridge.stage.frame_tracker import FrameTracker
+from kinebridge.stage.frames import RawFrame, as_take
+from kinebridge.stage.live.framer import Framer
+from kinebridge.stage.live.services import Services
+from kinebridge.stage.pipeline import Pipeline
+from kinebridge_retarget.errors import InputError
+
+_REVIEW_INTERVAL = 0.1  # s
+_SAMPLING = 0.02  # s between the frames that the guide is shown
+_FEWEST_FRAMES = 3  # in which the guide can have seen a new device
+
+
+class Calibrated(NamedTuple):
+    """What takes over after a calibration. Both are made on the worker, as that is slow."""
+
+    tracker: FrameTracker
+    retargeter: Retargeter | None
+
+
+class Calibrator:
+    """Owns the guide, the recent frames and the commands that it has yet to see, and the one job on the worker."""
+
+    def __init__(self, performer: str, pipeline: Pipeline, services: Services) -> None:
+        self._pipeline = pipeline
+        self._services = services
+        self._recent: deque[RawFrame] = deque()
+        self._commands: list[Command] = []
+        self._next_review = -math.inf
+        self.start_for(performer)
+
+    def start_for(self, performer: str) -> None:
+        """Begin again, from what is stored under this name. A job that is under way is dropped."""
+        store = self._services.store
+        stored = store.calibrations.get(performer)
+        assigned = store.assigned.get(performer, {})
+        self.guide = FilmedGuide(self._pipeline.setup, self._services.plan.procedure, stored, assigned)
+        self._performer = performer
+        self._job: Future[Calibrated | None] | None = None
+        self._shown: set[str] = set()  # the devices and cameras that the guide has seen
+
+    def obey(self, command: Command) -> None:
+        self._commands.append(command)
+
+    def remember(self, frame: RawFrame) -> None:
+        if not self._recent or frame.views or frame.time - self._recent[-1].time > _SAMPLING:
+            self._recent.append(frame)
+
+    def forget_frames(self) -> None:
+        """For when the list of devices changes."""
+        self._recent.clear()
+
+    def is_due(self, now: float) -> bool:
+        return not self._job and (bool(self._commands) or now >= self._next_review)
+
+    def review(self, framer: Framer, now: float) -> None:
+        """Hand the worker a snapshot, unless the guide has nothing to think about."""
+        self._next_review = now + _REVIEW_INTERVAL
+        while self._recent and self._recent[0].time < now - HOLD:
+            self._recent.popleft()
+        present = {device.name for device in framer.devices if device.is_live(now)}
+        present |= {camera.name for camera in framer.cameras}
+        if self.guide.is_idle and not self._commands and present <= self._shown:
+            return
+        snapshot = Snapshot(
+            now=now,
+            recent=as_take(framer.names, self._recent),
+            traits={device.name: device.traits for device in framer.devices},
+            commands=self._commands,
+            expecting_more=framer.is_expecting_more(now),
+        )
+        self._job = self._services.worker.submit(self._consider, self._performer, self.guide, snapshot)
+        self._commands = []
+        if len(self._recent) >= _FEWEST_FRAMES:
+            self._shown |= present
+
+    def collect(self) -> Calibrated | None:
+        """The new calibration, if the worker has just finished one. The guide's notes are passed on to the user."""
+        if not (self._job and self._job.done()):
+            return None
+        calibrated = self._job.result()
+        self._job = None
+        for note in self.guide.notes:
+            self._services.tell(f"{self._performer}: {note}")
+        self.guide.notes.clear()
+        return calibrated
+
+    def _consider(self, performer: str, guide: Guide, snapshot: Snapshot) -> Calibrated | None:
+        """Runs on the worker. It is given the name and the guide, since `start_for` may replace them meanwhile."""
+        calibration = guide.consider(snapshot)
+        worn = guide.calibration if calibration else None  # without the cameras, which are found anew each day
+        if worn or any(command.action == "assign" for command in snapshot.commands):
+            self._save(performer, guide, worn)
+        if calibration is None:
+            return None
+        retargeter = self._pipeline.retargeter(calibration.body, calibration.floor)
+        return Calibrated(FrameTracker(calibration, self._pipeline), retargeter)
+
+    def _save(self, performer: str, guide: Guide, calibration: LiveCalibration | None) -> None:
+        try:
+            self._services.store.save(performer, calibration, guide.assigned)
+        except (InputError, OSError) as error:
+            guide.notes.append(f"The calibration is not saved: {error}")

@@ -1,0 +1,77 @@
+"""Gathering what one performer's devices and cameras have sent into frames."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from kinebridge.core.observations import ViewsByCamera
+from kinebridge.core.pose import Extras
+from kinebridge.inputs.devices.camera_feed import CameraFeed, new_views
+from kinebridge.inputs.devices.device import ROW, Device
+from kinebridge.inputs.devices.source import Source
+from kinebridge.stage.frames import RawFrame
+from kinebridge.stage.live.frame_clock import FrameClock
+
+_WAIT_FOR_ALL = 5.0  # s after the first reading, for sources that are still silent
+
+
+class Framer:
+    """Owns the list of one performer's devices and cameras, and the clock that says when they have a frame."""
+
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self.devices: list[Device] = []
+        self.names: tuple[str, ...] = ()  # theirs. Frames share this tuple until a device is added
+        self.cameras: list[CameraFeed] = []
+        self.views: ViewsByCamera = {}  # what the cameras last saw
+        self.clock = FrameClock()
+        self._sources = sources
+        self._extras_sources = [source for source in sources if source.HAS_EXTRAS]
+        self._cameras_set_the_pace = False
+        self._first_heard = math.inf
+        self._connections: dict[Device, int] = {}  # each one's count at the last look
+
+    def add(self, device: Device, now: float) -> None:
+        self.devices.append(device)
+        self.names = (*self.names, device.name)
+        self._first_heard = min(self._first_heard, now)
+
+    def poll(self, now: float) -> RawFrame | None:
+        """The next frame, if its data is in."""
+        if not self.clock.poll(self.cameras if self._cameras_set_the_pace else self.devices, now):
+            return None
+        time = self.clock.time
+        values = [value for device in self.devices for channel in device.channels for value in channel.at(time)]
+        views = new_views(self.cameras, time, self._cameras_set_the_pace)
+        if views:
+            self.views = views
+        return RawFrame(time, self.names, np.array(values, float).reshape(-1, ROW), views)
+
+    def extras(self, now: float) -> Extras | None:
+        """The face and fingers. Where two sources send the same bone or shape, the first listed has it."""
+        merged = None
+        for source in reversed(self._extras_sources):
+            extras = source.extras(now)
+            if extras and merged:
+                merged = Extras({**merged.face, **extras.face}, {**merged.bones, **extras.bones})
+            elif extras:
+                merged = extras
+        return merged
+
+    def find_cameras(self, now: float) -> None:
+        """Take on the sources' cameras. They set the pace of the frames only if nothing else does."""
+        self.cameras = [camera for source in self._sources for camera in source.cameras.values()]
+        if self.cameras:
+            self._first_heard = min(self._first_heard, now)
+        self._cameras_set_the_pace = bool(self.cameras) and not any(device.is_live(now) for device in self.devices)
+
+    def reconnected(self) -> list[Device]:
+        """The devices that have connected again since the last call."""
+        before = self._connections
+        self._connections = {device: device.connections for device in self.devices}
+        return [device for device, count in before.items() if device.connections > count]
+
+    def is_expecting_more(self, now: float) -> bool:
+        """Whether a source has yet to be heard, and is still worth waiting for."""
+        has_silent_source = any(math.isinf(source.heard_at) for source in self._sources)
+        return has_silent_source and now < self._first_heard + _WAIT_FOR_ALL

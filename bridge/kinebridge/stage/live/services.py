@@ -1,0 +1,21 @@
+"""What the performers of one stage share."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+from kinebridge.calibration.store import CalibrationStore
+from kinebridge.inputs.devices.source import Now
+from kinebridge.stage.live.plan import Plan
+from kinebridge.stage.recording.recorder import Recorder
+
+
+class Services(NamedTuple):
+    """None of it is tracking state, so one performer can never disturb another."""
+
+    plan: Plan
+    store: CalibrationStore
+    recorder: Recorder
+    worker: Executor  # calibration runs here, so that it delays nobody's frames
+    now: Now
+    tell: Callable[[str], None]  # shows the user a notice

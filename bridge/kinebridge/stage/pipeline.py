@@ -1,0 +1,65 @@
+"""What is done to a performer's readings. A file, a recording and a live stage all get their stages from here."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from kinebridge.body.body import Body
+from kinebridge.calibration.result import Calibration
+from kinebridge.calibration.setup import Setup
+from kinebridge.calibration.stored import LiveCalibration
+from kinebridge.core.pose import Pose
+from kinebridge.core.take import Take
+from kinebridge.outputs.casting import Casting
+from kinebridge.outputs.retargeter import Retargeter
+from kinebridge.tracking.offline import Progress, track_offline
+from kinebridge.tracking.settings import TrackerOptions
+from kinebridge.tracking.tracker import Tracker
+from kinebridge_retarget.obstacles import Obstacle
+
+
+@dataclass(frozen=True, eq=False)
+class Pipeline:
+    """One performer's settings, from which it makes a tracker and a retargeter for each calibration."""
+
+    setup: Setup = field(default_factory=Setup)
+    casting: Casting = field(default_factory=Casting)
+    options: TrackerOptions = field(default_factory=TrackerOptions)
+
+    @property
+    def performers_obstacles(self) -> Sequence[Obstacle]:
+        """None if there is a character. The set is then around the character, whose world has another scale."""
+        return () if self.casting.rig else self.setup.obstacles
+
+    def tracker(self, calibration: Calibration | LiveCalibration) -> Tracker:
+        return Tracker(calibration.body, calibration.sensors, **self._tracker_options(calibration))
+
+    def track_offline(
+        self, calibration: Calibration | LiveCalibration, take: Take, progress: Progress
+    ) -> Iterator[Pose]:
+        options = self._tracker_options(calibration)
+        return track_offline(calibration.body, calibration.sensors, take, progress=progress, **options)
+
+    def retargeter(self, body: Body, floor: float) -> Retargeter | None:
+        casting = self.casting
+        if casting.character is None:
+            return None
+        return Retargeter(
+            body,
+            casting.character,
+            floor=floor,
+            follow_hands=casting.follow_hands,
+            in_place=casting.in_place,
+            mirror=casting.mirror,
+            obstacles=self.setup.obstacles,
+            avoid_body=self.setup.avoid_body,
+        )
+
+    def _tracker_options(self, calibration: Calibration | LiveCalibration) -> dict[str, Any]:
+        return {
+            **self.options,
+            "floor": calibration.floor,
+            "cameras": calibration.cameras,
+            "obstacles": self.performers_obstacles,
+            "avoid_body": self.setup.avoid_body,
+        }

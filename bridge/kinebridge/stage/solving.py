@@ -1,0 +1,112 @@
+"""Solving a take from files: reading it, calibrating it, and following it by the chosen method."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from kinebridge.body.body import Body
+from kinebridge.calibration.calibrate import calibrate
+from kinebridge.calibration.setup import Setup
+from kinebridge.core.pose import Pose
+from kinebridge.core.take import Take
+from kinebridge.inputs.files.long_take import LongTake
+from kinebridge.inputs.files.take_files import is_sensor_csv, read_take
+from kinebridge.inputs.take_inputs import Inputs
+from kinebridge.outputs.files.report import evenly
+from kinebridge.stage.delivery import Delivery
+from kinebridge.stage.pipeline import Pipeline
+from kinebridge.tracking.offline import Progress
+from kinebridge.tracking.tracker import Tracker
+from kinebridge_retarget.errors import InputError
+
+METHODS = "physics", "ragdoll", "ik"
+
+
+@dataclass(frozen=True)
+class Solving:
+    """The options of `solve` that a live stage does not have."""
+
+    method: str = "physics"
+    offline: bool = False
+    static: Path | None = None  # a trial of standing still
+    performer: str | None = None  # of a file that has several
+
+    @property
+    def has_forces(self) -> bool:
+        return self.method == "physics"
+
+    @property
+    def is_causal(self) -> bool:
+        return self.method == "physics" and not self.offline
+
+
+def open_take(inputs: Inputs, solving: Solving, setup: Setup, show: Callable[[str], None]) -> Take | LongTake:
+    """A causal solve of one sensor CSV never holds it whole. `show` is told how a detector is getting on."""
+    if solving.is_causal and len(inputs.paths) == 1 and is_sensor_csv(inputs.paths[0]):
+        return LongTake(inputs.paths[0], setup.tpose)
+    return inputs.read(setup.cameras, show)
+
+
+class TakeSolver:
+    """Owns a take and its `calibration`, which is found when this is made."""
+
+    def __init__(self, take: Take | LongTake, solving: Solving, pipeline: Pipeline) -> None:
+        sample = take.sample if isinstance(take, LongTake) else take
+        if sample.views and solving.method != "physics":
+            raise InputError(f"--method {solving.method} follows markers and trackers, not cameras")
+        static = read_take(solving.static, solving.performer) if solving.static else None
+        self.calibration = calibrate(sample, pipeline.setup, static)
+        self.times = take.times if isinstance(take, LongTake) else self.calibration.take.times
+        self._take = take
+        self._solving = solving
+        self._pipeline = pipeline
+
+    def solve(self, on_part: Callable[[Take], None], progress: Progress) -> Delivery:
+        """The poses are solved as they are asked for. `on_part` gets each part of the take before that part's poses."""
+        calibration = self.calibration
+        body = self._solved_body()
+        if self._solving.is_causal:
+            poses = self._track(self._pipeline.tracker(calibration), on_part)
+        else:
+            for part in self._parts():
+                on_part(part)
+            poses = self._solve_whole(body, progress)
+        return Delivery(
+            poses=poses,
+            count=len(self.times),
+            body=body,
+            floor=calibration.floor,
+            is_on_character=body is not calibration.body,
+            in_the_room=calibration.in_the_room,
+            moments=evenly(self.times[0], self.times[-1]),
+        )
+
+    def _solved_body(self) -> Body:
+        """The performer's, but for a ragdoll, which is the character itself if there is one."""
+        character = self._pipeline.casting.character
+        if character and self._solving.method == "ragdoll":
+            return Body.from_humanoid(character.humanoid, self.calibration.body.mass)
+        return self.calibration.body
+
+    def _parts(self) -> Iterator[Take]:
+        if isinstance(self._take, LongTake):
+            return self._take.parts(self.calibration.take.sensors)
+        return self.calibration.take.parts()
+
+    def _track(self, tracker: Tracker, on_part: Callable[[Take], None]) -> Iterator[Pose]:
+        for part in self._parts():
+            on_part(part)
+            yield from tracker.step_through(part)
+
+    def _solve_whole(self, body: Body, progress: Progress) -> Iterator[Pose]:
+        calibration = self.calibration
+        pipeline = self._pipeline
+        if self._solving.method == "physics":
+            pipeline.tracker(calibration)  # compiles now, so that the passes' progress is not mixed with that
+            return pipeline.track_offline(calibration, calibration.take, progress)
+
+        from kinebridge.stage.other_methods import follow_by_ik, follow_by_ragdoll  # most solves never load these
+
+        if self._solving.method == "ik":
+            return follow_by_ik(calibration, pipeline.performers_obstacles, pipeline.setup.avoid_body)
+        return follow_by_ragdoll(calibration, body, pipeline.setup.obstacles, pipeline.setup.avoid_body)
