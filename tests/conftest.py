@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from kinebridge import Body, Observations, Sensor, Tracker
+from kinebridge.cli.terminal import compile_progress
 from kinebridge.outputs.files.motion_file import write_bvh
 from kinebridge.simulation.choreography import demo_choreography
 from kinebridge.simulation.layouts import LAYOUTS
@@ -11,6 +13,13 @@ from kinebridge.simulation.performer import perform
 from kinebridge.simulation.take_folder import write_take_folder
 from shared_data import SHARED
 from support import absent, part
+
+
+def pytest_sessionstart(session):
+    """Compile the tracker once, on both cores, before the workers would each do it."""
+    if not hasattr(session.config, "workerinput") and not session.config.option.collectonly:
+        with compile_progress():
+            Tracker(Body.from_height(), [Sensor("head")]).step(Observations(0.0, {"head": (0, 1.6, 0)}))
 
 
 def pytest_runtest_setup(item):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from dataclasses import fields, replace
 from importlib import import_module
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,6 +20,7 @@ from kinebridge.simulation.virtual_sensors import wear
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX
 
+ROOT = Path(__file__).parents[1]
 WEIGHT = 70 * 9.81
 
 

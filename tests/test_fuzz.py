@@ -146,6 +146,7 @@ for path in sorted(Path().iterdir()):
 """
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory the Linux way")
 def test_files_past_the_limits_are_refused_within_caps_on_memory_and_time(tmp_path):
     joint = "JOINT a\n{\nOFFSET 0 1 0\nCHANNELS 3 Zrotation Yrotation Xrotation\n"

@@ -5,11 +5,10 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+from support import ROOT
 
 
 def call(*command, **options):
@@ -29,6 +28,7 @@ def git_url(_):
     return f"git+{ROOT.as_uri()}"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("source", [built_wheel, git_url])
 def test_it_runs_from_an_install(tmp_path, source):
     target = tmp_path / "site"

@@ -6,14 +6,13 @@ import subprocess
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
-from pathlib import Path
 
 import pytest
 
 import interface
 import kinebridge
+from support import ROOT
 
-ROOT = Path(__file__).parents[1]
 OURS = {"kinebridge", "kinebridge_kernels", "kinebridge_retarget"}
 EXTRAS = {"cv2", "fast_simplification", "mediapipe", "openvr", "torch", "zeroconf"}
 

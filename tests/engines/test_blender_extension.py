@@ -8,6 +8,7 @@ import zipfile
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from kinebridge import Character, Retargeter, open_stream
@@ -16,6 +17,8 @@ from kinebridge.inputs.files.motion_file import MotionClip
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, REQUIRED, pair
 from support import free_port
+
+pytestmark = pytest.mark.long
 
 FRAMES, SPEED = 3600, 3  # a minute at 60 Hz, sent at three times its pace
 CHECKED = [15, 107, 337, 480, 1799]  # scene frames at 30 a second, from 0

@@ -102,6 +102,7 @@ def frames_in(lines):
     return [(line.split()[1], int(line.split()[2])) for line in lines if line.startswith("frame ")]
 
 
+@pytest.mark.long
 def test_cut_reordered_duplicated_and_lost_datagrams(decode, character):
     encoder, (one, two, three, four, five) = stream(character, 5)
     assert len(one) == 3 and max(map(len, one + encoder.static)) == 1400
@@ -170,6 +171,7 @@ def test_unity_sees_the_left_hand_raised_on_the_left(unity, character):
     assert contact == 1
 
 
+@pytest.mark.long
 def test_unity_shows_the_newest_frame_after_a_stall(unity, plugins):
     character, port = Character("unity"), free_port()
     sink, pose = open_stream(f"livelink://:{port}", character), hand_raised(character)

@@ -41,6 +41,7 @@ def probe(tmp_path):
     return run
 
 
+@pytest.mark.long
 def test_another_working_folder_needs_no_compile_and_an_edited_helper_does(probe, tmp_path):
     assert probe() == "0.5403 compiled"
     assert probe(cwd=tmp_path / "elsewhere") == "0.5403 cached"
@@ -51,6 +52,7 @@ def test_another_working_folder_needs_no_compile_and_an_edited_helper_does(probe
     assert probe() == "-0.4161 compiled"
 
 
+@pytest.mark.long
 @pytest.mark.skipif(os.name == "nt", reason="sets the home and temporary folders the POSIX way")
 def test_a_read_only_install_with_no_writable_home_still_caches(probe):
     assert probe("install", "home") == "0.5403 compiled"

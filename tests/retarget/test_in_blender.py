@@ -16,6 +16,8 @@ from kinebridge.stage.pipeline import Pipeline
 from retarget_scores import retargeted
 from shared_data import RIGS
 
+pytestmark = pytest.mark.long
+
 FRAMES = [30, 215, 675, 960]  # standing, walking, squatting, kicking
 
 

@@ -54,6 +54,7 @@ def with_legs(factor, heel=0.0):
     return puppet
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rig", RIGS, ids=lambda path: path.stem)
 def test_every_dialect_on_every_rig(shared, dialects, clip, rig):
     character = Character(rig)
