@@ -1,17 +1,19 @@
-"""The import rules of docs/architecture.md, and that the docs name what exists."""
+"""Which libraries each part may use, and that the docs name what exists. import-linter checks the layers."""
 
 import ast
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
+from pathlib import Path
 
 import pytest
 
 import interface
 import kinebridge
-from support import ROOT
+from support import ROOT, needs
 
 OURS = {"kinebridge", "kinebridge_kernels", "kinebridge_retarget"}
 EXTRAS = {"cv2", "fast_simplification", "mediapipe", "openvr", "torch", "zeroconf"}
@@ -42,20 +44,39 @@ def packages(*patterns):
         ("engine_plugins", {"bpy", "mathutils", "numpy"}),
     ],
 )
-def test_each_folder_imports_only_what_is_below_it(folder, allowed):
+def test_each_folder_uses_only_its_own_libraries(folder, allowed):
     assert packages(f"{folder}/**/*.py") <= allowed
 
 
-def test_the_tracker_knows_no_device_and_no_destination():
-    inner = (f"bridge/kinebridge/{name}/*.py" for name in ("body", "depth", "methods", "tracking"))
-    outer = "cli|console|detection|devices|live|recording|sinks|streams|training"
-    assert not [name for name in imports(*inner) if re.match(rf"kinebridge\.({outer})\.", name)]
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("module", "imported"),
+    [
+        ("tracking/tracker.py", "kinebridge.inputs.devices.source"),
+        ("body/body.py", "kinebridge.outputs.router"),
+        ("stage/solving.py", "kinebridge.cli.terminal"),
+        ("stage/solving.py", "rich"),
+        ("stage/frames.py", "kinebridge.stage.live.stage"),
+    ],
+)
+def test_the_layer_contracts_refuse_a_wrong_import(tmp_path, module, imported):
+    needs("importlinter")
+    for package in ("bridge/kinebridge", "kernels/kinebridge_kernels", "retarget/kinebridge_retarget"):
+        shutil.copytree(ROOT / package, tmp_path / Path(package).name, ignore=shutil.ignore_patterns("__pycache__"))
+    with (tmp_path / "kinebridge" / module).open("a", encoding="utf-8") as file:
+        file.write(f"import {imported}\n")
+    command = [Path(sys.executable).with_name("lint-imports"), "--no-cache", "--config", ROOT / "pyproject.toml"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
+    assert done.returncode == 1 and "BROKEN" in done.stdout, done.stdout + done.stderr
 
 
-def test_only_programs_import_the_command_line():
-    library = [path for path in ROOT.glob("bridge/kinebridge/*/*.py") if path.parent.name != "cli"]
-    used = imports(*(path.relative_to(ROOT).as_posix() for path in library if path.stem != "__main__"))
-    assert not [name for name in used if name.startswith(("kinebridge.cli", "rich", "typer"))]
+def test_the_architecture_page_names_every_package_and_only_files_that_exist():
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    packages = [path.parent.name for path in ROOT.glob("bridge/kinebridge/*/__init__.py")]
+    assert packages and not [name for name in packages if f"`{name}`" not in page]
+    homes = ROOT, ROOT / "bridge/kinebridge", ROOT / "kernels", ROOT / "retarget"
+    files = re.findall(r"`(\w+/[\w/]+\.py)`", page.partition("## Add a")[0])
+    assert files and not [name for name in files if not any((home / name).is_file() for home in homes)]
 
 
 def test_samples_use_the_public_api():

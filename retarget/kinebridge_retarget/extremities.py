@@ -25,7 +25,8 @@ class Extremities:
     """Those that a rig has, found by their names."""
 
     def __init__(self, humanoid: Humanoid) -> None:
-        self._joints, orientations = _find(humanoid), humanoid.orientations
+        self._joints = _find(humanoid)
+        orientations = humanoid.orientations
         # local = parent⁻¹ · turn · rest is linear in the turn, so each bone has one 4 × 4 matrix
         turned = quat.multiply(np.eye(4)[:, None], orientations)
         self._frames = np.moveaxis(quat.relative(orientations[humanoid.skeleton.parents], turned), 0, -1)
@@ -33,7 +34,8 @@ class Extremities:
     def apply(self, bones: Mapping[str, Sequence[float]], rotations_out: Floats) -> None:
         """`bones` end in rotations w x y z from the T-pose, in its world axes. `rotations_out` is (J, 4), local."""
         if known := [name for name in bones if name in self._joints]:
-            joints, turns = [self._joints[name] for name in known], np.array([bones[name][-4:] for name in known])
+            joints = [self._joints[name] for name in known]
+            turns = np.array([bones[name][-4:] for name in known])
             rotations_out[joints] = np.einsum("jab,jb->ja", self._frames[joints], quat.unit(turns))
 
 
@@ -45,7 +47,8 @@ def mirrored(bones: Mapping[str, tuple[float, ...]]) -> dict[str, tuple[float, .
 
 
 def _find(humanoid: Humanoid) -> dict[str, int]:
-    skeleton, found = humanoid.skeleton, {}
+    skeleton = humanoid.skeleton
+    found = {}
     names = [parse_name(name) for name in skeleton.names]
     for joint in reversed(skeleton.subtree(humanoid.roles["head"])):
         side, stem = names[joint]

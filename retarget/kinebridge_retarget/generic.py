@@ -48,7 +48,10 @@ BUILT_IN = {
 
 def generic_motion(height: float, naming: str = "generic") -> Motion:
     """One frame of T-pose for a person `height` metres tall."""
-    segments, places, parents, tips = list(BUILT_IN[naming]), [], [], {}
+    segments = list(BUILT_IN[naming])
+    places = []
+    parents = []
+    tips = {}
     for joint, segment in enumerate(segments):
         sign, part = split_side(segment)
         size = 100 * height * np.array([sign, 1, 1])

@@ -126,7 +126,8 @@ class Humanoid:
         A root bone above the pelvis takes the `carried` share of the way along X, Y and Z.
         """
         hips = self.roles["pelvis"]
-        root, above = self.skeleton.lineage(hips)[0], self.skeleton.parents[hips]
+        root = self.skeleton.lineage(hips)[0]
+        above = self.skeleton.parents[hips]
         if root == hips:
             return {hips: pelvis / self.unit}
         way = (pelvis - self.pivots[0]) / self.unit

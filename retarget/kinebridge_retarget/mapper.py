@@ -104,7 +104,8 @@ def _limbs(performer: Humanoid, character: Humanoid, style: Style) -> Limbs:
 def _scaling(performer: Humanoid, character: Humanoid, style: Style, floor: float) -> Scaling:
     leg = leg_length(character)
     ratio = leg / leg_length(performer)
-    ours, theirs = character.pivots[pair("foot")], ratio * performer.pivots[pair("foot")]
+    ours = character.pivots[pair("foot")]
+    theirs = ratio * performer.pivots[pair("foot")]
     wider = abs(np.ptp(ours[:, 0]) - np.ptp(theirs[:, 0]))  # a wide stance sweeps farther in a turn
     x, y, z = character.pivots[pair("thigh")].mean(axis=0) - character.pivots[0]
     return Scaling(
@@ -124,7 +125,8 @@ def leg_length(humanoid: Humanoid) -> float:
 
 
 def _moving_bones(character: Humanoid) -> Bones:
-    skeleton, roles = character.skeleton, character.roles
+    skeleton = character.skeleton
+    roles = character.roles
     twists = twist_shares(character)
     joints = {roles["pelvis"]}.union(*(skeleton.chain(roles["pelvis"], joint) for joint in [*roles.values(), *twists]))
     order = sorted(joints)

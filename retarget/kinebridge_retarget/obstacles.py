@@ -69,7 +69,8 @@ def collision_model(humanoid: Humanoid, scenery: Sequence[Obstacle], own_body: b
 
 def _solid(humanoid: Humanoid, name: str) -> Obstacle:
     parts, usual = _SOLIDS[name]
-    halves, mesh = humanoid.height * np.array(usual), humanoid.rig.mesh
+    halves = humanoid.height * np.array(usual)
+    mesh = humanoid.rig.mesh
     centre = humanoid.pivots[INDEX[name]] + (name != "lower_spine") * 0.9 * halves[1] * quat.UP
     if (
         mesh
@@ -77,7 +78,8 @@ def _solid(humanoid: Humanoid, name: str) -> Obstacle:
     ):
         low, high = np.percentile(humanoid.flesh[own], _FLESH, axis=0)
         shoulder = humanoid.pivots[INDEX["left_upper_arm"], 0]
-        centre, halves = (low + high) / 2, (high - low) / 2
+        centre = (low + high) / 2
+        halves = (high - low) / 2
         halves[0] = min(halves[0], 0.85 * shoulder) if name == "chest" else halves[0]  # or the arms could not hang
     return Obstacle(centre - humanoid.pivots[INDEX[name]], quat.IDENTITY, halves - halves.min(), float(halves.min()))
 

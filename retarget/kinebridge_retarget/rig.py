@@ -98,7 +98,9 @@ class Scene:
         children: list[list[int]] = [[] for _ in range(len(names) + 1)]  # the last holds the roots
         for node, parent in enumerate(parents):
             children[parent].append(node)
-        world, order, stack = local.copy(), [], [(node, 1) for node in reversed(children[-1])]
+        world = local.copy()
+        order = []
+        stack = [(node, 1) for node in reversed(children[-1])]
         while stack:
             node, depth = stack.pop()
             if depth > DEEPEST:
@@ -146,7 +148,8 @@ class Scene:
         """Those nodes as a skeleton without scales. A last bone's tip is put by the flesh that it carries."""
         index = {node: joint for joint, node in enumerate(nodes)}
         parents = np.array([index.get(self.parents[node], -1) for node in nodes], np.int64)
-        places, frames = self.world[nodes, :3, 3], self.world[nodes, :3, :3]
+        places = self.world[nodes, :3, 3]
+        frames = self.world[nodes, :3, :3]
         sizes = np.linalg.norm(frames, axis=1)
         sound = (np.linalg.det(frames) > 0) & (sizes.max(axis=1) < _UNEVEN_SCALE * sizes.min(axis=1))
         if bad := [joint for joint in np.flatnonzero(~sound) if joint in parents]:
@@ -158,7 +161,8 @@ class Scene:
         offsets = quat.rotate(quat.inverse(orientations[parents]), places - places[parents])
         offsets[0] = places[0]
 
-        tips, owners = {}, mesh.owners if mesh else np.zeros(0)
+        tips = {}
+        owners = mesh.owners if mesh else np.zeros(0)
         for joint in set(range(len(nodes))) - set(parents.tolist()):
             if mesh and (owned := owners == joint).any():
                 tips[joint] = 2 * quat.rotate(

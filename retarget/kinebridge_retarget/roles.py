@@ -29,7 +29,9 @@ class Mapping(NamedTuple):
 
 
 def find_roles(rig: Rig, given: Roles | None = None) -> Mapping:
-    figure, skeleton, given = Figure(rig), rig.motion.skeleton, given or {}
+    figure = Figure(rig)
+    skeleton = rig.motion.skeleton
+    given = given or {}
     everything = list(range(len(skeleton.names)))
     named = {
         role: j for role, (side, part) in _ENDS.items() if (j := _named(skeleton, everything, part, side)) is not None
@@ -53,7 +55,8 @@ def _named(skeleton: Skeleton, joints: list[int], part: str, side: str) -> int |
 
 
 def _completed(figure: Figure, known: Roles, trust_names: bool) -> Roles:
-    skeleton, roles = figure.skeleton, dict(known)
+    skeleton = figure.skeleton
+    roles = dict(known)
     if not roles.keys() >= _ENDS.keys():
         return roles
     roles.setdefault("pelvis", _pelvis(figure, roles))
@@ -101,7 +104,8 @@ def _pelvis(figure: Figure, roles: Roles) -> int:
 
 def _toes(figure: Figure, foot: int, side: str) -> int | None:
     """The foot's one child that is named so, or its only child unless that merely marks its end."""
-    skeleton, children = figure.skeleton, figure.children[foot]
+    skeleton = figure.skeleton
+    children = figure.children[foot]
     named = [joint for joint in skeleton.children(foot) if _named(skeleton, [joint], "toes", side)]
     if len(named) == 1:
         return named[0]

@@ -26,7 +26,8 @@ class Figure:
     """A rig's joints, without the helpers that move no part of its mesh."""
 
     def __init__(self, rig: Rig) -> None:
-        motion, step = rig.motion, len(rig.motion.rotations) // 50 + 1
+        motion = rig.motion
+        step = len(rig.motion.rotations) // 50 + 1
         self.skeleton = skeleton = motion.skeleton
         self.positions, self.orientations = to_world(
             skeleton.parents, motion.rotations[::step], motion.translations[::step]
@@ -64,7 +65,9 @@ class Figure:
 
 def roles_by_shape(figure: Figure) -> dict[str, int]:
     """The longest pair of arms that has a head between them and a pair of legs lower down the tree."""
-    skeleton, best, roles = figure.skeleton, 0.0, {}
+    skeleton = figure.skeleton
+    best = 0.0
+    roles = {}
     legs = {fork: pair for fork in range(len(figure.children)) if (pair := _longest_pair(figure, fork, is_arm=False))}
     for chest in range(len(figure.children)):
         arms = _longest_pair(figure, chest, is_arm=True)
@@ -78,7 +81,8 @@ def roles_by_shape(figure: Figure) -> dict[str, int]:
             # Controls for the feet hang from the root, so nearer the chest is better.
             score = (arms[0].length + pair[0].length) * (1 + 0.3 * min(len(skeleton.lineage(pelvis)), 2))
             if score > best:
-                best, roles = score, {"head": head, **_by_side(figure, arms, pair)}
+                best = score
+                roles = {"head": head, **_by_side(figure, arms, pair)}
     return roles
 
 
@@ -137,7 +141,8 @@ def _head(figure: Figure, chest: int, arms: tuple[Limb, Limb]) -> int | None:
     """On the branch that carries on up the spine: the joint with most flesh, or the first fork, or the last joint."""
     taken = {joint for arm in arms for joint in figure.skeleton.lineage(arm.end)}
     ways = [figure.longest_way(child) for child in figure.children[chest] if child not in taken]
-    at, base = figure.positions[0], figure.positions[0, figure.skeleton.lineage(chest)[0]]
+    at = figure.positions[0]
+    base = figure.positions[0, figure.skeleton.lineage(chest)[0]]
     if not ways:
         return None
     way = max(ways, key=lambda way: float((at[way[-1]] - at[chest]) @ (at[chest] - base)))
@@ -159,7 +164,8 @@ def split_evenly(skeleton: Skeleton, chain: list[int]) -> tuple[int, int]:
     along = np.cumsum(np.linalg.norm(skeleton.offsets[chain], axis=1))
 
     def misfit(cut: tuple[int, int]) -> float:
-        upper, lower = along[cut[1]] - along[cut[0]] + 1e-9, along[-1] - along[cut[1]] + 1e-9
+        upper = along[cut[1]] - along[cut[0]] + 1e-9
+        lower = along[-1] - along[cut[1]] + 1e-9
         return abs(math.log(upper / lower / 1.05)) - 0.3 * math.log(upper + lower)
 
     first, second = min(itertools.combinations(range(len(chain) - 1), 2), key=misfit)

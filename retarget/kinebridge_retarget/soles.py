@@ -22,7 +22,9 @@ def soles(humanoid: Humanoid) -> Floats:
     A foot with toes rolls about their joint, so that is its ball, however high above the sole a rig has it.
     """
     radii = np.zeros((LIMBS, 3, 1))
-    points, pivots, height = np.zeros((LIMBS, 3, 3)), humanoid.pivots, humanoid.height
+    points = np.zeros((LIMBS, 3, 3))
+    pivots = humanoid.pivots
+    height = humanoid.height
     for limb, end in enumerate(ENDS):
         if limb >= LEGS:
             radii[limb] = _PALM * height

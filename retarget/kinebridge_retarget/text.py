@@ -33,9 +33,12 @@ def read_lines(path: Path, most: int) -> Lines:
         with _open_unpacked(path) as raw:
             encoding = _encoding(path, raw.read(_SNIFFED))
             raw.seek(0)
-            text, number, size = io.TextIOWrapper(raw, encoding, errors="replace"), 0, 0
+            text = io.TextIOWrapper(raw, encoding, errors="replace")
+            number = 0
+            size = 0
             while line := text.readline(LONGEST_LINE):
-                number, size = number + 1, size + len(line)
+                number = number + 1
+                size = size + len(line)
                 if len(line) == LONGEST_LINE:
                     raise InputError(f"{path}, line {number}: longer than the limit of {LONGEST_LINE:,} characters")
                 if size > most:
@@ -67,7 +70,8 @@ def _encoding(path: Path, start: bytes) -> str:
         if start.startswith(mark):
             return name
     if b"\0" in start[:256]:
-        even, odd = start[0:256:2].count(0), start[1:256:2].count(0)
+        even = start[0:256:2].count(0)
+        odd = start[1:256:2].count(0)
         if min(even, odd) > 2 or max(even, odd) < len(start[:256]) // 4:
             raise InputError(f"{path}: not a text file. From a spreadsheet, save it as CSV")
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -39,7 +39,8 @@ def find_tpose(motion: Motion, roles: Roles, offsets: Floats, rests_at_zero: boo
         figure = _Figure(motion.skeleton, roles, offsets, quat.mean(sample), offsets[0])
 
     figure.face_forward(standing)
-    held, ankle_height = figure.orientations.copy(), figure.middle("foot")[1] if standing else None
+    held = figure.orientations.copy()
+    ankle_height = figure.middle("foot")[1] if standing else None
     if not standing:
         figure.straighten_trunk()
     for side in SIDES:
@@ -66,7 +67,8 @@ class _Figure:
     """One pose of a skeleton, which can be measured and bent."""
 
     def __init__(self, skeleton: Skeleton, roles: Roles, offsets: Floats, rotations: Floats, root: Floats) -> None:
-        self.skeleton, self.roles = skeleton, roles
+        self.skeleton = skeleton
+        self.roles = roles
         self.positions, self.orientations = to_world(skeleton.parents, rotations, np.vstack([root, offsets[1:]]))
 
     def at(self, role: str) -> Floats:
@@ -83,7 +85,8 @@ class _Figure:
 
     def stands(self) -> bool:
         """Upright and the same on both sides, as in a T-, A- or N-pose."""
-        up, left = self.up(), self.along("right_thigh", "left_thigh")
+        up = self.up()
+        left = self.along("right_thigh", "left_thigh")
         size = np.linalg.norm(self.at("head") - self.middle("foot"))
         for part in ("forearm", "hand", "shin", "foot"):
             gap = self.at(f"left_{part}") - self.at(f"right_{part}")
@@ -103,10 +106,12 @@ class _Figure:
         hips = quat.rotate(quat.inverse(pelvis), self.along("right_thigh", "left_thigh"))
         up = _snap(self.up(), 0.96) if standing else self.up()
         turn = quat.inverse(quat.from_axes(quat.rotate(pelvis, _snap(hips, 0.99)), up))
-        self.positions, self.orientations = quat.rotate(turn, self.positions), quat.multiply(turn, self.orientations)
+        self.positions = quat.rotate(turn, self.positions)
+        self.orientations = quat.multiply(turn, self.orientations)
 
     def turn(self, joint: int, turn: Floats) -> None:
-        below, pivot = self.skeleton.subtree(joint), self.positions[joint].copy()
+        below = self.skeleton.subtree(joint)
+        pivot = self.positions[joint].copy()
         self.positions[below] = pivot + quat.rotate(turn, self.positions[below] - pivot)
         self.orientations[below] = quat.multiply(turn, self.orientations[below])
 

@@ -52,7 +52,8 @@ def _moments(skin: Skin) -> tuple[Floats, Floats, Floats]:
 
     Every triangle brings the column between itself and a frontal plane through the body, to the segments that move it.
     """
-    corners, shares = skin.vertices[skin.triangles], skin.weights[skin.triangles].mean(axis=1)
+    corners = skin.vertices[skin.triangles]
+    shares = skin.weights[skin.triangles].mean(axis=1)
     shares = (shares / shares.max(axis=0)) ** _SHARPNESS
     shares /= shares.sum(axis=1, keepdims=True)
     on_feet = shares[:, pair("foot") + pair("toes")].sum(axis=1, keepdims=True) > 0.5
@@ -74,7 +75,8 @@ def _moments(skin: Skin) -> tuple[Floats, Floats, Floats]:
 def _capsule_axes(pivots: Floats, height: float) -> Floats:
     """Limbs run from joint to joint. The trunk is cut by height, since rigs put their spine joints anywhere."""
     axes = np.stack([pivots, np.roll(pivots, -1, axis=0)], axis=1)
-    hips, shoulders = pivots[pair("thigh")].mean(axis=0), pivots[pair("upper_arm")].mean(axis=0)
+    hips = pivots[pair("thigh")].mean(axis=0)
+    shoulders = pivots[pair("upper_arm")].mean(axis=0)
     head = pivots[INDEX["head"]]
     neck = np.array([shoulders[0], hips[1] + _NECK_BASE * (head[1] - hips[1]), shoulders[2]])
     cuts = [*(hips + cut * (neck - hips) for cut in _TRUNK_CUTS), (neck + head) / 2, head]

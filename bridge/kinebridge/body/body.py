@@ -86,7 +86,8 @@ class Body:
 
     @cached_property
     def model(self) -> Model:
-        pivots, shapes = self.humanoid.pivots, self.shapes
+        pivots = self.humanoid.pivots
+        shapes = self.shapes
         armature = np.full(3 * len(JOINTS), _ARMATURE * self.mass * self.height**2)
         return Model(
             parents=PARENTS,

@@ -14,7 +14,8 @@ _MOST_VERTICES = 500_000  # that are drawn
 
 
 def skin_to_draw(body: Body) -> Skin:
-    humanoid, mesh = body.humanoid, body.humanoid.rig.mesh
+    humanoid = body.humanoid
+    mesh = body.humanoid.rig.mesh
     if not mesh or not len(mesh.triangles) or len(mesh.vertices) > _MOST_VERTICES:
         return body.skin
     weights = spread_out(np.maximum(humanoid.carriers, 0)[mesh.joints], mesh.weights)
@@ -23,7 +24,8 @@ def skin_to_draw(body: Body) -> Skin:
 
 def rig_to_export(body: Body) -> Rig:
     """One without a mesh gets the body's, and the T-pose as its rest pose."""
-    humanoid, skeleton = body.humanoid, body.humanoid.skeleton
+    humanoid = body.humanoid
+    skeleton = body.humanoid.skeleton
     if humanoid.rig.mesh or humanoid.rig.asset:
         return humanoid.rig
     bones = np.zeros(len(SEGMENTS), np.int64)

@@ -23,7 +23,8 @@ class MappedRig(NamedTuple):
 
 def open_humanoid(name: str | Path, map_file: str | Path | None = None, height: float | None = None) -> MappedRig:
     """Without a `map_file`, one beside the rig is used: `hero.map.toml` for `hero.glb`."""
-    rig, beside = read_rig(name), Path(name).with_suffix(".map.toml")
+    rig = read_rig(name)
+    beside = Path(name).with_suffix(".map.toml")
     path = Path(map_file) if map_file else beside
     file = read_toml(path, MAP_VERSION) if map_file or beside.is_file() else Section(path, "", {})
     file.allow("bones", "swivel")

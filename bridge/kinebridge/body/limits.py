@@ -52,7 +52,8 @@ class Limits:
         """These limits, with those in a limits file in their place."""
         file = read_toml(Path(path), FORMAT_VERSION)
         file.allow(*JOINTS)
-        angles, torques = np.degrees(self.angles), self.torques.copy()
+        angles = np.degrees(self.angles)
+        torques = self.torques.copy()
         for joint, name in enumerate(JOINTS):
             entry = file.section(name)
             entry.allow("degrees", "newton_metres")

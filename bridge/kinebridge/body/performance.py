@@ -57,9 +57,11 @@ class Performance:
 
     def led_in(self, rate: float) -> "Performance":
         """Turned to face +Z and begun from a held T-pose, as a take for calibration is."""
-        motion, humanoid = self.resampled(rate), self.body.humanoid
+        motion = self.resampled(rate)
+        humanoid = self.body.humanoid
         turn = quat.inverse(quat.heading(motion.rotations[0, 0]))
-        pelvis, rotations = quat.rotate(turn, motion.pelvis), motion.rotations.copy()
+        pelvis = quat.rotate(turn, motion.pelvis)
+        rotations = motion.rotations.copy()
         rotations[:, 0] = quat.multiply(turn, rotations[:, 0])
         share = np.clip((np.arange(round((HOLD + _EASE) * rate)) / rate - HOLD) / _EASE, 0, 1)[:, None]
         share = share * share * (3 - 2 * share)

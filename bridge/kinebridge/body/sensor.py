@@ -64,7 +64,8 @@ def check_sensors(body: Body, sensors: Sequence[Sensor]) -> None:
     if count > 1:
         raise InputError(f"two sensors are named {name!r}")
     for sensor in sensors:
-        offset, rotation = sensor.offset_on(body), np.array(sensor.rotation, float)
+        offset = sensor.offset_on(body)
+        rotation = np.array(sensor.rotation, float)
         if offset.shape != (3,) or not np.linalg.norm(offset) < body.height:
             raise InputError(f"sensor {sensor.name!r}: the offset must be x, y, z in metres, not {sensor.offset}")
         if rotation.shape != (4,) or not 0 < np.linalg.norm(rotation) < np.inf:

@@ -50,7 +50,8 @@ def contact_surface(skin: Skin, height: float, shapes: Shapes) -> Surface:
 
 def _spheres(name: str, skin: Skin, height: float, shapes: Shapes) -> Iterator[_Sphere]:
     part = split_side(name)[1]
-    (start, end), radius = shapes.ends[INDEX[name]], shapes.radii[INDEX[name]]
+    start, end = shapes.ends[INDEX[name]]
+    radius = shapes.radii[INDEX[name]]
     if part == "foot":
         yield from _sole(name, skin, height)
     elif part == "hand":
@@ -67,9 +68,11 @@ def _spheres(name: str, skin: Skin, height: float, shapes: Shapes) -> Iterator[_
 
 def _sole(foot: str, skin: Skin, height: float) -> Iterator[_Sphere]:
     """Heel, both sides of the ball, and toe tip, within the outline of the mesh and on the floor in the T-pose."""
-    toes, radius = foot.replace("foot", "toes"), 0.01 * height
+    toes = foot.replace("foot", "toes")
+    radius = 0.01 * height
     flesh = skin.vertices[skin.weights[:, [INDEX[foot], INDEX[toes]]].sum(axis=1) > 0.5]
-    (inner, _, back), (outer, _, front) = flesh.min(axis=0), flesh.max(axis=0)
+    inner, _, back = flesh.min(axis=0)
+    outer, _, front = flesh.max(axis=0)
     ankle, ball = skin.joints[INDEX[foot]], skin.joints[INDEX[toes]]
     for segment, x, z in (
         (foot, ankle[0], back + _INSET * height),

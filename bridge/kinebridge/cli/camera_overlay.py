@@ -22,10 +22,13 @@ _MOST_SHOWN = 8
 class CameraOverlay:
     def __init__(self, found: Calibration, rig: CameraRig, videos: Mapping[str, Path]) -> None:
         """`videos` are by camera."""
-        self._found, self._rig, self._videos = found, rig, videos
+        self._found = found
+        self._rig = rig
+        self._videos = videos
 
     def __call__(self, figure: "SubFigure", poses: Sequence[Pose]) -> None:
-        cameras, take = self._rig.cameras[:_MOST_SHOWN], self._found.take
+        cameras = self._rig.cameras[:_MOST_SHOWN]
+        take = self._found.take
         plan, *pictures = figure.subplots(1, 1 + len(cameras))
         plan.plot(*np.array([pose.positions[0, ::2] for pose in poses]).T, ".-", color="black")
         for camera in self._rig.cameras:
@@ -42,8 +45,10 @@ class CameraOverlay:
         from kinebridge.inputs.detection.video import Video
         from kinebridge.outputs.files.drawing import colour_of
 
-        take, layout = self._found.take, self._rig.keypoints
-        seconds, people = take.times[row] - take.times[0], take.views[camera.name][row].people
+        take = self._found.take
+        layout = self._rig.keypoints
+        seconds = take.times[row] - take.times[0]
+        people = take.views[camera.name][row].people
         if (
             camera.name in self._videos
             and (picture := Video(str(self._videos[camera.name])).picture_at(seconds)) is not None

@@ -48,7 +48,8 @@ class _Poses(list[Pose]):
 
 
 def run_demo(folder: Path, layout_name: str, urls: list[str], console: bool | None) -> None:
-    layout, console = parse_layout(layout_name), has_display() if console is None else console
+    layout = parse_layout(layout_name)
+    console = has_display() if console is None else console
     destinations = Destinations(
         motion=folder / "solved.bvh",
         forces=folder / "forces.csv",

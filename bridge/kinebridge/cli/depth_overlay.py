@@ -20,7 +20,8 @@ _NEAR = 0.25  # m: points within this of the body's bounds are drawn from the si
 
 class DepthOverlay:
     def __init__(self, found: Calibration, rig: DepthRig) -> None:
-        self._found, self._rig = found, rig
+        self._found = found
+        self._rig = rig
 
     def __call__(self, figure: "SubFigure", poses: Sequence[Pose]) -> None:
         shown = list({pose.time: pose for pose in (poses[len(poses) // 4], poses[-1 - len(poses) // 4])}.values())
@@ -29,15 +30,16 @@ class DepthOverlay:
             self._draw(front, side, pose)
 
     def _draw(self, front: "Axes", side: "Axes", pose: Pose) -> None:
-        take, skin, camera = self._found.take, self._found.body.skin, self._rig.camera
+        take = self._found.take
+        skin = self._found.body.skin
+        camera = self._rig.camera
         shots = np.flatnonzero([view is not None for view in take.views[camera.name]])
-        image, vertices = self._rig.image(0.0), skin.posed(pose.positions, pose.orientations)
+        image = self._rig.image(0.0)
+        vertices = skin.posed(pose.positions, pose.orientations)
         image.smooth[:] = in_metres(take.views[camera.name][shots[np.abs(take.times[shots] - pose.time).argmin()]])
         body = render_body(camera, vertices, skin.triangles, np.full(np.array(camera.size[::-1], int), np.inf))
-        middle, extent = (
-            (pose.positions[0] - camera.centre) @ camera.axes[2],
-            (-0.5, camera.size[0] - 0.5, camera.size[1] - 0.5, -0.5),
-        )
+        middle = (pose.positions[0] - camera.centre) @ camera.axes[2]
+        extent = (-0.5, camera.size[0] - 0.5, camera.size[1] - 0.5, -0.5)
         front.imshow(np.ma.masked_equal(image.smooth, 0), "bone_r", vmin=middle - 0.8, vmax=middle + 1.5, extent=extent)
         if np.isfinite(body).any():
             front.contour(np.isfinite(body), [0.5], colors="#d1004b", linewidths=1)

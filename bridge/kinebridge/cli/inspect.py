@@ -43,9 +43,11 @@ def _listen_to(url: str) -> None:
         end = time.perf_counter() + _LISTENING
         while (now := time.perf_counter()) < end:
             receive([source], min(source.tick(now), end) - now, time.perf_counter)
-    print(f"{source.packets:,} packets, {source.bad:,} bad" + f": {source.fault}" * bool(source.fault))
+    fault = f": {source.fault}" if source.fault else ""
+    print(f"{source.packets:,} packets, {source.bad:,} bad{fault}")
     for device in source.devices.values():
-        status, owner = device_status(device, now), f" of {device.performer}" if device.performer else ""
+        status = device_status(device, now)
+        owner = f" of {device.performer}" if device.performer else ""
         kinds = ", ".join(_KINDS[kind] for kind in status["kinds"]) + "; lost" * status["lost"]
         site = device.traits.site or (
             "placed by calibration" if "p" in status["kinds"] and not device.traits.spare else "needs a site"
@@ -62,8 +64,10 @@ def _listen_to(url: str) -> None:
 def _show_rig(name: str, map_file: Path | None) -> None:
     """As a map file, so that it can be saved and corrected."""
     humanoid = open_humanoid(name, map_file).humanoid
-    rig, names = humanoid.rig, [json.dumps(bone, ensure_ascii=False) for bone in humanoid.skeleton.names]
-    frames, mesh = len(rig.motion.rotations), f"{len(rig.mesh.vertices):,} vertices" if rig.mesh else "no mesh"
+    rig = humanoid.rig
+    names = [json.dumps(bone, ensure_ascii=False) for bone in humanoid.skeleton.names]
+    frames = len(rig.motion.rotations)
+    mesh = f"{len(rig.mesh.vertices):,} vertices" if rig.mesh else "no mesh"
     unit = f"one unit is {humanoid.unit:g} m" if humanoid.unit_is_known else "its unit is unknown, so that is assumed"
     print(f"# {Path(name).name}: {len(names)} bones, {mesh}, about {humanoid.height:.2f} m tall ({unit}).")
     if frames > 1:

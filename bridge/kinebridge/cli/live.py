@@ -99,7 +99,8 @@ def _quitting_on_signals(stage: Stage) -> Iterator[None]:
 def _run(stage: Stage, view: StatusView, link: ConsoleLink | None) -> None:
     gc.freeze()  # or a full collection would walk all of Numba in the middle of a frame
     sys.setswitchinterval(_SWITCH_INTERVAL)
-    latest, next_status = deque[str](maxlen=4), -math.inf
+    latest = deque[str](maxlen=4)
+    next_status = -math.inf
     while stage.running:
         stage.turn()
         if not stage.is_between_frames and stage.now() < next_status + _STATUS_INTERVAL:
@@ -111,6 +112,7 @@ def _run(stage: Stage, view: StatusView, link: ConsoleLink | None) -> None:
             while stage.notices:
                 latest.append(stage.notices.popleft())
                 view.notices.append(latest[-1])
-            next_status, view.status = now + _STATUS_INTERVAL, status_of(stage)
+            next_status = now + _STATUS_INTERVAL
+            view.status = status_of(stage)
             if link:
                 link.show(view.status | {"notices": list(latest)})

@@ -44,7 +44,8 @@ def run_simulate(
     loop: bool,
     worn: bool,
 ) -> None:
-    layout, files = parse_layout(layout_name), [folder / name for name in FILES] if folder else []
+    layout = parse_layout(layout_name)
+    files = [folder / name for name in FILES] if folder else []
     check_distinct(files, [motion])
     source = Performance.from_file(motion, mass, height) if motion else perform(demo_choreography(0.1))
     performance = source.led_in(rate)
@@ -71,7 +72,8 @@ def _show_expectation(performance: Performance, layout: Layout) -> None:
         row(f"{label}, cm", "{:8.1f}{:10.1f}".format(*(100 * each.misses[segments].mean() for each in both)))
     row("Bones, degrees", "{:8.1f}{:10.1f}".format(*(math.degrees(each.angle) for each in both)))
     row("Planted feet slide, cm/s", "{:8.1f}{:10.1f}".format(*(100 * each.slide for each in both)))
-    print("Bone lengths and mountings are taken as known." + " Places count from the pelvis." * (not placed))
+    origin = "" if placed else " Places count from the pelvis."
+    print(f"Bone lengths and mountings are taken as known.{origin}")
 
 
 def send_performance(
@@ -85,7 +87,8 @@ def send_performance(
     """In real time. The performance must begin with a held T-pose."""
     sensors, take = wear(performance, layout)
     with closing(Hardware(urls, layout, sensors, as_worn(take, HOLD) if worn else take)) as hardware:
-        step, frames = performance.times[1], range(len(performance.times))
+        step = performance.times[1]
+        frames = range(len(performance.times))
         rows = itertools.chain([0] * round(LIVE_HOLD / step), itertools.cycle(frames) if loop else frames)
         for _, frame in in_real_time(
             enumerate(itertools.takewhile(lambda _: going(), rows)), lambda item: item[0] * step

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from kinebridge.stage.live.status import Status, camera_line
+from kinebridge.stage.live.status import Status, camera_line, packets_line
 
 KEYS = {"c": "calibrate", "r": "reset", "t": "toggle", "q": "quit"}
 _HELP = "C calibrate   R reset headings   T start or stop a take   Q quit"
@@ -25,7 +25,8 @@ class StatusView:
         self.notices = deque[str](maxlen=1000)
         self._console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
         self._logged: dict[str, float] = {}  # when each kind of line was last printed
-        self._closing, self._thread = threading.Event(), threading.Thread(target=self._run, daemon=True)
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
     def close(self) -> None:
@@ -59,8 +60,7 @@ class StatusView:
 
 def _lines(status: Status) -> Iterator[tuple[str, str]]:
     for source in status["sources"]:
-        faults = f", {source['bad']:,} bad" * bool(source["bad"]) + f" ({source['fault']})" * bool(source["fault"])
-        yield f"{source['url']}  {source['packets']:,} packets{faults}", ""
+        yield f"{source['url']}  {packets_line(source)}", ""
         if source["advice"]:
             yield f"  {source['advice']}", "yellow"
     for performer in status["performers"]:
@@ -80,7 +80,8 @@ def _lines(status: Status) -> Iterator[tuple[str, str]]:
 def _details(performer: Status) -> Iterator[str]:
     worn = [sensor for sensor in performer["sensors"] if sensor["site"]]
     latency = f", {1000 * performer['latency'][0]:.1f} ms" if performer["latency"] else ""
-    yield f"{len(worn)} sensors, " * bool(worn) + f"{performer['rate']:.0f} Hz{latency}"
+    count = f"{len(worn)} sensors, " if worn else ""
+    yield f"{count}{performer['rate']:.0f} Hz{latency}"
     if lost := [sensor["site"] for sensor in worn if sensor["lost"]]:
         yield f"lost: {', '.join(lost)}"
     if low := [f"{s['site']} {s['battery']:.0%}" for s in worn if s["battery"] is not None and s["battery"] < 0.2]:

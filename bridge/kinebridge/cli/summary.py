@@ -25,12 +25,16 @@ class Summary:
     """A sink that keeps running totals. It is told of each part of the take before that part's poses."""
 
     def __init__(self, found: Calibration, times: Floats, has_forces: bool) -> None:
-        self._found, self._times, self._has_forces, self._unexplained = found, times, has_forces, 0.0
+        self._found = found
+        self._times = times
+        self._has_forces = has_forces
+        self._unexplained = 0.0
         self._toppled = self._sunken = self._frames = self._lost = 0
         self._squares, self._readings = np.zeros((2, len(found.sensors), 2))
         self._heard = dict.fromkeys(found.take.sensors, times[0])
         self._silences = dict.fromkeys(found.take.sensors, (0.0, 0.0))  # the longest, and its start
-        self._parts, self._block = deque[Take](), list[Pose]()
+        self._parts = deque[Take]()
+        self._block = list[Pose]()
 
     def expect(self, part: Take) -> None:
         self._parts.append(part)
@@ -46,18 +50,18 @@ class Summary:
             self._hear(name, self._times[-1:])
 
     def _add(self, part: Take, poses: list[Pose]) -> None:
-        found, self._frames = self._found, self._frames + len(poses)
-        positions, orientations = (
-            np.array([pose.positions for pose in poses]),
-            np.array([pose.orientations for pose in poses]),
-        )
+        found = self._found
+        self._frames = self._frames + len(poses)
+        positions = np.array([pose.positions for pose in poses])
+        orientations = np.array([pose.orientations for pose in poses])
         self._unexplained += np.linalg.norm([pose.root_force for pose in poses], axis=1).sum()
         self._toppled += int(np.sum(orientations[:, 0, 1] ** 2 + orientations[:, 0, 3] ** 2 > _TOPPLED))
         self._sunken += int(np.sum(positions[:, 0, 1] < found.floor - _SUNKEN))
         positions -= np.outer(part.times - self._times[0], found.belt)[:, None]
         for slot, sensor in enumerate(found.sensors[: len(self._heard)]):
             places, turns, valid = screened(part, sensor.name)
-            joints, segments = positions[:, sensor.segment_index], orientations[:, sensor.segment_index]
+            joints = positions[:, sensor.segment_index]
+            segments = orientations[:, sensor.segment_index]
             with np.errstate(all="ignore"):
                 apart = joints + quat.rotate(segments, sensor.offset_on(found.body)) - places
                 turned = quat.relative(quat.multiply(segments, np.asarray(sensor.rotation, float)), turns)
@@ -70,23 +74,28 @@ class Summary:
     def _hear(self, name: str, times: Floats) -> None:
         heard = np.r_[self._heard[name], times]
         if len(gaps := np.diff(heard)):
-            self._heard[name], self._silences[name] = (
-                heard[-1],
-                max(self._silences[name], (gaps.max(), heard[gaps.argmax()])),
-            )
+            self._heard[name] = heard[-1]
+            self._silences[name] = max(self._silences[name], (gaps.max(), heard[gaps.argmax()]))
 
     def show(self, of_the_performer: bool, has_obstacles: bool) -> None:
-        found, body, duration = self._found, self._found.body, np.ptp(self._times)
-        frames, sensors = counted(self._frames, "frame"), counted(len(found.take.sensors), "sensor")
+        found = self._found
+        body = self._found.body
+        duration = np.ptp(self._times)
+        frames = counted(self._frames, "frame")
+        sensors = counted(len(found.take.sensors), "sensor")
         if rig := found.cameras:
             cameras = f"{len(rig.cameras)} cameras ({rig.layout})" if isinstance(rig, CameraRig) else "a depth camera"
-            sensors = cameras + f" and {sensors}" * bool(found.take.sensors)
+            sensors = f"{cameras} and {sensors}" if found.take.sensors else cameras
         performer = f"a performer of {body.height:.2f} m and {body.mass:.0f} kg"
         print(f"Solved {frames} ({duration:.1f} s) from {sensors} for {performer}.")
         if not of_the_performer:
             return
         distance, angle = np.sqrt(self._squares.sum(axis=0) / np.maximum(self._readings.sum(axis=0), 1))
-        followed = [f"{100 * distance:.2f} cm"] * bool(distance) + [f"{np.degrees(angle):.2f} degrees"] * bool(angle)
+        followed = []
+        if distance:
+            followed.append(f"{100 * distance:.2f} cm")
+        if angle:
+            followed.append(f"{np.degrees(angle):.2f} degrees")
         if found.take.sensors:
             row("Sensor residual, RMS", " and ".join(followed) or "none")
         if isinstance(rig, CameraRig):
@@ -98,7 +107,9 @@ class Summary:
             self._show_losses()
         poor = self._squares > np.square(_POOR_FIT) * np.maximum(self._readings, 1)
         if names := [sensor.name for sensor, is_poor in zip(found.sensors, poor, strict=True) if is_poor.any()]:
-            suspects = "obstacles, " * has_obstacles + "height, T-pose, units and prior"
+            suspects = "height, T-pose, units and prior"
+            if has_obstacles:
+                suspects = f"obstacles, {suspects}"
             note(f"The body cannot follow {', '.join(names)} closely. Check the {suspects}")
         if self._toppled > 0.7 * self._frames or self._sunken > 0.1 * self._frames:
             note(
@@ -115,7 +126,7 @@ class Summary:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def row(label: str, value: str) -> None:

@@ -83,7 +83,9 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
     announced = False
 
     def __init__(self, show: Callable[[str], None], stack: ExitStack) -> None:
-        self._show, self._stack, self._has_help = show, stack, (os.cpu_count() or 1) < 2
+        self._show = show
+        self._stack = stack
+        self._has_help = (os.cpu_count() or 1) < 2
         self._count = 0
 
     def on_start(self, compiling: Any) -> None:
@@ -92,7 +94,8 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
             _console.print("Compiling for this machine. Each part is compiled once, in about a minute.")
         function = compiling.data["dispatcher"].py_func
         if function.__name__ in _TRACKERS_FIRST and not self._has_help:
-            self._has_help, quiet = True, dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+            self._has_help = True
+            quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
             helper = subprocess.Popen([sys.executable, "-P", "-m", "kinebridge.tracking.warm_up"], **quiet)  # type: ignore[call-overload]
             self._stack.enter_context(helper)
             self._stack.callback(helper.kill)

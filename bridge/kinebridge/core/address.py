@@ -95,9 +95,12 @@ class UdpSender:
     """Owns one socket. It never blocks and never raises: a receiver that is not there yet is normal."""
 
     def __init__(self, address: Address) -> None:
-        self._target, self._socket = address.target, socket.socket(address.family, socket.SOCK_DGRAM)
+        self._target = address.target
+        self._socket = socket.socket(address.family, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
-        self._fault, self._fault_at, self._connected = "", -math.inf, address.is_loopback
+        self._fault = ""
+        self._fault_at = -math.inf
+        self._connected = address.is_loopback
         if self._connected:  # to hear of a closed port. Elsewhere it would tie the stream to today's route
             self._socket.connect(self._target)
 

@@ -67,8 +67,10 @@ class Camera:
 
 def focus_of(cameras: Sequence[Camera]) -> Floats:
     """The point that they look at. If they look one way, it is some way before them."""
-    forwards, centres = np.array([each.axes[2] for each in cameras]), np.array([each.centre for each in cameras])
-    across, ahead = np.eye(3) - forwards[:, :, None] * forwards[:, None], centres + 3 * forwards
+    forwards = np.array([each.axes[2] for each in cameras])
+    centres = np.array([each.centre for each in cameras])
+    across = np.eye(3) - forwards[:, :, None] * forwards[:, None]
+    ahead = centres + 3 * forwards
     return np.linalg.solve(
         (across + 0.01 * np.eye(3)).sum(0), np.einsum("cij,cj->i", across, centres) + 0.01 * ahead.sum(0)
     )

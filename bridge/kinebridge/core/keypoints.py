@@ -45,8 +45,10 @@ def _by_side(sides: tuple[str, ...], *parts: str) -> list[str]:
 
 
 _COCO = ["nose", *_left_right("eye", "ear", "shoulder", "elbow", "wrist", "hip", "knee", "ankle")]
-_ARMS, _LEGS = _by_side(SIDES[::-1], "shoulder", "elbow", "wrist"), _by_side(SIDES[::-1], "hip", "knee", "ankle")
-_FACE, _FEET = ["right_eye", "left_eye", "right_ear", "left_ear"], _by_side(SIDES, "big_toe", "small_toe", "heel")
+_ARMS = _by_side(SIDES[::-1], "shoulder", "elbow", "wrist")
+_LEGS = _by_side(SIDES[::-1], "hip", "knee", "ankle")
+_FACE = ["right_eye", "left_eye", "right_ear", "left_ear"]
+_FEET = _by_side(SIDES, "big_toe", "small_toe", "heel")
 _MEDIAPIPE = [
     *("nose", "", "left_eye", "", "", "right_eye", ""),
     *_left_right("ear", "mouth", "shoulder", "elbow", "wrist", "little_finger", "index_finger"),

@@ -53,7 +53,9 @@ class OscExtras:
     """The face and fingers, laid out anew whenever their names change."""
 
     def __init__(self, sender: UdpSender, describe: Callable[[Extras], list[Message]], in_bundles: bool = True) -> None:
-        self._sender, self._describe, self._in_bundles = sender, describe, in_bundles
+        self._sender = sender
+        self._describe = describe
+        self._in_bundles = in_bundles
         self._last: Extras | None = None
         self._names: list[list[str]] = []
 
@@ -96,7 +98,8 @@ def _build(address: str, *arguments: str | float) -> OscMessage:
 
 def _bundled(messages: Iterable[OscMessage]) -> list[bytes]:
     """In order, in as few flat bundles as fit in datagrams."""
-    bundles, size = list[OscBundleBuilder](), LARGEST_DATAGRAM
+    bundles = list[OscBundleBuilder]()
+    size = LARGEST_DATAGRAM
     for each in messages:
         if size + _SIZE_FIELD + each.size > LARGEST_DATAGRAM:
             bundles.append(OscBundleBuilder(IMMEDIATELY))

@@ -58,7 +58,8 @@ def read_table(
 ) -> Table:
     """The `wanted` columns under the first row that has a key column. Other columns may hold anything."""
     blocks = list(read_blocks(path, is_key, key_name, wanted, dialect))
-    values, lines = np.concatenate([each.values for each in blocks]), np.concatenate([each.lines for each in blocks])
+    values = np.concatenate([each.values for each in blocks])
+    lines = np.concatenate([each.lines for each in blocks])
     return replace(blocks[0], values=values, lines=lines)
 
 
@@ -71,9 +72,11 @@ def read_blocks(
 ) -> Iterator[Table]:
     """The same, some rows at a time. There is always one block."""
     lines = read_lines(path, LARGEST_FILE)
-    title, dialect = list[str](), dialect or Dialect()
+    title = list[str]()
+    dialect = dialect or Dialect()
     header_line, separator, header = _find_header(path, lines, is_key, key_name, title)
-    header, lines = dialect.widen(header), ((number, dialect.tidy(line, separator)) for number, line in lines)
+    header = dialect.widen(header)
+    lines = ((number, dialect.tidy(line, separator)) for number, line in lines)
     if len(header) > MOST_COLUMNS:
         raise InputError(f"{path}, line {header_line}: over the limit of {MOST_COLUMNS:,} columns")
     header, lines = _with_units(header, lines, separator)
@@ -93,7 +96,8 @@ def read_blocks(
 
 def _plain_numbers(block: list[tuple[int, str]], separator: str, width: int, kept: list[int]) -> Floats | None:
     """The quick way, for full rows of numbers and empty cells as programs write them. None for anything else."""
-    doubled, filled = 2 * separator, f"{separator}nan{separator}"
+    doubled = 2 * separator
+    filled = f"{separator}nan{separator}"
     texts = [f"{line}{separator}".replace(doubled, filled).replace(doubled, filled)[:-1] for _, line in block]
     if separator == " " or not texts or not all(text[:1].isalnum() or text[:1] == "-" for text in texts):
         return None

@@ -38,7 +38,8 @@ class Inputs:
         takes = [
             read_take(path, self.performer, self.fps, self.intrinsics) for path in self.paths if not videos_in(path)
         ]
-        filmed, worn = [each for each in takes if each.views], [each for each in takes if not each.views]
+        filmed = [each for each in takes if each.views]
+        worn = [each for each in takes if not each.views]
         if len(worn) > 1 or len(filmed) + bool(self.videos) > 1:
             raise InputError(
                 f"{', '.join(map(str, self.paths))}: give one take of sensors, one of cameras, or one of each."
@@ -61,7 +62,8 @@ def parse_intrinsics(text: str | None) -> list[float] | None:
 
 
 def _at_likely_rate(filmed: Take, worn: Take | None) -> Take:
-    rate, why = 1 / filmed.times[1], "The files hold no times"
+    rate = 1 / filmed.times[1]
+    why = "The files hold no times"
     if worn and len(worn) == len(filmed):
         return replace(filmed, times=worn.times)
     if worn and np.ptp(worn.times):
@@ -72,7 +74,8 @@ def _at_likely_rate(filmed: Take, worn: Take | None) -> Take:
 
 
 def _together(worn: Take, filmed: Take) -> Take:
-    spans, take = [np.ptp(each.times) for each in (worn, filmed)], worn.with_views(filmed)
+    spans = [np.ptp(each.times) for each in (worn, filmed)]
+    take = worn.with_views(filmed)
     if np.isclose(spans[0], spans[1], *_SAME_LENGTH):
         return take
     note = (

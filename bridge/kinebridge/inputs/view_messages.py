@@ -47,7 +47,8 @@ def _view(name: str, entry: dict[str, Any], age: float) -> View | Depth:
         if (people := parse_people(entry["people"])).size and 0 < people[..., :2].max() < 2:
             raise ValueError("keypoints must be in pixels")
         return View(people, age)
-    (width, height), data = map(int, entry["size"]), base64.b64decode(entry["depth"])
+    width, height = map(int, entry["size"])
+    data = base64.b64decode(entry["depth"])
     if len(data) != 2 * width * height or min(width, height) < _SMALLEST:
         raise ValueError(f"its depth is not {width} by {height} numbers of two bytes")
     try:

@@ -50,8 +50,11 @@ class Choreography:
     """Each move starts where the last one ended. `moves` records when each began."""
 
     def __init__(self) -> None:
-        self.time, self.moves = 0.0, list[tuple[str, float]]()
-        self.heading, self.lean, self.drop = Curve(0.0), Curve(0.0), Curve(-0.002)
+        self.time = 0.0
+        self.moves = list[tuple[str, float]]()
+        self.heading = Curve(0.0)
+        self.lean = Curve(0.0)
+        self.drop = Curve(-0.002)
         self.pressure = Curve((0.0, _MIDFOOT))  # x, z on the floor
         self.prints = {side: Curve((_sign(side) * HALF_STANCE, 0.0, 0.0)) for side in SIDES}  # x, z, heading
         self.lifts, self.pitches = ({side: Curve(0.0) for side in SIDES} for _ in range(2))  # heel up is positive
@@ -65,13 +68,16 @@ class Choreography:
     def walk(self, steps: int, stride: float, turn: float = 0.0, name: str = "walk") -> None:
         """The last step brings the feet together."""
         start = self._begin(name, 0.3 + steps * _STEP_TIME + 0.5) + 0.3
-        centre, heading = np.mean([self.prints[side].last[:2] for side in SIDES], axis=0), float(self.heading.last)
+        centre = np.mean([self.prints[side].last[:2] for side in SIDES], axis=0)
+        heading = float(self.heading.last)
         if stride:
             self.drop.move(start - 0.3, start + 0.2, _WALKING_DROP)
         self.heading.move(start, start + steps * _STEP_TIME, heading + turn)
         for step in range(steps):
-            swinging, standing = SIDES[step % 2], SIDES[1 - step % 2]
-            lift, land = start + step * _STEP_TIME + _BOTH_FEET, start + (step + 1) * _STEP_TIME
+            swinging = SIDES[step % 2]
+            standing = SIDES[1 - step % 2]
+            lift = start + step * _STEP_TIME + _BOTH_FEET
+            land = start + (step + 1) * _STEP_TIME
             if step < steps - 1:
                 heading += turn / (steps - 1)
                 centre = centre + stride * _forward(heading)
@@ -92,7 +98,8 @@ class Choreography:
     def jump(self, speed: float = 1.7) -> None:
         flight = 2 * speed / GRAVITY
         start = self._begin("jump", 1.85 + flight)
-        off, down = start + 0.85, start + 0.85 + flight
+        off = start + 0.85
+        down = start + 0.85 + flight
         self._crouch(start, start + 0.6, -0.25, 0.5, -0.5)
         self.drop.move(start + 0.6, off, -0.025, speed, -GRAVITY)
         self.drop.move(off, down, -0.025, -speed, -GRAVITY)

@@ -26,7 +26,8 @@ class Expectation(NamedTuple):
 def expect(performance: Performance, layout: Layout, worn: bool) -> Expectation:
     """The performance must be led in from a T-pose."""
     sensors, take = wear(performance, layout)
-    tracker, scored = Tracker(performance.body, sensors), performance.times >= min(_SETTLED, performance.times[-2])
+    tracker = Tracker(performance.body, sensors)
+    scored = performance.times >= min(_SETTLED, performance.times[-2])
     solved = [(pose.positions, pose.orientations) for pose in map(tracker.step, as_worn(take, HOLD) if worn else take)]
     positions, orientations = (np.array(each)[scored] for each in zip(*solved, strict=True))
     true_positions, true_orientations = (each[scored] for each in performance.world())

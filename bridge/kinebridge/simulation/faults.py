@@ -17,7 +17,9 @@ _LOSS_INTERVAL, _LOSS_TIME = 6.0, 0.3  # s, on average
 
 def as_worn(take: Take, calm: float, seed: int = 0) -> Take:
     """With noise, moving straps, drift and lost positions. Only the noise is there in the first `calm` seconds."""
-    rng, times, worn = np.random.default_rng(seed), take.times, Take(take.times, {}, {}, {})
+    rng = np.random.default_rng(seed)
+    times = take.times
+    worn = Take(take.times, {}, {}, {})
     onset = np.clip(times - times[0] - calm, 0, 1)[:, None]
 
     def errors(white: float, slow: float) -> Floats:

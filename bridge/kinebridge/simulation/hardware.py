@@ -35,7 +35,8 @@ class _Device:
     KINDS = frozenset({"p", "q", "pq", "qa", "pa", "pqa"})
 
     def __init__(self, url: str, layout: Layout, mountings: Floats) -> None:
-        self._address, self._layout = Address(url, SOURCES.class_for(url).PORT, "name"), layout
+        self._address = Address(url, SOURCES.class_for(url).PORT, "name")
+        self._layout = layout
         self._sender = UdpSender(self._address)
         self._prepare(mountings)
 
@@ -51,7 +52,8 @@ class _Device:
 
 class _Osc(_Device):
     def _prepare(self, mountings: Floats) -> None:
-        prefix, layout = f"/kinebridge/{path_name(self._address.subject)}", self._layout
+        prefix = f"/kinebridge/{path_name(self._address.subject)}"
+        layout = self._layout
         channels = [(row, name, *_CHANNELS[kind]) for row, name in enumerate(layout) for kind in layout[name]]
         self._frame = OscFrame(self._sender, [(f"{prefix}/{n}/{path}", *[0.0] * len(c)) for _, n, path, c in channels])
         self._slots = np.hstack(
@@ -89,11 +91,9 @@ class _SlimeVr(_Device):
     KINDS = frozenset({"q", "qa"})
 
     def _prepare(self, mountings: Floats) -> None:
-        self._socket, self._connected, self._next_call = (
-            socket.socket(self._address.family, socket.SOCK_DGRAM),
-            False,
-            0.0,
-        )
+        self._socket = socket.socket(self._address.family, socket.SOCK_DGRAM)
+        self._connected = False
+        self._next_call = 0.0
         self._socket.setblocking(False)
         to_z_up = quat.exp(np.pi / 2 * quat.LEFT)
         self._worlds = quat.multiply(
@@ -164,7 +164,8 @@ class Hardware:
             )
         tracks = (take.positions, 3), (take.orientations, 4), (take.accelerations, 3)
         mountings = {sensor.name: sensor.rotation for sensor in sensors}
-        self.times, self._parts = take.times, list[tuple[_Device, Floats]]()
+        self.times = take.times
+        self._parts = list[tuple[_Device, Floats]]()
         for home, (url, kind) in enumerate(zip(urls, kinds, strict=True)):
             if own := {site: has for site, has in layout.items() if homes[site] == home}:
                 rows = [

@@ -22,11 +22,13 @@ _BALANCING_PASSES = 12
 
 
 def perform(plan: Choreography, rate: float = 60.0) -> Performance:
-    body, times = Body.from_height(1.75, 70.0), np.arange(round(plan.time * rate) + 1) / rate
+    body = Body.from_height(1.75, 70.0)
+    times = np.arange(round(plan.time * rate) + 1) / rate
     orientations = _upper_body(plan, times)
     ankles = {side: _place_foot(plan, side, body, times, orientations) for side in SIDES}
     tpose_centre = body.model.masses @ (body.humanoid.pivots + body.model.centres) / body.mass
-    shares, balanced_centre = body.model.masses / body.mass, _pendulum(plan, times, tpose_centre[1])
+    shares = body.model.masses / body.mass
+    balanced_centre = _pendulum(plan, times, tpose_centre[1])
 
     pelvis = balanced_centre(np.zeros((len(times), 2))) + body.humanoid.pivots[0] - tpose_centre
     for remaining in reversed(range(_BALANCING_PASSES)):
@@ -44,7 +46,8 @@ def _turn(angles: Floats, axis: Floats) -> Floats:
 
 
 def _upper_body(plan: Choreography, times: Floats) -> Floats:
-    orientations, heading = quat.identities(len(times), len(SEGMENTS)), _turn(plan.heading.sample(times), UP)
+    orientations = quat.identities(len(times), len(SEGMENTS))
+    heading = _turn(plan.heading.sample(times), UP)
     for segment, share in enumerate(_LEAN_SHARES):
         orientations[:, segment] = quat.multiply(heading, _turn(share * plan.lean.sample(times), LEFT))
     chest = orientations[:, INDEX["chest"]]
@@ -53,15 +56,19 @@ def _upper_body(plan: Choreography, times: Floats) -> Floats:
         shoulder = quat.multiply(quat.multiply(_turn(-forward, LEFT), _turn(sideways, FORWARD)), _turn(twist, LEFT))
         elbow = _turn(-plan.elbows[side].sample(times), UP)
         upper_arm = quat.multiply(chest, shoulder * mirrored)
-        forearm, first = quat.multiply(upper_arm, elbow * mirrored), INDEX[f"{side}_shoulder"]
+        forearm = quat.multiply(upper_arm, elbow * mirrored)
+        first = INDEX[f"{side}_shoulder"]
         orientations[:, first : first + 4] = np.stack([chest, upper_arm, forearm, forearm], axis=1)
     return orientations
 
 
 def _place_foot(plan: Choreography, side: str, body: Body, times: Floats, orientations: Floats) -> Floats:
     """Orient foot and toes, and return the ankle's path. The foot rolls about its ball or its heel."""
-    foot, toes, pivots = INDEX[f"{side}_foot"], INDEX[f"{side}_toes"], body.humanoid.pivots
-    (x, z, heading), pitch = plan.prints[side].sample(times).T, plan.pitches[side].sample(times)
+    foot = INDEX[f"{side}_foot"]
+    toes = INDEX[f"{side}_toes"]
+    pivots = body.humanoid.pivots
+    x, z, heading = plan.prints[side].sample(times).T
+    pitch = plan.pitches[side].sample(times)
     flat = _turn(heading, UP)
     orientations[:, foot] = quat.multiply(flat, _turn(pitch, LEFT))
     orientations[:, toes] = quat.multiply(flat, _turn(np.minimum(pitch, 0), LEFT))
@@ -78,7 +85,8 @@ def _swing(arms: Floats, shares: Floats, h: float) -> Floats:
 
 def _pendulum(plan: Choreography, times: Floats, standing_height: float) -> Callable[[Floats], Floats]:
     """The centre of mass for a swing: y ẍ = (ÿ + g) (x − pressure) + swing, solved over the whole performance."""
-    height, lift = standing_height + plan.drop.sample(times), np.maximum(plan.drop.sample(times, 2) + GRAVITY, 0)
+    height = standing_height + plan.drop.sample(times)
+    lift = np.maximum(plan.drop.sample(times, 2) + GRAVITY, 0)
     borne = np.minimum(lift / GRAVITY, 1)[:, None]  # in the air, the centre of mass flies straight
     coupling = height / (times[1] - times[0]) ** 2
     coupling[[0, -1]] = 0
@@ -94,7 +102,8 @@ def _pendulum(plan: Choreography, times: Floats, standing_height: float) -> Call
 
 def _bend_leg(side: str, body: Body, pelvis: Floats, ankle: Floats, orientations: Floats) -> None:
     """Thigh and shin by the law of cosines, with the knee over the toes."""
-    thigh, offsets = INDEX[f"{side}_thigh"], body.model.offsets
+    thigh = INDEX[f"{side}_thigh"]
+    offsets = body.model.offsets
     upper, lower = np.linalg.norm(offsets[thigh + 1 : thigh + 3], axis=1)
     up = pelvis + quat.rotate(orientations[:, 0], offsets[thigh]) - ankle
     reach = np.minimum(np.linalg.norm(up, axis=1), upper + lower)

@@ -22,7 +22,8 @@ def write_take_folder(
 ) -> None:
     """The performance must begin with a held T-pose: the setup leaves the sensors' rotations to be found from it."""
     make_folder(folder)
-    body, humanoid = performance.body, performance.body.humanoid
+    body = performance.body
+    humanoid = performance.body.humanoid
     with ExitStack() as stack:
         readings, setup, skeleton, truth = (stack.enter_context(replace_on_success(folder / name)) for name in FILES)
         sensors, take = wear(performance, layout, seed)

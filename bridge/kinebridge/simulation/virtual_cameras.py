@@ -22,9 +22,12 @@ _OUTLIER = 0.25  # of the performer's size in the picture
 
 def cameras_around(performance: Performance, count: int) -> tuple[Camera, ...]:
     """Evenly around; two stand at a right angle."""
-    low, high = performance.pelvis.min(axis=0), performance.pelvis.max(axis=0)
-    focus, radius = (low + high) * [0.5, 0, 0.5] + quat.UP, _CLEARANCE + np.hypot(*(high - low)[::2]) / 2
-    matrix, cameras = np.array([[_FOCAL, 0, _SIZE[0] / 2], [0, _FOCAL, _SIZE[1] / 2], [0, 0, 1]]), []
+    low = performance.pelvis.min(axis=0)
+    high = performance.pelvis.max(axis=0)
+    focus = (low + high) * [0.5, 0, 0.5] + quat.UP
+    radius = _CLEARANCE + np.hypot(*(high - low)[::2]) / 2
+    matrix = np.array([[_FOCAL, 0, _SIZE[0] / 2], [0, _FOCAL, _SIZE[1] / 2], [0, 0, 1]])
+    cameras = []
     for index in range(count):
         angle = np.pi / 4 + index * (2 * np.pi / count if count > 2 else -np.pi / 2)
         centre = focus + radius * quat.rotate(quat.about_up(angle), quat.FORWARD) + (_HEIGHT - 1) * quat.UP
@@ -35,7 +38,9 @@ def cameras_around(performance: Performance, count: int) -> tuple[Camera, ...]:
 
 def keypoints_of(performance: Performance, layout: Layout, rng: np.random.Generator) -> Floats:
     """(F, K, 3). They are not quite where calibration first expects them."""
-    (joints, orientations), body, marks = performance.world(), performance.body, layout.landmarks
+    joints, orientations = performance.world()
+    body = performance.body
+    marks = layout.landmarks
     offsets = body.height * np.array([each.place + rng.normal(0, _OWN_PLACES * each.spread, 3) for each in marks])
     pivots = joints[:, [each.segment + each.from_far_joint for each in marks]]
     return pivots + quat.rotate(orientations[:, [each.segment for each in marks]], offsets)
@@ -50,7 +55,8 @@ def film(
     seed: int = 0,
 ) -> Take:
     """`noise` is in pixels. An outlier is anywhere near the performer, and as confident as the rest."""
-    rng, views = np.random.default_rng(seed), {}
+    rng = np.random.default_rng(seed)
+    views = {}
     points = keypoints_of(performance, layout, rng)
     for camera in cameras:
         pixels = np.nan_to_num(camera.project(points), nan=-1.0)

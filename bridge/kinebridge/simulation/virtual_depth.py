@@ -8,7 +8,8 @@ from kinebridge.core.camera import Camera
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_kernels.vision.rasterising import draw_triangles
 
-INTRINSICS, SIZE = (285.7, 285.7, 160.0, 120.0), (320, 240)
+INTRINSICS = (285.7, 285.7, 160.0, 120.0)
+SIZE = (320, 240)
 _RANGE = 8.0  # m
 _HOLES, _HOLE_SIZE, _DROPOUT, _EDGE_DROPOUT = 25, 4.0, 0.02, 0.3  # in a picture; pixels; and shares of them
 
@@ -22,12 +23,14 @@ def depth_camera(centre: Floats, focus: Floats) -> Camera:
 
 def render_room(camera: Camera, boxes: Sequence[Box] = (), has_floor: bool = True) -> Floats:
     """Depths, infinite where there is nothing."""
-    (fx, fy, cx, cy), (rows, columns) = camera.lens[:4], np.indices((int(camera.size[1]), int(camera.size[0])))
+    fx, fy, cx, cy = camera.lens[:4]
+    rows, columns = np.indices((int(camera.size[1]), int(camera.size[0])))
     rays = np.dstack([(columns - cx) / fx, (rows - cy) / fy, np.ones_like(rows)]) @ camera.axes + 1e-12
     depths = np.where(has_floor & (rays[..., 1] < 0), -camera.centre[1] / rays[..., 1], np.inf)
     for box in boxes:
         crossings = (np.array(box) - camera.centre)[:, None, None] / rays
-        entering, leaving = crossings.min(axis=0).max(axis=-1), crossings.max(axis=0).min(axis=-1)
+        entering = crossings.min(axis=0).max(axis=-1)
+        leaving = crossings.max(axis=0).min(axis=-1)
         depths = np.where((entering > 0) & (entering < leaving), np.minimum(depths, entering), depths)
     return depths
 

@@ -12,8 +12,10 @@ from kinebridge_retarget import quaternions as quat
 
 def wear(performance: Performance, layout: Layout, seed: int = 0) -> tuple[list[Sensor], Take]:
     """Exact sensors at their usual sites, each strapped on at a random angle."""
-    rng, (joints, orientations) = np.random.default_rng(seed), performance.world()
-    sensors, take = [], Take(performance.times, {}, {}, {})
+    rng = np.random.default_rng(seed)
+    joints, orientations = performance.world()
+    sensors = []
+    take = Take(performance.times, {}, {}, {})
     for name, kinds in layout.items():
         sensor = Sensor(name, name, Sensor(name).offset_on(performance.body), quat.unit(rng.normal(size=4)))
         sensors.append(sensor)

@@ -13,7 +13,8 @@ class MarkerFitting:
     """The world is scaled by the legs' length. Each marker then moves with its joint, on the figure's bones."""
 
     def __init__(self, body: Body, figure: Body, segments: Ints, floor: float) -> None:
-        self._bones, self._segments = figure.model.offsets, segments
+        self._bones = figure.model.offsets
+        self._segments = segments
         self.ratio = leg_length(figure.humanoid) / leg_length(body.humanoid)
         ankles = (figure.humanoid.pivots - self.ratio * body.humanoid.pivots)[pair("foot"), 1].mean()
         self._lift = (ankles - self.ratio * floor) * quat.UP

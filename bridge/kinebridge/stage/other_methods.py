@@ -28,10 +28,12 @@ _STANDING_SPEED, _STANDING_HEIGHT = 0.25, 0.06  # m/s, and m of a ball of the fo
 
 def follow_by_ik(found: Calibration, obstacles: Sequence[Obstacle], avoid_body: bool) -> Iterator[Pose]:
     """Balance is only asked for when no sensor places the trunk, since a real performer need not be in balance."""
-    ik, first = PrioritisedIk(found.body, obstacles=obstacles, avoid_body=avoid_body), _first_pose(found)
+    ik = PrioritisedIk(found.body, obstacles=obstacles, avoid_body=avoid_body)
+    first = _first_pose(found)
     ik.place(first.positions[0], first.rotations)
     placed = {sensor.segment_index for sensor in found.sensors if sensor.name in found.take.positions}
-    unplaced_legs, before = not placed & {*pair("foot"), *pair("shin")}, first
+    unplaced_legs = not placed & {*pair("foot"), *pair("shin")}
+    before = first
     for observations in found.take:
         levels: list[list[Goal]] = [[] for _ in range(5)]
         for sensor in found.sensors:
@@ -59,7 +61,8 @@ def follow_by_ragdoll(
     offsets = np.vstack(
         [each.offset_on(found.body) + _ARM * np.eye(3, k=-1)[:n] for each, n in zip(sensors, counts, strict=True)]
     )
-    first, is_own = _first_pose(found), figure is found.body
+    first = _first_pose(found)
+    is_own = figure is found.body
     own = RagdollMapper(found.body, segments, offsets, found.floor, obstacles if is_own else (), is_own and avoid_body)
     own.place(first.positions[0], first.rotations)
     frames = (
@@ -91,7 +94,8 @@ def _segment_turn(sensor: Sensor, observations: Observations) -> Floats:
 
 
 def _goals(sensor: Sensor, observations: Observations, body: Body) -> list[Goal]:
-    segment, goals = SEGMENTS[sensor.segment_index], []
+    segment = SEGMENTS[sensor.segment_index]
+    goals = []
     if sensor.name in observations.positions:
         goals.append(Goal.reach(segment, _reading(observations.positions[sensor.name], 3), sensor.offset_on(body)))
     if sensor.name in observations.orientations:
@@ -108,6 +112,7 @@ def _markers(sensor: Sensor, observations: Observations) -> Floats:
 
 
 def _with_contacts(pose: Pose, before: Pose, floor: float) -> Pose:
-    balls, step = pose.positions[pair("toes")], max(pose.time - before.time, 1e-3)
+    balls = pose.positions[pair("toes")]
+    step = max(pose.time - before.time, 1e-3)
     still = np.linalg.norm(balls - before.positions[pair("toes")], axis=1) < _STANDING_SPEED * step
     return replace(pose, touching=np.r_[still & (balls[:, 1] < floor + _STANDING_HEIGHT), pose.touching[2:]])

@@ -49,8 +49,10 @@ def find_pose(solver: Solver) -> None:
 
 def find_velocity(solver: Solver, h: float) -> None:
     """Solve the second frame like the first, so that a take can begin at a run or in the air."""
-    posture, velocity = solver.data.posture, solver.data.system.velocity
-    root, rotations = posture.positions[0].copy(), posture.rotations.copy()
+    posture = solver.data.posture
+    velocity = solver.data.system.velocity
+    root = posture.positions[0].copy()
+    rotations = posture.rotations.copy()
     _refine(solver)
     velocity[:3] = (posture.positions[0] - root) / h
     velocity[3:] = quat.log(quat.relative(rotations, posture.rotations)).ravel() / h
@@ -69,7 +71,8 @@ def try_fresh_start(solver: Solver) -> bool:
         *data.sensors,
         *(each for each in data.support if isinstance(each, np.ndarray)),
     ]
-    saved, before = [array.copy() for array in carried], misfit(data.sensors)
+    saved = [array.copy() for array in carried]
+    before = misfit(data.sensors)
     find_pose(solver)
     if misfit(data.sensors) < _IMPROVEMENT * before:
         return True
@@ -91,7 +94,8 @@ def misfit(sensors: Sensors) -> float:
 
 def _starts(body: Body, data: Data) -> list[_Placement]:
     """A relaxed pose, turned as the pelvis's sensor says, or else to fit all sensors and then a quarter at a time."""
-    sensors, relaxed = data.sensors, quat.exp(shipped_library().reference)
+    sensors = data.sensors
+    relaxed = quat.exp(shipped_library().reference)
     joints, orientations = to_world(body.model.parents, relaxed, body.model.offsets)
     placed, turned = sensors.valid[:, POSITION], sensors.valid[:, ORIENTATION]
     expected = (joints[sensors.bodies] + quat.rotate(orientations[sensors.bodies], sensors.offsets))[placed]

@@ -37,7 +37,8 @@ class Coarse:
         from fast_simplification import simplify
 
         vertices, faces = simplify(example.vertices, example.triangles, target_count=triangles, agg=3)
-        self.triangles, self.nearest = faces.astype(np.int64), KDTree(example.vertices).query(vertices)[1]
+        self.triangles = faces.astype(np.int64)
+        self.nearest = KDTree(example.vertices).query(vertices)[1]
         self._beside = (vertices - example.vertices[self.nearest]) / example.vertices[:, 1].max()
 
     def of(self, skin: Skin) -> Skin:
@@ -60,7 +61,8 @@ def scan(skin: Skin, rng: np.random.Generator) -> Subject:
 def fit_model(
     source: MakeHuman, count: int, show: Callable[[str], None] = lambda text: None, triangles: int = TRIANGLES
 ) -> tuple[ShapeModel, Coarse]:
-    rng, subjects = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    subjects = []
     coarse = Coarse(source.person(rng), triangles)
     for number in range(count):
         show(f"Making body {number + 1} of {count}")
@@ -78,7 +80,9 @@ def fit_model(
 
 def _fit_poses(template: Floats, subject: Subject, weights: Floats) -> Floats:
     """(P, 23, 3, 4). Each segment turns about its landmark, as fits what the others leave of its vertices."""
-    joints, scans, landmarks = subject.landmarks[0], subject.scans, subject.landmarks
+    joints = subject.landmarks[0]
+    scans = subject.scans
+    landmarks = subject.landmarks
     arms = weights.T[..., None] * (template - joints[:, None])  # (23, V, 3)
     left = scans - weights @ landmarks
     turns = _nearest_rotations(
@@ -106,11 +110,9 @@ def _fit_weights(
     """Eq. 18 for each vertex, without negative weights, over the segments that move it and their neighbours."""
     joined = np.eye(len(SEGMENTS)) + (PARENTS[:, None] == np.arange(len(SEGMENTS)))
     candidates = np.argsort(-(last + 0.01 * last @ (joined + joined.T)), axis=1)[:, :INFLUENCES]
-    rests, scans, stacked = (
-        np.pad(templates, ((0, 0), (0, 0), (0, 1)), constant_values=1),
-        np.array([each.scans for each in subjects]),
-        np.array(moves),
-    )
+    rests = np.pad(templates, ((0, 0), (0, 0), (0, 1)), constant_values=1)
+    scans = np.array([each.scans for each in subjects])
+    stacked = np.array(moves)
     shares = np.zeros(candidates.shape)
     for vertex, segments in enumerate(candidates):
         misses = np.einsum("spbij,sj->spbi", stacked[:, :, segments], rests[:, vertex]) - scans[:, :, None, vertex]
@@ -123,7 +125,8 @@ def _fit_weights(
 def _fit_template(subject: Subject, moves: Floats, weights: Floats) -> Floats:
     """Eq. 19."""
     blended = (weights @ moves.reshape(len(moves), -1, 12)).reshape(len(moves), -1, 3, 4)
-    turns, wanted = blended[..., :3], (subject.scans - blended[..., 3])[..., None]
+    turns = blended[..., :3]
+    wanted = (subject.scans - blended[..., 3])[..., None]
     return np.linalg.solve((turns.swapaxes(2, 3) @ turns).sum(axis=0), (turns.swapaxes(2, 3) @ wanted).sum(axis=0))[
         ..., 0
     ]
@@ -139,14 +142,13 @@ def _fit_bases(points: Floats) -> tuple[Floats, ...]:
     lengths = np.array(
         [lengths_of(each[-len(SEGMENTS) :], height) for each, height in zip(points, heights, strict=True)]
     )
-    scores, flat = (
-        (lengths - lengths.mean(axis=0)) / lengths.std(axis=0),
-        points.reshape(len(points), -1) / heights[:, None],
-    )
+    scores = (lengths - lengths.mean(axis=0)) / lengths.std(axis=0)
+    flat = points.reshape(len(points), -1) / heights[:, None]
     mean = flat.mean(axis=0)
     by_length = np.linalg.solve(scores.T @ scores + _RIDGE * np.eye(scores.shape[1]), scores.T @ (flat - mean))
     _, sizes, axes = np.linalg.svd(flat - mean - scores @ by_length, full_matrices=False)
-    sizes, axes = sizes[:COMPONENTS] / np.sqrt(len(points)), axes[:COMPONENTS]
+    sizes = sizes[:COMPONENTS] / np.sqrt(len(points))
+    axes = axes[:COMPONENTS]
     shared = by_length @ axes.T
     bases = (each.reshape(len(each), -1, 3) for each in (by_length - shared @ axes, sizes[:, None] * axes))
     return mean.reshape(-1, 3), *bases, shared / sizes, lengths.mean(axis=0), lengths.std(axis=0)
@@ -155,17 +157,16 @@ def _fit_bases(points: Floats) -> tuple[Floats, ...]:
 def reproduce(model: ShapeModel, skin: Skin) -> Skin:
     """The model's nearest to a registered mesh in the T-pose, with that mesh's own bones."""
     height = skin.vertices[:, 1].max()
-    scores, basis = (
-        model.scores(skin.joints, height),
-        model.by_shape[:, : len(skin.vertices)].reshape(len(model.by_shape), -1),
-    )
+    scores = model.scores(skin.joints, height)
+    basis = model.by_shape[:, : len(skin.vertices)].reshape(len(model.by_shape), -1)
     left = (skin.vertices - model.skin(height, scores, np.zeros(0)).vertices).ravel() / height
     return model.skin(height, scores, np.linalg.lstsq(basis.T, left)[0]).onto(skin.joints)
 
 
 def validate(model: ShapeModel, source: MakeHuman, coarse: Coarse, count: int = 40) -> dict[str, float]:
     """Mean errors on bodies that the fit has not seen: metres in the T-pose and in others, and the share of volume."""
-    rng, errors = np.random.default_rng(1), []
+    rng = np.random.default_rng(1)
+    errors = []
     for _ in range(count):
         whole = source.person(rng)
         subject, ours = scan(true := coarse.of(whole), rng), reproduce(model, true)

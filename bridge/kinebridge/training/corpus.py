@@ -33,7 +33,8 @@ class Clip:
 
     @staticmethod
     def of(performance: Performance) -> "Clip":
-        body, size = performance.body, float(size_of(performance.body.model.offsets))
+        body = performance.body
+        size = float(size_of(performance.body.model.offsets))
         ankles = performance.world()[0][:, pair("foot"), 1].min(axis=1)
         grounded = replace(
             performance, pelvis=performance.pelvis + (_ANKLE * size - np.percentile(ankles, 5)) * quat.UP
@@ -65,7 +66,8 @@ class Clip:
 
 
 def read_clips(paths: Sequence[Path], report: Callable[[str], None]) -> list[Clip]:
-    clips, frames = [], 0
+    clips = []
+    frames = 0
     for number, path in enumerate(paths, 1):
         report(f"Reading clip {number} of {len(paths)}")
         if (performance := Performance.from_file(path)).times[-1] >= _SHORTEST:
@@ -96,7 +98,8 @@ class Corpus:
             np.concatenate([getattr(clip, name) for clip in clips]) for name in ("pelvis", "rotations", "foot_speeds")
         )
         self.ends: Ints = np.cumsum([len(clip.pelvis) for clip in clips])
-        self.offsets, self.sizes = np.array([clip.offsets for clip in clips]), np.array([clip.size for clip in clips])
+        self.offsets = np.array([clip.offsets for clip in clips])
+        self.sizes = np.array([clip.size for clip in clips])
         performers = np.unique([clip.performer for clip in clips], return_inverse=True)[1]
         liveliness = np.array([0.5 + clip.foot_speeds[clip.lead_in :].mean() for clip in clips]) ** 0.5
         weights = np.array([clip.seconds for clip in clips]) ** 0.85 * liveliness

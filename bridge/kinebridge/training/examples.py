@@ -40,7 +40,8 @@ class Batch(NamedTuple):
 def observe(motions: Motions, rng: np.random.Generator, layout: Layout | None = None) -> Batch:
     """Without a `layout`, each sequence gets its own, and faults. With one, its sensors are exact."""
     count, length = motions.steps.shape
-    step, sizes = motions.steps.min(axis=1)[:, None, None], size_of(motions.offsets)
+    step = motions.steps.min(axis=1)[:, None, None]
+    sizes = size_of(motions.offsets)
     joints, orientations = to_world(PARENTS, motions.rotations, motions.offsets[:, None])
     positions = joints[:, :, KNOWN_SITES.segments] + motions.pelvis[:, :, None]
     orientations = orientations[:, :, KNOWN_SITES.segments]
@@ -52,9 +53,11 @@ def observe(motions: Motions, rng: np.random.Generator, layout: Layout | None = 
     if not layout:
         _spoil(step[..., 0] * np.arange(length), positions, orientations, accelerations, sensed, rng)
 
-    features, headings = np.empty((count, length, FEATURES), np.float32), np.empty((count, length))
+    features = np.empty((count, length, FEATURES), np.float32)
+    headings = np.empty((count, length))
     features[..., READINGS:] = np.column_stack([proportions(motions.offsets), motions.backwards])[:, None]
-    history, readings = History.allocate(len(SITES)), (positions, orientations, accelerations, sensed)
+    history = History.allocate(len(SITES))
+    readings = (positions, orientations, accelerations, sensed)
     for row in range(count):
         p, q, a, s = (np.ascontiguousarray(each[row]) for each in readings)
         encode_sequence(_OWN_ORDER, sizes[row], motions.steps[row], p, q, a, s, history, features[row], headings[row])
@@ -75,7 +78,8 @@ def _flags(layout: Layout) -> Flags:
 
 def _draw_layout(shares: dict[str, float], rng: np.random.Generator) -> Flags:
     """Mostly one that people own. Else that with some sensors changed, singly or in pairs, or any set at all."""
-    worn, odds = _flags(LAYOUTS[rng.choice(list(shares), p=list(shares.values()))]), rng.random()
+    worn = _flags(LAYOUTS[rng.choice(list(shares), p=list(shares.values()))])
+    odds = rng.random()
     kinds = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 1, 1), (1, 1, 1)], bool)
     for _ in range(0 if odds < 0.68 else rng.integers(1, 4) if odds < 0.92 else 25):
         site = rng.integers(len(worn))
@@ -89,12 +93,14 @@ def _draw_layout(shares: dict[str, float], rng: np.random.Generator) -> Flags:
 def _felt(points: Floats, steps: Floats, backwards: Flags, rng: np.random.Generator) -> Floats:
     """Accelerations without gravity, up to 50 ms late."""
     step = steps.min(axis=1)[:, None]
-    exact, delay = np.zeros_like(points), rng.uniform(0.0, 0.05, step.shape)
+    exact = np.zeros_like(points)
+    delay = rng.uniform(0.0, 0.05, step.shape)
     exact[:, 1:-1] = np.diff(points, 2, axis=1) / (steps[:, 1:-1] * steps[:, 2:])[..., None, None]
     late = np.clip(
         np.arange(steps.shape[1]) - np.where(backwards[:, None], -delay, delay) / step, 0, steps.shape[1] - 1
     )
-    rows, before = np.arange(len(steps))[:, None], np.minimum(late.astype(int), steps.shape[1] - 2)
+    rows = np.arange(len(steps))[:, None]
+    before = np.minimum(late.astype(int), steps.shape[1] - 2)
     return exact[rows, before] + (late - before)[..., None, None] * (exact[rows, before + 1] - exact[rows, before])
 
 
@@ -129,7 +135,8 @@ def _spoil(
     for row in map(int, np.flatnonzero(faulty)):
         for _ in range(rng.poisson(0.12 * times[row, -1] * sensed[row, 0, :, POSITION].sum() + 0.3)):
             weights = np.sum(sensed[row, 0] * [3.0, 1.0, 0.0], axis=1) * np.where(np.arange(sites), 1, 0.15) + 1e-9
-            site, start = rng.choice(sites, p=weights / weights.sum()), rng.uniform(0, times[row, -1])
+            site = rng.choice(sites, p=weights / weights.sum())
+            start = rng.uniform(0, times[row, -1])
             lost = (times[row] > start) & (times[row] < start + rng.exponential(0.5))
             only_hidden = sensed[row, 0, site].all() and rng.random() < 0.85
             sensed[row, lost, site, : 1 if only_hidden else 3] = False

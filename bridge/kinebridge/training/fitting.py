@@ -22,14 +22,17 @@ _COOL_DOWN = 0.7  # of the time
 def train(corpus: Corpus, seconds: float, report: Callable[[str], None]) -> Network:
     torch.manual_seed(0)
     torch.set_flush_denormal(True)
-    rng, network = np.random.default_rng(0), Network()
+    rng = np.random.default_rng(0)
+    network = Network()
     inner = [each for part in (network.first, network.blocks) for each in part.parameters() if each.ndim == 2]
     others = [each for each in network.parameters() if not any(each is matrix for matrix in inner)]
     optimisers = (
         torch.optim.Muon(inner, lr=2.5e-3, weight_decay=0.15, adjust_lr_fn="match_rms_adamw"),
         torch.optim.AdamW(others, lr=1.5e-3, betas=(0.9, 0.98), weight_decay=0.0, fused=True),
     )
-    start, done, running = time.monotonic(), 0, 0.0
+    start = time.monotonic()
+    done = 0
+    running = 0.0
     while (left := 1 - (time.monotonic() - start) / seconds) > 0:
         done += 1
         loss = evaluate(network, observe(draw_motions(corpus, _SEQUENCES, _FRAMES, True, rng), rng)).total()

@@ -20,13 +20,13 @@ _CUT_OFF, _FRONTAL, _STANDING, _ARMS_OUT = 0.25, 0.4, 0.3, 0.3  # shares of the 
 
 
 def make_gallery(count: int, show: Callable[[str], None] = lambda text: None) -> Gallery:
-    rng, model, entries = np.random.default_rng(0), shipped_model(), list[tuple[Floats | float, ...]]()
+    rng = np.random.default_rng(0)
+    model = shipped_model()
+    entries = list[tuple[Floats | float, ...]]()
     while len(entries) < count:
         show(f"Drawing pose {len(entries) + 1} of {count}")
-        skin, rotations = (
-            model.skin(_HEIGHT, rng.normal(0, 0.5, len(model.lengths)), rng.normal(0, 0.7, 3)),
-            _draw_pose(rng),
-        )
+        skin = model.skin(_HEIGHT, rng.normal(0, 0.5, len(model.lengths)), rng.normal(0, 0.7, 3))
+        rotations = _draw_pose(rng)
         positions, orientations = to_world(PARENTS, rotations, skin.joints - skin.joints[np.maximum(PARENTS, 0)])
         vertices = skin.posed(positions, orientations)
         pelvis = -vertices[:, 1].min() * quat.UP
@@ -51,10 +51,12 @@ def _draw_pose(rng: np.random.Generator) -> Floats:
         upright = np.r_[: pair("shoulder")[0], pair("thigh")[0] : len(turns)]
         turns[upright] *= 0.2
     if rng.random() < _ARMS_OUT:
-        lift, bend = rng.uniform(-1.4, 0.9), rng.choice([0, 0, 1.5]) * rng.random()
+        lift = rng.uniform(-1.4, 0.9)
+        bend = rng.choice([0, 0, 1.5]) * rng.random()
         for sign, arm in zip((1, -1), pair("upper_arm"), strict=True):
             turns[arm - 1 : arm + 3] = 0
-            turns[arm], turns[arm + 1, 1] = (-bend, 0, sign * (lift + rng.normal(0, 0.3))), -sign * bend
+            turns[arm] = (-bend, 0, sign * (lift + rng.normal(0, 0.3)))
+            turns[arm + 1, 1] = -sign * bend
     rotations = quat.exp(turns)
     heading = rng.normal(0, 0.3) if rng.random() < _FRONTAL else rng.uniform(-np.pi, np.pi)
     rotations[0] = quat.multiply(quat.about_up(heading), rotations[0])

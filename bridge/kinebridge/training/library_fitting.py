@@ -37,7 +37,8 @@ class Samples(NamedTuple):
 
 
 def fit_library(clips: Sequence[Path], clusters: int, report: Callable[[str], None] = lambda _: None) -> PoseLibrary:
-    rng, body = np.random.default_rng(0), Body.from_height()
+    rng = np.random.default_rng(0)
+    body = Body.from_height()
     samples = read_samples(clips, rng, report)
     report(f"Clustering {len(samples.poses):,} poses")
     labels = spectral_clusters(_features(samples.poses, body), min(clusters, len(samples.poses) // 2), rng)
@@ -47,7 +48,9 @@ def fit_library(clips: Sequence[Path], clusters: int, report: Callable[[str], No
 
 def read_samples(clips: Sequence[Path], rng: np.random.Generator, report: Callable[[str], None]) -> Samples:
     """Distinct poses and their mirror images. Clips with the same bone lengths are taken to be of one performer."""
-    poses, performers, limits = [], [], Body.from_height().limits.angles
+    poses = []
+    performers = []
+    limits = Body.from_height().limits.angles
     for number, path in enumerate(clips, 1):
         report(f"Reading clip {number} of {len(clips)}")
         performance = Performance.from_file(path, whole=True)
@@ -76,7 +79,9 @@ def summarise(samples: Samples, labels: Ints, body: Body, rng: np.random.Generat
     """Cluster means, and the error of their blend for performers whose own poses are left out of them."""
     chances = np.bincount(samples.folds)[samples.folds] ** -0.5  # one much-recorded performer must not outvote the rest
     queries = rng.choice(len(labels), min(_QUERIES, len(labels)), p=chances / chances.sum())
-    truths, folds, neutral = samples.poses[queries], samples.folds[queries], _without_habits(samples)
+    truths = samples.poses[queries]
+    folds = samples.folds[queries]
+    neutral = _without_habits(samples)
     reference = truths.mean(axis=0)
     reference_precision = _precision(quat.exp(reference[1:]), quat.exp(truths[:, 1:]))
     estimates = np.zeros((len(queries), len(JOINTS), 4))
@@ -91,7 +96,8 @@ def summarise(samples: Samples, labels: Ints, body: Body, rng: np.random.Generat
 
 def _without_habits(samples: Samples) -> Floats:
     """Give every performer the same mean spine and neck. Theirs mostly tells where their markers were stuck."""
-    poses, trunk = samples.poses.copy(), slice(1, INDEX["head"] + 1)
+    poses = samples.poses.copy()
+    trunk = slice(1, INDEX["head"] + 1)
     for fold in np.unique(samples.folds):
         own = samples.folds == fold
         poses[own, trunk] += samples.poses[:, trunk].mean(axis=0) - samples.poses[own, trunk].mean(axis=0)

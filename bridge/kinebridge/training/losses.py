@@ -32,18 +32,25 @@ class Losses(NamedTuple):
 
 
 def measure(outputs: Tensor, whitening: Tensor, batch: Batch) -> Losses:
-    outputs, steps = outputs.permute(2, 0, 1).contiguous(), _tensor(batch.steps)
+    outputs = outputs.permute(2, 0, 1).contiguous()
+    steps = _tensor(batch.steps)
     turns, log_spreads, pelvis_axes, velocity, spreads, stillness = outputs.tensor_split(_STARTS)
-    turns, true_turns = turns.unflatten(0, (-1, 3)), _tensor(batch.turns)
-    pelvis, true_pelvis = _from_axes(*pelvis_axes.chunk(2)), _tensor(quat.to_matrix(batch.pelvis))
+    turns = turns.unflatten(0, (-1, 3))
+    true_turns = _tensor(batch.turns)
+    pelvis = _from_axes(*pelvis_axes.chunk(2))
+    true_pelvis = _tensor(quat.to_matrix(batch.pelvis))
     offsets = _tensor(batch.offsets[:, None])
-    (places, axes), (true_places, true_axes) = _pose(pelvis, turns, offsets), _pose(true_pelvis, true_turns, offsets)
+    places, axes = _pose(pelvis, turns, offsets)
+    true_places, true_axes = _pose(true_pelvis, true_turns, offsets)
 
     # The tracker puts the body where its position sensors are, so the error counts from those.
-    misses, placed = places - true_places, _tensor(batch.placed)[:, None]
+    misses = places - true_places
+    placed = _tensor(batch.placed)[:, None]
     from_sensors = misses - (misses[encoding.KNOWN_SITES.segments] * placed).sum(0) / placed.sum(0).clamp(min=1)
     headings = _tensor(batch.headings)
-    (x, y, z), sine, cosine = misses.unbind(1), headings.sin(), headings.cos()
+    x, y, z = misses.unbind(1)
+    sine = headings.sin()
+    cosine = headings.cos()
     drift = torch.stack([cosine * x + sine * z, y, cosine * z - sine * x], 1).diff(dim=2) / steps[1:]
     tilts = _length((axes - true_axes).flatten(1, 2), 1) / 2**0.5
     travel = _length(velocity - _tensor(batch.velocities), 0) * steps.isfinite()
@@ -95,11 +102,15 @@ def _from_axes(left: Tensor, up: Tensor) -> Tensor:
 def _pose(pelvis: Tensor, turns: Tensor, offsets: Tensor) -> tuple[Tensor, Tensor]:
     """Joints (23, 3, T, B) from the pelvis, and orientations (23, 3, 3, T, B), by Rodrigues' formula."""
     angle = _length(turns, 1)
-    (x, y, z), sine, cosine = (turns / angle[:, None]).unbind(1), angle.sin(), angle.cos()
-    (sx, sy, sz), (vx, vy, vz) = (sine * x, sine * y, sine * z), ((1 - cosine) * axis for axis in (x, y, z))
+    x, y, z = (turns / angle[:, None]).unbind(1)
+    sine = angle.sin()
+    cosine = angle.cos()
+    (sx, sy, sz) = (sine * x, sine * y, sine * z)
+    vx, vy, vz = ((1 - cosine) * axis for axis in (x, y, z))
     xy, xz, yz = vx * y, vx * z, vy * z
     entries = cosine + vx * x, xy - sz, xz + sy, xy + sz, cosine + vy * y, yz - sx, xz - sy, yz + sx, cosine + vz * z
-    places, axes = [torch.zeros_like(pelvis[0])], [pelvis]
+    places = [torch.zeros_like(pelvis[0])]
+    axes = [pelvis]
     for parent, local, offset in zip(
         PARENTS[1:], torch.stack(entries, 1).unflatten(1, (3, 3)), offsets[1:], strict=True
     ):

@@ -74,7 +74,8 @@ class MakeHuman:
         self._count = self._groups["body"][0][1] + 1  # helpers and joint markers follow the body's vertices
         quads = np.array([[int(each.partition("/")[0]) - 1 for each in line[1:]] for line in lines if line[0] == "f"])
         self.triangles: Ints = quads[quads.max(axis=1) < self._count][:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
-        self.weights, self._target = self._read_weights(), cache(self._read_target)
+        self.weights = self._read_weights()
+        self._target = cache(self._read_target)
 
     def person(self, rng: np.random.Generator) -> Skin:
         """Someone from about nine years of age up, in the T-pose, standing over the origin."""
@@ -95,7 +96,8 @@ class MakeHuman:
 
     def _read_target(self, name: str) -> Floats:
         lines = [line for line in self._text(f"targets/{name}.target.gz").splitlines() if line[:1].isdigit()]
-        rows, moves = np.array(" ".join(lines).split(), float).reshape(-1, 4), np.zeros_like(self._base)
+        rows = np.array(" ".join(lines).split(), float).reshape(-1, 4)
+        moves = np.zeros_like(self._base)
         moves[rows[:, 0].astype(int)] = rows[:, 1:]
         return moves
 
@@ -115,7 +117,8 @@ class MakeHuman:
 
     def _straightened(self, points: Floats, joints: Floats) -> Floats:
         """The turns from MakeHuman's A-pose: arms out with the elbow's crease forward and palms down, legs upright."""
-        turns, bones = quat.identities(len(SEGMENTS)), np.diff(joints, axis=0)
+        turns = quat.identities(len(SEGMENTS))
+        bones = np.diff(joints, axis=0)
         for sign, arm, leg in zip((1, -1), pair("upper_arm"), pair("thigh"), strict=True):
             index, middle, little = (
                 self._marker(points, SEGMENTS[arm], f"finger-{n}-1") - joints[arm + 2] for n in (2, 3, 5)
@@ -139,7 +142,8 @@ def dual_skinned(skin: Skin, positions: Floats, orientations: Floats) -> Floats:
     for segment, parent in enumerate(PARENTS[1:], 1):
         turns[segment] *= np.copysign(1, turns[segment] @ turns[parent])
     shifts = np.pad(positions - quat.rotate(turns, skin.joints), ((0, 0), (1, 0)))
-    real, dual = skin.weights @ turns, skin.weights @ quat.multiply(shifts, turns)
+    real = skin.weights @ turns
+    dual = skin.weights @ quat.multiply(shifts, turns)
     squares = np.sum(real**2, axis=1, keepdims=True)
     return (
         quat.rotate(real / np.sqrt(squares), skin.vertices) + quat.multiply(dual, quat.inverse(real))[:, 1:] / squares
@@ -159,10 +163,8 @@ def _draw_targets(rng: np.random.Generator) -> list[tuple[str, float]]:
     )
     muscles = _between(rng.beta(3, 3), ("minmuscle", "averagemuscle", "maxmuscle"))
     weights = _between(fat := rng.beta(2.5, 1.8), ("minweight", "averageweight", "maxweight"))
-    tall, origins = (
-        rng.normal(0.03, 0.14),
-        dict(zip(("african", "asian", "caucasian"), rng.dirichlet([0.6] * 3), strict=True)),
-    )
+    tall = rng.normal(0.03, 0.14)
+    origins = dict(zip(("african", "asian", "caucasian"), rng.dirichlet([0.6] * 3), strict=True))
     targets = [
         ("macrodetails/" + "-".join(names), float(np.prod(shares)))
         for names, shares in (
@@ -170,7 +172,8 @@ def _draw_targets(rng: np.random.Generator) -> list[tuple[str, float]]:
         )
     ]
     for each in itertools.product(sexes.items(), ages.items(), muscles.items(), weights.items()):
-        name, share = "-".join(name for name, _ in each), float(np.prod([share for _, share in each]))
+        name = "-".join(name for name, _ in each)
+        share = float(np.prod([share for _, share in each]))
         targets.append((f"macrodetails/universal-{name}", share))
         targets.append((f"macrodetails/height/{name}-{'max' if tall > 0 else 'min'}height", share * abs(tall)))
     heavier = max(fat - 0.4, 0) * rng.exponential(1.0)  # MakeHuman's own heaviest is only plump

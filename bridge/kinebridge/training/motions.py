@@ -13,7 +13,8 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.generic import generic_motion
 from kinebridge_retarget.segments import INDEX, OPPOSITE, SEGMENTS, split_side
 
-_ARMS, _UPPER_BODY = slice(INDEX["left_shoulder"], INDEX["left_thigh"]), slice(1, INDEX["left_thigh"])
+_ARMS = slice(INDEX["left_shoulder"], INDEX["left_thigh"])
+_UPPER_BODY = slice(1, INDEX["left_thigh"])
 _RATES = 24.0, 72.0  # Hz
 _BACKWARDS, _GAMING = 0.12, 0.13  # shares of the sequences
 _STILL = 0.22  # sizes a second
@@ -27,7 +28,8 @@ _HABITS = {
 _FREEDOMS = {"shoulder": (0.04, 0.09, 0.09), "forearm": (0.3, 0, 0), "hand": (0.1, 0.25, 0.4)}  # rigid in much mocap
 _SWINGS = {"chest": (0.03, 0.08, 0.03), "upper_arm": (0.6, 0.7, 0.6), "forearm": (0.5, 0.7, 0), "hand": (0.6, 0.4, 0.6)}
 _GRIPS = {"hand": (0.4, 0.3, 0.3)}  # a controller's axes are only roughly known
-_NECK, _GLANCES = slice(INDEX["lower_neck"], INDEX["head"] + 1), np.array([0.1, 0.2, 0.03])
+_NECK = slice(INDEX["lower_neck"], INDEX["head"] + 1)
+_GLANCES = np.array([0.1, 0.2, 0.03])
 _LIMITS = np.moveaxis(Limits.default(1.75, 70).angles, -1, 0)
 
 
@@ -45,7 +47,8 @@ class Motions(NamedTuple):
 
 def draw_motions(corpus: Corpus, count: int, length: int, varied: bool, rng: np.random.Generator) -> Motions:
     step = 1 / np.exp(rng.uniform(np.log(_RATES[0]), np.log(_RATES[1]), count))
-    gaming, times = varied & (rng.random(count) < _GAMING), np.outer(step, np.arange(length))
+    gaming = varied & (rng.random(count) < _GAMING)
+    times = np.outer(step, np.arange(length))
     pace = np.exp(varied * rng.normal(0, 0.12, count)) * np.where(gaming, rng.uniform(0.2, 1, count), 1)
     usual, calm, others = (
         rng.choice(len(corpus.clips), count, p=p) for p in (corpus.chances, corpus.calm_chances, corpus.chances)
@@ -53,7 +56,8 @@ def draw_motions(corpus: Corpus, count: int, length: int, varied: bool, rng: np.
     clips = np.where(gaming, calm, usual)
     frames, cuts = _paths(corpus, clips, step * pace * RATE, length, rng)
     backwards = varied & (rng.random(count) < _BACKWARDS)
-    frames[backwards], cuts[backwards] = frames[backwards, ::-1], np.roll(cuts[backwards, ::-1], 1, axis=1)
+    frames[backwards] = frames[backwards, ::-1]
+    cuts[backwards] = np.roll(cuts[backwards, ::-1], 1, axis=1)
     offsets = corpus.offsets[clips]
     pelvis, rotations = _sample(corpus.pelvis, frames), _sample(corpus.rotations, frames)
     if varied:
@@ -80,7 +84,8 @@ def draw_motions(corpus: Corpus, count: int, length: int, varied: bool, rng: np.
 def wander(times: Floats, shape: tuple[int, ...], slowest: float, rng: np.random.Generator) -> Floats:
     """(B, T, *shape) smooth noise of unit spread, at `slowest` to ten times that many rad/s."""
     each = (len(times), 1, *shape)
-    speeds, phases = slowest * 10 ** rng.random(each, np.float32), 2 * np.pi * rng.random(each, np.float32)
+    speeds = slowest * 10 ** rng.random(each, np.float32)
+    phases = 2 * np.pi * rng.random(each, np.float32)
     return np.float32(2**0.5) * np.sin(
         times.reshape(*times.shape, *[1] * len(shape)).astype(np.float32) * speeds + phases
     )
@@ -119,7 +124,8 @@ def _reshaped(corpus: Corpus, offsets: Floats, rng: np.random.Generator) -> Floa
 
 def _gamed(rotations: Floats, times: Floats, rng: np.random.Generator) -> Floats:
     """In the clips, wild arms go with dancing feet. In a headset they go with a body that stands and looks about."""
-    each, turns = (len(times), 1, 1, 1), quat.log(rotations)
+    each = (len(times), 1, 1, 1)
+    turns = quat.log(rotations)
     swings, grips = (_by_segment(table) for table in (_SWINGS, _GRIPS))
     fast = wander(times * rng.uniform(0.5, 2.5, each[:2]), swings.shape, 1.0, rng)
     turns += rng.random(each) * swings * fast + grips * rng.normal(size=(len(times), 1, *grips.shape))

@@ -27,7 +27,8 @@ class _Fade(torch.autograd.Function):
 
     @staticmethod
     def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, Tensor]:
-        (kept, memory), total = context.saved_tensors, gradients[0].clone()
+        kept, memory = context.saved_tensors
+        total = gradients[0].clone()
         for before, now, share in reversed(list(zip(total[:-1], total[1:], kept[1:], strict=True))):
             before.addcmul_(share, now)
         return total * functional.pad(memory[:-1], (0, 0, 0, 0, 1, 0)), total
@@ -38,7 +39,8 @@ class Block(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.write, self.read = nn.Linear(WIDTH, 2 * MEMORY), nn.Linear(WIDTH + MEMORY, HIDDEN)
+        self.write = nn.Linear(WIDTH, 2 * MEMORY)
+        self.read = nn.Linear(WIDTH + MEMORY, HIDDEN)
         self.add = nn.Linear(HIDDEN, WIDTH)
         self.write.bias.data[MEMORY:] = torch.linspace(math.log(0.3), math.log(25), MEMORY)
 
@@ -53,7 +55,8 @@ class Block(nn.Module):
 class Network(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.first, self.last = nn.Linear(FEATURES, WIDTH), nn.Linear(WIDTH, learned.OUTPUTS)
+        self.first = nn.Linear(FEATURES, WIDTH)
+        self.last = nn.Linear(WIDTH, learned.OUTPUTS)
         self.blocks = nn.ModuleList(Block() for _ in range(BLOCKS))
         self.whitening = nn.Parameter(torch.zeros(learned.DOFS, learned.DOFS))  # see `losses.whitened`
         self.last.weight.data *= 0.02

@@ -33,7 +33,8 @@ def spectral_clusters(points: Floats, clusters: int, rng: np.random.Generator) -
 def _affinity(data: Singles, landmarks: Singles) -> sparse.csr_array:
     """Each point as a Gaussian-weighted blend of its nearest landmarks, with columns scaled by 1/√degree."""
     nearest = min(_NEAREST_LANDMARKS, len(landmarks))
-    columns, squares = np.zeros((len(data), nearest), np.int64), np.zeros((len(data), nearest), np.float32)
+    columns = np.zeros((len(data), nearest), np.int64)
+    squares = np.zeros((len(data), nearest), np.float32)
     for start in range(0, len(data), _BLOCK):
         rows = slice(start, start + _BLOCK)
         block = (landmarks**2).sum(axis=1) - 2 * data[rows] @ landmarks.T
@@ -61,15 +62,19 @@ def _k_means(
     count = points.shape[0]
     own = _squared_lengths(points, metric)
     centres: Any = points[rng.choice(count, clusters, replace=False)]
-    labels, misfits = np.zeros(count, np.int64), np.zeros(count)
+    labels = np.zeros(count, np.int64)
+    misfits = np.zeros(count)
     for _ in range(_ITERATIONS):
-        images, lengths = np.ascontiguousarray((centres @ metric).T), _squared_lengths(centres, metric)
+        images = np.ascontiguousarray((centres @ metric).T)
+        lengths = _squared_lengths(centres, metric)
         if on_sphere:
-            images, lengths = images / np.sqrt(np.maximum(lengths, 1e-12)), np.ones_like(lengths)
+            images = images / np.sqrt(np.maximum(lengths, 1e-12))
+            lengths = np.ones_like(lengths)
         for start in range(0, count, _BLOCK):
             rows = slice(start, start + _BLOCK)
             block = lengths - 2 * (points[rows] @ images)
-            labels[rows], misfits[rows] = block.argmin(axis=1), own[rows] + block.min(axis=1)
+            labels[rows] = block.argmin(axis=1)
+            misfits[rows] = own[rows] + block.min(axis=1)
         sizes = np.bincount(labels, minlength=clusters)
         empty = np.flatnonzero(sizes == 0).tolist()
         for point in np.argsort(-misfits):

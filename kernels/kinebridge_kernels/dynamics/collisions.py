@@ -42,7 +42,9 @@ def probe_place(probes: Probes, probe: int, positions: Floats, orientations: Flo
 
 @kernel
 def obstacle_frame(obstacles: Obstacles, index: int, positions: Floats, orientations: Floats) -> tuple[Vec3, Quat]:
-    body, centre, turn = obstacles.bodies[index], vec3(obstacles.centres[index]), quat(obstacles.turns[index])
+    body = obstacles.bodies[index]
+    centre = vec3(obstacles.centres[index])
+    turn = quat(obstacles.turns[index])
     if body < 0:
         return centre, turn
     carrier = quat(orientations[body])
@@ -97,10 +99,12 @@ def set_repulsions(
                 fill(boxes.gradients[box], 0.0)
                 _add_row(parents, predicted.axes, body, moment, normal, 1.0, boxes.gradients[box])
                 _add_row(parents, predicted.axes, carrier, moment, normal, -1.0, boxes.gradients[box])
-                boxes.limits[box, 0], boxes.limits[box, 1] = -distance / h, math.inf
+                boxes.limits[box, 0] = -distance / h
+                boxes.limits[box, 1] = math.inf
                 box += 1
     for unused in range(box, first + MOST_REPULSIONS):
-        boxes.limits[unused, 0], boxes.limits[unused, 1] = -math.inf, math.inf
+        boxes.limits[unused, 0] = -math.inf
+        boxes.limits[unused, 1] = math.inf
 
 
 @kernel

@@ -74,8 +74,11 @@ def _spatial_inertias(model: Model, posture: Posture, inertias_out: Floats) -> N
     """[[R I Rᵀ + m [c][c]ᵀ, m [c]], [m [c]ᵀ, m 1]], with c the centre of mass seen from the root."""
     for body, mass in enumerate(model.masses):
         centre = sub(world_point(posture, body, vec3(model.centres[body])), vec3(posture.positions[0]))
-        orientation, block = quat(posture.orientations[body]), inertias_out[body]
-        x, y, z = rotate(orientation, AXES[0]), rotate(orientation, AXES[1]), rotate(orientation, AXES[2])
+        orientation = quat(posture.orientations[body])
+        block = inertias_out[body]
+        x = rotate(orientation, AXES[0])
+        y = rotate(orientation, AXES[1])
+        z = rotate(orientation, AXES[2])
         ix, iy, iz = vec3(model.inertias[body])
         for k in range(3):
             own = add(add(scale(x, ix * x[k]), scale(y, iy * y[k])), scale(z, iz * z[k]))
@@ -89,14 +92,21 @@ def _spatial_inertias(model: Model, posture: Posture, inertias_out: Floats) -> N
 @kernel
 def _velocity_terms(model: Model, posture: Posture, velocity: Floats, dynamics: Dynamics) -> None:
     """Recursive Newton-Euler with no joint acceleration and no gravity (Featherstone 2008, 5.3)."""
-    twists, accelerations = dynamics.twists, dynamics.accelerations
+    twists = dynamics.twists
+    accelerations = dynamics.accelerations
     body_velocities(model.parents, posture.axes, velocity, twists)
     for body, parent in enumerate(model.parents):
-        spin, speed = vec3(twists[body]), vec3(twists[body, 3:])
-        parent_spin, parent_speed, angular, linear = ZERO, vec3(velocity), ZERO, ZERO
+        spin = vec3(twists[body])
+        speed = vec3(twists[body, 3:])
+        parent_spin = ZERO
+        parent_speed = vec3(velocity)
+        angular = ZERO
+        linear = ZERO
         if parent >= 0:
-            parent_spin, parent_speed = vec3(twists[parent]), vec3(twists[parent, 3:])
-            angular, linear = vec3(accelerations[parent]), vec3(accelerations[parent, 3:])
+            parent_spin = vec3(twists[parent])
+            parent_speed = vec3(twists[parent, 3:])
+            angular = vec3(accelerations[parent])
+            linear = vec3(accelerations[parent, 3:])
         # a = a_parent + v_parent × v
         angular = add(angular, cross(parent_spin, spin))
         linear = add(linear, add(cross(parent_spin, speed), cross(parent_speed, spin)))
@@ -106,7 +116,8 @@ def _velocity_terms(model: Model, posture: Posture, velocity: Floats, dynamics: 
         block, wrench = dynamics.inertias[body], dynamics.wrenches[body]
         for i in range(6):
             wrench[i] = inner(block[i], twists[body])
-        angular_momentum, momentum = vec3(wrench), vec3(wrench[3:])
+        angular_momentum = vec3(wrench)
+        momentum = vec3(wrench[3:])
         put3(wrench, add(cross(spin, angular_momentum), cross(speed, momentum)))
         put3(wrench[3:], cross(spin, momentum))
         for i in range(6):

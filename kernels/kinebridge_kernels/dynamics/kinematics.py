@@ -88,8 +88,10 @@ def add_joint_matrix(parents: Ints, axes: Floats, blocks: Floats, matrix_out: Fl
     for body in range(len(parents) - 1, -1, -1):
         block = blocks[body]
         for dof in range(3 + 3 * body if body else 0, 6 + 3 * body):
-            angular, linear = vec3(axes[dof]), vec3(axes[dof, 3:])
-            moment, force = ZERO, ZERO
+            angular = vec3(axes[dof])
+            linear = vec3(axes[dof, 3:])
+            moment = ZERO
+            force = ZERO
             for k in range(3):  # W is symmetric, so its rows serve as its columns
                 moment = add(moment, add(scale(vec3(block[k]), angular[k]), scale(vec3(block[k + 3]), linear[k])))
                 force = add(force, add(scale(vec3(block[k, 3:]), angular[k]), scale(vec3(block[k + 3, 3:]), linear[k])))

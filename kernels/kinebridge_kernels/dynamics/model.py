@@ -16,6 +16,8 @@ ROOT_DOFS = 6
 
 
 class Model(NamedTuple):
+    """What is fixed of a body: its tree, its inertia and its limits."""
+
     parents: Ints  # (B,) each before its children; −1 for the root
     offsets: Floats  # (B, 3) m, joint in the parent's frame
     masses: Floats  # (B,) kg
@@ -27,6 +29,8 @@ class Model(NamedTuple):
 
 
 class Posture(NamedTuple):
+    """One placement of a body, with what forward kinematics makes of it."""
+
     rotations: Floats  # (B, 4) body to parent; the root's is to the world
     positions: Floats  # (B, 3) m, joints in the world. The root's is an input, the others follow
     orientations: Floats  # (B, 4) body to world

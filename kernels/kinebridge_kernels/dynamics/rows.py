@@ -13,6 +13,8 @@ from kinebridge_kernels.maths.vectors import ZERO, Vec3, cross, fill, put3
 
 
 class Rows(NamedTuple):
+    """Room for R rows, of which the first `used` are this frame's."""
+
     used: Ints  # (1,) how many rows there are
     bodies: Ints  # (R,)
     wrenches: Floats  # (R, 6) w
@@ -56,7 +58,10 @@ def _add_row(rows: Rows, body: int, moment: Vec3, force: Vec3, error: float, sti
     rows.used[0] += 1
     put3(rows.wrenches[row], moment)
     put3(rows.wrenches[row, 3:], force)
-    rows.bodies[row], rows.errors[row], rows.stiffness[row], rows.damping[row] = body, error, stiffness, 0.0
+    rows.bodies[row] = body
+    rows.errors[row] = error
+    rows.stiffness[row] = stiffness
+    rows.damping[row] = 0.0
 
 
 @kernel

@@ -34,7 +34,8 @@ class Boxes(NamedTuple):
 
     @staticmethod
     def allocate(limits: int, unknowns: int, sweeps: int, tolerance: float) -> "Boxes":
-        k, n = limits, unknowns
+        k = limits
+        n = unknowns
         return Boxes(
             sweeps,
             tolerance,
@@ -83,8 +84,10 @@ def solve_boxes(factor: Floats, boxes: Boxes, count: int, free: Floats, x_out: F
 
 @kernel
 def _enter(factor: Floats, boxes: Boxes, limit: int, slot: int, value: float) -> None:
-    boxes.entered[limit], boxes.members[slot] = True, limit
-    boxes.values[slot], boxes.multipliers[slot] = value, 0.0
+    boxes.entered[limit] = True
+    boxes.members[slot] = limit
+    boxes.values[slot] = value
+    boxes.multipliers[slot] = 0.0
     copy(boxes.gradients[limit], boxes.whitened[slot])
     solve_lower(factor, boxes.whitened[slot])
     for other in range(slot + 1):
@@ -96,7 +99,8 @@ def _sweep(boxes: Boxes, size: int) -> float:
     """Update each multiplier in turn, and return the largest change that this made to a limited value."""
     largest = 0.0
     for slot in range(size):
-        limit, own = boxes.members[slot], boxes.coupling[slot, slot]
+        limit = boxes.members[slot]
+        own = boxes.coupling[slot, slot]
         unaided = boxes.values[slot] - own * boxes.multipliers[slot]
         shortfall = clip(unaided, boxes.limits[limit, 0], boxes.limits[limit, 1]) - unaided
         step = shortfall / (own + boxes.compliance[limit]) - boxes.multipliers[slot]

@@ -14,9 +14,13 @@ def factorise(matrix: Floats) -> None:
     Works on 3 × 3 tiles, whose nine dot products share six loads.
     """
     for j in range(0, len(matrix), 3):
-        p, q, r = matrix[j], matrix[j + 1], matrix[j + 2]
+        p = matrix[j]
+        q = matrix[j + 1]
+        r = matrix[j + 2]
         for i in range(j, len(matrix), 3):
-            a, b, c = matrix[i], matrix[i + 1], matrix[i + 2]
+            a = matrix[i]
+            b = matrix[i + 1]
+            c = matrix[i + 2]
             ap = aq = ar = bp = bq = br = cp = cq = cr = 0.0
             for k in range(j):
                 ap, aq, ar = ap + a[k] * p[k], aq + a[k] * q[k], ar + a[k] * r[k]
@@ -30,7 +34,9 @@ def factorise(matrix: Floats) -> None:
                 r[j + 1] = (r[j + 1] - cq - r[j] * q[j]) / q[j + 1]
                 r[j + 2] = math.sqrt(max(r[j + 2] - cr - r[j] ** 2 - r[j + 1] ** 2, _SMALLEST_PIVOT))
                 continue
-            first, second, third = 1 / p[j], 1 / q[j + 1], 1 / r[j + 2]
+            first = 1 / p[j]
+            second = 1 / q[j + 1]
+            third = 1 / r[j + 2]
             for row, sums in ((a, (ap, aq, ar)), (b, (bp, bq, br)), (c, (cp, cq, cr))):
                 row[j] = (row[j] - sums[0]) * first
                 row[j + 1] = (row[j + 1] - sums[1] - row[j] * q[j]) * second
@@ -41,7 +47,9 @@ def factorise(matrix: Floats) -> None:
 def solve_lower(factor: Floats, x: Floats) -> None:
     """x ← L⁻¹ x, three rows at a time."""
     for i in range(0, len(x), 3):
-        a, b, c = factor[i], factor[i + 1], factor[i + 2]
+        a = factor[i]
+        b = factor[i + 1]
+        c = factor[i + 2]
         p = q = r = 0.0
         for k in range(i):
             p, q, r = p + a[k] * x[k], q + b[k] * x[k], r + c[k] * x[k]
@@ -54,7 +62,9 @@ def solve_lower(factor: Floats, x: Floats) -> None:
 def solve_upper(factor: Floats, x: Floats) -> None:
     """x ← L⁻ᵀ x."""
     for i in range(len(x) - 3, -1, -3):
-        a, b, c = factor[i], factor[i + 1], factor[i + 2]
+        a = factor[i]
+        b = factor[i + 1]
+        c = factor[i + 2]
         x[i + 2] = third = x[i + 2] / c[i + 2]
         x[i + 1] = second = (x[i + 1] - c[i + 1] * third) / b[i + 1]
         x[i] = first = (x[i] - b[i] * second - c[i] * third) / a[i]

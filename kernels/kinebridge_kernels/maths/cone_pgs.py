@@ -65,7 +65,8 @@ def project_to_cone(load: Load, friction: float) -> Load:
         return load
     shear = math.sqrt(first * first + second * second)
     # Each part that exceeds its limit draws the normal force up, the larger part first.
-    larger, smaller = max(shear, abs(torsion)), min(shear, abs(torsion))
+    larger = max(shear, abs(torsion))
+    smaller = min(shear, abs(torsion))
     raised = normal
     if larger > friction * raised:
         raised = (normal + friction * larger) / (1 + friction**2)

@@ -25,7 +25,8 @@ def write_rows(rows: Floats, places: Ints, separator: int, text_out: NDArray[np.
         for column, value in enumerate(row):
             if math.isfinite(value):
                 end = _write_number(value, places[column], end, text_out)
-            text_out[end], end = separator, end + 1
+            text_out[end] = separator
+            end = end + 1
         text_out[end - 1] = _NEWLINE
     return end
 
@@ -34,12 +35,18 @@ def write_rows(rows: Floats, places: Ints, separator: int, text_out: NDArray[np.
 def _write_number(value: float, places: int, start: int, text_out: NDArray[np.uint8]) -> int:
     whole = int(min(abs(value) * 10.0**places + 0.5, _LARGEST))
     text_out[start] = _MINUS
-    start, digits, rest = start + (value < 0 < whole), 0, whole
+    start = start + (value < 0 < whole)
+    digits = 0
+    rest = whole
     while rest or digits <= places:
-        digits, rest = digits + 1, rest // 10
+        digits = digits + 1
+        rest = rest // 10
     end = at = start + digits + 1
     for digit in range(digits):
         if digit == places:
-            text_out[at - 1], at = _POINT, at - 1
-        text_out[at - 1], at, whole = _ZERO + whole % 10, at - 1, whole // 10
+            text_out[at - 1] = _POINT
+            at = at - 1
+        text_out[at - 1] = _ZERO + whole % 10
+        at = at - 1
+        whole = whole // 10
     return end

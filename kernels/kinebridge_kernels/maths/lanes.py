@@ -23,7 +23,9 @@ def _vector_dots(_: Any, matrix: Any, start: Any, vector: Any, length: Any, sums
         rows, values, out = (
             context.make_array(signature.args[k])(context, builder, arguments[k]).data for k in (0, 2, 4)
         )
-        whole, first, width = ir.IntType(32), arguments[1], arguments[3]
+        whole = ir.IntType(32)
+        first = arguments[1]
+        width = arguments[3]
 
         def load(data: Any, at: Any, bits: int) -> Any:
             place = builder.bitcast(builder.gep(data, [at]), ir.VectorType(ir.IntType(bits), LANES).as_pointer())

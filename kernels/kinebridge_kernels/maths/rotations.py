@@ -64,10 +64,12 @@ def _series(coefficients: tuple[float, ...], x: float) -> float:
 def exp(turn: Vec3) -> Quat:
     square = dot(turn, turn) / 4
     if square < 0.25:
-        cosine, factor = _series(_COSINE, square), _series(_SINE, square) / 2
+        cosine = _series(_COSINE, square)
+        factor = _series(_SINE, square) / 2
     else:
         half = math.sqrt(square)
-        cosine, factor = math.cos(half), math.sin(half) / (2 * half)
+        cosine = math.cos(half)
+        factor = math.sin(half) / (2 * half)
     return cosine, turn[0] * factor, turn[1] * factor, turn[2] * factor
 
 

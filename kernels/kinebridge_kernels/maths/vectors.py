@@ -91,9 +91,7 @@ def fill(array_out: Floats, value: float) -> None:
 @kernel
 def solve3(matrix: Floats, ridge: float, v: Vec3) -> Vec3:
     """(matrix + ridge I)⁻¹ v, for a symmetric 3 × 3 matrix."""
-    a, b, c = (
-        add(vec3(matrix[0]), scale(AXES[0], ridge)),
-        add(vec3(matrix[1]), scale(AXES[1], ridge)),
-        add(vec3(matrix[2]), scale(AXES[2], ridge)),
-    )
+    a = add(vec3(matrix[0]), scale(AXES[0], ridge))
+    b = add(vec3(matrix[1]), scale(AXES[1], ridge))
+    c = add(vec3(matrix[2]), scale(AXES[2], ridge))
     return scale((dot(cross(b, c), v), dot(cross(c, a), v), dot(cross(a, b), v)), 1 / dot(a, cross(b, c)))

@@ -67,17 +67,18 @@ def measure_goals(model: Model, goals: Goals, posture: Posture, scratch: Scratch
     fill(misses_out, 0.0)
     fill(scratch.jacobian, 0.0)
     for goal, kind in enumerate(goals.kinds):
-        body, target, rows = goals.bodies[goal], goals.targets[goal], scratch.jacobian[3 * goal :]
-        point, turn, error = (
-            world_point(posture, body, vec3(goals.offsets[goal])),
-            quat(posture.orientations[body]),
-            ZERO,
-        )
+        body = goals.bodies[goal]
+        target = goals.targets[goal]
+        rows = scratch.jacobian[3 * goal :]
+        point = world_point(posture, body, vec3(goals.offsets[goal]))
+        turn = quat(posture.orientations[body])
+        error = ZERO
         if not math.isfinite(target[0] + target[1] + target[2]):
             pass
         elif kind == BALANCE:
             for each, mass in enumerate(model.masses):
-                centre, share = world_point(posture, each, vec3(model.centres[each])), mass / model.masses.sum()
+                centre = world_point(posture, each, vec3(model.centres[each]))
+                share = mass / model.masses.sum()
                 error = add(error, scale(sub(vec3(target), centre), share))
                 _add_point(model, posture, each, centre, (share, 0.0, share), rows)
             error = error[0], 0.0, error[2]
@@ -110,7 +111,8 @@ def step_goals(
 ) -> None:
     """One clamped step for the first `levels`, after `measure_goals`. `resting` is the share of the way to the rest
     posture that it takes as well. Joint limits and repulsions that it would break become a level above all others."""
-    step, count = scratch.vectors[0], len(model.angle_limits)
+    step = scratch.vectors[0]
+    count = len(model.angle_limits)
     set_angle_limits(model, posture, posture, 1.0, limits)
     set_repulsions(model.parents, probes, obstacles, posture, posture, 1.0, count, limits)
     for box in range(count + MOST_REPULSIONS):
@@ -128,7 +130,8 @@ def step_goals(
         for box in range(count + MOST_REPULSIONS):
             value = inner(limits.gradients[box], step)
             if not limits.entered[box] and not limits.limits[box, 0] - 1e-9 <= value <= limits.limits[box, 1] + 1e-9:
-                limits.entered[box], broken = True, True
+                limits.entered[box] = True
+                broken = True
                 limits.values[box] = limits.limits[box, 0] if value < limits.limits[box, 0] else limits.limits[box, 1]
         if not broken:
             break
@@ -137,7 +140,8 @@ def step_goals(
 
 @kernel
 def _hold_limits(limits: Boxes, count: int, scratch: Scratch) -> int:
-    step, rank = scratch.vectors[0], 0
+    step = scratch.vectors[0]
+    rank = 0
     fill(step, 0.0)
     for box in range(count):
         if limits.entered[box] and _extend(limits.gradients[box], rank, scratch.basis):
@@ -154,7 +158,10 @@ def _hold_limits(limits: Boxes, count: int, scratch: Scratch) -> int:
 @kernel
 def _solve_level(goals: Goals, level: int, size: float, rank: int, scratch: Scratch) -> int:
     """Damped least squares on the rows less their parts along the basis, so the result has no such part either."""
-    step, own, row, matrix = scratch.vectors[0], scratch.vectors[1], scratch.vectors[2], scratch.matrix
+    step = scratch.vectors[0]
+    own = scratch.vectors[1]
+    row = scratch.vectors[2]
+    matrix = scratch.matrix
     fill(matrix, 0.0)
     fill(own, 0.0)
     damping = _DAMPING

@@ -64,7 +64,8 @@ def settle(
     posture: Posture,
 ) -> None:
     """Every force is taken at the step's end, so each step solves for the new velocity itself."""
-    h, count = _STEP, len(model.angle_limits)
+    h = _STEP
+    count = len(model.angle_limits)
     copy(posture.rotations, doll.last)
     locate_surface(surface, posture, doll.anchors, doll.normals)
     copy(doll.anchors, doll.points)
@@ -98,9 +99,11 @@ def _start_system(doll: Ragdoll, dynamics: Dynamics, posture: Posture, h: float)
         for j in range(i + 1):
             doll.matrix[i, j] = (1 + h * _BODY_DAMPING) * dynamics.mass[i, j]
         if i >= ROOT_DOFS:
-            body, inertia = i // 3 - 1, dynamics.mass[i, i]
+            body = i // 3 - 1
+            inertia = dynamics.mass[i, i]
             undo = inverse(quat(posture.rotations[body]))
-            back, easy = log(multiply(undo, quat(doll.last[body]))), log(multiply(undo, quat(doll.relaxed[body])))
+            back = log(multiply(undo, quat(doll.last[body])))
+            easy = log(multiply(undo, quat(doll.relaxed[body])))
             doll.change[i] += h * inertia * (_SERVO * back[i % 3] + _RELAXING * easy[i % 3])
             doll.matrix[i, i] += h * inertia * (h * (_SERVO + _RELAXING) + _SERVO_DAMPING)
 
@@ -120,13 +123,16 @@ def _add_springs(doll: Ragdoll, posture: Posture, mass: float, rows: Rows) -> No
 def _add_ground(surface: Surface, doll: Ragdoll, posture: Posture, mass: float, rows: Rows) -> None:
     """A penalty holds up what is in the ground. Friction holds a standing foot until it is pulled too hard."""
     for site, body in enumerate(surface.bodies):
-        point, foot = vec3(doll.points[site]), surface.patches[site]
-        arm, depth = sub(point, vec3(posture.positions[0])), doll.floor - point[1]
+        point = vec3(doll.points[site])
+        foot = surface.patches[site]
+        arm = sub(point, vec3(posture.positions[0]))
+        depth = doll.floor - point[1]
         if depth > 0:
             add_point_row(rows, body, arm, UP, depth, _GROUND * mass)
         if foot < 2 and doll.standing[foot] and not doll.on_toes[site]:
             foothold = max(patch_height(surface, doll.anchors, foot), doll.floor)
-            slip, height = sub(vec3(doll.anchors[site]), point), doll.anchors[site, 1] - foothold
+            slip = sub(vec3(doll.anchors[site]), point)
+            height = doll.anchors[site, 1] - foothold
             grip = (doll.standing[foot] * clip(1 - height / _STICKING, 0.0, 1.0)) ** 2
             bearable = _FRICTION * mass * (GRAVITY + _GROUND * max(depth, 0.0))
             stiffness = grip * clip(bearable / (math.hypot(slip[0], slip[2]) + 1e-9), 0.0, _GRIP * mass)

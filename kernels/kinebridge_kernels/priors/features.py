@@ -58,17 +58,22 @@ def encode(
 ) -> float:
     """Returns the heading, in whose frame the features are. An infinite step h starts afresh."""
     if h == math.inf:
-        history.clocks[0], history.clocks[1], history.heading[0], history.heading[1] = 0.0, math.inf, 0.0, 1e-6
+        history.clocks[0] = 0.0
+        history.clocks[1] = math.inf
+        history.heading[0] = 0.0
+        history.heading[1] = 1e-6
         for flags in history.seen:
             flags[POSITION] = flags[ORIENTATION] = flags[ACCELERATION] = False
     else:
         history.clocks[0], history.clocks[1] = history.clocks[0] + h, history.clocks[1] + h
     _update_rates(sites, h, positions, orientations, accelerations, sensed, history)
 
-    origin, placed = ZERO, False
+    origin = ZERO
+    placed = False
     for site, segment in enumerate(sites.segments):
         if sensed[segment, POSITION]:
-            origin, placed = origin if placed else vec3(positions[segment]), True
+            origin = origin if placed else vec3(positions[segment])
+            placed = True
             history.clocks[1] = 0.0 if sites.on_legs[site] else history.clocks[1]
     before = math.atan2(history.heading[0], history.heading[1])
     heading = _update_heading(sites, size, h, sensed, history)
@@ -79,15 +84,18 @@ def encode(
     features_out[0] = math.exp(-history.clocks[0] / _START_TIME)
     features_out[1] = clip(math.sin(heading - before) / h / 3, -_LARGEST, _LARGEST)
     if placed and history.clocks[1] > _FLOOR_TIME:
-        features_out[2], features_out[3] = 1.0, clip(5 * ((origin[1] - floor) / size - 1.6), -_LARGEST, _LARGEST)
+        features_out[2] = 1.0
+        features_out[3] = clip(5 * ((origin[1] - floor) / size - 1.6), -_LARGEST, _LARGEST)
     for site, segment in enumerate(sites.segments):
-        out, rates = features_out[PER_BODY + PER_SITE * site :], history.rates[site]
+        out = features_out[PER_BODY + PER_SITE * site :]
+        rates = history.rates[site]
         if sensed[segment, POSITION]:
             out[0] = 1.0
             _put(out[1:], rotate(local, sub(vec3(positions[segment]), origin)), 3 / size)
             _put(out[4:], rotate(local, vec3(rates[POSITION])), 1 / size)
         if sensed[segment, ORIENTATION]:
-            out[7], turn = 1.0, multiply(local, quat(orientations[segment]))
+            out[7] = 1.0
+            turn = multiply(local, quat(orientations[segment]))
             _put(out[8:], rotate(turn, AXES[0]), 1.5)
             _put(out[11:], rotate(turn, AXES[1]), 1.5)
             _put(out[14:], rotate(local, vec3(rates[ORIENTATION])), 0.35)
@@ -109,11 +117,10 @@ def _update_rates(
 ) -> None:
     share = blend_factor(h, _RATE_TIME)
     for site, segment in enumerate(sites.segments):
-        place, turn = vec3(positions[segment]), quat(orientations[segment])
-        moved, turned = (
-            sub(place, vec3(last.positions[site])),
-            log(multiply(turn, inverse(quat(last.orientations[site])))),
-        )
+        place = vec3(positions[segment])
+        turn = quat(orientations[segment])
+        moved = sub(place, vec3(last.positions[site]))
+        turned = log(multiply(turn, inverse(quat(last.orientations[site]))))
         for kind, rate in enumerate((scale(moved, 1 / h), scale(turned, 1 / h), vec3(accelerations[segment]))):
             running = last.rates[site, kind]
             if sensed[segment, kind] and (last.seen[site, kind] or kind == ACCELERATION):
@@ -128,7 +135,9 @@ def _update_rates(
 @kernel
 def _update_heading(sites: Sites, size: float, h: float, sensed: Flags, history: History) -> float:
     """Where the sensors say that the body's left is. Forward axes help when it lies on its side."""
-    left, balance, last_placed = ZERO, 0.0, ZERO
+    left = ZERO
+    balance = 0.0
+    last_placed = ZERO
     for site, segment in enumerate(sites.segments):
         if sensed[segment, ORIENTATION]:
             turn = quat(history.orientations[site])
@@ -137,7 +146,8 @@ def _update_heading(sites: Sites, size: float, h: float, sensed: Flags, history:
         if sensed[segment, POSITION] and sites.votes[site, 1]:
             if balance == -sites.votes[site, 1]:  # its twin came just before
                 left = add(left, scale(sub(last_placed, vec3(history.positions[site])), balance / size))
-            balance, last_placed = sites.votes[site, 1], vec3(history.positions[site])
+            balance = sites.votes[site, 1]
+            last_placed = vec3(history.positions[site])
     share = blend_factor(h, _HEADING_TIME)
     history.heading[0] += share * (-left[2] - history.heading[0])
     history.heading[1] += share * (left[0] - history.heading[1])

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinebridge_kernels.jit import Flags, Floats, Singles, kernel
+from kinebridge_kernels.jit import Floats, Singles, kernel
 from kinebridge_kernels.maths.rotations import Quat, between, exp, inverse, log, multiply, put4, quat, rotate
 from kinebridge_kernels.maths.vectors import AXES, UP, Vec3, add, blend_factor, clip, dot, fill, put3, scale, sub, vec3
 from kinebridge_kernels.priors.features import History, Sites, encode
 from kinebridge_kernels.priors.network import Activity, Layers, run_network
 from kinebridge_kernels.tracking.hints import PELVIS_SPREAD, VELOCITY_SPREAD, Hints
+from kinebridge_kernels.tracking.sensors import SegmentEvidence
 
 # The network's outputs, in the frame of the heading. Spreads are logarithms.
 DOFS = 66
@@ -26,6 +27,8 @@ _DOUBT = 1.25  # on the stated spreads: a stranger is harder than the performers
 
 
 class Learner(NamedTuple):
+    """One performer's network: its weights, which are shared, and its memory."""
+
     sites: Sites
     layers: Layers
     correlation: Floats  # (66, 66) the precision of errors that are divided by their spreads
@@ -41,28 +44,26 @@ def estimate_learned(
     learner: Learner,
     floor: float,
     h: float,
-    positions: Floats,
-    orientations: Floats,
-    accelerations: Floats,
-    sensed: Flags,
+    evidence: SegmentEvidence,
     rotations_out: Floats,
     precision_out: Floats,
     hints_out: Hints,
 ) -> None:
     """An infinite step h starts afresh. The outputs must hold the last frame's."""
-    steady, outputs = h < math.inf, learner.outputs
+    steady = h < math.inf
+    outputs = learner.outputs
     for site, segment in enumerate(learner.sites.segments):
         for channel in range(2):  # a sensor that comes or goes moves the estimate, not the body
-            steady &= learner.history.seen[site, channel] == sensed[segment, channel]
+            steady &= learner.history.seen[site, channel] == evidence.sensed[segment, channel]
     heading = encode(
         learner.sites,
         learner.size,
         floor,
         h,
-        positions,
-        orientations,
-        accelerations,
-        sensed,
+        evidence.positions,
+        evidence.orientations,
+        evidence.accelerations,
+        evidence.sensed,
         learner.history,
         learner.features,
     )
@@ -70,7 +71,8 @@ def estimate_learned(
 
     if h == math.inf:
         fill(hints_out.rates, 0.0)
-    world, share = exp(scale(UP, heading)), steady * blend_factor(h, _RATE_TIME)
+    world = exp(scale(UP, heading))
+    share = blend_factor(h, _RATE_TIME) if steady else 0.0
     _put_turn(
         multiply(world, _from_axes(_read(outputs, PELVIS), _read(outputs, PELVIS + 3))),
         h,
@@ -89,7 +91,9 @@ def estimate_learned(
     for i in range(DOFS):
         outputs[TURN_SPREADS + i] = 1 / _spread(outputs[TURN_SPREADS + i])
     for i in range(DOFS):
-        firmness, row, out = outputs[TURN_SPREADS:], learner.correlation[i], precision_out[i]
+        firmness = outputs[TURN_SPREADS:]
+        row = learner.correlation[i]
+        out = precision_out[i]
         for j in range(DOFS):
             out[j] = row[j] * firmness[i] * firmness[j]
 

@@ -37,7 +37,8 @@ class PoseIndex(NamedTuple):
 
     @staticmethod
     def allocate(turns: Floats, weights: Floats, neighbours: int) -> "PoseIndex":
-        poses, features = len(turns), _PER_BODY * len(weights)
+        poses = len(turns)
+        features = _PER_BODY * len(weights)
         kept = min(neighbours + 1, poses)
         return PoseIndex(
             turns=turns,
@@ -111,27 +112,35 @@ def _describe(positions: Floats, orientations: Floats, features_out: Floats) -> 
 @kernel
 def _squared_distances(index: PoseIndex, sensed: Flags, distances_out: Singles) -> None:
     """min over shift and turn of Σ w |x − y|² = Σ w (|x − x̄|² + |y − ȳ|²) − 2 (vertical + |along, across|)."""
-    sums, query, weighed = index.sums, index.query, index.weighed
-    total, centre, is_changed = 1e-9, ZERO, False
+    sums = index.sums
+    query = index.query
+    weighed = index.weighed
+    total = 1e-9
+    centre = ZERO
+    is_changed = False
     for body in range(len(sensed)):
         weight = index.weights[body, 0 if sensed[body, POSITION] else 2]
-        total, centre = total + weight, add(centre, scale(vec3(query[_PER_BODY * body]), weight))
-        is_changed, weighed[body] = is_changed or weighed[body] != weight, weight
+        total = total + weight
+        centre = add(centre, scale(vec3(query[_PER_BODY * body]), weight))
+        is_changed = is_changed or weighed[body] != weight
+        weighed[body] = weight
     if is_changed:
         _own_spreads(index, total)
     constant, count = 0.0, 0
     for feature, vector in enumerate(query):
         body = feature // _PER_BODY
         if feature % _PER_BODY:
-            weight, wanted, both = index.weights[body, 1] * sensed[body, ORIENTATION], vec3(vector), 2
+            weight = index.weights[body, 1] * sensed[body, ORIENTATION]
+            wanted = vec3(vector)
+            both = 2
         else:
-            weight, wanted, both = weighed[body], sub(vec3(vector), scale(centre, 1 / total)), 1
+            weight = weighed[body]
+            wanted = sub(vec3(vector), scale(centre, 1 / total))
+            both = 1
         put3(vector, scale(wanted, weight * _UNIT))
-        constant, index.active[count], count = (
-            constant + both * weight * dot(wanted, wanted),
-            feature,
-            count + (weight > 0),
-        )
+        constant = constant + both * weight * dot(wanted, wanted)
+        index.active[count] = feature
+        count = count + (weight > 0)
 
     along, across, vertical, own = sums[_ALONG], sums[_ACROSS], sums[_VERTICAL], sums[_OWN]
     for pose in range(len(along)):
@@ -146,20 +155,20 @@ def _squared_distances(index: PoseIndex, sensed: Flags, distances_out: Singles) 
 @kernel
 def _correlate(index: PoseIndex, features: Ints) -> None:
     """Up to three at once, which spares two thirds of the sums' loads and stores."""
-    (a, b, c), (d, e, f), (g, h, i) = (
-        _wanted(index, features, 0),
-        _wanted(index, features, 1),
-        _wanted(index, features, 2),
-    )
-    first, second, third = (
-        index.vectors[features[0]],
-        index.vectors[features[len(features) // 2]],
-        index.vectors[features[-1]],
-    )
+    a, b, c = _wanted(index, features, 0)
+    d, e, f = _wanted(index, features, 1)
+    g, h, i = _wanted(index, features, 2)
+    first = index.vectors[features[0]]
+    second = index.vectors[features[len(features) // 2]]
+    third = index.vectors[features[-1]]
     along, across, vertical = index.sums[_ALONG], index.sums[_ACROSS], index.sums[_VERTICAL]
     for pose in range(len(along)):
-        x, u, p = np.float32(first[0, pose]), np.float32(second[0, pose]), np.float32(third[0, pose])
-        z, w, r = np.float32(first[2, pose]), np.float32(second[2, pose]), np.float32(third[2, pose])
+        x = np.float32(first[0, pose])
+        u = np.float32(second[0, pose])
+        p = np.float32(third[0, pose])
+        z = np.float32(first[2, pose])
+        w = np.float32(second[2, pose])
+        r = np.float32(third[2, pose])
         along[pose] += a * x + c * z + d * u + f * w + g * p + i * r
         across[pose] += a * z - c * x + d * w - f * u + g * r - i * p
     for pose in range(len(along)):
@@ -183,10 +192,12 @@ def _own_spreads(index: PoseIndex, total: float) -> None:
     for k in range(3):
         mean[:] = 0
         for body, weight in enumerate(index.weighed):
-            stored, share = index.vectors[_PER_BODY * body, k], np.float32(weight)
+            stored = index.vectors[_PER_BODY * body, k]
+            share = np.float32(weight)
             for pose in range(len(own) if weight else 0):
                 value = np.float32(stored[pose]) * np.float32(_UNIT)
-                mean[pose], own[pose] = mean[pose] + share * value, own[pose] + share * value * value
+                mean[pose] = mean[pose] + share * value
+                own[pose] = own[pose] + share * value * value
         for pose in range(len(own)):
             own[pose] -= mean[pose] * mean[pose] / np.float32(total)
 
@@ -200,7 +211,9 @@ def _select_nearest(distances: Singles, nearest: Ints, nearest_distances: Floats
         _insert(pose, distances[pose], rank, nearest, nearest_distances)
         distances[pose] = np.inf
     for start in range(0, len(distances), _RUN):
-        run, worst, better = distances[start : start + _RUN], np.float32(nearest_distances[count - 1]), 0
+        run = distances[start : start + _RUN]
+        worst = np.float32(nearest_distances[count - 1])
+        better = 0
         for i in range(len(run)):
             better += run[i] < worst
         for i in range(len(run) if better else 0):
@@ -211,6 +224,8 @@ def _select_nearest(distances: Singles, nearest: Ints, nearest_distances: Floats
 @kernel
 def _insert(pose: int, distance: float, rank: int, nearest: Ints, nearest_distances: Floats) -> None:
     while rank > 0 and nearest_distances[rank - 1] > distance:
-        nearest[rank], nearest_distances[rank] = nearest[rank - 1], nearest_distances[rank - 1]
+        nearest[rank] = nearest[rank - 1]
+        nearest_distances[rank] = nearest_distances[rank - 1]
         rank -= 1
-    nearest[rank], nearest_distances[rank] = pose, max(distance, 0.0)
+    nearest[rank] = pose
+    nearest_distances[rank] = max(distance, 0.0)

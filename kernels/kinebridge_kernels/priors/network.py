@@ -35,13 +35,16 @@ class Activity(NamedTuple):
 @kernel
 def run_network(layers: Layers, h: float, features: Singles, activity: Activity, outputs_out: Singles) -> None:
     """Each memory follows dm/dt = rate (goal − m), solved exactly over the step, so any frame rate gives the same."""
-    stream, joined, hidden = activity.stream, activity.joined, activity.hidden
+    stream = activity.stream
+    joined = activity.joined
+    hidden = activity.hidden
     width = len(stream)
     _dense(layers, 0, features, activity, stream)
     for block, memory in enumerate(activity.memories):
         _normalise(stream, joined)
         _dense(layers, 1 + 3 * block + _WRITE, joined[:width], activity, hidden)
-        rates, recalled = hidden[len(memory) :], joined[width:]
+        rates = hidden[len(memory) :]
+        recalled = joined[width:]
         for i in range(len(memory)):
             kept = _exp(-np.float32(h) * (np.float32(SLOWEST) + _exp(min(rates[i], np.float32(FASTEST)))))
             recalled[i] = memory[i] = hidden[i] + kept * (memory[i] - hidden[i])
@@ -58,9 +61,13 @@ def run_network(layers: Layers, h: float, features: Singles, activity: Activity,
 @kernel
 def _dense(layers: Layers, layer: int, inputs: Singles, activity: Activity, outputs_out: Singles) -> int:
     """In whole numbers, of which a processor multiplies and adds 32 at once. Rounding the inputs costs 1e-4."""
-    weights, first = layers.weights[layers.starts[layer, 0] :], layers.starts[layer, 1]
-    count, width = layers.starts[layer + 1, 1] - first, -(-len(inputs) // LANES) * LANES
-    rounded, sums, squares = activity.rounded, activity.sums, np.float32(1e-20)
+    weights = layers.weights[layers.starts[layer, 0] :]
+    first = layers.starts[layer, 1]
+    count = layers.starts[layer + 1, 1] - first
+    width = -(-len(inputs) // LANES) * LANES
+    rounded = activity.rounded
+    sums = activity.sums
+    squares = np.float32(1e-20)
     for i in range(len(inputs)):
         squares += inputs[i] * inputs[i]
     unit = np.float32(math.sqrt(squares) / 32_000)  # so that no input or sum can overflow
@@ -77,7 +84,8 @@ def _dense(layers: Layers, layer: int, inputs: Singles, activity: Activity, outp
 @kernel
 def _exp(x: np.float32) -> np.float32:
     """(e^(x / 32))³² by Taylor's series, good to 1e-5. Unlike the library's, it vectorises."""
-    y, one = max(x, np.float32(-20)) * np.float32(1 / 32), np.float32(1)
+    y = max(x, np.float32(-20)) * np.float32(1 / 32)
+    one = np.float32(1)
     y = one + y * (
         one + y * (np.float32(1 / 2) + y * (np.float32(1 / 6) + y * (np.float32(1 / 24) + y * np.float32(1 / 120))))
     )
@@ -90,7 +98,8 @@ def _exp(x: np.float32) -> np.float32:
 def _normalise(values: Singles, normal_out: Singles) -> None:
     total, squares = 0.0, 0.0
     for i in range(len(values)):
-        total, squares = total + values[i], squares + values[i] * values[i]
+        total = total + values[i]
+        squares = squares + values[i] * values[i]
     mean = total / len(values)
     factor = 1 / math.sqrt(max(squares / len(values) - mean * mean, 0.0) + 1e-5)
     for i in range(len(values)):

@@ -26,7 +26,8 @@ def avoid(probes: Probes, obstacles: Obstacles, proxies: Floats, positions: Floa
             for probe in range(len(probes.bodies)):
                 if carrier < 0 or probes.on_arms[probe]:
                     point = probe_place(probes, probe, positions, turns)
-                    local, proxy = rotate(inverse(turn), sub(point, origin)), vec3(proxies[index, probe])
+                    local = rotate(inverse(turn), sub(point, origin))
+                    proxy = vec3(proxies[index, probe])
                     proxy = proxy if norm(sub(local, proxy)) < _LEASH else local
                     distance, normal = clearance(obstacles, index, proxy)
                     depth = probes.radii[probe] - distance - dot(normal, sub(local, proxy))

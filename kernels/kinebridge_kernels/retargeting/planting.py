@@ -66,7 +66,8 @@ def watch_limb(
     plants: Plants,
 ) -> None:
     """A limb is planted while it carries load, and also while it rests where it last stood."""
-    low, speed = math.inf, math.inf
+    low = math.inf
+    speed = math.inf
     for point in (HEEL, BALL):
         place = add(end, rotate(turn, vec3(limbs.source_soles[limb, point])))
         speed = min(speed, norm(sub(place, vec3(plants.source_points[limb, point]))) / h)
@@ -106,12 +107,14 @@ def sole_depth(limbs: Limbs, limb: int, turn: Quat) -> float:
 @kernel
 def hold_ground(limbs: Limbs, limb: int, free: Vec3, turn: Quat, leash: float, h: float, plants: Plants) -> None:
     """Shift a planted end along the ground so that it rolls about its ball, or its heel if that is lower."""
-    heel, ball = rotate(turn, vec3(limbs.soles[limb, HEEL])), rotate(turn, vec3(limbs.soles[limb, BALL]))
+    heel = rotate(turn, vec3(limbs.soles[limb, HEEL]))
+    ball = rotate(turn, vec3(limbs.soles[limb, BALL]))
     shift = scale(vec3(plants.shifts[limb]), 1 - blend_factor(h, _RELEASE_TIME))
     if plants.planted[limb] and h < _RELEASE_TIME * 3:
         raised = ball[1] - limbs.soles[limb, BALL, RADIUS] - heel[1] + limbs.soles[limb, HEEL, RADIUS]
         on_heel = clip(8 * raised / norm(sub(ball, heel)) - 0.5, 0.0, 1.0)
-        by_heel, by_ball = sub(vec3(plants.points[limb, HEEL]), heel), sub(vec3(plants.points[limb, BALL]), ball)
+        by_heel = sub(vec3(plants.points[limb, HEEL]), heel)
+        by_ball = sub(vec3(plants.points[limb, BALL]), ball)
         shift = sub(add(scale(by_heel, on_heel), scale(by_ball, 1 - on_heel)), free)
     shift = shift[0], 0.0, shift[2]
     shift = scale(shift, leash / max(norm(shift), leash))  # a foot that really slides takes the character's along
@@ -128,6 +131,7 @@ def bend_toes(limbs: Limbs, limb: int, foot: Quat, toes: Quat, ankle_height: flo
     ball_height = max(ankle_height + rotate(foot, vec3(ball))[1] - ball[RADIUS], 0.0)
     if ball_height + toe[1] >= 0:
         return toes
-    axis, length = cross(toe, UP), norm(toe)
+    axis = cross(toe, UP)
+    length = norm(toe)
     lift = math.asin(-toe[1] / length) - math.asin(ball_height / length)
     return multiply(exp(scale(axis, lift / (norm(axis) + 1e-15))), toes)

@@ -155,9 +155,11 @@ def _shortfall(
     """How much higher the ground wants these limbs' ends than the copied turns put them, on average."""
     total, wanted = 0.0, 0.0
     for limb in range(first, last):
-        end, pull = limbs.uppers[limb] + 2, plants.pulls[limb]
+        end = limbs.uppers[limb] + 2
+        pull = plants.pulls[limb]
         height = scaling.ratio * plants.clearances[limb] + sole_depth(limbs, limb, quat(turns[end]))
-        total, wanted = total + pull, wanted + pull * (height - positions[end, 1])
+        total = total + pull
+        wanted = wanted + pull * (height - positions[end, 1])
     return wanted / max(total, _WEAK_PULL)
 
 
@@ -166,7 +168,8 @@ def _lean_on_hands(
     scaling: Scaling, limbs: Limbs, plants: Plants, hips: Vec3, positions: Floats, turns: Floats
 ) -> bool:
     """On all fours, tilt the trunk to suit the arms' length, which spares the elbows and knees. False if upright."""
-    on_hands, on_feet = max(plants.pulls[LEGS], plants.pulls[LEGS + 1]), max(plants.pulls[0], plants.pulls[1])
+    on_hands = max(plants.pulls[LEGS], plants.pulls[LEGS + 1])
+    on_feet = max(plants.pulls[0], plants.pulls[1])
     if on_hands * on_feet < 1e-3:
         return False
     lift = _shortfall(scaling, limbs, plants, positions, turns, LEGS, LIMBS)
@@ -181,7 +184,8 @@ def _lean_on_hands(
 @kernel
 def _set_target(scaling: Scaling, limbs: Limbs, limb: int, free: Vec3, turns: Floats, plants: Plants) -> None:
     """Where the ankle or wrist should be: at the performer's clearance, and never through the floor."""
-    end, ground = limbs.uppers[limb] + 2, scaling.ratio * plants.clearances[limb]
+    end = limbs.uppers[limb] + 2
+    ground = scaling.ratio * plants.clearances[limb]
     turn = quat(turns[end])
     depth = sole_depth(limbs, limb, turn)
     x, y, z = add(free, vec3(plants.shifts[limb]))
@@ -212,7 +216,9 @@ def _crouch(scaling: Scaling, limbs: Limbs, positions: Floats, rise: float, plan
     """How far the pelvis must come down for every planted limb to reach its target with ease."""
     deepest = 0.0
     for limb, upper in enumerate(limbs.uppers):
-        top, middle, end = vec3(positions[upper]), vec3(positions[upper + 1]), vec3(positions[upper + 2])
+        top = vec3(positions[upper])
+        middle = vec3(positions[upper + 1])
+        end = vec3(positions[upper + 2])
         x, y, z = sub(vec3(plants.targets[limb]), add(top, (0.0, rise, 0.0)))
         reach = soft_reach(norm((x, y, z)), norm(sub(end, top)), norm(sub(middle, top)) + norm(sub(end, middle)))
         helps = clip(-4 * y / (norm((x, y, z)) + 1e-9) - 1.6, 0.0, 1.0)  # not for a limb that lies along the floor
@@ -223,7 +229,9 @@ def _crouch(scaling: Scaling, limbs: Limbs, positions: Floats, rise: float, plan
 @kernel
 def _reach(limbs: Limbs, limb: int, positions: Floats, target: Vec3, turns: Floats) -> None:
     upper = limbs.uppers[limb]
-    top, middle, end = vec3(positions[upper]), vec3(positions[upper + 1]), vec3(positions[upper + 2])
+    top = vec3(positions[upper])
+    middle = vec3(positions[upper + 1])
+    end = vec3(positions[upper + 2])
     if limbs.swivels[limb] or norm(sub(target, end)) > 1e-6:
         hinge = rotate(quat(turns[upper]), vec3(limbs.hinges[limb]))
         first, second = solve_two_bone(sub(middle, top), sub(end, middle), hinge, sub(target, top), limbs.swivels[limb])

@@ -18,7 +18,8 @@ def apply_contacts(
     model: Model, surface: Surface, posture: Posture, weight: float, contacts: Contacts, system: System
 ) -> None:
     """Jᵀλ, with the loads scaled down if the joints cannot bear them: a light foot would be flung by the excess."""
-    wrenches, forces = system.twists, system.contact_forces
+    wrenches = system.twists
+    forces = system.contact_forces
     fill(wrenches, 0.0)
     fill(forces, 0.0)
     for site, body in enumerate(surface.bodies):
@@ -31,7 +32,8 @@ def apply_contacts(
     borne = 1.0
     for i in range(len(model.torque_limits)):
         lower, upper = model.torque_limits[i, 0], model.torque_limits[i, 1]
-        unloaded, load = clip(system.needed[ROOT_DOFS + i], lower, upper), forces[ROOT_DOFS + i]
+        unloaded = clip(system.needed[ROOT_DOFS + i], lower, upper)
+        load = forces[ROOT_DOFS + i]
         if not lower <= unloaded - load <= upper:
             borne = min(borne, (unloaded - clip(unloaded - load, lower, upper)) / load)
     if borne < 1.0:
@@ -79,7 +81,8 @@ def _find_torques(model: Model, dynamics: Dynamics, h: float, system: System) ->
     """Those of the present motion, clipped to their limits. Returns whether they were within them."""
     inverse_dynamics(dynamics, system.change, h, system.torques)
     add_scaled(system.contact_forces, -1.0, system.torques)
-    within, joints = True, system.torques[ROOT_DOFS:]
+    within = True
+    joints = system.torques[ROOT_DOFS:]
     for i, torque in enumerate(joints):
         joints[i] = clip(torque, model.torque_limits[i, 0], model.torque_limits[i, 1])
         within &= joints[i] == torque
@@ -92,7 +95,8 @@ def _bound_force(
 ) -> None:
     """τ = M Δv / h + C + G − Jᵀλ is linear in Δv, so a limit on it is a box."""
     unaccelerated = dynamics.bias[dof] - system.contact_forces[dof]
-    boxes.limits[box, 0], boxes.limits[box, 1] = lower - unaccelerated, upper - unaccelerated
+    boxes.limits[box, 0] = lower - unaccelerated
+    boxes.limits[box, 1] = upper - unaccelerated
     for i in range(len(system.change)):
         boxes.gradients[box, i] = dynamics.mass[dof, i] / h
 

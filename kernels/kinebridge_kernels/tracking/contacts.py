@@ -60,6 +60,8 @@ _SWEEPS, _TOLERANCE = 40, 2e-4
 
 
 class Contacts(NamedTuple):
+    """The loads on the C spheres of the surface, and what they add up to on its P patches."""
+
     # For each sphere of the surface:
     points: Floats  # (C, 3) m, in the world
     normals: Floats  # (C, 3)
@@ -81,7 +83,8 @@ class Contacts(NamedTuple):
     torsions: Floats  # (P,) N m about the vertical through the centre of pressure
     # For the whole body:
     lift: Floats  # (1,) body weights, the running mean of the upward force needed
-    balance: Floats  # (2, 3) the running mean of the moment needed, in body weights × m, and the point it is about
+    moment: Floats  # (3,) body weights × m, the running mean of the moment needed
+    moment_centre: Floats  # (3,) m, the point that it is about
     residual: Floats  # (6,) scratch
 
     @staticmethod
@@ -105,7 +108,8 @@ class Contacts(NamedTuple):
             centres=np.zeros((patches, 3)),
             torsions=np.zeros(patches),
             lift=np.zeros(1),
-            balance=np.zeros((2, 3)),
+            moment=np.zeros(3),
+            moment_centre=np.zeros(3),
             residual=np.zeros(6),
         )
 
@@ -132,26 +136,27 @@ def estimate_contacts(
     moment = scale(rotate(quat(posture.orientations[0]), vec3(needed[3:])), 1 / weight)
     # At the top of a jump the feet are at rest too, but a body in the air lands only after it has fallen.
     hovering = contacts.lift[0] < _FLIGHT and velocity[1] > -_LANDING_SPEED
-    contacts.lift[0] += blend_factor(h, _HOVER_TIME if hovering else averaging * _LIFT_TIME) * (
-        force[1] - contacts.lift[0]
-    )
+    lift_time = _HOVER_TIME if hovering else averaging * _LIFT_TIME
+    contacts.lift[0] += blend_factor(h, lift_time) * (force[1] - contacts.lift[0])
     speed = norm((velocity[0], min(velocity[1], 0.0), velocity[2]))
     slip = _SLIP + _SLIP_PER_SPEED * speed if contacts.lift[0] > _FLIGHT else -1.0
     active = contacts.active[: _choose(surface, slip, contacts)]
 
     x, _, z = vec3(posture.positions[0])
-    centre, total = scale((x, min(contacts.heights[0], contacts.heights[1]), z), 1e-9), 1e-9
+    centre = scale((x, min(contacts.heights[0], contacts.heights[1]), z), 1e-9)
+    total = 1e-9
     for site in active:
         share = _SHARING / contacts.costs[site]
-        centre, total = add(centre, scale(vec3(contacts.points[site]), share)), total + share
+        centre = add(centre, scale(vec3(contacts.points[site]), share))
+        total = total + share
     centre = scale(centre, 1 / total)
     for site in range(len(surface.bodies)):
         _fill_basis(sub(vec3(contacts.points[site]), centre), vec3(contacts.normals[site]), contacts.bases[site])
     moment = add(moment, cross(sub(vec3(posture.positions[0]), centre), force))
-    earlier = add(vec3(contacts.balance[0]), cross(sub(vec3(contacts.balance[1]), centre), force))
+    earlier = add(vec3(contacts.moment), cross(sub(vec3(contacts.moment_centre), centre), force))
     moment = add(moment, scale(sub(earlier, moment), 1 - blend_factor(h, averaging * _BALANCE_TIME)))
-    put3(contacts.balance[0], moment)
-    put3(contacts.balance[1], centre)
+    put3(contacts.moment, moment)
+    put3(contacts.moment_centre, centre)
     put3(contacts.residual, scale(moment, 1 / _LEVER))
     put3(contacts.residual[3:], force)
     _share_out(force, active, contacts)
@@ -175,7 +180,9 @@ def estimate_contacts(
 @kernel
 def site_wrench(contacts: Contacts, site: int, origin: Vec3, weight: float) -> tuple[Vec3, Vec3]:
     """The moment about `origin` in N m, and the force in N, of one sphere's load."""
-    force, basis, load = ZERO, contacts.bases[site], contacts.loads[site]
+    force = ZERO
+    basis = contacts.bases[site]
+    load = contacts.loads[site]
     for k in range(3):
         force = add(force, scale(vec3(basis[k, 3:]), weight * load[k]))
     torsion = scale(vec3(contacts.normals[site]), weight * load[3] * _TORSION_RADIUS)
@@ -186,7 +193,8 @@ def site_wrench(contacts: Contacts, site: int, origin: Vec3, weight: float) -> t
 def summarise_patches(surface: Surface, weight: float, pace: float, contacts: Contacts) -> None:
     """`pace` is the pelvis's speed."""
     for patch in range(len(contacts.forces)):
-        (pressure, centre, force), torsion = _patch_load(surface, contacts, patch), 0.0
+        pressure, centre, force = _patch_load(surface, contacts, patch)
+        torsion = 0.0
         for site in range(len(surface.patches)):
             if surface.patches[site] == patch and pressure > 0:
                 torsion += site_wrench(contacts, site, centre, weight)[0][1]
@@ -194,11 +202,15 @@ def summarise_patches(surface: Surface, weight: float, pace: float, contacts: Co
                 centre = vec3(contacts.points[site])
         put3(contacts.forces[patch], scale(force, weight))
         put3(contacts.centres[patch], centre)
-        contacts.torsions[patch], contacts.touching[patch] = torsion, pressure > _TOUCHING
-    for foot in range(FEET if contacts.slowest[0] < math.inf else 0):
+        contacts.torsions[patch] = torsion
+        contacts.touching[patch] = pressure > _TOUCHING
+    if contacts.slowest[0] == math.inf:  # no sensor sees the legs
+        return
+    for foot in range(FEET):
         is_beside = contacts.heights[foot] < contacts.heights[1 - foot] + _BESIDE and contacts.lift[0] > _FLIGHT
-        fastest = _LEAVING if contacts.touching[foot] else _RESTING if is_beside else -math.inf
-        contacts.touching[foot] = contacts.onward[foot] < fastest + _LEAVING_PER_SPEED * pace
+        if contacts.touching[foot] or is_beside:
+            fastest = _LEAVING if contacts.touching[foot] else _RESTING
+            contacts.touching[foot] = contacts.onward[foot] < fastest + _LEAVING_PER_SPEED * pace
 
 
 @kernel
@@ -209,7 +221,8 @@ def observe_surface(surface: Surface, posture: Posture, before: Floats, after: F
     fill(contacts.slowest, math.inf)
     fill(contacts.onward, math.inf)
     for site, body in enumerate(surface.bodies):
-        arm, patch = sub(vec3(contacts.points[site]), vec3(posture.positions[0])), surface.patches[site]
+        arm = sub(vec3(contacts.points[site]), vec3(posture.positions[0]))
+        patch = surface.patches[site]
         onward = norm(point_velocity(after[body], arm))
         contacts.speeds[site] = min(norm(point_velocity(before[body], arm)), onward)
         contacts.onward[patch] = min(contacts.onward[patch], onward)
@@ -229,9 +242,11 @@ def _choose(surface: Surface, slip: float, contacts: Contacts) -> int:
             foothold = min(foothold, contacts.heights[foot])
     count, cheapest = 0, math.inf
     for site, patch in enumerate(surface.patches):
-        ground, base = lowest, 1.0
+        ground = lowest
+        base = 1.0
         if contacts.held[patch] and contacts.heights[patch] > lowest + _DEPTH / 2:  # takes what the feet cannot
-            ground, base = contacts.heights[patch], (surface.reluctance[patch] / surface.reluctance[0]) ** 2
+            ground = contacts.heights[patch]
+            base = (surface.reluctance[patch] / surface.reluctance[0]) ** 2
         elif patch < FEET and foothold < math.inf:
             ground = foothold
         height = max(contacts.points[site, 1] - ground, 0.0)
@@ -287,7 +302,8 @@ def _patch_load(surface: Surface, contacts: Contacts, patch: int) -> tuple[float
     for site in range(len(surface.patches)):
         if surface.patches[site] == patch and contacts.loads[site, 0]:
             load = contacts.loads[site, 0]
-            pressure, centre = pressure + load, add(centre, scale(vec3(contacts.points[site]), load))
+            pressure = pressure + load
+            centre = add(centre, scale(vec3(contacts.points[site]), load))
             force = add(force, site_wrench(contacts, site, ZERO, 1.0)[1])
     return pressure, scale(centre, 1 / (pressure + 1e-12)), force
 
@@ -320,7 +336,9 @@ def _fill_basis(arm: Vec3, normal: Vec3, basis_out: Floats) -> None:
 @kernel
 def _weigh_evidence(surface: Surface, posture: Posture, h: float, contacts: Contacts) -> None:
     """Release raised supports that move or carry nothing, and take on the one that is most needed."""
-    rate, best, strongest = blend_factor(h, _EVIDENCE_TIME), -1, 1.0
+    rate = blend_factor(h, _EVIDENCE_TIME)
+    best = -1
+    strongest = 1.0
     for patch, reluctance in enumerate(surface.reluctance):
         carried, wanted = 0.0, 0.0
         for site in range(len(surface.patches)):
@@ -331,19 +349,22 @@ def _weigh_evidence(surface: Surface, posture: Posture, h: float, contacts: Cont
                 if underside[1] <= -_FACING * norm(underside):
                     wanted = max(wanted, inner(push, contacts.residual) / math.sqrt(inner(push, push)))
         if contacts.slowest[patch] > (_SLIP if contacts.held[patch] else _STILL):
-            contacts.held[patch], contacts.evidence[patch] = False, 0.0
+            contacts.held[patch] = False
+            contacts.evidence[patch] = 0.0
         elif contacts.held[patch]:
             contacts.evidence[patch] += rate * (carried - contacts.evidence[patch])
             contacts.held[patch] = contacts.evidence[patch] > _UNLOADED
         else:
             contacts.evidence[patch] += rate * (min(wanted, 2 * reluctance) - contacts.evidence[patch])
             if contacts.evidence[patch] > strongest * reluctance:
-                best, strongest = patch, contacts.evidence[patch] / reluctance
+                best = patch
+                strongest = contacts.evidence[patch] / reluctance
     if best >= 0:
         contacts.held[best] = True
         twin = best ^ 1  # the other hand, say, if it rests at the same height
         if best < PAIRED and abs(contacts.heights[twin] - contacts.heights[best]) < _DEPTH:
-            contacts.held[twin], contacts.evidence[twin] = contacts.slowest[twin] < _STILL, contacts.evidence[best]
+            contacts.held[twin] = contacts.slowest[twin] < _STILL
+            contacts.evidence[twin] = contacts.evidence[best]
         for patch in range(len(contacts.held)):
             if not contacts.held[patch]:
                 contacts.evidence[patch] = 0.0

@@ -173,14 +173,16 @@ def _swing_clearance(support: Support, posture: Posture, predicted: Posture, sid
 @kernel
 def _add_grip_rows(support: Support, posture: Posture, predicted: Posture, stiffness: float, rows: Rows) -> None:
     """Dampers, not springs: a sensor that insists can always drag a foot along, and nothing snaps when it is let go."""
-    unsure, sure = _UNSURE, 1.0
+    unsure = _UNSURE
+    sure = 1.0
     if support.coverage[LEGS_PLACED]:
         stiffness *= _PLACED_GRIP
     elif support.coverage[LEGS_SEEN]:
         stiffness *= _GRIP
     else:
         stiffness *= _BLIND_GRIP
-        unsure, sure = _BLIND_UNSURE, BLIND_SURE
+        unsure = _BLIND_UNSURE
+        sure = BLIND_SURE
     for side, foot in enumerate(support.feet):
         for part in (ANKLE, BALL):
             sureness = clip((support.stillness[side, part] - unsure) / (sure - unsure), 0.0, 1.0)

@@ -11,6 +11,8 @@ PELVIS_SPREAD, VELOCITY_SPREAD = range(2)
 
 
 class Hints(NamedTuple):
+    """A prior's view of the pelvis, of the joints' rates and of the feet."""
+
     pelvis: Floats  # (4,) its orientation in the world
     velocity: Floats  # (3,) m/s, of the pelvis in the world
     spreads: Floats  # (2,) rad and m/s: how far off those two may be. Infinite if the prior gives no hints

@@ -36,7 +36,8 @@ def set_angle_limits(model: Model, posture: Posture, predicted: Posture, h: floa
         for k in range(3):
             box = 3 * body - 3 + k
             put3(boxes.gradients[box, 3 + 3 * body :], jacobian[k])
-            boxes.spans[box, 0], boxes.spans[box, 1] = 3 + 3 * body, 6 + 3 * body
+            boxes.spans[box, 0] = 3 + 3 * body
+            boxes.spans[box, 1] = 6 + 3 * body
             boxes.limits[box, 0] = (min(model.angle_limits[box, 0], now[k] + _RETURN_SPEED * h) - turn[k]) / h
             boxes.limits[box, 1] = (max(model.angle_limits[box, 1], now[k] - _RETURN_SPEED * h) - turn[k]) / h
 
@@ -103,7 +104,8 @@ def damp_excess_torque(
     h k + d ← (h k + d) (1 + α h |J M⁻¹ Δτ|), with Δτ = τ − clip(τ). The damping acts against a
     fading copy of the present velocity: against zero it would brake a runner, and with no fading it would ring.
     """
-    excess, violated = system.vector, False
+    excess = system.vector
+    violated = False
     fill(excess, 0.0)
     for i in range(len(model.torque_limits)):
         torque = system.needed[ROOT_DOFS + i]

@@ -19,6 +19,8 @@ _INDEPENDENT = 1e-6  # a row with less than this share of its square outside the
 
 
 class PriorSpring(NamedTuple):
+    """The prior's estimate, its linearisation, and the slack that each joint has learned."""
+
     rotations: Floats  # (B − 1, 4) input: the expected joint rotations
     precision: Floats  # (N − 6, N − 6) input: Λ, 1/rad², of the errors e = log(expected⁻¹ actual)
     loosens: Flags  # (N − 6,) whether this error may gain slack
@@ -97,9 +99,14 @@ def _learn_slack(slack: float, precision: float, pull: float, h: float) -> float
 def _transform_rows(blocks: Floats, factor: float, matrix: Floats, product_out: Floats, corner: int) -> None:
     """factor · diag(blocks)ᵀ · matrix, from that row and column on."""
     for i in range(len(matrix)):
-        joint, k = i // 3, i % 3
-        a, b, c = factor * blocks[joint, 0, k], factor * blocks[joint, 1, k], factor * blocks[joint, 2, k]
-        first, second, third = matrix[3 * joint], matrix[3 * joint + 1], matrix[3 * joint + 2]
+        joint = i // 3
+        k = i % 3
+        a = factor * blocks[joint, 0, k]
+        b = factor * blocks[joint, 1, k]
+        c = factor * blocks[joint, 2, k]
+        first = matrix[3 * joint]
+        second = matrix[3 * joint + 1]
+        third = matrix[3 * joint + 2]
         out = product_out[corner + i, corner:]
         for j in range(len(matrix)):
             out[j] = a * first[j] + b * second[j] + c * third[j]
@@ -111,7 +118,9 @@ def project_prior_spring(parents: Ints, axes: Floats, rows: Rows, basis: Floats,
 
     P is the product of I − u uᵀ over an orthonormal basis u of the rows, built in `basis` (N + 1, N).
     """
-    rank, stiffness, image = 0, spring.stiffness, spring.scratch[0]
+    rank = 0
+    stiffness = spring.stiffness
+    image = spring.scratch[0]
     for row in range(rows.used[0]):
         u = basis[rank]
         row_jacobian(parents, axes, rows, row, u)

@@ -110,7 +110,8 @@ def screen_readings(positions: Floats, orientations: Floats, accelerations: Floa
         turned = _SHORTEST_QUATERNION < norm(vec3(orientations[i, 1:])) + abs(orientations[i, 0]) < 1e100
         if turned:
             put4(orientations[i], normalised(quat(orientations[i])))
-        valid_out[i, POSITION], valid_out[i, ORIENTATION] = placed, turned
+        valid_out[i, POSITION] = placed
+        valid_out[i, ORIENTATION] = turned
         valid_out[i, ACCELERATION] = 0.0 < norm(vec3(accelerations[i])) < _HARDEST
         usable += placed + turned
     return usable

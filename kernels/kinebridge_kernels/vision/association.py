@@ -46,7 +46,8 @@ def _score(views: Views, camera: int, person: int, points: Floats, limb: int, mi
 
 @kernel
 def _best_person(views: Views, camera: int, points: Floats, least: float) -> tuple[int, float]:
-    best, highest = -1, 0.0
+    best = -1
+    highest = 0.0
     for person in range(views.counts[camera]):
         near = total = 0.0
         for limb in range(LIMBS):
@@ -58,7 +59,8 @@ def _best_person(views: Views, camera: int, points: Floats, least: float) -> tup
             )
             total += weight
         if near > highest and near > least * max(total, _FEWEST_POINTS):
-            best, highest = person, near
+            best = person
+            highest = near
     return best, highest
 
 
@@ -71,7 +73,8 @@ def _choose(views: Views, h: float) -> int:
         views.people[camera] = _best_person(views, camera, views.expected, _LIKELY)[0]
         seeing += views.people[camera] >= 0
     for limb in range(LIMBS if seeing else 0):
-        votes, may_mirror = 0, views.mirrored[limb] < _MIRROR_PATIENCE
+        votes = 0
+        may_mirror = views.mirrored[limb] < _MIRROR_PATIENCE
         for camera, person in enumerate(views.people):
             if person < 0:
                 continue
@@ -92,14 +95,15 @@ def _search(views: Views) -> bool:
 
     Far from where the performer was, most cameras must agree: a bystander is usually seen by few.
     """
-    cameras, points, found, highest = len(views.counts), views.candidate[0], views.candidate[1], 0.0
+    cameras = len(views.counts)
+    points = views.candidate[0]
+    found = views.candidate[1]
+    highest = 0.0
     for first in range(cameras):
         for second in range(first):
             for pair in range(views.counts[first] * views.counts[second]):
-                one, other = (
-                    views.rays[first, pair % views.counts[first]],
-                    views.rays[second, pair // views.counts[first]],
-                )
+                one = views.rays[first, pair % views.counts[first]]
+                other = views.rays[second, pair // views.counts[first]]
                 for point in range(len(points)):
                     crossed = crossing(
                         vec3(views.centres[first]), one[point], vec3(views.centres[second]), other[point]
@@ -108,7 +112,8 @@ def _search(views: Views) -> bool:
                 seeing, score = 0, 0.0
                 for camera in range(cameras):
                     person, near = _best_person(views, camera, points, _CERTAIN)
-                    seeing, score = seeing + (person >= 0), score + near
+                    seeing = seeing + (person >= 0)
+                    score = score + near
                 away = norm(sub(_middle(points), vec3(views.home)))
                 is_near = views.home[3] == math.inf or away < min(_REACH + _ROAMING * views.home[3], _FARTHEST)
                 score /= 1 + (away / (2 * _FARTHEST)) ** 2
@@ -123,8 +128,10 @@ def _search(views: Views) -> bool:
 
 @kernel
 def _middle(points: Floats) -> Vec3:
-    total, count = ZERO, 0
+    total = ZERO
+    count = 0
     for point in points:
         if math.isfinite(point[0]):
-            total, count = add(total, vec3(point)), count + 1
+            total = add(total, vec3(point))
+            count = count + 1
     return scale(total, 1 / max(count, 1))

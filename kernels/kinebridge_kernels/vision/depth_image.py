@@ -62,7 +62,9 @@ def to_pixel(image: DepthImage, point: Vec3) -> tuple[int, int, float]:
 @kernel
 def clean(image: DepthImage) -> None:
     """Fill in `smooth` and `clear`."""
-    raw, counts, (rows, columns) = image.raw, image.counts, image.raw.shape
+    raw = image.raw
+    counts = image.counts
+    rows, columns = image.raw.shape
     for y in range(rows):
         for x in range(columns):
             counts[y + 1, x + 1] = (raw[y, x] > 0) + counts[y, x + 1] + counts[y + 1, x] - counts[y, x]
@@ -70,12 +72,15 @@ def clean(image: DepthImage) -> None:
             for near in raw[max(y - 1, 0) : y + 2]:
                 for depth in near[max(x - 1, 0) : x + 2]:
                     same = abs(depth - raw[y, x]) < _SAME_SURFACE
-                    total, count = total + same * depth, count + same
+                    total = total + same * depth
+                    count = count + same
             image.smooth[y, x] = total / count if count > 2 else 0.0  # a lone pixel flies between two surfaces
     for y in range(rows):
-        top, bottom = max(y - _VOID, 0), min(y + _VOID + 1, rows)
+        top = max(y - _VOID, 0)
+        bottom = min(y + _VOID + 1, rows)
         for x in range(columns):
-            left, right = max(x - _VOID, 0), min(x + _VOID + 1, columns)
+            left = max(x - _VOID, 0)
+            right = min(x + _VOID + 1, columns)
             nearest = image.smooth[y, x] if image.smooth[y, x] else raw[y, x]
             readings = counts[bottom, right] - counts[top, right] - counts[bottom, left] + counts[top, left]
             image.clear[y, x] = nearest if nearest or 3 * readings > (bottom - top) * (right - left) else math.inf
@@ -84,7 +89,9 @@ def clean(image: DepthImage) -> None:
 @kernel
 def pick_points(image: DepthImage, joints: Floats, h: float) -> None:
     """Evenly spaced points near these joints that are not floor or background, which is learnt meanwhile."""
-    pelvis, (rows, columns), count = vec3(joints[0]), image.raw.shape, 0
+    pelvis = vec3(joints[0])
+    rows, columns = image.raw.shape
+    count = 0
     pixel = max(norm(sub(pelvis, vec3(image.centre))), 0.5) / math.sqrt(image.lens[0] * image.lens[1])
     stride = max(round(SPACING / pixel), 1)
     for y in range(rows):
@@ -99,14 +106,16 @@ def pick_points(image: DepthImage, joints: Floats, h: float) -> None:
                 continue
             waiting = image.waiting[y, x]
             if abs(depth - waiting[0]) > tolerance or _is_near(joints, point):
-                waiting[0], waiting[1] = depth, 0.0
+                waiting[0] = depth
+                waiting[1] = 0.0
             waiting[1] += h
             if waiting[1] > _SETTLED:
                 image.background[y, x] = depth
             elif y % stride == 0 and x % stride == 0 and count < MOST_POINTS:
                 image.points[0, count], image.points[1, count], image.points[2, count] = point
                 count += 1
-    image.used[0], image.area[0] = count, (stride * pixel) ** 2
+    image.used[0] = count
+    image.area[0] = (stride * pixel) ** 2
 
 
 @kernel

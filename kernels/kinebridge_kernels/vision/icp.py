@@ -58,7 +58,9 @@ class Fit(NamedTuple):
 
     @staticmethod
     def allocate(bodies: int, samples: int, spring: PriorSpring) -> "Fit":
-        n, rows, posture = 3 * bodies + 3, 2 * MOST_POINTS + 2 * samples + 1, Posture.allocate(bodies)
+        n = 3 * bodies + 3
+        rows = 2 * MOST_POINTS + 2 * samples + 1
+        posture = Posture.allocate(bodies)
         return Fit(
             *(posture, posture.rotations.copy(), spring, Rows.allocate(rows, bodies), np.zeros(rows, np.int64)),
             *(np.zeros((samples, 3)), np.zeros((samples, 3)), np.zeros(samples)),
@@ -90,7 +92,8 @@ def linearise(
 
     Points `all_round` the body are from a scan, and have no side that faces away.
     """
-    posture, spring = fit.posture, fit.spring
+    posture = fit.posture
+    spring = fit.spring
     _skin(samples, fit)
     _match(image, all_round, fit)
     fit.rows.used[0] = 0
@@ -104,7 +107,8 @@ def linearise(
         turn = log(quat(posture.rotations[body]))
         drift = log(multiply(inverse(quat(fit.anchor[body])), quat(posture.rotations[body])))
         for k in range(3):
-            joint, dof = 3 * body - 3 + k, ROOT_DOFS + 3 * body - 3 + k
+            joint = 3 * body - 3 + k
+            dof = ROOT_DOFS + 3 * body - 3 + k
             excess = turn[k] - clip(turn[k], model.angle_limits[joint, 0], model.angle_limits[joint, 1])
             fit.matrix[dof, dof] += firmness + (excess != 0) / _LIMIT_SPREAD**2
             fit.step[dof] -= firmness * drift[k] + excess / _LIMIT_SPREAD**2
@@ -130,7 +134,11 @@ def _skin(samples: Samples, fit: Fit) -> None:
 @kernel
 def _match(image: DepthImage, all_round: bool, fit: Fit) -> None:
     """Every pair is tried. With the points in the inner loop, that vectorises, and beats a tree."""
-    xs, ys, zs, squares, nearest = image.points[0], image.points[1], image.points[2], fit.squares, fit.nearest
+    xs = image.points[0]
+    ys = image.points[1]
+    zs = image.points[2]
+    squares = fit.squares
+    nearest = fit.nearest
     squares[:] = math.inf
     for sample, place in enumerate(fit.places):
         sight = sub(vec3(image.centre), vec3(place))
@@ -139,7 +147,8 @@ def _match(image: DepthImage, all_round: bool, fit: Fit) -> None:
             for i in range(image.used[0]):
                 square = (xs[i] - x) * (xs[i] - x) + (ys[i] - y) * (ys[i] - y) + (zs[i] - z) * (zs[i] - z)
                 closer = square < squares[i]
-                squares[i], nearest[i] = square if closer else squares[i], np.int32(sample) if closer else nearest[i]
+                squares[i] = square if closer else squares[i]
+                nearest[i] = np.int32(sample) if closer else nearest[i]
 
 
 @kernel
@@ -159,10 +168,14 @@ def _robust(miss: float, reach: float) -> tuple[float, float]:
 @kernel
 def _add_point_rows(samples: Samples, image: DepthImage, reach: float, fit: Fit) -> float:
     """Along the skin's normal, and along the skin as far as the point is beyond its sample's own patch."""
-    cost, patch, evidence = 0.0, 0.75 * math.sqrt(samples.area[0]), _EVIDENCE * image.area[0]
+    cost = 0.0
+    patch = 0.75 * math.sqrt(samples.area[0])
+    evidence = _EVIDENCE * image.area[0]
     for i in range(image.used[0]):
-        sample, point = fit.nearest[i], point_at(image, i)
-        normal, gap = vec3(fit.normals[sample]), sub(point, vec3(fit.places[sample]))
+        sample = fit.nearest[i]
+        point = point_at(image, i)
+        normal = vec3(fit.normals[sample])
+        gap = sub(point, vec3(fit.places[sample]))
         across = sub(gap, scale(normal, dot(gap, normal)))
         beyond = max(norm(across) - patch, 0.0)
         fit.misses[i] = math.hypot(dot(gap, normal), beyond)
@@ -182,7 +195,8 @@ def is_in_the_open(image: DepthImage, place: Vec3, margin: float) -> bool:
 
 @kernel
 def _add_stray_rows(samples: Samples, image: DepthImage, reach: float, all_round: bool, fit: Fit) -> float:
-    cost, evidence = 0.0, _EVIDENCE * _EMPTINESS * samples.area[0]
+    cost = 0.0
+    evidence = _EVIDENCE * _EMPTINESS * samples.area[0]
     fill(fit.strays, 0.0)
     for sample in range(len(fit.places)):
         place = vec3(fit.places[sample])
@@ -208,7 +222,10 @@ def _add_stray_rows(samples: Samples, image: DepthImage, reach: float, all_round
 @kernel
 def _nearest_point(image: DepthImage, place: Vec3) -> Vec3:
     """Each point's number rides under its distance in one whole number, since the least of those vectorises."""
-    xs, ys, zs, least = image.points[0], image.points[1], image.points[2], 1 << 62
+    xs = image.points[0]
+    ys = image.points[1]
+    zs = image.points[2]
+    least = 1 << 62
     x, y, z = np.float32(place[0]), np.float32(place[1]), np.float32(place[2])
     for i in range(image.used[0]):
         square = (xs[i] - x) * (xs[i] - x) + (ys[i] - y) * (ys[i] - y) + (zs[i] - z) * (zs[i] - z)

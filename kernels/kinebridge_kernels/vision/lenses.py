@@ -34,12 +34,14 @@ def from_pixel(lens: Floats, column: float, row: float) -> tuple[float, float]:
     """The image point that lands on this pixel, by Newton's method. NaN if none does."""
     wanted_y = (row - lens[CY]) / lens[FY]
     wanted_x = (column - lens[CX] - lens[SKEW] * wanted_y) / lens[FX]
-    x, y = wanted_x, wanted_y
+    x = wanted_x
+    y = wanted_y
     for _ in range(_MOST_ROUNDS):
         u, v = distort(lens, x, y)
         if abs(u - wanted_x) + abs(v - wanted_y) < _EXACT:
             return x, y
-        (ux, vx), (uy, vy) = distort(lens, x + _NUDGE, y), distort(lens, x, y + _NUDGE)
+        ux, vx = distort(lens, x + _NUDGE, y)
+        uy, vy = distort(lens, x, y + _NUDGE)
         step = _NUDGE / ((ux - u) * (vy - v) - (uy - u) * (vx - v))
         x += step * ((vy - v) * (wanted_x - u) - (uy - u) * (wanted_y - v))
         y += step * ((ux - u) * (wanted_y - v) - (vx - v) * (wanted_x - u))
@@ -52,4 +54,5 @@ def to_pixels(lens: Floats, points: Floats, pixels_out: Floats) -> None:
     for i in range(len(points)):
         depth = points[i, 2] if points[i, 2] > 0 else math.nan
         x, y = distort(lens, points[i, 0] / depth, points[i, 1] / depth)
-        pixels_out[i, 0], pixels_out[i, 1] = lens[FX] * x + lens[SKEW] * y + lens[CX], lens[FY] * y + lens[CY]
+        pixels_out[i, 0] = lens[FX] * x + lens[SKEW] * y + lens[CX]
+        pixels_out[i, 1] = lens[FY] * y + lens[CY]

@@ -31,7 +31,10 @@ def score_limb(
     The limb begins at the body `first`, and `bones` (3, 3) run from each of its joints to the next. It may claim its
     own points and unexplained ones. `scratch` is (MOST_POINTS + 4, 3).
     """
-    joints, claims, count, root = scratch[:4], scratch[4:], 0, vec3(fit.posture.positions[first])
+    joints = scratch[:4]
+    claims = scratch[4:]
+    count = 0
+    root = vec3(fit.posture.positions[first])
     length = norm(vec3(bones[0])) + norm(vec3(bones[1])) + norm(vec3(bones[2])) + _TOLERANCE
     for i in range(image.used[0]):
         point = point_at(image, i)
@@ -42,7 +45,8 @@ def score_limb(
     stride = count // _MOST_CLAIMS + 1
     put3(joints[0], root)
     for number, pose in enumerate(poses):
-        turn, score = quat(fit.posture.orientations[parent]), 0.0
+        turn = quat(fit.posture.orientations[parent])
+        score = 0.0
         for k in range(3):
             turn = multiply(turn, quat(pose[k]))
             bone = rotate(turn, vec3(bones[k]))

@@ -12,7 +12,9 @@ def draw_triangles(points: Floats, triangles: Ints, depth_out: Floats) -> None:
     """`points` are column, row and depth. Each pixel keeps the nearest depth at its centre."""
     rows, columns = depth_out.shape
     for first, second, third in triangles:
-        (ax, ay, az), (bx, by, bz), (cx, cy, cz) = points[first], points[second], points[third]
+        ax, ay, az = points[first]
+        bx, by, bz = points[second]
+        cx, cy, cz = points[third]
         area = (bx - ax) * (cy - ay) - (cx - ax) * (by - ay)
         if not (min(az, bz, cz) > _NEAREST and abs(area) > 0):
             continue

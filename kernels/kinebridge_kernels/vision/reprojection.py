@@ -40,7 +40,8 @@ def locate_keypoints(views: Views, lateness: float, h: float) -> int:
     follow_performer(views, h)
     found = 0
     for point in range(len(views.points)):
-        start, rays = vec3(views.expected[point]), 0
+        start = vec3(views.expected[point])
+        rays = 0
         for ray in views.chosen[:, point]:
             rays += ray[CONFIDENCE] > 0
         place = _descend(views, point, lateness, start)
@@ -66,7 +67,8 @@ def _origin(views: Views, camera: int, point: int, lateness: float) -> Vec3:
 @kernel
 def _descend(views: Views, point: int, lateness: float, start: Vec3) -> Vec3:
     """Reweighted least squares. Leaves the rays' curvature in `information`."""
-    place, information = start, views.information
+    place = start
+    information = views.information
     for slack in _SLACK:
         fill(information, 0.0)
         pull = ZERO
@@ -76,7 +78,8 @@ def _descend(views: Views, point: int, lateness: float, start: Vec3) -> Vec3:
             variance = (views.spreads[camera] * along) ** 2 / (ray[CONFIDENCE] + 1e-30) + 1e-8
             if ray[CONFIDENCE] and off_ray(origin, ray, start)[0] < _GATE**2 + _AGREEING**2 * variance:
                 weight = 1 / variance / (1 + square / (_CAUCHY**2 * variance + slack**2))
-                arm, direction = sub(origin, place), vec3(ray)
+                arm = sub(origin, place)
+                direction = vec3(ray)
                 pull = add(pull, scale(sub(arm, scale(direction, dot(arm, direction))), weight))
                 _add_across(direction, weight, information)
         place = add(place, solve3(information, 1 / _TRUST**2, pull))
@@ -105,13 +108,16 @@ def _agreeing(views: Views, point: int, lateness: float, place: Vec3) -> int:
 @kernel
 def _best_crossing(views: Views, point: int, lateness: float, expected: Vec3, to_beat: int) -> Vec3:
     """The crossing of two rays that most others agree with, and of those the nearest. Else the expected point."""
-    best, highest = expected, to_beat + 0.99
+    best = expected
+    highest = to_beat + 0.99
     for first in range(len(views.chosen)):
         for second in range(first):
-            one, other = _origin(views, first, point, lateness), _origin(views, second, point, lateness)
+            one = _origin(views, first, point, lateness)
+            other = _origin(views, second, point, lateness)
             place = crossing(one, views.chosen[first, point], other, views.chosen[second, point])
             away = norm(sub(place, expected))
             score = _agreeing(views, point, lateness, place) + (0.5 / (1 + away) if math.isfinite(away) else 0.0)
             if score > highest:
-                best, highest = place, score
+                best = place
+                highest = score
     return best

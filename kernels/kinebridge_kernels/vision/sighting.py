@@ -61,7 +61,9 @@ def rate_points(
     """
     posture = fit.posture
     rows = fit.rows
-    jacobians, covariance, information = scratch[:3], scratch[3:6], scratch[6:]
+    jacobians = scratch[:3]
+    covariance = scratch[3:6]
+    information = scratch[6:]
     copy(looseness, fit.matrix)
     add_rows_to_system(model.parents, posture.axes, rows, 1.0, fit.matrix, fit.step)
     factorise(fit.matrix)

@@ -96,10 +96,13 @@ def off_ray(origin: Vec3, ray: Floats, point: Vec3) -> tuple[float, float]:
 @kernel
 def crossing(first: Vec3, first_ray: Floats, second: Vec3, second_ray: Floats) -> Vec3:
     """Halfway between two rays where they are nearest. NaN if they are nearly parallel or part from the start."""
-    a, b, apart = vec3(first_ray), vec3(second_ray), sub(second, first)
+    a = vec3(first_ray)
+    b = vec3(second_ray)
+    apart = sub(second, first)
     cosine = dot(a, b)
     sine_squared = 1 - cosine * cosine
-    s, t = dot(apart, a) - cosine * dot(apart, b), cosine * dot(apart, a) - dot(apart, b)
+    s = dot(apart, a) - cosine * dot(apart, b)
+    t = cosine * dot(apart, a) - dot(apart, b)
     if not (first_ray[CONFIDENCE] and second_ray[CONFIDENCE] and sine_squared > 1e-4 and s > 0 and t > 0):
         return math.nan, math.nan, math.nan
     return scale(add(add(first, scale(a, s / sine_squared)), add(second, scale(b, t / sine_squared))), 0.5)

@@ -68,7 +68,8 @@ def _read_hierarchy(path: Path, lines: Lines) -> list[_Joint]:
 
 def _read_statement(place: str, statement: str, joints: list[_Joint], open_blocks: list[int | None]) -> None:
     first, *words = statement.split()
-    keyword, inside = first.upper(), open_blocks[-1] if open_blocks else -1
+    keyword = first.upper()
+    inside = open_blocks[-1] if open_blocks else -1
     if statement == "{" or statement.startswith(("#", "//")) or (not joints and keyword != "ROOT"):
         return
     if keyword in ("ROOT", "JOINT") and inside is not None and (keyword == "ROOT") == (inside < 0):
@@ -106,7 +107,8 @@ def _read_frames(path: Path, lines: Lines, joints: list[_Joint]) -> tuple[Floats
         if name.lower().split() != label.lower().split():
             raise InputError(f"{path}, {f'line {number}' if line else 'at its end'}: expected '{label}:' and a number")
         header.append(float(_numbers(f"{path}, line {number}", value.split(), 1)[0]))
-    frames, frame_time = int(header[0]), header[1]
+    frames = int(header[0])
+    frame_time = header[1]
     if not 0 <= frames * len(joints) <= MOST_JOINT_FRAMES:
         raise InputError(f"{path}: 'Frames: {frames}' is outside the limit of {MOST_JOINT_FRAMES:,} joints × frames")
     if frames > 1 and not 1e-4 <= frame_time <= 10:
@@ -143,19 +145,24 @@ def _number_or_nan(word: str) -> float:
 
 def _decode(joints: list[_Joint], offsets: Floats, values: Floats) -> tuple[Floats, Floats]:
     rotations = quat.identities(len(values), len(joints))
-    moves, moved = np.zeros((len(values), *offsets.shape)), np.zeros(offsets.shape, bool)
+    moves = np.zeros((len(values), *offsets.shape))
+    moved = np.zeros(offsets.shape, bool)
     columns = iter(values.T)
     for index, joint in enumerate(joints):
         for channel in joint.channels:
-            axis, column = "xyz".index(channel[0]), next(columns)
+            axis = "xyz".index(channel[0])
+            column = next(columns)
             if channel.endswith("position"):
-                moves[:, index, axis], moved[index, axis] = column, True
+                moves[:, index, axis] = column
+                moved[index, axis] = True
             elif channel.endswith("rotation"):
                 turn = np.zeros((len(values), 4))
-                turn[:, 0], turn[:, 1 + axis] = np.cos(np.radians(column) / 2), np.sin(np.radians(column) / 2)
+                turn[:, 0] = np.cos(np.radians(column) / 2)
+                turn[:, 1 + axis] = np.sin(np.radians(column) / 2)
                 rotations[:, index] = quat.multiply(rotations[:, index], turn)
     # Position channels replace the offset, except in files (MakeHuman's) where they hold the change from it.
-    first, rest = moves[0, 1:][moved[1:]], offsets[1:][moved[1:]]
+    first = moves[0, 1:][moved[1:]]
+    rest = offsets[1:][moved[1:]]
     if np.abs(first).sum() < 0.25 * np.abs(first - rest).sum():
         return rotations, offsets + moves
     return rotations, np.where(moved, moves, offsets)
@@ -165,7 +172,8 @@ class BvhWriter:
     """Writes a hierarchy, then its frames in any number of blocks. Roots and `movers` get position channels."""
 
     def __init__(self, file: TextIO, skeleton: Skeleton, frames: int, frame_time: float, movers: tuple[int, ...] = ()):
-        self._file, self._skeleton = file, skeleton
+        self._file = file
+        self._skeleton = skeleton
         self._movers = {*movers, *skeleton.children(-1)}
         self._order: list[int] = []
         self._last_angles: Floats | None = None
@@ -198,7 +206,8 @@ class BvhWriter:
         return angles
 
     def _write_joint(self, joint: int, indent: str) -> None:
-        skeleton, inner = self._skeleton, indent + "\t"
+        skeleton = self._skeleton
+        inner = indent + "\t"
         self._order.append(joint)
         moves = "6 Xposition Yposition Zposition" if joint in self._movers else "3"
         name = re.sub(r"[\s{}]+", "_", skeleton.names[joint])

@@ -60,10 +60,8 @@ def _local_matrix(properties: dict[str, list[Any]]) -> Floats:
         return Rotation.from_euler(order, vector(name)[["xyz".index(axis) for axis in order]], degrees=True).as_matrix()
 
     order = _ORDERS[properties.get("RotationOrder", [0])[0]]
-    rotation, scale = (
-        turn("PreRotation") @ turn("Lcl Rotation", order) @ turn("PostRotation").T,
-        vector("Lcl Scaling", 1.0),
-    )
+    rotation = turn("PreRotation") @ turn("Lcl Rotation", order) @ turn("PostRotation").T
+    scale = vector("Lcl Scaling", 1.0)
     inner = vector("ScalingOffset") + (1 - scale) * vector("ScalingPivot") - vector("RotationPivot")
     matrix = np.eye(4)
     matrix[:3, :3] = rotation * scale
@@ -88,22 +86,19 @@ def _read_mesh(
     vertices = objects[shape]["Vertices"].values[0].reshape(-1, 3)
     if len(vertices) > MOST_VERTICES:
         raise ValueError(f"over the limit of {MOST_VERTICES:,} vertices")
-    slots, weights = np.zeros((len(vertices), 4), np.int64), np.zeros((len(vertices), 4))
+    slots = np.zeros((len(vertices), 4), np.int64)
+    weights = np.zeros((len(vertices), 4))
     for slot, (cluster, _) in enumerate(links):
         touched, given = cluster["Indexes"].values[0], cluster["Weights"].values[0]
         weakest = weights[touched].argmin(axis=1)
         stronger = given > weights[touched, weakest]
-        slots[touched[stronger], weakest[stronger]], weights[touched[stronger], weakest[stronger]] = (
-            slot,
-            given[stronger],
-        )
+        slots[touched[stronger], weakest[stronger]] = slot
+        weights[touched[stronger], weakest[stronger]] = given[stronger]
     weights[weights.sum(axis=1) == 0, 0] = 1
     weights /= weights.sum(axis=1, keepdims=True)
     matrices = np.array([world[joint] @ cluster["Transform"].values[0].reshape(4, 4).T for cluster, joint in links])
-    placed, triangles = (
-        skin(vertices, slots, weights, matrices),
-        _triangulate(objects[shape]["PolygonVertexIndex"].values[0]),
-    )
+    placed = skin(vertices, slots, weights, matrices)
+    triangles = _triangulate(objects[shape]["PolygonVertexIndex"].values[0])
     if not np.isfinite(placed).all() or triangles.max(initial=0) >= len(vertices):
         raise ValueError("a vertex is missing or not a number")
     return Mesh(placed, np.array([joint for _, joint in links])[slots], weights, triangles)
@@ -112,7 +107,8 @@ def _read_mesh(
 def _triangulate(corners: Ints) -> Ints:
     """Fans. Each polygon's last corner is stored with its bits inverted."""
     last = corners < 0
-    vertices, position = np.where(last, ~corners, corners), np.arange(len(corners))
+    vertices = np.where(last, ~corners, corners)
+    position = np.arange(len(corners))
     first = np.maximum.accumulate(np.where(np.r_[True, last[:-1]], position, 0))
     third = position[position >= first + 2]
     return np.column_stack([vertices[first[third]], vertices[third - 1], vertices[third]]).astype(np.int64)

@@ -39,7 +39,10 @@ class RecordReader:
     """Raises ValueError, KeyError or struct.error on a damaged file."""
 
     def __init__(self, data: bytes) -> None:
-        self._data, self._at, self._records, self._unpacked = data, len(MAGIC) + 2, 0, 0
+        self._data = data
+        self._at = len(MAGIC) + 2
+        self._records = 0
+        self._unpacked = 0
         (self.version,) = self._take("<I")
         self._header = "<QQQB" if self.version >= 7500 else "<IIIB"
 
@@ -54,7 +57,8 @@ class RecordReader:
     def _children(self, limit: int, depth: int) -> list[Record]:
         records = []
         while self._at < limit:
-            start, (end, count, _, name_length) = self._at, self._take(self._header)
+            start = self._at
+            end, count, _, name_length = self._take(self._header)
             if not end:
                 break
             self._records += 1
@@ -75,7 +79,8 @@ class RecordReader:
         if kind in "SR":
             text = self._take(f"{self._take('<I')[0]}s")[0]
             return text.partition(b"\0")[0].decode(errors="replace") if kind == "S" else text
-        element, (count, packed, size) = np.dtype(_ARRAYS[kind]), self._take("<III")
+        element = np.dtype(_ARRAYS[kind])
+        count, packed, size = self._take("<III")
         self._unpacked += count * element.itemsize
         if self._unpacked > LARGEST_FILE:
             raise ValueError(f"its arrays unpack to more than the limit of {LARGEST_FILE >> 20:,} MB")

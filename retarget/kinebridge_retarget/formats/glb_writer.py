@@ -29,7 +29,8 @@ def write_glb(
     """
     asset = rig.asset or _new_asset(rig, unit)
     container = Container(copy.deepcopy(asset.document), asset.binary)
-    clock, parents = container.add_array((times - times[0])[:, None], bounded=True), rig.motion.skeleton.parents
+    clock = container.add_array((times - times[0])[:, None], bounded=True)
+    parents = rig.motion.skeleton.parents
     ends = container.add_array(np.unique([0.0, times[-1] - times[0]])[:, None], bounded=True)
     animation: dict[str, Any] = {"name": name, "samplers": [], "channels": []}
 
@@ -77,12 +78,15 @@ def _decompose(node: dict[str, Any]) -> None:
 
 
 def _new_asset(rig: Rig, unit: float) -> Asset:
-    rest, mesh = rig.motion, rig.mesh
+    rest = rig.motion
+    mesh = rig.mesh
     assert mesh, "a rig without a document needs a mesh"
-    skeleton, count = rest.skeleton, len(rest.skeleton.names)
+    skeleton = rest.skeleton
+    count = len(rest.skeleton.names)
     nodes: list[dict[str, Any]] = []
     for joint, name in enumerate(skeleton.names):
-        translation, rotation = unit * rest.translations[0, joint], np.roll(rest.rotations[0, joint], -1)
+        translation = unit * rest.translations[0, joint]
+        rotation = np.roll(rest.rotations[0, joint], -1)
         nodes.append({"name": name, "translation": translation.tolist(), "rotation": rotation.tolist()})
         if children := skeleton.children(joint):
             nodes[-1]["children"] = children
@@ -94,7 +98,8 @@ def _new_asset(rig: Rig, unit: float) -> Asset:
 
     positions, orientations = (each[0] for each in rest.world())
     binds = np.tile(np.eye(4), (count, 1, 1))
-    binds[:, :3, :3], binds[:, :3, 3] = quat.to_matrix(orientations), unit * positions
+    binds[:, :3, :3] = quat.to_matrix(orientations)
+    binds[:, :3, 3] = unit * positions
     inverse_binds = container.add_array(np.linalg.inv(binds).swapaxes(1, 2).reshape(count, 16))
     attributes = {
         "POSITION": container.add_array(unit * mesh.vertices, bounded=True),

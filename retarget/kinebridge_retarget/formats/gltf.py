@@ -38,7 +38,8 @@ def read_gltf(path: Path) -> Rig:
 def _read_scene(path: Path, nodes: list[dict[str, Any]]) -> Scene:
     if len(nodes) > MOST_NODES:
         raise InputError(f"{path}: over the limit of {MOST_NODES:,} nodes")
-    names, parents = [str(node.get("name") or f"node{index}") for index, node in enumerate(nodes)], [-1] * len(nodes)
+    names = [str(node.get("name") or f"node{index}") for index, node in enumerate(nodes)]
+    parents = [-1] * len(nodes)
     for index, node in enumerate(nodes):
         for child in node.get("children", []):
             if parents[child] >= 0:
@@ -50,7 +51,8 @@ def _read_scene(path: Path, nodes: list[dict[str, Any]]) -> Scene:
 def local_matrix(node: dict[str, Any]) -> Floats:
     if "matrix" in node:
         return np.array(node["matrix"], float).reshape(4, 4).T
-    matrix, rotation = np.eye(4), quat.unit(np.roll(np.array(node.get("rotation", (0, 0, 0, 1)), float), 1))
+    matrix = np.eye(4)
+    rotation = quat.unit(np.roll(np.array(node.get("rotation", (0, 0, 0, 1)), float), 1))
     matrix[:3, :3] = quat.to_matrix(rotation) * np.array(node.get("scale", (1, 1, 1)), float)
     matrix[:3, 3] = node.get("translation", (0, 0, 0))
     return matrix
@@ -87,7 +89,9 @@ def _in_bind_pose(container: Container, scene: Scene) -> Scene:
 
 def _read_mesh(container: Container, scene: Scene, nodes: list[int]) -> Mesh | None:
     """The skinned vertices in the rest pose. They show where the soles are and which bones are only helpers."""
-    document, parts, total = container.document, [], 0
+    document = container.document
+    parts = []
+    total = 0
     joint_of = {node: joint for joint, node in enumerate(nodes)}
     for node in document["nodes"]:
         if "skin" not in node or "mesh" not in node:

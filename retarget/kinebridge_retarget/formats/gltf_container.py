@@ -27,11 +27,14 @@ class Container:
     """A document with all its data in one buffer."""
 
     def __init__(self, document: dict[str, Any], binary: bytes = b"") -> None:
-        self.document, self.binary, self._set_aside = document, bytearray(binary), 0
+        self.document = document
+        self.binary = bytearray(binary)
+        self._set_aside = 0
 
     @staticmethod
     def read(path: Path) -> "Container":
-        data, stored = read_bytes(path), None
+        data = read_bytes(path)
+        stored = None
         with damage_in(path, "its header"):
             if data.startswith(b"glTF"):
                 data, stored = _chunks(data)
@@ -68,7 +71,8 @@ class Container:
         view = self.document["bufferViews"][accessor["bufferView"]] if "bufferView" in accessor else None
         if view is None or view["buffer"] or "sparse" in accessor:
             return None
-        kind, shape = np.dtype(_COMPONENTS[accessor["componentType"]]), (accessor["count"], _WIDTHS[accessor["type"]])
+        kind = np.dtype(_COMPONENTS[accessor["componentType"]])
+        shape = (accessor["count"], _WIDTHS[accessor["type"]])
         if shape[0] > MOST_VERTICES:
             raise ValueError(f"accessor {index} is over the limit of {MOST_VERTICES:,} values")
         strides = view.get("byteStride") or kind.itemsize * shape[1], kind.itemsize

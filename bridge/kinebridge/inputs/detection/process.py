@@ -12,7 +12,8 @@ class DetectorProcess:
     def __init__(self, arguments: Sequence[str], on_line: Callable[[str], object] = lambda line: None) -> None:
         command = [sys.executable, "-P", "-m", "kinebridge.cli.detector_child", *arguments]
         self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, errors="replace")
-        self._last_words, self._reader = "", threading.Thread(target=self._listen, args=[on_line], daemon=True)
+        self._last_words = ""
+        self._reader = threading.Thread(target=self._listen, args=[on_line], daemon=True)
         self._reader.start()
 
     @property

@@ -30,8 +30,10 @@ class Region(NamedTuple):
     def around(people: Floats, picture: Picture) -> "Region":
         if len(points := people[people[..., 2] >= FAINTEST][:, :2]) < 4:
             return Region.whole(picture)
-        pad, size = _MARGIN * np.ptp(points, axis=0).max() + 16, np.array(picture.shape[1::-1])
-        low, high = np.clip(points.min(axis=0) - pad, 0, size - 16), np.clip(points.max(axis=0) + pad, 16, size)
+        pad = _MARGIN * np.ptp(points, axis=0).max() + 16
+        size = np.array(picture.shape[1::-1])
+        low = np.clip(points.min(axis=0) - pad, 0, size - 16)
+        high = np.clip(points.max(axis=0) + pad, 16, size)
         return Region(*np.r_[low, high].astype(int).tolist())
 
     @property
@@ -41,7 +43,8 @@ class Region(NamedTuple):
 
 class Spotter:
     def __init__(self, detector: Detector) -> None:
-        self._detector, self._cv2 = detector, extra("cv2")
+        self._detector = detector
+        self._cv2 = extra("cv2")
         self._regions: dict[str, Region] = {}
         self._shown = Counter[str]()
 
@@ -85,7 +88,8 @@ def pack(tiles: list[Picture]) -> Picture:
 
 def unpack(people: Floats, count: int) -> list[Floats]:
     """Each person goes to the tile that has most of them. What strays into another is dropped."""
-    columns, people = math.ceil(math.sqrt(count)), np.array(people, float)
+    columns = math.ceil(math.sqrt(count))
+    people = np.array(people, float)
     corners = TILE * np.array([divmod(index, columns)[::-1] for index in range(count)])
     local = people[None, ..., :2] - corners[:, None, None]
     confidences = people[..., 2] * ((local >= 0) & (local < TILE)).all(axis=-1)

@@ -19,7 +19,8 @@ _IDLE = 0.002  # s
 
 def detect_to_folder(videos: Mapping[str, Video], spotter: Spotter, folder: Path) -> Iterator[int]:
     """Yields each frame's number when it is done."""
-    streams, frame = {name: iter(video) for name, video in videos.items()}, 0
+    streams = {name: iter(video) for name, video in videos.items()}
+    frame = 0
     for name in videos:
         make_folder(folder / name)
     while pictures := {name: each for name, stream in streams.items() if (each := next(stream, None)) is not None}:
@@ -40,6 +41,7 @@ def detect_to_stream(videos: Mapping[str, Video], spotter: Spotter, url: str) ->
             if not (shots := {name: shot for name, each in readers.items() if (shot := each.take())}):
                 time.sleep(_IDLE)
                 continue
-            found, now = spotter.spot({name: shot.picture for name, shot in shots.items()}), time.monotonic()
+            found = spotter.spot({name: shot.picture for name, shot in shots.items()})
+            now = time.monotonic()
             views = views_as_json({name: View(found[name], now - shot.time) for name, shot in shots.items()})
             socket.send(json.dumps({"version": READINGS_VERSION, "time": now, "views": views}).encode())

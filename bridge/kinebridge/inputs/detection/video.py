@@ -19,7 +19,8 @@ class Video:
         if self.is_file and not Path(source).is_file():
             raise InputError(f"{source}: cannot read it: there is no such file")
         where = int(source) if source.isdigit() else str(Path(source).resolve()) if self.is_file else source
-        self.source, self._capture = source, cv2.VideoCapture(where)
+        self.source = source
+        self._capture = cv2.VideoCapture(where)
         if not self._capture.isOpened():
             raise InputError(
                 f"{source}: " + ("not a video that OpenCV can read" if self.is_file else "cannot open this camera")

@@ -19,7 +19,8 @@ class CameraSource(ZmqSource):
         if not (sources := [f"{name}={source}" for name, source in options if name not in _SETTINGS]):
             raise InputError(f"{url}: give each camera's name and number, as in 'camera://?cam01=0&cam02=1'")
         super().__init__("camera://", any_port=True)
-        target, self.url = self.sockets[0].last_endpoint.decode().replace("tcp", "zmq"), url
+        target = self.sockets[0].last_endpoint.decode().replace("tcp", "zmq")
+        self.url = url
         settings = [f"--{name}={value}" for name, value in options if name in _SETTINGS]
         self._detector = DetectorProcess(["--to", target, *settings, "--", *sources])
 

@@ -27,6 +27,7 @@ def in_the_world(parents: Iterable[int], locals_: Iterable[Placement]) -> list[P
 
 
 def rotated(turn: Values, vector: Values) -> Values:
-    (w, x, y, z), (a, b, c) = turn, vector
+    w, x, y, z = turn
+    a, b, c = vector
     tx, ty, tz = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
     return a + w * tx + y * tz - z * ty, b + w * ty + z * tx - x * tz, c + w * tz + x * ty - y * tx

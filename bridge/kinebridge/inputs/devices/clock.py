@@ -56,7 +56,8 @@ class Clock:
 
     def _measure_period(self) -> None:
         """The median is not moved by losses, nor the mean by samples that come in bunches."""
-        intervals, total = self._intervals, sum(self._intervals)
+        intervals = self._intervals
+        total = sum(self._intervals)
         rough = max(statistics.median(intervals), 0.6 * total / len(intervals), _SHORTEST_PERIOD)
         self.period = max(total / max(sum(round(each / rough) for each in intervals), 1), _SHORTEST_PERIOD)
         if len(intervals) == _REVIEWS[-1]:

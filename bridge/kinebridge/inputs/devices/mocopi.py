@@ -35,7 +35,8 @@ class MocopiSource(UdpSource):
 
 def read_frame(box: bytes) -> tuple[float, list[Placement]]:
     """Its time in seconds, and each bone against its parent."""
-    frame, bones = dict(_boxes(box)), {}
+    frame = dict(_boxes(box))
+    bones = {}
     for bone in (dict(_boxes(value)) for tag, value in _boxes(frame[b"btrs"]) if tag == b"btdt"):
         x, y, z, w, *position = _TRANSFORM.unpack_from(bone[b"tran"])
         bones[int.from_bytes(bone[b"bnid"], "little")] = tuple(position), (w, x, y, z)

@@ -8,7 +8,8 @@ from kinebridge.inputs.devices.solved import Suit
 from kinebridge.inputs.devices.source import UdpSource
 
 _HEADER, _SEGMENT = struct.Struct(">4s2sIBBIB7x"), struct.Struct(">I7f")
-_QUATERNIONS, _OTHER_POSES = b"02", (b"01", b"03", b"05")
+_QUATERNIONS = b"02"
+_OTHER_POSES = (b"01", b"03", b"05")
 _TICK = "'Position + Orientation (Quaternion)'"
 _LIMBS = ("shoulder", "upper_arm", "forearm", "hand"), ("thigh", "shin", "foot", "toes")
 SUIT = Suit(

@@ -22,7 +22,8 @@ _ON_ITS_OFFSET = 0.01  # m
 class NatNetSource(UdpSource):
     """The URL names Motive's computer."""
 
-    PORT, OPTIONS = 1510, ("up",)
+    PORT = 1510
+    OPTIONS = ("up",)
     ADVICE = (
         "In Motive's streaming settings turn on NatNet, and set the local interface to the address in the URL."
         " If multicast does not get through, choose unicast. The command port must be {port}."
@@ -33,7 +34,9 @@ class NatNetSource(UdpSource):
         self._z_up = self.address.choice("up", ("y", "z"), "y") == "z"
         self._server: wire.ServerInfo | None = None
         self._definitions: wire.Definitions | None = None
-        self._stale, self._due, self._frame_at = True, -math.inf, -math.inf
+        self._stale = True
+        self._due = -math.inf
+        self._frame_at = -math.inf
 
     def local_address(self) -> Any:
         """Only the interface that leads to Motive."""
@@ -49,7 +52,8 @@ class NatNetSource(UdpSource):
 
     def tick(self, now: float) -> float:
         if now >= self._due:  # a restarted Motive has forgotten us, and may speak another version
-            self._due, streaming = now + _INTERVAL, now - self._frame_at < _INTERVAL
+            self._due = now + _INTERVAL
+            streaming = now - self._frame_at < _INTERVAL
             self.send(wire.message(wire.KEEP_ALIVE) if streaming else _HELLO, self.address.target)
             if streaming and self._stale:
                 self.send(wire.message(wire.ASK_DEFINITIONS), self.address.target)
@@ -62,17 +66,20 @@ class NatNetSource(UdpSource):
         if kind == wire.SERVER_INFO:
             self._connect(wire.read_server_info(payload))
         elif self._server and kind == wire.DEFINITIONS:
-            self._definitions, self._stale = wire.read_definitions(payload, self._server.version), False
+            self._definitions = wire.read_definitions(payload, self._server.version)
+            self._stale = False
         elif self._server and kind == wire.FRAME:
             frame = wire.read_frame(payload, self._server.version)
-            self._frame_at, self._stale = arrival, self._stale or frame.models_changed
+            self._frame_at = arrival
+            self._stale = self._stale or frame.models_changed
             if self._definitions:
                 self._take(frame, self._definitions, arrival)
 
     def _connect(self, server: wire.ServerInfo) -> None:
         if server.group and server != self._server:
             self._join(server.group, server.data_port)
-        self._server, self._stale = server, True
+        self._server = server
+        self._stale = True
         self.send(wire.message(wire.ASK_DEFINITIONS), self.address.target)
 
     def _join(self, group: str, port: int) -> None:

@@ -56,7 +56,9 @@ class Definitions:
 
 class _Cursor:
     def __init__(self, payload: bytes, version: Version) -> None:
-        self.payload, self.version, self.at = payload, version, 0
+        self.payload = payload
+        self.version = version
+        self.at = 0
 
     def take(self, layout: str) -> tuple[Any, ...]:
         values = struct.unpack_from("<" + layout, self.payload, self.at)
@@ -74,14 +76,16 @@ class _Cursor:
         return count
 
     def text(self) -> str:
-        start, self.at = self.at, self.payload.find(0, self.at) + 1
+        start = self.at
+        self.at = self.payload.find(0, self.at) + 1
         if not self.at:
             raise ValueError("it is cut short")
         return self.payload[start : self.at - 1].decode(errors="replace")
 
     def section(self) -> Iterator[int]:
         """Once for each item. A stated size steps over whatever a newer version adds."""
-        count, size = self.count(), self.count() if self.version >= _SIZED else None
+        count = self.count()
+        size = self.count() if self.version >= _SIZED else None
         start = self.at
         yield from range(count)
         self.at = self.at if size is None else start + size
@@ -145,9 +149,11 @@ def _read_marker(cursor: _Cursor) -> Marker:
 
 
 def read_definitions(payload: bytes, version: Version) -> Definitions:
-    cursor, found = _Cursor(payload, version), Definitions()
+    cursor = _Cursor(payload, version)
+    found = Definitions()
     for _ in range(cursor.count()):
-        (kind,), size = cursor.take("i"), cursor.count() if version >= _SIZED else None
+        (kind,) = cursor.take("i")
+        size = cursor.count() if version >= _SIZED else None
         start = cursor.at
         if kind == 0:
             name = cursor.text()
@@ -155,7 +161,8 @@ def read_definitions(payload: bytes, version: Version) -> Definitions:
         elif kind == 1:
             found.bodies.update([_read_bone(cursor)])
         elif kind == 2:
-            name, (number,) = cursor.text(), cursor.take("i")
+            name = cursor.text()
+            (number,) = cursor.take("i")
             found.skeletons[number] = name, dict(_read_bone(cursor) for _ in range(cursor.count()))
         elif size is None:  # plates, devices and cameras come last, and are not used
             break
@@ -164,7 +171,8 @@ def read_definitions(payload: bytes, version: Version) -> Definitions:
 
 
 def _read_bone(cursor: _Cursor) -> tuple[int, Bone]:
-    name, (number, parent, *offset) = cursor.text(), cursor.take("ii3f16x" if cursor.version >= (4, 2) else "ii3f")
+    name = cursor.text()
+    number, parent, *offset = cursor.take("ii3f16x" if cursor.version >= (4, 2) else "ii3f")
     markers = cursor.skip_list(16) if cursor.version >= (3, 0) else 0
     for _ in range(markers if cursor.version >= (4, 0) else 0):
         cursor.text()

@@ -20,7 +20,8 @@ class Advertisement:
             import zeroconf
         except ImportError as error:
             raise InputError(f"{address.url}: announcing needs the zeroconf package: pip install zeroconf") from error
-        host, name = address.target[0], f"Kinebridge-{address.port}"
+        host = address.target[0]
+        name = f"Kinebridge-{address.port}"
         if address.family != socket.AF_INET or host == "0.0.0.0":
             raise InputError(f"{address.url}: to announce it, name one IPv4 address of this computer")
         info = {"NAME": name, "OSC_IP": host, "OSC_PORT": address.port, "OSC_TRANSPORT": "UDP"}

@@ -12,17 +12,15 @@ from kinebridge_kernels.dynamics.model import GRAVITY
 from kinebridge_retarget.segments import SIDES
 
 HEADER = struct.Struct(">IQ")
-HEARTBEAT, HANDSHAKE, ACCELERATION, BATTERY, SENSOR_INFO, ROTATION, ACTION, FLAGS, PACKED = (
-    1,
-    3,
-    4,
-    12,
-    15,
-    17,
-    21,
-    22,
-    23,
-)
+HEARTBEAT = 1
+HANDSHAKE = 3
+ACCELERATION = 4
+BATTERY = 12
+SENSOR_INFO = 15
+ROTATION = 17
+ACTION = 21
+FLAGS = 22
+PACKED = 23
 _OLD_ROTATIONS = {1: 0, 16: 1}  # the sensor that each is for
 _PHONE_BUTTON = 60
 BUNDLE = 100
@@ -76,18 +74,21 @@ class SlimeVrSource(UdpSource):
         return self._next_beat
 
     def decode(self, packet: bytes, sender: Any, arrival: float) -> None:
-        (kind, number), payload = HEADER.unpack_from(packet), packet[HEADER.size :]
+        kind, number = HEADER.unpack_from(packet)
+        payload = packet[HEADER.size :]
         if kind == HANDSHAKE:
             self._greet(payload, sender)
         if not (link := self._links.get(sender)):  # with no answer it gives up in 3 s, and shakes hands
             raise ValueError("it came before a handshake")
         if number and link.number - _RESTARTED < number <= link.number:
             return
-        link.number, link.heard_at = number or link.number, arrival
+        link.number = number or link.number
+        link.heard_at = arrival
         for each in _unbundled(kind, payload):
             self._read(*each, link, sender, arrival)
         for device in link.sensors.values():
-            device.orientation.held_until, device.battery = arrival + _HOLD, link.battery
+            device.orientation.held_until = arrival + _HOLD
+            device.battery = link.battery
 
     def _greet(self, payload: bytes, sender: Any) -> None:
         """Seven numbers, the firmware's name, then the MAC. It may stop anywhere."""
@@ -126,7 +127,9 @@ class SlimeVrSource(UdpSource):
             self.commands.append(Command(action, device=next((each.name for each in link.sensors.values()), None)))
 
     def _describe(self, link: _Link, payload: bytes, arrival: float) -> None:
-        (sensor, status), site, is_flex = struct.unpack_from(">BB", payload), sum(payload[6:7]), any(payload[7:8])
+        sensor, status = struct.unpack_from(">BB", payload)
+        site = sum(payload[6:7])
+        is_flex = any(payload[7:8])
         if status == 1 and not is_flex:
             device = self._sensor(link, sensor)
             device.traits = replace(device.traits, site=SITES[site] if site < len(SITES) else None)
@@ -135,8 +138,10 @@ class SlimeVrSource(UdpSource):
 
     def _sensor(self, link: _Link, sensor: int) -> Device:
         if sensor not in link.sensors:
-            device = link.sensors[sensor] = self.device(link.identity + f"/{sensor}" * bool(sensor), own_heading=True)
-            device.orientation.slowest, device.connections = _SLOWEST, device.connections + 1
+            label = f"{link.identity}/{sensor}" if sensor else link.identity
+            device = link.sensors[sensor] = self.device(label, own_heading=True)
+            device.orientation.slowest = _SLOWEST
+            device.connections = device.connections + 1
         return link.sensors[sensor]
 
     def _turn(self, link: _Link, sensor: int, wire: Values, arrival: float) -> None:
@@ -156,9 +161,12 @@ def _feel(device: Device, free: Values, arrival: float) -> None:
 def _unbundled(kind: int, payload: bytes) -> list[tuple[int, bytes]]:
     if kind not in _BUNDLES:
         return [(kind, payload)]
-    (size, inner), items, at = _BUNDLES[kind], [], 0
+    size, inner = _BUNDLES[kind]
+    items = []
+    at = 0
     while at + size.size <= len(payload):
-        start, at = at + size.size, at + size.size + size.unpack_from(payload, at)[0]
+        start = at + size.size
+        at = at + size.size + size.unpack_from(payload, at)[0]
         if at > start:
             items.append((inner.unpack_from(payload, start)[0], payload[start + inner.size : at]))
     return items

@@ -45,7 +45,8 @@ class Source:
     PREFIXED: ClassVar[bool] = True  # whether its devices' names begin with the scheme
 
     def __init__(self, url: str) -> None:
-        self.url, self.address = url, Address(url, self.PORT, *self.OPTIONS)
+        self.url = url
+        self.address = Address(url, self.PORT, *self.OPTIONS)
         self.scheme = url.partition(":")[0].casefold()
         self.devices: dict[tuple[str | None, str], Device] = {}
         self.cameras: dict[str, CameraFeed] = {}
@@ -107,7 +108,8 @@ class Source:
             self.heard_at = arrival
         except _BAD_PACKET as error:
             cause = error if type(error) is ValueError else "it is cut short or damaged"
-            self.bad, self.fault = self.bad + 1, f"a packet from {sender[0]}: {cause}"
+            self.bad = self.bad + 1
+            self.fault = f"a packet from {sender[0]}: {cause}"
 
     def decode(self, packet: Any, sender: Any, arrival: float) -> None:
         """Put one packet's readings into their devices. For a bad packet, raise `ValueError` with the cause."""

@@ -31,7 +31,8 @@ _RETRY, _ROLL_CALL = 2.0, 1.0  # s
 class SteamVrSource(Source):
     """Waits for SteamVR to start, and outlives its quitting."""
 
-    OPTIONS, ADVICE = ("rate",), "Start SteamVR, and wake the headset and the trackers."
+    OPTIONS = ("rate",)
+    ADVICE = "Start SteamVR, and wake the headset and the trackers."
 
     def __init__(self, url: str) -> None:
         super().__init__(url)
@@ -39,7 +40,8 @@ class SteamVrSource(Source):
             import openvr
         except (ImportError, OSError) as error:
             raise InputError(f"{url}: SteamVR needs the openvr package: pip install openvr ({error})") from error
-        self._openvr, self._period = openvr, 1 / self.address.number("rate", (10, 250), 120)
+        self._openvr = openvr
+        self._period = 1 / self.address.number("rate", (10, 250), 120)
         self._poses = (openvr.TrackedDevicePose_t * openvr.k_unMaxTrackedDeviceCount)()
         self._system: Any = None
         self._slots: dict[int, Device] = {}
@@ -52,7 +54,8 @@ class SteamVrSource(Source):
                 self._system = self._system or self._openvr.init(self._openvr.VRApplication_Background)
                 self._poll(now)
             except self._openvr.error_code.OpenVRError as error:
-                self.fault, self._due = f"SteamVR does not answer ({type(error).__name__})", now + _RETRY
+                self.fault = f"SteamVR does not answer ({type(error).__name__})"
+                self._due = now + _RETRY
                 self.close()
         return self._due
 
@@ -66,10 +69,8 @@ class SteamVrSource(Source):
                 return
         self._system.getDeviceToAbsoluteTrackingPose(self._openvr.TrackingUniverseStanding, 0.0, self._poses)
         if now >= self._next_roll_call:  # a slot may be given to another device, so names are looked up again
-            self._next_roll_call, connected = (
-                now + _ROLL_CALL,
-                (s for s, p in enumerate(self._poses) if p.bDeviceIsConnected),
-            )
+            self._next_roll_call = now + _ROLL_CALL
+            connected = (s for s, p in enumerate(self._poses) if p.bDeviceIsConnected)
             self._slots = {slot: device for slot in connected if (device := self._identify(slot))}
         if self._slots:
             self.accept(self._poses, ("SteamVR",), now)
@@ -86,8 +87,10 @@ class SteamVrSource(Source):
             )
 
     def _identify(self, slot: int) -> Device | None:
-        openvr, system = self._openvr, self._system
-        kind, serial = system.getTrackedDeviceClass(slot), self._ask(slot, "String", openvr.Prop_SerialNumber_String)
+        openvr = self._openvr
+        system = self._system
+        kind = system.getTrackedDeviceClass(slot)
+        serial = self._ask(slot, "String", openvr.Prop_SerialNumber_String)
         if kind not in (_HEADSET, _CONTROLLER, _TRACKER) or not serial or serial.startswith(_OUR_OWN):
             return None
         role = (self._ask(slot, "String", openvr.Prop_ControllerType_String) or "").removeprefix("vive_tracker_")
@@ -105,7 +108,8 @@ class SteamVrSource(Source):
 
     def close(self) -> None:
         if self._system:
-            self._system, self._next_roll_call = None, -math.inf
+            self._system = None
+            self._next_roll_call = -math.inf
             self._openvr.shutdown()
 
 

@@ -35,9 +35,13 @@ class _Owned:
         self._rivals: dict[str, _Claim] = {}
 
     def put(self, name: str, value: Any, sender: Any, now: float) -> None:
-        own, rival = self.claims.setdefault(name, _Claim(sender, value, now)), self._rivals.get(name)
+        own = self.claims.setdefault(name, _Claim(sender, value, now))
+        rival = self._rivals.get(name)
         if sender == own.sender:
-            own.value, own.heard_at, own.moved_at = value, now, now if value != own.value else own.moved_at
+            if value != own.value:
+                own.moved_at = now
+            own.value = value
+            own.heard_at = now
         elif now - own.heard_at > _IDLE or (
             rival and rival.sender == sender and rival.value != value and now - own.moved_at > _IDLE
         ):
@@ -52,23 +56,29 @@ class _Owned:
 class VmcSource(OscListener):
     """The body's own bones are never taken from here: they are the tracker's."""
 
-    PORT, OPTIONS, HAS_EXTRAS = 39540, ("use",), True
+    PORT = 39540
+    OPTIONS = ("use",)
+    HAS_EXTRAS = True
     ADVICE = "Turn on the program's VMC sender, to port {port}, with tracker positions included."
 
     def __init__(self, url: str) -> None:
         super().__init__(url)
-        self._uses, self._unscaled = self.address.several("use", _USES, ",".join(_USES)), set[str]()
-        self._face, self._bones = _Owned(), _Owned()
+        self._uses = self.address.several("use", _USES, ",".join(_USES))
+        self._unscaled = set[str]()
+        self._face = _Owned()
+        self._bones = _Owned()
         self._extras: Extras | None = None
         self._extras_at = -math.inf
 
     def handle(self, address: str, arguments: tuple[Any, ...], sender: Any, arrival: float, sent: float | None) -> None:
         name = arguments[0] if arguments and isinstance(arguments[0], str) else ""
         if address in _POSES and "devices" in self._uses:
-            (traits, unscaled), pose = _POSES[address], from_unity(*numbers(arguments, 7, 1))
+            traits, unscaled = _POSES[address]
+            pose = from_unity(*numbers(arguments, 7, 1))
             if unscaled or name not in self._unscaled:  # the others are scaled to the sender's avatar
                 self.device(name, **traits).put_pose(*pose, arrival, sent)
-                self._unscaled.update([name] * unscaled)
+            if unscaled:
+                self._unscaled.add(name)
         elif address == "/VMC/Ext/Bone/Pos" and (bone := _BONES.get(name.casefold())):
             place, turn = from_unity(*_finite(numbers(arguments, 7, 1)))
             if any(turn) and ("face" if bone.endswith(("Eye", "Jaw")) else "fingers") in self._uses:
@@ -85,7 +95,8 @@ class VmcSource(OscListener):
         """A silent sender's face goes back to rest. Its names stay, so that outputs need not be laid out anew."""
         if now - self._extras_at > _IDLE and (self._face.claims or self._bones.claims):
             face = dict.fromkeys(self._face.claims, 0.0) | self._face.recent(now)
-            self._extras, self._extras_at = Extras(face, self._bones.recent(now)), now
+            self._extras = Extras(face, self._bones.recent(now))
+            self._extras_at = now
         return self._extras
 
 

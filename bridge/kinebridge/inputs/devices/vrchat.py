@@ -20,7 +20,8 @@ _TRACKERS = {
 
 
 class VrchatSource(OscListener):
-    PORT, OPTIONS = 9001, ("advertise",)
+    PORT = 9001
+    OPTIONS = ("advertise",)
     ADVICE = (
         "In VRChat enable OSC, and the sending of head and wrist data under Tracking & IK."
         " It sends only to a program that announces itself: use vrchat://?advertise=1."
@@ -34,10 +35,12 @@ class VrchatSource(OscListener):
 
     def handle(self, address: str, arguments: tuple[Any, ...], sender: Any, arrival: float, sent: float | None) -> None:
         if address in _POSES:
-            (label, traits), (x, y, z, *angles) = _POSES[address], numbers(arguments, 6)
+            label, traits = _POSES[address]
+            x, y, z, *angles = numbers(arguments, 6)
             self.device(label, **traits).put_pose((-x, y, z), _from_euler(*angles), arrival, sent)
         elif address in _TRACKERS:
-            (label, kind), (x, y, z) = _TRACKERS[address], numbers(arguments, 3)
+            label, kind = _TRACKERS[address]
+            x, y, z = numbers(arguments, 3)
             if kind == "position":
                 self.device(label).position.put((-x, y, z), arrival, sent)
             else:

@@ -18,7 +18,9 @@ _MOST_AT_ONCE = 2000
 class ZmqSource(Source):
     """Listens with a SUB socket, to which any number of PUB sockets connect."""
 
-    PORT, OPTIONS, PREFIXED = READINGS_PORT, ("heading",), False
+    PORT = READINGS_PORT
+    OPTIONS = ("heading",)
+    PREFIXED = False
     ADVICE = "Connect a PUB socket to TCP port {port}, and send the performer's name and then JSON."
 
     def __init__(self, url: str, any_port: bool = False) -> None:

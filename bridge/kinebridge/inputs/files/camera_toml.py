@@ -80,16 +80,15 @@ _RULES: tuple[Callable[[str, str], bool], ...] = (lambda a, b: _words(a) == _wor
 
 
 def _read_camera(table: Section) -> Camera:
-    matrix, size, fisheye = (
-        _numbers(table, "matrix", 9).reshape(3, 3),
-        _numbers(table, "size", 2),
-        table.flag("fisheye"),
-    )
+    matrix = _numbers(table, "matrix", 9).reshape(3, 3)
+    size = _numbers(table, "size", 2)
+    fisheye = table.flag("fisheye")
     if not (min(matrix[0, 0], matrix[1, 1]) > 0 and np.allclose(matrix[2], [0, 0, 1])):
         raise table.error("matrix", "must be [[fx, 0, cx], [0, fy, cy], [0, 0, 1]], with positive focal lengths")
     if not ((size >= 1) & (size < 20_000)).all():
         raise table.error("size", "must be the picture's width and height in pixels")
-    distortions, most = table.numbers("distortions"), 4 if fisheye else _MOST_DISTORTIONS
+    distortions = table.numbers("distortions")
+    most = 4 if fisheye else _MOST_DISTORTIONS
     if distortions[most:].any():
         raise table.error("distortions", f"has more than the {most} terms that are supported")
     rotation = _numbers(table, "rotation", 3, 9)

@@ -43,7 +43,8 @@ def read_cloud(path: Path) -> Floats:
 
 
 def _header(data: bytes, last: str) -> tuple[list[list[str]], bytes]:
-    lines, end = [], 0
+    lines = []
+    end = 0
     for line in data[:_LONGEST_HEADER].splitlines(keepends=True):
         end += len(line)
         if words := line.decode("latin-1").lower().split():
@@ -55,10 +56,8 @@ def _header(data: bytes, last: str) -> tuple[list[list[str]], bytes]:
 
 def _ply(data: bytes) -> Floats:
     lines, body = _header(data, "end_header")
-    form, (first, *others) = (
-        next(line[1] for line in [*lines, ["format"]] if line[0] == "format"),
-        [n for n, line in enumerate(lines) if line[0] == "element"] or [0],
-    )
+    form = next(line[1] for line in [*lines, ["format"]] if line[0] == "format")
+    first, *others = [n for n, line in enumerate(lines) if line[0] == "element"] or [0]
     if lines[first][1:2] != ["vertex"]:
         raise ValueError("it does not begin with its vertices")
     order = ">" if "big" in form else "<"
@@ -70,11 +69,13 @@ def _ply(data: bytes) -> Floats:
 def _pcd(data: bytes) -> Floats:
     lines, body = _header(data, "data")
     header = {line[0]: line[1:] for line in lines}
-    counts, count = header.get("count", ["1"] * len(header["fields"])), int(header["points"][0])
+    counts = header.get("count", ["1"] * len(header["fields"]))
+    count = int(header["points"][0])
     parts = zip(header["fields"], header["type"], header["size"], counts, strict=True)
     columns = [(name, _PCD_TYPES[kind + size], int(repeats)) for name, kind, size, repeats in parts]
     if header["data"] == ["binary_compressed"]:  # one field after another
-        body, widths = _unpacked(body), [np.dtype(kind).itemsize * repeats for _, kind, repeats in columns]
+        body = _unpacked(body)
+        widths = [np.dtype(kind).itemsize * repeats for _, kind, repeats in columns]
         fields = np.split(np.frombuffer(body, np.uint8, count * sum(widths)), count * np.cumsum(widths)[:-1])
         body = np.hstack([each.reshape(count, width) for each, width in zip(fields, widths, strict=True)]).tobytes()
     return _points(body, columns, count, header["data"] == ["ascii"])
@@ -84,7 +85,8 @@ def _points(body: bytes, columns: list[tuple[str, str, int]], count: int, is_tex
     names = [name for name, _, _ in columns]
     if not {"x", "y", "z"} <= set(names) or not all(0 < repeats < 10_000 for _, _, repeats in columns):
         raise ValueError("it has no x, y and z")
-    starts, axes = np.cumsum([0, *(repeats for _, _, repeats in columns)]), [names.index(axis) for axis in "xyz"]
+    starts = np.cumsum([0, *(repeats for _, _, repeats in columns)])
+    axes = [names.index(axis) for axis in "xyz"]
     kind = np.dtype([(str(number), form, (repeats,)) for number, (_, form, repeats) in enumerate(columns)])
     words = (
         body.replace(b",", b".").split(maxsplit=min(count * int(starts[-1]), len(body)))
@@ -101,7 +103,9 @@ def _points(body: bytes, columns: list[tuple[str, str, int]], count: int, is_tex
 
 def _unpacked(data: bytes) -> bytes:
     """LZF: runs of literal bytes, and copies from what is already out."""
-    (packed, size), out, at = struct.unpack_from("<II", data), bytearray(), 8
+    packed, size = struct.unpack_from("<II", data)
+    out = bytearray()
+    at = 8
     if size > _LARGEST_PACKED:
         raise ValueError(f"it unpacks to more than the limit of {_LARGEST_PACKED >> 20} MB")
     while at < 8 + packed and len(out) < size:
@@ -111,7 +115,8 @@ def _unpacked(data: bytes) -> bytes:
             continue
         if length == 7:
             length += data[at := at + 1]
-        back, at = 256 * low + data[at + 1] + 1, at + 2
+        back = 256 * low + data[at + 1] + 1
+        at = at + 2
         if back > len(out):
             raise ValueError("its packed data is damaged")
         out += (out[-back:][: length + 2] * (length // back + 3))[: length + 2]

@@ -67,7 +67,8 @@ def check_intrinsics(given: Sequence[float] | None, shape: tuple[int, ...], sour
         raise InputError(
             f"{source}: a depth picture needs its camera's intrinsics. Give --intrinsics fx,fy,cx,cy in pixels"
         )
-    (fx, fy, cx, cy), (height, width) = given, shape
+    fx, fy, cx, cy = given
+    height, width = shape
     narrowest, widest = max(shape) / 2 / np.tan(np.radians(_FIELDS_OF_VIEW) / 2)
     if not (
         widest < fx < narrowest
@@ -149,7 +150,8 @@ class CloudPicture:
         return grey_opening(picture, (3, 3))  # or the far side would show through gaps in the near one
 
     def _projected(self) -> tuple[tuple[np.ndarray, ...], Floats]:
-        points, (fx, fy, cx, cy) = self.points, self.at.intrinsics
+        points = self.points
+        fx, fy, cx, cy = self.at.intrinsics
         points = points[points[:, 2] > 0.1]
         pixels = np.round(np.clip(points[:, 1::-1] / points[:, 2:], -9, 9) * (fy, fx) + (cy, cx)).astype(int)
         inside = ((pixels >= 0) & (pixels < self.at.shape)).all(axis=1)
@@ -167,7 +169,10 @@ def _viewpoints(points: Floats, source: Path, is_sequence: bool) -> list[_Viewpo
         raise InputError(f"{source}: no person was found: it has only {len(points)} points")
     low, high = np.percentile(points, [0.5, 99.5], axis=0)
     unit = 1e-3 if (high - low).max() > 400 else 1e-2 if (high - low).max() > _MILLIMETRES else 1.0
-    points, low, high, (_, y, z) = unit * points, unit * low, unit * high, np.eye(3)
+    points = unit * points
+    low = unit * low
+    high = unit * high
+    _, y, z = np.eye(3)
     if low[2] > 0.3 or high[2] < -0.3:
         places = [(np.zeros(3), down, np.sign(low[2]) * z) for down in (y, -y)]
     else:
@@ -185,7 +190,8 @@ def _framing(points: Floats, unit: float, axes: Floats, centre: Floats, is_seque
     slopes = np.clip((seen[:, :2] / np.maximum(seen[:, 2:], 0.1))[seen[:, 2] > 0.1], -1.5, 1.5)
     low, high = np.percentile(slopes, [0.02, 99.98], axis=0)  # a scan may end at the ankles: beyond it nothing is known
     if is_sequence:
-        low, high = np.minimum(low, -_USUAL_VIEW), np.maximum(high, _USUAL_VIEW)
+        low = np.minimum(low, -_USUAL_VIEW)
+        high = np.maximum(high, _USUAL_VIEW)
     for focal in min(400 / max((high - low).max(), 0.01), np.median(np.abs(seen[:, 2])) / _FINEST) * 0.85 ** np.arange(
         12
     ):

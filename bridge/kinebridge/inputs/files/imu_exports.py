@@ -58,7 +58,8 @@ def read_imu_folder(folder: Path) -> Take:
             f"{folder}: it holds {len(files)} Xsens MT Manager or DOT exports, and must hold 1 to {MOST_SENSORS}"
         )
     settings = "".join(line for file in folder.glob("*.xml") for _, line in read_lines(file, 1 << 24))
-    aliases, exports = {canonical_name(key): value for key, value in _MAPPING.findall(settings)}, dict[str, _Export]()
+    aliases = {canonical_name(key): value for key, value in _MAPPING.findall(settings)}
+    exports = dict[str, _Export]()
     for file in files:
         device = re.search(r"(?i)_([0-9a-f]{8})$", file.stem)
         name = canonical_name(device[1] if device else re.sub(r"(_[0-9A-Fa-f]{12})?_\d{8}_\d{6}.*", "", file.stem))
@@ -70,7 +71,8 @@ def read_imu_folder(folder: Path) -> Take:
     clocks = {
         n: each.times - start - each.wrap * np.rint((each.times[0] - start) / each.wrap) for n, each in exports.items()
     }
-    first, last = max(each[0] for each in clocks.values()), min(each[-1] for each in clocks.values())
+    first = max(each[0] for each in clocks.values())
+    last = min(each[-1] for each in clocks.values())
     if last <= first:
         raise InputError(
             f"{folder}: its sensors share no stretch of time. They are of different trials, or were not synchronised"
@@ -131,7 +133,8 @@ def _orientations(gather: Callable[..., Floats | None]) -> Floats | None:
         )
     ) is None:
         return None
-    turns, sound = np.full((len(values), 4), np.nan), np.array(np.isfinite(values).all(axis=1))
+    turns = np.full((len(values), 4), np.nan)
+    sound = np.array(np.isfinite(values).all(axis=1))
     if values is matrices:
         sound[sound] = np.abs(np.linalg.det(values[sound].reshape(-1, 3, 3)) - 1) < 0.1
         turns[sound] = quat.from_matrix(values[sound].reshape(-1, 3, 3))
@@ -153,7 +156,8 @@ def _clock(table: Table, columns: dict[str, Floats], is_dot: bool) -> tuple[Floa
         if rate
         else f"No rate is stated, so {_USUAL_RATE:g} Hz is assumed. To change it, add '// Update Rate: 60Hz' on top"
     )
-    counts, rate = columns["packetcounter"].copy(), rate or _USUAL_RATE
+    counts = columns["packetcounter"].copy()
+    rate = rate or _USUAL_RATE
     counts[np.isfinite(counts)] = np.unwrap(counts[np.isfinite(counts)], period=2**16)
     return counts / rate, 2**16 / rate, note
 
@@ -161,7 +165,8 @@ def _clock(table: Table, columns: dict[str, Floats], is_dot: bool) -> tuple[Floa
 def _resampled(clock: Floats, track: Floats, times: Floats) -> Floats:
     if (known := np.isfinite(track).all(axis=1)).sum() < 2:
         return np.full((len(times), track.shape[1]), np.nan)
-    clock, track = clock[known], quat.continuous(track[known]) if track.shape[1] == 4 else track[known]
+    clock = clock[known]
+    track = quat.continuous(track[known]) if track.shape[1] == 4 else track[known]
     after = np.searchsorted(clock, times).clip(1, len(clock) - 1)
     nearest = np.minimum(np.abs(clock[after] - times), np.abs(times - clock[after - 1]))
     values = np.column_stack([np.interp(times, clock, column) for column in track.T])

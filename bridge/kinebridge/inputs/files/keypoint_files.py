@@ -38,7 +38,8 @@ def read_keypoints(folder: Path, rate: float) -> Take:
         raise InputError(f"{folder}: over the limit of {MOST_CAMERAS} cameras")
     notes = [f"{name} has no keypoint files, so it was left out" for name in files if not files[name]]
     spans = {name: (min(each), max(each)) for name, each in files.items() if each}
-    first, last = min(span[0] for span in spans.values()), max(span[1] for span in spans.values())
+    first = min(span[0] for span in spans.values())
+    last = max(span[1] for span in spans.values())
     if last - first >= MOST_FRAMES:
         raise InputError(
             f"{folder}: its files are numbered from {first} to {last}, over the limit of {MOST_FRAMES:,} frames"

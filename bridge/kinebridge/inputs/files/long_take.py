@@ -22,8 +22,13 @@ class LongTake:
 
     def __init__(self, path: Path, window: tuple[float, float] | None) -> None:
         tables = sensor_tables(path)
-        self._rows, self._columns = RowSpool(), SensorColumns(path, first := next(tables))
-        times, lines, kept, has_read = list[Floats](), [], list[Floats](), np.zeros(len(first.columns), bool)
+        first = next(tables)
+        self._rows = RowSpool()
+        self._columns = SensorColumns(path, first)
+        times = list[Floats]()
+        lines = []
+        kept = list[Floats]()
+        has_read = np.zeros(len(first.columns), bool)
         for table in itertools.chain([first], tables):
             self._rows.add(table.values)
             times.append(own := self._columns.take(table.values).times)
@@ -35,7 +40,8 @@ class LongTake:
             if len(kept) * len(first.lines) < _OPENING or in_window or (reads > has_read).any():
                 kept.append(table.values)
             has_read |= reads
-        self.times, self.sample = np.concatenate(times), self._columns.take(np.concatenate(kept or [first.values]))
+        self.times = np.concatenate(times)
+        self.sample = self._columns.take(np.concatenate(kept or [first.values]))
         check_times(path, np.concatenate(lines), self.times)
 
     def parts(self, sensors: list[str]) -> Iterator[Take]:

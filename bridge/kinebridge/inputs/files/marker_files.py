@@ -45,7 +45,8 @@ def _is_time(name: str) -> bool:
 def read_trc(path: Path, performer: str | None) -> Take:
     table = read_table(path, _is_time, "Time", lambda name: "." in name, _Trc())
     facts = _trc_facts(table.title)
-    times, labels = table.values[:, 0], [name.rpartition(".")[0] for name in table.columns[1::3]]
+    times = table.values[:, 0]
+    labels = [name.rpartition(".")[0] for name in table.columns[1::3]]
     try:
         rate = parse_number(facts.get("datarate", ""))
     except ValueError:
@@ -73,7 +74,9 @@ def read_c3d(path: Path, performer: str | None) -> Take:
         with path.open("rb") as file, warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             reader = _open_c3d(file, path.stat().st_size)
-            count, rate, stated = int(reader.point_used), float(reader.point_rate), int(reader.frame_count)
+            count = int(reader.point_used)
+            rate = float(reader.point_rate)
+            stated = int(reader.frame_count)
             if not (count and RATES[0] <= rate <= RATES[1]):
                 raise InputError(
                     f"{path}: {count} points at {rate:g} Hz; it needs markers at {RATES[0]:g} to {RATES[1]:g} Hz"
@@ -86,7 +89,8 @@ def read_c3d(path: Path, performer: str | None) -> Take:
                 label for key in ("LABELS", *(f"LABELS{n}" for n in range(2, 10))) for label in _texts(reader, key)
             ]
             computed = {label for key in _COMPUTED for label in _texts(reader, key)}
-            unit, first = "".join(_texts(reader, "UNITS")), int(reader.first_frame)
+            unit = "".join(_texts(reader, "UNITS"))
+            first = int(reader.first_frame)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from error
     except InputError:
@@ -97,8 +101,8 @@ def read_c3d(path: Path, performer: str | None) -> Take:
         raise InputError(f"{path}: it holds no frame")
     held = len(points)
     points = points[: held - np.argmax(points[::-1].any(axis=(1, 2)))]  # less the zeros that pad the last block
-    labels = [label * (label not in computed) for label in (labels + [""] * count)[:count]]
-    notes = [f"{path} ends after {held:,} of its {stated:,} frames"] * (held < stated)
+    labels = ["" if label in computed else label for label in (labels + [""] * count)[:count]]
+    notes = [f"{path} ends after {held:,} of its {stated:,} frames"] if held < stated else []
     return _take(path, (max(first - 1, 0) + np.arange(len(points))) / rate, labels, points, unit, performer, *notes)
 
 
@@ -126,7 +130,8 @@ def _take(
     path: Path, times: Floats, labels: list[str], points: Floats, unit: str, performer: str | None, *notes: str
 ) -> Take:
     points[~points.any(axis=-1) | ~np.isfinite(points).all(axis=-1)] = np.nan
-    columns, said = _name_markers(path, labels, performer), list(notes)
+    columns = _name_markers(path, labels, performer)
+    said = list(notes)
     if not 0 < len(columns) <= MOST_SENSORS:
         raise InputError(f"{path}: it has {len(columns)} labelled markers, and must have 1 to {MOST_SENSORS}")
     sample = points[:: len(times) // 200 + 1, list(columns.values())]
@@ -161,7 +166,8 @@ def _find_scale(spread: float, unit: str, notes: list[str]) -> float:
     fitting = [name for name, scale in _UNITS.items() if _SPREADS[0] < spread * scale < _SPREADS[1]]
     if unit in fitting or not fitting:
         return _UNITS.get(unit, 1.0)
-    notes.append(f"The markers were taken to be in {fitting[0]}, by the body's size" + f", not in {unit}" * bool(unit))
+    stated = f", not in {unit}" if unit else ""
+    notes.append(f"The markers were taken to be in {fitting[0]}, by the body's size{stated}")
     return _UNITS[fitting[0]]
 
 
@@ -173,7 +179,7 @@ def _find_up(names: list[str], places: Floats, notes: list[str]) -> Floats:
     )
     rise = rise if np.isfinite(rise).all() else np.nan_to_num(np.nanstd(places, axis=0))
     axis = int(np.argmax(np.abs(rise)))
-    notes += [f"{'-' * int(rise[axis] < 0)}{'XYZ'[axis]} is up in this file, and Y in the results"] * bool(
-        axis != 1 or rise[axis] < 0
-    )
+    up = ("-" if rise[axis] < 0 else "") + "XYZ"[axis]
+    if up != "Y":
+        notes.append(f"{up} is up in this file, and Y in the results")
     return np.diag([1, -1, -1] if rise[axis] < 0 else [1, 1, 1]) @ np.array(_TO_Y_UP[axis], float)

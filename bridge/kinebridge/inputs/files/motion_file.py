@@ -16,7 +16,8 @@ class MotionClip:
 
     def __init__(self, path: Path) -> None:
         self._performance = performance = Performance.from_file(path, whole=True)
-        self.body, self.frame_time = performance.body, performance.body.humanoid.rig.motion.frame_time
+        self.body = performance.body
+        self.frame_time = performance.body.humanoid.rig.motion.frame_time
         self._positions, self._orientations = performance.world()
         self.floor, planted = find_footfalls(self.body.humanoid, self._positions, self._orientations, self.frame_time)
         self._touching = np.pad(planted, ((0, 0), (0, len(CONTACT_BODIES) - planted.shape[1])))

@@ -39,8 +39,10 @@ class SensorColumns:
     """What a table's header means."""
 
     def __init__(self, path: Path, table: Table) -> None:
-        place, columns = f"{path}, line {table.header_line}", dict[tuple[str, str], int]()
-        self._source, self._scales = str(path), np.ones(len(table.columns))
+        place = f"{path}, line {table.header_line}"
+        columns = dict[tuple[str, str], int]()
+        self._source = str(path)
+        self._scales = np.ones(len(table.columns))
         if _FORCES_COLUMN in table.columns:
             raise InputError(f"{place}: this is a forces file, not a take of sensors")
         for column, name in enumerate(table.columns):
@@ -51,7 +53,8 @@ class SensorColumns:
                 if columns.setdefault(key, column) != column:
                     raise InputError(f"{place}: the column {name!r} is there twice")
                 self._scales[column] = _SCALES.get((match.groups()[-1] or "").strip().lower(), 1.0)
-        self._time, self._kinds = columns.pop(("", "time")), [_gather(place, columns, kind) for kind in _KINDS]
+        self._time = columns.pop(("", "time"))
+        self._kinds = [_gather(place, columns, kind) for kind in _KINDS]
         if not (count := len(self._kinds[0] | self._kinds[1])):
             raise InputError(
                 f"{place}: no usable sensor. Name columns like head.px, head.py, head.pz or head.qw ... head.qz"
@@ -67,7 +70,8 @@ class SensorColumns:
 
 
 def write_take(file: TextIO, take: Take) -> None:
-    header, columns = ["time"], [take.times[:, None]]
+    header = ["time"]
+    columns = [take.times[:, None]]
     for name in take.sensors:
         for kind, tracks in zip(_KINDS, (take.positions, take.orientations, take.accelerations), strict=True):
             if name in tracks:

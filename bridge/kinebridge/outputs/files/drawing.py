@@ -24,7 +24,8 @@ def colour_of(name: str) -> str:
 
 def draw_pose(axes: Axes, body: Body, pose: Pose, across: float) -> None:
     """At `across` on the horizontal axis, seen the same way wherever the performer stands and faces."""
-    view, skin = quat.multiply(_VIEW, quat.inverse(quat.heading(pose.orientations[0]))), body.skin
+    view = quat.multiply(_VIEW, quat.inverse(quat.heading(pose.orientations[0])))
+    skin = body.skin
 
     def project(points: Floats) -> Floats:
         return quat.rotate(view, points - pose.positions[0] * [1, 0, 1]) + across * quat.LEFT

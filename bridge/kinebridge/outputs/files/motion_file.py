@@ -32,8 +32,13 @@ class MotionSink:
     """Writes one frame for each pose when closed. With `root_motion`, a root bone travels along the floor."""
 
     def __init__(self, file: TextIO, path: Path, figure: Body, root_motion: bool = False) -> None:
-        self._file, self._path, self._figure, self._root_motion = file, path, figure, root_motion
-        self._times, self._rows, self._on_bones = array("d"), RowSpool(), False
+        self._file = file
+        self._path = path
+        self._figure = figure
+        self._root_motion = root_motion
+        self._times = array("d")
+        self._rows = RowSpool()
+        self._on_bones = False
         self._block = list[Pose]()
 
     def send(self, pose: Pose) -> None:
@@ -43,7 +48,8 @@ class MotionSink:
             self._spool_block()
 
     def _spool_block(self) -> None:
-        block, self._block = self._block, []
+        block = self._block
+        self._block = []
         if block:
             self._on_bones = block[0].bone_rotations is not None
             turns = np.array([pose.bone_rotations if self._on_bones else pose.rotations for pose in block])
@@ -55,7 +61,8 @@ class MotionSink:
 
     def close(self) -> None:
         self._spool_block()
-        times, humanoid = np.frombuffer(self._times), self._figure.humanoid
+        times = np.frombuffer(self._times)
+        humanoid = self._figure.humanoid
         if self._path.suffix.lower() == ".bvh":
             _write_bvh(self._file, humanoid, times, self._read, self._on_bones, self._root_motion)
         else:
@@ -64,7 +71,9 @@ class MotionSink:
     def _write_glb(self, humanoid: Humanoid, times: Floats) -> None:
         """glTF keeps each bone's track whole, so blocks of frames are spooled again, bone after bone."""
         kept = np.diff((times - times[0]).astype(np.float32), append=np.inf) > 0  # glTF allows no repeated time
-        by_bone, pelvis, bones = RowSpool(), np.empty((len(times), 3)), len(humanoid.skeleton.names)
+        by_bone = RowSpool()
+        pelvis = np.empty((len(times), 3))
+        bones = len(humanoid.skeleton.names)
         blocks = [(start, min(_BLOCK, len(times) - start)) for start in range(0, len(times), _BLOCK)]
         for start, count in blocks:
             pelvis[start : start + count], turns = self._read(start, start + count)
@@ -98,7 +107,8 @@ def _write_bvh(
     Many readers take a position from the root alone, so it carries the pelvis unless `root_motion` is asked for.
     """
     span = times[-1] - times[0]
-    steps, count = np.diff(times), len(times)
+    steps = np.diff(times)
+    count = len(times)
     if span and (at_own_rate := span / np.median(steps[steps > 0]) + 1) > _PAUSED * count:
         count = min(round(at_own_rate), count + _MOST_ADDED)  # or a long pause would thin out the motion
     frame_time = span / (count - 1) if span else 1 / 60

@@ -19,7 +19,8 @@ class OpenSimForcesSink:
     """Written when closed, since the header counts the rows."""
 
     def __init__(self, file: TextIO) -> None:
-        self._file, self._values = file, array("d")
+        self._file = file
+        self._values = array("d")
 
     def send(self, pose: Pose) -> None:
         self._values.append(pose.time)

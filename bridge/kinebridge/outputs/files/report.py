@@ -28,7 +28,10 @@ class ReportSink:
     def __init__(
         self, file: BinaryIO, kind: str, body: Body, moments: Sequence[Moment], overlay: Overlay | None = None
     ) -> None:
-        self._file, self._kind, self._body, self._moments = file, kind, body, moments
+        self._file = file
+        self._kind = kind
+        self._body = body
+        self._moments = moments
         self._overlay = overlay
         self._strip: list[Pose] = []
         self._rows = array("d")
@@ -44,7 +47,11 @@ class ReportSink:
 
         rows = np.frombuffer(self._rows).reshape(-1, 4 + len(CONTACT_BODIES))
         has_forces = len(rows) > 2 and bool(rows[:, 1:].any())  # IK gives none, and the first two rows' are assumed
-        heights = [4] * bool(self._overlay) + [3.4] + [4.6] * has_forces  # inches
+        heights = [3.4]  # inches, for the strip
+        if self._overlay:
+            heights.insert(0, 4)
+        if has_forces:
+            heights.append(4.6)
         figure = Figure(figsize=(12, sum(heights)), layout="constrained")
         parts: list[Any] = list(figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat)
         if self._overlay:
@@ -69,7 +76,8 @@ class ReportSink:
     def _draw_forces(self, figure: Any, rows: Floats) -> None:
         from kinebridge.outputs.files.drawing import colour_of
 
-        (times, unexplained, *columns), weight = rows.T, self._body.mass * GRAVITY
+        times, unexplained, *columns = rows.T
+        weight = self._body.mass * GRAVITY
         forces = dict(zip(CONTACT_BODIES, columns[2:], strict=True))
         forces = {name: force for name, force in forces.items() if "foot" in name or force.max() > _LOADED * weight}
         force_plot, contact_plot, knee_plot = figure.subplots(3, height_ratios=[2, 0.35 + 0.2 * len(forces), 1.6])

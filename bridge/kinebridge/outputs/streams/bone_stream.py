@@ -17,7 +17,8 @@ class BoneStream:
     """
 
     def __init__(self, humanoid: Humanoid) -> None:
-        parents, self._hips = humanoid.skeleton.parents, humanoid.roles["pelvis"]
+        parents = humanoid.skeleton.parents
+        self._hips = humanoid.roles["pelvis"]
         world_scales = np.ones(len(parents)) if humanoid.rig.scales is None else humanoid.rig.scales
         parent_scales = np.where(parents >= 0, world_scales[parents], 1.0)
         parent_rests = np.where(parents[:, None] >= 0, humanoid.orientations[parents], quat.IDENTITY)

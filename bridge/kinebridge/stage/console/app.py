@@ -28,10 +28,12 @@ def run_console(line: int, host: str, port: int, open_browser: bool) -> None:
     with suppress(AttributeError):
         os.nice(10)
     end_with_parent()
-    socket, clicks = zmq.Context().socket(zmq.PAIR), deque[Command]()
+    socket = zmq.Context().socket(zmq.PAIR)
+    clicks = deque[Command]()
     socket.connect(f"tcp://127.0.0.1:{line}")
     server, url = start_server(host, port)
-    scene, panel = Scene(server), Panel(server, clicks.append)
+    scene = Scene(server)
+    panel = Panel(server, clicks.append)
     socket.send_json(f"The console is at {url}")
     if open_browser:
         threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()

@@ -21,22 +21,26 @@ _COLOURS = {"left": "#4da3ff", "right": "#ff9a52"}
 
 class CameraDisplay:
     def __init__(self, server: viser.ViserServer, root: str, rig: CameraRig) -> None:
-        self._rig, self.node = rig, server.scene.add_frame(f"{root}/cameras", show_axes=False)
+        self._rig = rig
+        self.node = server.scene.add_frame(f"{root}/cameras", show_axes=False)
         for index, camera in enumerate(rig.cameras):
-            fov, aspect = 2 * np.arctan(camera.size[1] / 2 / camera.matrix[1, 1]), camera.size[0] / camera.size[1]
+            fov = 2 * np.arctan(camera.size[1] / 2 / camera.matrix[1, 1])
+            aspect = camera.size[0] / camera.size[1]
             look = {"scale": 0.25, "color": _FRUSTUM, "wxyz": quat.exp(-camera.rotation), "position": camera.centre}
             server.scene.add_camera_frustum(f"{root}/cameras/{index}", fov, aspect, **look)  # type: ignore[call-overload]
         self._image = server.gui.add_image(np.zeros((1, 1, 3), np.uint8), label="Cameras", order=998)
 
     def show(self, sight: dict[str, Any]) -> None:
-        views, points = views_from_json(sight["views"]), np.array(sight["points"])
+        views = views_from_json(sight["views"])
+        points = np.array(sight["points"])
         tiles = [
             self._picture(
                 each, view.people if isinstance(view := views.get(each.name), View) else np.zeros((0, 0, 3)), points
             )
             for each in self._rig.cameras
         ]
-        height, across = max(tile.height for tile in tiles) + 2, 2 if tiles[0].width > tiles[0].height else 4
+        height = max(tile.height for tile in tiles) + 2
+        across = 2 if tiles[0].width > tiles[0].height else 4
         sheet = Image.new("RGB", (across * (_WIDTH + 2), -(-len(tiles) // across) * height))
         for index, tile in enumerate(tiles):
             sheet.paste(tile, (index % across * (_WIDTH + 2), index // across * height))
@@ -47,9 +51,11 @@ class CameraDisplay:
         self.node.remove()
 
     def _picture(self, camera: Camera, people: Floats, points: Floats) -> Image.Image:
-        scale, layout = _WIDTH / camera.size[0], self._rig.keypoints
+        scale = _WIDTH / camera.size[0]
+        layout = self._rig.keypoints
         picture = Image.new("RGB", (_WIDTH, min(round(scale * camera.size[1]), 4 * _WIDTH)), "#2a2e35")
-        pen, pixels = ImageDraw.Draw(picture), scale * camera.project(points)
+        pen = ImageDraw.Draw(picture)
+        pixels = scale * camera.project(points)
         for bone in layout.bones:
             if (np.abs(pixels[bone]) < 10 * _WIDTH).all():
                 pen.line(

@@ -29,8 +29,11 @@ class ConsoleLink:
     """Owns the console's process, and the socket to it."""
 
     def __init__(self, stage: Stage, host: str, port: int, open_browser: bool) -> None:
-        self._stage, self._socket, self._next_frame = stage, zmq.Context().socket(zmq.PAIR), -math.inf
-        self._socket.sndhwm, self._socket.maxmsgsize = _BACKLOG, 1 << 16
+        self._stage = stage
+        self._socket = zmq.Context().socket(zmq.PAIR)
+        self._next_frame = -math.inf
+        self._socket.sndhwm = _BACKLOG
+        self._socket.maxmsgsize = 1 << 16
         line = self._socket.bind_to_random_port("tcp://127.0.0.1")
         arguments = [sys.executable, "-P", "-m", "kinebridge.stage.console", line, host, port, int(open_browser)]
         self._process = subprocess.Popen(list(map(str, arguments)), stdin=subprocess.PIPE)  # it ends when that closes

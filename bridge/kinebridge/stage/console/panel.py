@@ -11,7 +11,7 @@ from viser import uplot
 from kinebridge.calibration.setup import UNUSED
 from kinebridge.core.pose import Pose
 from kinebridge.inputs.devices.source import Command
-from kinebridge.stage.live.status import Status, camera_line
+from kinebridge.stage.live.status import Status, camera_line, packets_line
 from kinebridge_retarget.segments import SITES
 
 Send = Callable[[Command], None]
@@ -24,22 +24,25 @@ _GOOD, _WAITING, _BAD = "#5fd38d", "#ffcd3c", "#ff6e5a"
 
 class Panel:
     def __init__(self, server: viser.ViserServer, send: Send) -> None:
-        self._server, self._send, self._cards = server, send, dict[int, _Card]()
+        self._server = server
+        self._send = send
+        self._cards = dict[int, _Card]()
         self._record = server.gui.add_button("Record", icon=viser.Icon.PLAYER_RECORD)
         self._record.on_click(lambda _: send(Command("record" if self._record.label == "Record" else "stop")))
-        self._stage, self._notices = server.gui.add_html(""), server.gui.add_html("", order=999)
+        self._stage = server.gui.add_html("")
+        self._notices = server.gui.add_html("", order=999)
 
     def show(self, status: Status) -> None:
         recording = status["recording"]
         self._record.label, self._record.color = ("Stop recording", "red") if recording else ("Record", None)
         lines = [_line(f"Recording {recording['seconds']:.0f} s to {recording['path']}", _BAD)] if recording else []
         for source in status["sources"]:
-            faults = f", {source['bad']:,} bad" * bool(source["bad"]) + f" ({source['fault']})" * bool(source["fault"])
             lines += [
-                _line(f"{source['url']} {source['packets']:,} packets{faults}"),
+                _line(f"{source['url']} {packets_line(source)}"),
                 _line(source["advice"], _WAITING),
             ]
-        self._stage.content, self._notices.content = "".join(lines), "".join(map(_line, status["notices"]))
+        self._stage.content = "".join(lines)
+        self._notices.content = "".join(map(_line, status["notices"]))
         for index, performer in enumerate(status["performers"]):
             if index not in self._cards:
                 self._cards[index] = _Card(self._server.gui, self._send, opened=index < 2)
@@ -54,7 +57,10 @@ class _Card:
     """One performer."""
 
     def __init__(self, gui: viser.GuiApi, send: Send, opened: bool) -> None:
-        self._gui, self._send, self._name, self.forces = gui, send, "", deque[tuple[float, ...]](maxlen=300)
+        self._gui = gui
+        self._send = send
+        self._name = ""
+        self.forces = deque[tuple[float, ...]](maxlen=300)
         self._menus: dict[str, viser.GuiDropdownHandle[str]] = {}
         with gui.add_folder("", expand_by_default=opened) as self._folder:
             self._prompt = gui.add_html("")
@@ -80,7 +86,7 @@ class _Card:
         if figures and performer["latency"]:
             figures += ", latency {:.1f} ms (99%: {:.1f} ms)".format(*(1000 * each for each in performer["latency"]))
         self._prompt.content = _line(performer["prompt"], _GOOD if settled else _WAITING, 1.15) + _line(figures)
-        missing = _line(f"Never heard: {', '.join(performer['missing'][:12])}" * bool(performer["missing"]), _BAD)
+        missing = _line(f"Never heard: {', '.join(performer['missing'][:12])}" if performer["missing"] else "", _BAD)
         missing += "".join(
             _line(camera_line(each), _GOOD if each["rate"] and each["people"] != 0 else _WAITING)
             for each in performer["cameras"]

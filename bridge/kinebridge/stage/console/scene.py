@@ -29,15 +29,19 @@ _LONGEST_ARROW = 2.5  # body weights
 
 class Scene:
     def __init__(self, server: viser.ViserServer) -> None:
-        self._server, self._figures = server, dict[int, _Figure]()
+        self._server = server
+        self._figures = dict[int, _Figure]()
         server.scene.set_up_direction("+y")
-        server.initial_camera.position, server.initial_camera.look_at = (1.9, 1.6, 2.9), (0.0, 0.85, 0.0)
-        server.initial_camera.up, server.initial_camera.fov = (0.0, 1.0, 0.0), 0.8
+        server.initial_camera.position = (1.9, 1.6, 2.9)
+        server.initial_camera.look_at = (0.0, 0.85, 0.0)
+        server.initial_camera.up = (0.0, 1.0, 0.0)
+        server.initial_camera.fov = 0.8
         self._floor = server.scene.add_grid(
             "/floor", 40, 40, plane="xz", cell_color=(60, 64, 72), section_color=(90, 96, 108), fade_distance=20
         )
         self._follow = server.gui.add_checkbox("Camera follows", True, order=1000)
-        self._focus, self._cameras = np.zeros(3), dict[int, CameraDisplay]()
+        self._focus = np.zeros(3)
+        self._cameras = dict[int, CameraDisplay]()
 
     def cast(self, figure: dict[str, Any]) -> None:
         index = figure["index"]
@@ -66,9 +70,12 @@ class _Figure:
             np.array(figure["joints"]), figure["height"], figure["mass"], figure["shape"] and np.array(figure["shape"])
         )
         shape = Body.from_humanoid(Character(figure["rig"], figure["map"]).humanoid) if figure["rig"] else body
-        skin, root = skin_to_draw(shape), f"/performer{figure['index']}"
-        self._is_cast, self._floor = shape is not body, figure["floor"] * quat.UP
-        self._weight, self._arrow = body.mass * GRAVITY, _ARROW * shape.height
+        skin = skin_to_draw(shape)
+        root = f"/performer{figure['index']}"
+        self._is_cast = shape is not body
+        self._floor = figure["floor"] * quat.UP
+        self._weight = body.mass * GRAVITY
+        self._arrow = _ARROW * shape.height
         self._segments = [INDEX[site] for site in figure["sites"]]
         self._offsets = np.array([Sensor(site).offset_on(shape) for site in figure["sites"]])
         self._mesh = scene.add_mesh_skinned(
@@ -93,13 +100,15 @@ class _Figure:
         origin = focus if self._is_cast else focus + self._floor
         joints = pose.positions - origin
         for bone, position, orientation in zip(self._mesh.bones, joints, pose.orientations, strict=True):
-            bone.position, bone.wxyz = position, orientation
+            bone.position = position
+            bone.wxyz = orientation
         if 0 < len(sensors := sensors[: len(self._segments)]) == len(self._segments):
             placed = np.isfinite(sensors).all(axis=1, keepdims=True)
             usual = joints[self._segments] + quat.rotate(pose.orientations[self._segments], self._offsets)
             self._sensors.points = np.where(placed & (not self._is_cast), sensors - origin, usual).astype(np.float32)
             self._sensors.colors = np.where(placed, _PLACED, _TURNED).astype(np.uint8)
-        loads, tails = pose.contact_forces / self._weight, pose.contact_centres - origin
+        loads = pose.contact_forces / self._weight
+        tails = pose.contact_centres - origin
         if self._is_cast:
             tails = joints[[INDEX[name] for name in CONTACT_BODIES]]
         sizes = np.linalg.norm(loads, axis=1, keepdims=True)

@@ -45,7 +45,9 @@ class Plan:
 
 def read_plan(path: Path) -> Plan:
     file = read_toml(path, FORMAT_VERSION)
-    performers, stage, calibration = read_performers(file), file.section("stage"), file.section("calibration")
+    performers = read_performers(file)
+    stage = file.section("stage")
+    calibration = file.section("calibration")
     stage.allow("record", "console", "smoothing_ms", "predict_ms")
     names = {name.casefold() for name in performers if name and len(name) <= LONGEST_NAME and name.isprintable()}
     if None not in performers and not len(names) == len(performers) <= MOST_PERFORMERS:

@@ -17,7 +17,8 @@ _SHAKEN = 2.0  # rad/s
 
 
 def status_of(stage: Stage) -> Status:
-    now, recorder = stage.now(), stage.recorder
+    now = stage.now()
+    recorder = stage.recorder
     return {
         "time": now,
         "sources": [_source(each, now) for each in stage.sources.values()],
@@ -49,6 +50,15 @@ def camera_status(camera: CameraFeed, now: float) -> Status:
         "delay": camera.usual_age,
         "people": len(camera.view.people) * is_live if isinstance(camera.view, View) else None,
     }
+
+
+def packets_line(source: Status) -> str:
+    line = f"{source['packets']:,} packets"
+    if source["bad"]:
+        line += f", {source['bad']:,} bad"
+    if source["fault"]:
+        line += f" ({source['fault']})"
+    return line
 
 
 def camera_line(camera: Status) -> str:

@@ -64,7 +64,9 @@ class RecordedTake:
     """Goes through the file once when made. `flaw` says why it ends early, if it does."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.tracks, self.flaw = path, dict[str, Track](), ""
+        self.path = path
+        self.tracks = dict[str, Track]()
+        self.flaw = ""
         for name, event in self.events(("readings", "calibration")):
             track = self.tracks.setdefault(name, Track())
             if isinstance(event, LiveCalibration):
@@ -74,7 +76,8 @@ class RecordedTake:
                 track.sensors = event.names
                 if track.frames:
                     track.frames[-1] += 1
-                    track.start, track.end = event.time if math.isnan(track.start) else track.start, event.time
+                    track.start = event.time if math.isnan(track.start) else track.start
+                    track.end = event.time
 
     def performers(self, chosen: str | None = None) -> list[str]:
         """Those who were tracked, or the chosen one of them."""

@@ -26,7 +26,8 @@ class Recorder:
     """Starts and stops one take after another. A fault ends the take, and nothing else."""
 
     def __init__(self, tell: Callable[[str], None]) -> None:
-        self._tell, self._finishing = tell, list[Spool]()
+        self._tell = tell
+        self._finishing = list[Spool]()
         self._take: _OpenTake | None = None
 
     @property
@@ -49,7 +50,8 @@ class Recorder:
             self._take.add(performer, frame, calibration, pose)
 
     def stop(self) -> None:
-        take, self._take = self._take, None
+        take = self._take
+        self._take = None
         if take:
             take.finish()
             if take.spool.fault:
@@ -74,7 +76,8 @@ class _OpenTake:
     """Owns one MCAP file's writer and channels."""
 
     def __init__(self, wanted: Path) -> None:
-        self.spool, self.seconds = Spool(wanted), 0.0
+        self.spool = Spool(wanted)
+        self.seconds = 0.0
         self._writer = Writer(cast(IO[Any], self.spool), use_chunking=False, index_types=IndexType.METADATA)
         self._writer.start(layout.PROFILE, f"kinebridge {__version__}")
         self._writer.add_metadata(layout.PROFILE, {"version": str(layout.FORMAT_VERSION)})
@@ -85,7 +88,8 @@ class _OpenTake:
 
     def add(self, performer: str, frame: RawFrame, calibration: LiveCalibration | None, pose: Pose | None) -> None:
         if not self._epoch:
-            self._start, self._epoch = frame.time, time.time_ns()
+            self._start = frame.time
+            self._epoch = time.time_ns()
         self.seconds = max(self.seconds, frame.time - self._start)
         if calibration and self._is_new(performer, "calibration", calibration):
             self._write(performer, "calibration", f"version = {CALIBRATION_VERSION}\n{calibration.to_text()}".encode())

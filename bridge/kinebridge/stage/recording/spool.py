@@ -19,7 +19,9 @@ class Spool:
     def __init__(self, wanted: Path) -> None:
         self.path, self._file = _create(wanted)
         self.fault = ""  # once set, nothing more is written
-        self._pieces, self._taken, self._written = deque[bytes](), 0, 0
+        self._pieces = deque[bytes]()
+        self._taken = 0
+        self._written = 0
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run)
         self._thread.start()

@@ -55,15 +55,13 @@ class PrioritisedIk:
     """Each `solve` starts from the last pose. `misses` then holds each level's error in metres."""
 
     def __init__(self, body: Body, *, obstacles: Sequence[Obstacle] = (), avoid_body: bool = True) -> None:
-        self.body, self.misses, dofs = body, np.zeros(0), len(body.model.armature)
-        self._collisions, self._rest = (
-            collision_model(body.humanoid, obstacles, avoid_body),
-            quat.exp(shipped_library().reference),
-        )
-        self._posture, self._limits = (
-            Posture.allocate(len(SEGMENTS)),
-            Boxes.allocate(dofs + MOST_REPULSIONS, dofs, 0, 0.0),
-        )
+        self.body = body
+        self.misses = np.zeros(0)
+        dofs = len(body.model.armature)
+        self._collisions = collision_model(body.humanoid, obstacles, avoid_body)
+        self._rest = quat.exp(shipped_library().reference)
+        self._posture = Posture.allocate(len(SEGMENTS))
+        self._limits = Boxes.allocate(dofs + MOST_REPULSIONS, dofs, 0, 0.0)
         self._scratch = priorities.Scratch.allocate(0, dofs)
         self.place(body.humanoid.pivots[0], np.vstack([quat.IDENTITY, self._rest[1:]]))
 
@@ -72,7 +70,8 @@ class PrioritisedIk:
 
     def solve(self, levels: Sequence[Sequence[Goal]], *, steps: int = 60, time: float = 0.0) -> Pose:
         """The highest level comes first, and the rest posture follows the last. Each gets up to `steps` steps."""
-        goals, self.misses = self._arrange(levels), np.zeros(len(levels))
+        goals = self._arrange(levels)
+        self.misses = np.zeros(len(levels))
         self._measure(goals)
         for level in range(len(levels) + 1):
             size = 1.0
@@ -87,12 +86,11 @@ class PrioritisedIk:
 
     def _try_step(self, goals: priorities.Goals, level: int, size: float) -> bool:
         """The null space is only a tangent, so the levels above are mended after a step, or else it is undone."""
-        before, pelvis, rotations = (
-            self.misses.copy(),
-            self._posture.positions[0].copy(),
-            self._posture.rotations.copy(),
-        )
-        is_rest, allowed = level == len(before), np.maximum(before[:level], _MET) + _MET / 100
+        before = self.misses.copy()
+        pelvis = self._posture.positions[0].copy()
+        rotations = self._posture.rotations.copy()
+        is_rest = level == len(before)
+        allowed = np.maximum(before[:level], _MET) + _MET / 100
         self._step(goals, min(level + 1, len(before)), is_rest * size * _RESTING, size)
         for _ in range(_MENDING_STEPS):
             if (self.misses[:level] > allowed).any():
@@ -122,7 +120,8 @@ class PrioritisedIk:
             width = 4 if goal.kind == priorities.TURN else 3
             if np.shape(goal.target) != (width,) or np.shape(goal.offset) != (3,):
                 raise InputError(f"a goal for {goal.segment} needs a target of {width} numbers, and an offset of 3")
-            offsets[row], targets[row, :width] = goal.offset, goal.target
+            offsets[row] = goal.offset
+            targets[row, :width] = goal.target
         if len(self._scratch.errors) != 3 * len(flat):
             self._scratch = priorities.Scratch.allocate(len(flat), len(self._scratch.matrix))
         kinds, ranks, bodies = np.ascontiguousarray(numbers.T)

@@ -30,11 +30,14 @@ class RagdollMapper:
         self, body: Body, segments: Ints, offsets: Floats, floor: float, obstacles: Sequence[Obstacle], avoid_body: bool
     ) -> None:
         bodies, dofs, sites = len(SEGMENTS), len(body.model.armature), len(body.surface.bodies)
-        markers, relaxed = np.full((len(segments), 3), np.nan), quat.exp(shipped_library().reference)
+        markers = np.full((len(segments), 3), np.nan)
+        relaxed = quat.exp(shipped_library().reference)
         scratch = (np.zeros(shape) for shape in ((bodies, 4), *[(sites, 3)] * 3, dofs, dofs, (dofs, dofs)))
         feet = np.zeros(2), np.isin(body.surface.bodies, pair("toes"))
         self._doll = Ragdoll(floor, segments.astype(np.int64), offsets, markers, *feet, relaxed, *scratch)
-        self._body, self._posture, self._time = body, Posture.allocate(bodies), -math.inf
+        self._body = body
+        self._posture = Posture.allocate(bodies)
+        self._time = -math.inf
         self._on_feet = [np.isin(segments, (foot, foot + 1)) for foot in pair("foot")]
         work = (
             Dynamics.allocate(bodies),
@@ -61,7 +64,8 @@ class RagdollMapper:
         doll.markers[:] = markers
         for _ in range(_FIRST_ROUNDS if math.isinf(self._time) else 1):
             self._settle(*self._arguments)
-        self._time, posture = time, self._posture
+        self._time = time
+        posture = self._posture
         arrays = (each.copy() for each in (posture.positions, posture.orientations, posture.rotations))
         pose = Pose.without_forces(time, *arrays)
         return replace(pose, touching=np.r_[doll.standing > 0, pose.touching[2:]])

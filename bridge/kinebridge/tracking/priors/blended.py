@@ -14,12 +14,19 @@ from kinebridge_retarget.segments import JOINTS
 
 
 class BlendedPrior:
+    """Owns one prior of each kind, and their mean. The hints of the motion are the network's."""
+
     def __init__(self, body: Body, weights: Weights | None = None) -> None:
-        self.network, self._clusters = LearnedPrior(body, weights), ClusterPrior(body)
-        self._mean = quat.identities(len(JOINTS)), np.eye(DOFS)
-        self._average = prepare(average_estimates, *self._mean, *self._mean, *self._mean)
+        self.network = LearnedPrior(body, weights)
+        self._clusters = ClusterPrior(body)
+        self._rotations = rotations = quat.identities(len(JOINTS))
+        self._precision = precision = np.eye(DOFS)
+        self._average = prepare(average_estimates, rotations, precision, rotations, precision, rotations, precision)
 
     def estimate(self, evidence: Evidence) -> Estimate:
-        first, second = self.network.estimate(evidence), self._clusters.estimate(evidence)
-        self._average(first.rotations, first.precision, second.rotations, second.precision, *self._mean)
-        return Estimate(*self._mean, first.hints)
+        learned = self.network.estimate(evidence)
+        nearest = self._clusters.estimate(evidence)
+        self._average(
+            learned.rotations, learned.precision, nearest.rotations, nearest.precision, self._rotations, self._precision
+        )
+        return Estimate(self._rotations, self._precision, learned.hints)

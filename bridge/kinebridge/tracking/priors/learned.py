@@ -12,6 +12,7 @@ from kinebridge_kernels.jit import prepare
 from kinebridge_kernels.priors.features import History
 from kinebridge_kernels.priors.learned import DOFS, OUTPUTS, Learner, estimate_learned
 from kinebridge_kernels.tracking.hints import Hints
+from kinebridge_kernels.tracking.sensors import SegmentEvidence
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import JOINTS, SEGMENTS
 
@@ -20,27 +21,48 @@ _RUN_IN = (0.1,) * 20  # s: it is shown the first readings until it settles, or 
 
 
 class LearnedPrior:
-    """It sees only the sensors, never the tracker's pose, so an error cannot feed on itself."""
+    """Owns the network's memory and the estimate that it writes into.
+
+    It sees only the sensors, never the tracker's pose, so an error cannot feed on itself.
+    """
 
     def __init__(self, body: Body, weights: Weights | None = None) -> None:
-        weights, offsets = weights or shipped_weights(), body.model.offsets
-        features, outputs = np.zeros(FEATURES, np.float32), np.zeros(OUTPUTS, np.float32)
-        features[READINGS:-1] = proportions(offsets)
-        state = History.allocate(len(KNOWN_SITES.segments)), weights.new_activity(), features, outputs
-        self._learner = Learner(KNOWN_SITES, weights.layers, weights.correlation, float(size_of(offsets)), *state)
-        self._outputs = quat.identities(len(JOINTS)), np.eye(DOFS), Hints.allocate()
-        self._estimate, self._time = Estimate(*self._outputs), -math.inf
-        seen = np.zeros((len(SEGMENTS), 3)), quat.identities(len(SEGMENTS))
-        self._run = prepare(estimate_learned, self._learner, 0.0, 0.0, *seen, seen[0], seen[0] > 0, *self._outputs)
+        weights = weights or shipped_weights()
+        features = np.zeros(FEATURES, np.float32)
+        features[READINGS:-1] = proportions(body.model.offsets)
+        self._learner = Learner(
+            sites=KNOWN_SITES,
+            layers=weights.layers,
+            correlation=weights.correlation,
+            size=float(size_of(body.model.offsets)),
+            history=History.allocate(len(KNOWN_SITES.segments)),
+            activity=weights.new_activity(),
+            features=features,
+            outputs=np.zeros(OUTPUTS, np.float32),
+        )
+        self._hints = Hints.allocate()
+        self._estimate = Estimate(quat.identities(len(JOINTS)), np.eye(DOFS), self._hints)
+        self._time = -math.inf
+        example = SegmentEvidence.allocate(len(SEGMENTS))
+        self._run = prepare(estimate_learned, self._learner, 0.0, 0.0, example, *self._estimate)
 
     def reverse(self) -> None:
         """From now on, the evidence is of a motion played backwards."""
-        self._learner.features[-1], self._time = 1.0, -math.inf
+        self._learner.features[-1] = 1.0
+        self._time = -math.inf
 
     def estimate(self, evidence: Evidence) -> Estimate:
-        if h := evidence.time - self._time:
-            self._time, h = evidence.time, h if 0 < h <= _LONGEST_STEP else math.inf
-            seen = evidence.positions, evidence.orientations, evidence.accelerations, evidence.sensed
-            for step in (h, *_RUN_IN) if h == math.inf else (h,):
-                self._run(self._learner, evidence.floor, step, *seen, *self._outputs)
+        h = evidence.time - self._time
+        self._time = evidence.time
+        if 0 < h <= _LONGEST_STEP:
+            self._step(evidence, h)
+        elif h != 0:
+            for step in (math.inf, *_RUN_IN):
+                self._step(evidence, step)
         return self._estimate
+
+    def _step(self, evidence: Evidence, h: float) -> None:
+        seen = SegmentEvidence(evidence.positions, evidence.orientations, evidence.accelerations, evidence.sensed)
+        self._run(
+            self._learner, evidence.floor, h, seen, self._estimate.rotations, self._estimate.precision, self._hints
+        )

@@ -18,7 +18,8 @@ class PerturbedPrior:
         clip = humanoid.rig.motion
         truth = humanoid.to_segments(clip)[1][:, 1:]
         errors = np.random.default_rng(seed).normal(0, noise, (len(truth), len(JOINTS), 3))
-        self._rotations, self._frame_time = quat.multiply(truth, quat.exp(errors)), clip.frame_time
+        self._rotations = quat.multiply(truth, quat.exp(errors))
+        self._frame_time = clip.frame_time
         self._precision = np.eye(3 * len(JOINTS)) / max(noise, 0.01) ** 2
 
     def estimate(self, evidence: Evidence) -> Estimate:

@@ -42,7 +42,8 @@ class CameraRig:
     def points_on(self, pose: Pose, sensors: Sequence[Sensor]) -> Floats:
         """(K, 3): where a pose has the keypoints, which are the last of a tracker's sensors."""
         own = sensors[-len(self.keypoints.names) :]
-        segments, offsets = [each.segment_index for each in own], np.array([each.offset for each in own])
+        segments = [each.segment_index for each in own]
+        offsets = np.array([each.offset for each in own])
         return pose.positions[segments] + quat.rotate(pose.orientations[segments], offsets)
 
     def moved(self, **how: Any) -> "CameraRig":
@@ -53,7 +54,8 @@ class Locator:
     """Holds the arrays. Whoever uses it says in `views.expected` where the keypoints should be."""
 
     def __init__(self, rig: CameraRig) -> None:
-        cameras, self._layout = rig.cameras, rig.keypoints
+        cameras = rig.cameras
+        self._layout = rig.keypoints
         lenses, axes, centres = (
             np.array([getattr(each, name) for each in cameras]) for name in ("lens", "axes", "centre")
         )
@@ -75,7 +77,8 @@ class Locator:
                 if people.shape[1:] != self._shape:
                     raise InputError(f"camera {name!r}: expected people of {self._shape} numbers, got {people.shape}")
                 slot = self._slots[name]
-                views.counts[slot], views.ages[slot] = len(people), view.age
+                views.counts[slot] = len(people)
+                views.ages[slot] = view.age
                 views.pixels[slot, : len(people)] = people.take(self._layout.used, axis=1)
         return self._locate(views, lateness, h)
 
@@ -87,10 +90,14 @@ class Triangulation(NamedTuple):
 
 def triangulate(rig: CameraRig, frames: Iterable[tuple[float, ViewsByCamera]]) -> Triangulation:
     """Without a body: each keypoint is looked for where it last was. `frames` are times and what was seen then."""
-    locator, points, misses, last = Locator(rig), [], [], -np.inf
+    locator = Locator(rig)
+    points = []
+    misses = []
+    last = -np.inf
     views = locator.views
     for time, seen in frames:
-        h, last = min(time - last, 1.0), time
+        h = min(time - last, 1.0)
+        last = time
         locator.locate(seen, 0.0, h)
         points.append(np.where(views.support[:, None] > 1, views.points, np.nan))
         misses.append(np.where(views.support > 1, views.misses * views.lenses[:, :1], np.nan))

@@ -33,24 +33,31 @@ _OWN = 0.25  # m from a joint, within which what was not joined to the performer
 
 class DepthFollower:
     def __init__(self, rig: DepthRig, body: Body, floor: float) -> None:
-        self.image, self._name, self._height = rig.image(floor), rig.camera.name, body.height
+        self.image = rig.image(floor)
+        self._name = rig.camera.name
+        self._height = body.height
         self.fitter = fitter = Fitter(body, self.image)
         self._start = rig.start and rig.start[:2]
         self.image.background[:] = rig.start.room if rig.start else 0
         self._last: Placing | None = None
         self._rates = np.zeros(3), np.zeros((len(body.model.parents), 3))
-        self._poor_for, self._since_search, self._since_routine = 0.0, math.inf, 0.0
+        self._poor_for = 0.0
+        self._since_search = math.inf
+        self._since_routine = 0.0
         self._routines = itertools.cycle([fitter.with_legs_exchanged, fitter.facing_away, fitter.with_legs_uncrossed])
 
     def follow(self, depth: Depth, h: float) -> bool:
         """Whether `fitter` now has the performer's pose."""
-        image, fitter = self.image, self.fitter
+        image = self.image
+        fitter = self.fitter
         if (picture := in_metres(depth)).shape != image.raw.shape:
             raise InputError(f"camera {self._name!r}: a picture is not of the size that it was calibrated with")
         image.raw[:] = picture
         clean(image)
-        self._since_search, self._since_routine = self._since_search + h, self._since_routine + h
-        last, jumped = self._last if h < _LONGEST_STEP else None, False
+        self._since_search = self._since_search + h
+        self._since_routine = self._since_routine + h
+        last = self._last if h < _LONGEST_STEP else None
+        jumped = False
         if last:
             jumped = self._track(last, h)
             self._poor_for = 0.0 if fits_well(fitter) and oddness(fitter) < _ODD else self._poor_for + h
@@ -85,8 +92,11 @@ class DepthFollower:
 
     def _search(self, is_held: bool) -> bool:
         """Returns whether that gave a better pose than the one that is held."""
-        image, fitter, self._since_search = self.image, self.fitter, 0.0
-        held, home = fitter.placing, fitter.fit.posture.positions[0].copy() if self._start is None else self._start[0]
+        image = self.image
+        fitter = self.fitter
+        self._since_search = 0.0
+        held = fitter.placing
+        home = fitter.fit.posture.positions[0].copy() if self._start is None else self._start[0]
         for thing, seen in sorted(human_things(image), key=lambda each: np.linalg.norm(each[1].middle - home))[
             :_THINGS
         ]:
@@ -103,7 +113,9 @@ class DepthFollower:
                 and oddness(fitter) < _ODDEST[int(image.background.any())]
                 and not is_furniture(thing, fitter)
             ):
-                self._start, self._poor_for, self._rates[0][:] = None, 0.0, 0
+                self._start = None
+                self._poor_for = 0.0
+                self._rates[0][:] = 0
                 self._take_background(thing)
                 return True
         fitter.refine(held, FROM_NEARBY[-1:])

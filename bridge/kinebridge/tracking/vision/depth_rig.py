@@ -58,7 +58,8 @@ class DepthRig:
 
     def image(self, floor: float) -> DepthImage:
         """To load its pictures into."""
-        camera, step = self.camera, thinning(self.camera.size)
+        camera = self.camera
+        step = thinning(self.camera.size)
         shape = (-(-int(camera.size[1]) // step), -(-int(camera.size[0]) // step))
         return DepthImage.allocate(
             camera.lens[:4] / step, camera.axes, camera.centre, floor if self.sees_floor else -np.inf, shape

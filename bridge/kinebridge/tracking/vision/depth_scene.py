@@ -40,7 +40,8 @@ class Thing(NamedTuple):
 
 def points_of(image: DepthImage) -> Floats:
     """(H, W, 3) in the world."""
-    (fx, fy, cx, cy), (rows, columns) = image.lens, np.indices(image.smooth.shape)
+    fx, fy, cx, cy = image.lens
+    rows, columns = np.indices(image.smooth.shape)
     return (
         image.centre
         + (np.dstack([(columns - cx) / fx, (rows - cy) / fy, np.ones_like(rows)]) * image.smooth[..., None])
@@ -56,7 +57,8 @@ def find_floor(image: DepthImage) -> tuple[Floats, float] | None:
     if not len(normals):
         return None
     heights = normals @ points.T - offsets[:, None]
-    on, under = np.mean(np.abs(heights) < _FLAT, axis=1), np.mean(heights < -4 * _FLAT, axis=1)
+    on = np.mean(np.abs(heights) < _FLAT, axis=1)
+    under = np.mean(heights < -4 * _FLAT, axis=1)
     scores = (on - 3 * under) * (normals[:, 1] > _LEVEL) * (normals @ image.centre - offsets > 0.2)
     if scores.max() < _SMALLEST_FLOOR:
         return None
@@ -72,13 +74,15 @@ def find_floor(image: DepthImage) -> tuple[Floats, float] | None:
 def things_in(image: DepthImage, walls: bool = True) -> list[Thing]:
     """The largest connected components of the picture's mesh, without the floor, background and any walls."""
     step = max(round(image.smooth.shape[1] / _GRID), 1)
-    points, depths = points_of(image)[::step, ::step], image.smooth[::step, ::step]
+    points = points_of(image)[::step, ::step]
+    depths = image.smooth[::step, ::step]
     spacings = depths * step / image.lens[0]
     kept = (depths > 0) & (points[..., 1] > image.floor + 2 * OFF_FLOOR)
     kept &= np.abs(depths - image.background[::step, ::step]) > _MOVED
     if walls:
         kept[kept] = ~_on_walls(points[kept], spacings[kept] ** 2, image.centre)
-    numbers, edges = np.where(kept, np.cumsum(kept).reshape(kept.shape) - 1, -1), []
+    numbers = np.where(kept, np.cumsum(kept).reshape(kept.shape) - 1, -1)
+    edges = []
     for here, there in (
         (np.s_[:, 1:], np.s_[:, :-1]),
         (np.s_[1:], np.s_[:-1]),
@@ -90,8 +94,11 @@ def things_in(image: DepthImage, walls: bool = True) -> list[Thing]:
         edges.append((lengths[joined], numbers[here][joined], numbers[there][joined]))
     lengths, first, second = (np.concatenate(each) for each in zip(*edges, strict=True))
     graph = coo_array((lengths, (first, second)), shape=(kept.sum(),) * 2).tocsr()
-    labels, areas = connected_components(graph, directed=False)[1], spacings[kept] ** 2
-    points, pixels, is_small = points[kept], step * np.argwhere(kept), np.bincount(labels, areas)[labels] < _LOOSE_PART
+    labels = connected_components(graph, directed=False)[1]
+    areas = spacings[kept] ** 2
+    points = points[kept]
+    pixels = step * np.argwhere(kept)
+    is_small = np.bincount(labels, areas)[labels] < _LOOSE_PART
     things = []
     for label in np.argsort(-np.bincount(labels))[:_MOST_THINGS]:
         if len(own := np.flatnonzero(labels == label)) >= _FEWEST_PIXELS:
@@ -124,7 +131,8 @@ def _planes(points: Floats, groups: list[Ints], camera: Floats) -> tuple[Floats,
     a, b, c = points[np.hstack([np.zeros((3, 0), int), *threes])]
     normals = np.cross(b - a, c - a)
     sides = np.sum(normals * (camera - a), axis=1)
-    normals, a = quat.unit(normals * sides[:, None])[np.abs(sides) > 1e-6], a[np.abs(sides) > 1e-6]
+    normals = quat.unit(normals * sides[:, None])[np.abs(sides) > 1e-6]
+    a = a[np.abs(sides) > 1e-6]
     return normals, np.sum(normals * a, axis=1)
 
 

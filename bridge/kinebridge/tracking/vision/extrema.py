@@ -30,13 +30,15 @@ def describe(thing: Thing, camera: Floats) -> Description:
     middle = thing.points.mean(axis=0)
     squares = np.sum((thing.points - middle) ** 2, axis=1)
     from_middle = dijkstra(thing.graph, directed=False, indices=[int(squares.argmin())], min_only=True)
-    nearest, chosen = from_middle, list[int]()
+    nearest = from_middle
+    chosen = list[int]()
     for _ in range(EXTREMA):  # each is the farthest from the middle and from those before (Baak et al. 2013)
         chosen.append(int(nearest.argmax()))
         nearest = np.minimum(
             nearest, dijkstra(thing.graph, directed=False, indices=chosen[-1:], limit=nearest.max(), min_only=True)
         )
-    size, facing = float(np.sqrt(squares.mean())), quat.about_up(np.arctan2(*(camera - middle)[::2]))
+    size = float(np.sqrt(squares.mean()))
+    facing = quat.about_up(np.arctan2(*(camera - middle)[::2]))
     extrema = quat.rotate(quat.inverse(facing), thing.points[chosen] - middle) / size
     return Description(np.diff(np.log(np.sort(from_middle[chosen[:ENDS]]) + 1e-6)), extrema, middle, size, facing)
 
@@ -63,7 +65,8 @@ class Gallery:
 
     def guesses(self, seen: Description, count: int, height: float | None = None) -> list[Guess]:
         """By the distance from each extremum to the nearest of the other set. A known `height` narrows the choice."""
-        ours, theirs = seen.extrema, self.extrema.reshape(-1, 3)
+        ours = seen.extrema
+        theirs = self.extrema.reshape(-1, 3)
         squares = ((ours**2).sum(axis=1)[:, None] + (theirs**2).sum(axis=1) - 2 * ours @ theirs.T).reshape(
             EXTREMA, -1, EXTREMA
         )

@@ -49,7 +49,8 @@ def load_points(image: DepthImage, points: Floats, area: float | None = None) ->
     """Thinned to the usual spacing. `area` is that of them all."""
     kept = np.unique(np.floor(points / SPACING), axis=0, return_index=True)[1]
     kept = kept[:: len(kept) // MOST_POINTS + 1]
-    image.used[0], image.points[:, : len(kept)] = len(kept), points[kept].T
+    image.used[0] = len(kept)
+    image.points[:, : len(kept)] = points[kept].T
     image.area[0] = area / len(kept) if area else 0.7 * SPACING**2
 
 
@@ -60,7 +61,8 @@ def load_thing(image: DepthImage, thing: Thing) -> None:
 def oddness(fitter: Fitter) -> float:
     """Under 1 for a person. A body can be folded into the shape of most furniture, but then it misses the points, its
     pose is strange for how much is shown of it, and its head does not stand free."""
-    used, spring = fitter.image.used[0], fitter.fit.spring
+    used = fitter.image.used[0]
+    spring = fitter.fit.spring
     strain = spring.errors @ spring.precision @ spring.errors / (used * fitter.image.area[0])
     miss = np.minimum(fitter.fit.misses[:used], 0.1).mean()
     return float(miss / _ODD_MISS + strain / _ODD_POSE + (1 - _outline(fitter)) / _ODD_HEAD)
@@ -68,10 +70,13 @@ def oddness(fitter: Fitter) -> float:
 
 def _outline(fitter: Fitter) -> float:
     """The share of an arc around the head that is open, as it is not around a corner of something larger."""
-    image, posture = fitter.image, fitter.fit.posture
-    head, sight = posture.positions[INDEX["head"]], quat.unit(posture.positions[INDEX["head"]] - image.centre)
+    image = fitter.image
+    posture = fitter.fit.posture
+    head = posture.positions[INDEX["head"]]
+    sight = quat.unit(posture.positions[INDEX["head"]] - image.centre)
     across = quat.unit(np.cross(sight, head - posture.positions[INDEX["chest"]]))
-    size, up = np.linalg.norm(fitter.model.offsets[pair("shin")[0]]), np.cross(across, sight)
+    size = np.linalg.norm(fitter.model.offsets[pair("shin")[0]])
+    up = np.cross(across, sight)
     arc = head + size * (0.1 * up + 0.42 * (np.outer(np.cos(_ARC), up) + np.outer(np.sin(_ARC), across)))
     return float(
         np.mean([is_in_the_open(image, tuple(each), 0.15) or not to_pixel(image, tuple(each))[2] for each in arc])
@@ -91,7 +96,9 @@ def mend_limbs(fitter: Fitter) -> None:
 def register_person(image: DepthImage, thing: Thing, seen: Description, height: float | None) -> Registered | None:
     """None if no body fits it. The cost of the result is its oddness."""
     load_thing(image, thing)
-    fitter, tried, least_odd = Fitter(Body.from_height(), image), [], np.inf
+    fitter = Fitter(Body.from_height(), image)
+    tried = []
+    least_odd = np.inf
     for guess in shipped_gallery().guesses(seen, _GUESSES, height):
         fitter.reshape((start := Registered.average(height or guess.height, (guess.pelvis, guess.rotations))).skin)
         fitter.refine(start.placing, FROM_AFAR)

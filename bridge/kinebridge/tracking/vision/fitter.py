@@ -35,17 +35,19 @@ Placing = tuple[Floats, Floats]  # the pelvis's position, and the rotations
 
 class Fitter:
     def __init__(self, body: Body, image: DepthImage) -> None:
-        self.model, self.image, self.cost = body.model._replace(offsets=body.model.offsets.copy()), image, np.inf
-        self.samples, self._radii = samples_of(body.skin), body.shapes.radii
+        self.model = body.model._replace(offsets=body.model.offsets.copy())
+        self.image = image
+        self.cost = np.inf
+        self.samples = samples_of(body.skin)
+        self._radii = body.shapes.radii
         self.fit = Fit.allocate(
             len(SEGMENTS), SAMPLES, PriorSpring.allocate(np.zeros(len(self.model.angle_limits), bool))
         )
-        self.fit.spring.rotations[:], self.fit.spring.precision[:] = (
-            quat.exp(shipped_library().reference[1:]),
-            loose_precision(),
-        )
+        self.fit.spring.rotations[:] = quat.exp(shipped_library().reference[1:])
+        self.fit.spring.precision[:] = loose_precision()
         self._tips = {limb: body.shapes.ends[limb + 2, 1] for limb in LIMBS}
-        self._scratch, self._scores = np.zeros((MOST_POINTS + 4, 3)), np.zeros(_LIMB_POSES)
+        self._scratch = np.zeros((MOST_POINTS + 4, 3))
+        self._scores = np.zeros(_LIMB_POSES)
 
     @property
     def placing(self) -> Placing:
@@ -78,13 +80,16 @@ class Fitter:
             return False
         for start in starts:
             if self.refine(start, reaches) < least:
-                best, least = self.placing, self.cost
+                best = self.placing
+                least = self.cost
         self.refine(best, reaches[-1:])
         return best is not present
 
     def suspect_limbs(self) -> list[int]:
         """The likeliest first."""
-        image, owners, area = self.image, self.samples.bodies[:, 0], self.samples.area[0]
+        image = self.image
+        owners = self.samples.bodies[:, 0]
+        area = self.samples.area[0]
         unexplained = (1 - self.explained) * image.used[0] * image.area[0]
         strays = np.bincount(owners, self.fit.strays > UNEXPLAINED / 2, len(SEGMENTS)) * area
         shown = np.bincount(owners[self.fit.nearest[: image.used[0]]], minlength=len(SEGMENTS)) * image.area[0]
@@ -96,7 +101,8 @@ class Fitter:
 
     def other_limbs(self, limb: int) -> Iterator[Placing]:
         """The present pose, with those stored poses of one limb that best take up the points."""
-        poses, bones = _limb_poses(limb), np.vstack([self.model.offsets[limb + 1 : limb + 3], self._tips[limb]])
+        poses = _limb_poses(limb)
+        bones = np.vstack([self.model.offsets[limb + 1 : limb + 3], self._tips[limb]])
         where = self.samples, self.image, self.fit, limb, int(PARENTS[limb])
         score_limb(*where, bones, self._radii[limb : limb + 3], poses, self._scratch, self._scores)
         for number in np.argsort(-self._scores)[:_LIMB_TRIES]:
@@ -111,7 +117,9 @@ class Fitter:
 
     def with_legs_uncrossed(self) -> Placing:
         """Each thigh is aimed at the other's knee."""
-        (pelvis, rotations), joints, hips = self.placing, self.fit.posture.positions, np.array(LIMBS[2:])
+        pelvis, rotations = self.placing
+        joints = self.fit.posture.positions
+        hips = np.array(LIMBS[2:])
         aims = quat.rotate(quat.inverse(rotations[0]), joints[hips[::-1] + 1] - joints[hips])
         rotations[LIMBS[2] :] = rotations[OPPOSITE][LIMBS[2] :]
         for hip, aim in zip(hips, aims, strict=True):
@@ -137,15 +145,15 @@ def loose_precision() -> Floats:
 @cache
 def sampling() -> tuple[Ints, Floats]:
     """The corners (Q, 3) and their shares, for points that are spread evenly over the model's mean."""
-    model, rng = shipped_model(), np.random.default_rng(0)
+    model = shipped_model()
+    rng = np.random.default_rng(0)
     skin = model.skin(1.0, 0 * model.lengths, np.zeros(0))
     areas = np.linalg.norm(skin.areas, axis=1)
-    corners, shares = (
-        skin.triangles[rng.choice(len(areas), 8 * SAMPLES, p=areas / areas.sum())],
-        rng.dirichlet([1] * 3, 8 * SAMPLES),
-    )
+    corners = skin.triangles[rng.choice(len(areas), 8 * SAMPLES, p=areas / areas.sum())]
+    shares = rng.dirichlet([1] * 3, 8 * SAMPLES)
     points = np.ascontiguousarray(np.einsum("qk,qki->iq", shares, skin.vertices[corners]), np.float32)
-    chosen, nearest = [0], np.full(8 * SAMPLES, np.inf, np.float32)
+    chosen = [0]
+    nearest = np.full(8 * SAMPLES, np.inf, np.float32)
     while len(chosen) < SAMPLES:
         np.minimum(nearest, np.square(points - points[:, chosen[-1], None]).sum(axis=0), out=nearest)
         chosen.append(int(nearest.argmax()))
@@ -170,10 +178,12 @@ def samples_of(skin: Skin) -> Samples:
 @cache
 def _limb_poses(limb: int) -> Floats:
     """Those of the library that put the limb's two lower joints farthest from each other's."""
-    poses, bone = quat.exp(shipped_library().poses[:, limb : limb + 3]), Body.from_height().model.offsets[limb + 1]
+    poses = quat.exp(shipped_library().poses[:, limb : limb + 3])
+    bone = Body.from_height().model.offsets[limb + 1]
     middle = quat.rotate(poses[:, 0], bone)
     places = np.c_[middle, middle + quat.rotate(quat.multiply(poses[:, 0], poses[:, 1]), bone)]
-    chosen, nearest = [0], np.full(len(poses), np.inf)
+    chosen = [0]
+    nearest = np.full(len(poses), np.inf)
     while len(chosen) < _LIMB_POSES:
         nearest = np.minimum(nearest, np.square(places - places[chosen[-1]]).sum(axis=1))
         chosen.append(int(nearest.argmax()))

@@ -49,10 +49,13 @@ def register(
     fitter: Fitter, start: Registered, reaches: Floats, height: float | None, all_round: bool = False
 ) -> Registered:
     """Gauss-Newton on the rows of ICP, with the body's own parameters as further columns."""
-    model, fit, found = shipped_model(), fitter.fit, start
+    model = shipped_model()
+    fit = fitter.fit
+    found = start
     kept = np.delete(np.arange(len(model.lengths) + _COMPONENTS), len(model.lengths) - 1)
     vertices, joints = np.split(model.basis[kept], [-len(SEGMENTS)], axis=1)
-    basis, firmness = at_samples(vertices), np.r_[_HEIGHT_SPREADS[bool(height)] ** -2, np.full(len(kept), _FIRMNESS)]
+    basis = at_samples(vertices)
+    firmness = np.r_[_HEIGHT_SPREADS[bool(height)] ** -2, np.full(len(kept), _FIRMNESS)]
     fitter.reshape(start.skin)
     fitter.refine(start.placing, FROM_NEARBY[-1:])
     for round_, reach in enumerate(reaches, 1):
@@ -62,13 +65,12 @@ def register(
         cost = linearise(fitter.model, fitter.samples, fitter.image, reach, 0.0, all_round, fit) + firmness @ strains**2
         if round_ == len(reaches):
             break
-        used, rows = fit.rows.used[0], fit.rows
-        wrenches, errors, weights, samples = (
-            rows.wrenches[:used],
-            rows.errors[:used],
-            rows.stiffness[:used],
-            fit.row_samples[:used],
-        )
+        used = fit.rows.used[0]
+        rows = fit.rows
+        wrenches = rows.wrenches[:used]
+        errors = rows.errors[:used]
+        weights = rows.stiffness[:used]
+        samples = fit.row_samples[:used]
         moves = _moves(
             fitter,
             np.r_[at_samples(skin.vertices)[None], found.height * basis],
@@ -96,11 +98,9 @@ def register(
 
 def _moves(fitter: Fitter, samples: Floats, joints: Floats) -> Floats:
     """How the posed samples move, about a fixed pelvis, for each of these changes (P, ..., 3) to the T-pose."""
-    turns, bodies, shares = (
-        quat.to_matrix(fitter.fit.posture.orientations),
-        fitter.samples.bodies,
-        fitter.samples.shares,
-    )
+    turns = quat.to_matrix(fitter.fit.posture.orientations)
+    bodies = fitter.samples.bodies
+    shares = fitter.samples.shares
     bones = np.einsum("bij,pbj->pbi", turns[PARENTS[1:]], joints[:, 1:] - joints[:, PARENTS[1:]])
     shifts = BELOW[:, 1:] @ bones - np.einsum("bij,pbj->pbi", turns, joints)
     blended = np.einsum("qk,qkij->qij", shares, turns[bodies])
