@@ -131,7 +131,7 @@ def test_zeromq_messages():
 
 CAPPED = """
 import resource, sys, kinebridge as kb
-from kinebridge.sources.clouds import read_cloud
+from kinebridge.inputs.files.clouds import read_cloud
 from pathlib import Path
 kb.Body.from_height().model
 used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()

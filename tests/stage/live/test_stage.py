@@ -132,7 +132,7 @@ def test_a_setup_gives_each_performer_their_sources_and_outputs(walk, tmp_path, 
         ann, bob = live.stage.performers
         assert ann.shown.bone_rotations is not None and bob.tracker.calibration.body.mass == 90 and messages(receiver)
         assert "Bob is not sent to vmc" in live.said and not bob.router.streams
-        assert "Cy, who is not in the setup" in live.said and len(ann.devices) == len(bob.devices) == 3
+        assert "Cy, who is not in the setup" in live.said and len(ann.framer.devices) == len(bob.framer.devices) == 3
     assert path.with_suffix(".calibration.toml").read_text().count("joints") == 2
 
 
