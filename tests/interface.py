@@ -77,8 +77,8 @@ def lines():
     ForcesSink(header := io.StringIO())
     yield from python_lines()
     yield from command_lines(typer.main.get_command(app))
-    yield from (f"--from {scheme} port {SOURCES.class_for(scheme).PORT}" for scheme in SOURCES.names)
-    yield from (f"--to {scheme} port {STREAMS.class_for(scheme).PORT}" for scheme in STREAMS.names)
+    yield from (f"--from {scheme} port {SOURCES.class_for(scheme).PORT}" for scheme in SOURCES.classes)
+    yield from (f"--to {scheme} port {STREAMS.class_for(scheme).PORT}" for scheme in STREAMS.classes)
     yield f"--forces {header.getvalue().strip()}"
 
 

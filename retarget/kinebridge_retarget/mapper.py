@@ -14,7 +14,7 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.obstacles import Obstacle, collision_model
 from kinebridge_retarget.quaternions import LEFT, UP
-from kinebridge_retarget.roles import spine_and_neck
+from kinebridge_retarget.roles import Roles, spine_and_neck
 from kinebridge_retarget.segments import INDEX, OPPOSITE, PARENTS, SEGMENTS, pair
 from kinebridge_retarget.skeleton import to_local
 from kinebridge_retarget.soles import ENDS, soles
@@ -135,9 +135,7 @@ def _moving_bones(character: Humanoid) -> Bones:
         # Two segments, spread over any number of bones
         places |= {joint: INDEX[start] + 0.5 + 2 * (rank + 0.5) / len(chain) for rank, joint in enumerate(chain)}
 
-    real = [name for name in SEGMENTS if name in roles]
-    holders = [next(r for r in real if INDEX[r] >= s - name.endswith("toes")) for s, name in enumerate(SEGMENTS)]
-    anchors = [roles.get(name, roles[holder]) for name, holder in zip(SEGMENTS, holders, strict=True)]
+    anchors = [_anchor(segment, roles) for segment in SEGMENTS]
     parents = skeleton.parents[order]
     return Bones(
         joints=np.array(order, np.int64),
@@ -154,6 +152,13 @@ def _moving_bones(character: Humanoid) -> Bones:
         turns=quat.identities(len(order)),
         places=np.zeros((len(order), 3)),
     )
+
+
+def _anchor(segment: str, roles: Roles) -> int:
+    """The bone that holds a segment's joint. Missing toes go with the foot, and any other with the next segment out."""
+    if segment.endswith("toes") and segment not in roles:
+        return roles[segment.replace("toes", "foot")]
+    return next(roles[name] for name in SEGMENTS[INDEX[segment] :] if name in roles)
 
 
 def twist_shares(character: Humanoid) -> dict[int, float]:

@@ -12,7 +12,7 @@ from support import run
 
 @pytest.mark.parametrize(("schemes", "base"), [(SOURCES, Source), (STREAMS, Stream)], ids=["sources", "streams"])
 def test_every_line_leads_to_a_class_in_any_letter_case(schemes, base):
-    for scheme in schemes.names:
+    for scheme in schemes.classes:
         assert issubclass(schemes.class_for(scheme.upper()), base)
     with pytest.raises(InputError, match=r"must begin with a protocol.*vmc://"):
         schemes.class_for("vcm://")
@@ -20,5 +20,5 @@ def test_every_line_leads_to_a_class_in_any_letter_case(schemes, base):
 
 def test_help_lists_every_scheme():
     before, _, after = run("live", "--help").stdout.partition("--to URL")
-    assert not [scheme for scheme in SOURCES.names if scheme not in before]
-    assert not [scheme for scheme in STREAMS.names if scheme not in after]
+    assert not [scheme for scheme in SOURCES.classes if scheme not in before]
+    assert not [scheme for scheme in STREAMS.classes if scheme not in after]

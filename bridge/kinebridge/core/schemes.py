@@ -17,17 +17,17 @@ class Schemes(Generic[Kind]):
     """
 
     def __init__(self, package: str, classes: Mapping[str, str]) -> None:
-        self.names = tuple(classes)
+        self.classes = classes
         self._package = package
-        self._classes = classes
 
     def class_for(self, url: str) -> type[Kind]:
         """Raises `InputError` for an unknown scheme or an unusable address."""
-        module, _, name = self._classes[scheme_of(url, self.names)].partition(".")
+        module, _, name = self.classes[scheme_of(url, self.classes)].partition(".")
         return getattr(import_module(f"{self._package}.{module}"), name)
 
     def in_words(self) -> str:
-        return f"{', '.join(self.names[:-1])} or {self.names[-1]}"
+        *others, last = self.classes
+        return f"{', '.join(others)} or {last}"
 
 
 def scheme_of(url: str, known: Collection[str]) -> str:

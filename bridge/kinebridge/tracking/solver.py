@@ -162,7 +162,7 @@ class Solver:
         data.contacts.lift[0] = lift
         self.advance(_STILL_STEP, step.DYNAMICS)
         system.change[:] = 0
-        system.needed[:] = lift * GRAVITY * data.dynamics.mass[1]
+        system.needed[:] = lift * GRAVITY * data.dynamics.mass[1]  # G is g times M's row for the root's rise
         self.advance(_FOREVER, step.CONTACTS)
         lower, upper = self.body.model.torque_limits.T
         system.torques[:] = system.needed - system.contact_forces

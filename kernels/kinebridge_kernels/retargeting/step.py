@@ -1,4 +1,8 @@
-"""One frame of a performer's pose on a character (docs/retargeting.md)."""
+"""One frame of a performer's pose on a character (docs/retargeting.md).
+
+A limb is three segments in a row, from `limbs.uppers`: the thigh or upper arm, the shin or forearm, and the foot or
+hand. A clavicle comes just before its arm, and toes just after their foot.
+"""
 
 import math
 from typing import NamedTuple
@@ -26,10 +30,13 @@ _GROUND_EFFECT = 0.1  # statures: the ground stops deciding a foot's height at a
 _SHRUG = 0.45  # of a clavicle's length, at most
 _LYING = 0.11  # statures: the height of hips that rest on the floor
 _WEAK_PULL = 0.3  # below this the ground lets go of the pelvis
+_LEVEL, _STEEP = 0.4, 0.65  # sines of a limb's slope, between which a crouch begins to help it reach
 _DEEPEST_CROUCH = 0.12  # statures that the pelvis is lowered, at most, so that planted limbs reach
 
 
 class Scaling(NamedTuple):
+    """How the character's size relates to the performer's."""
+
     ratio: float  # the character's leg length over the performer's
     stature: float  # m, the performer's
     floor: float  # m, in the performer's world; the character's is at zero
@@ -176,7 +183,8 @@ def _lean_on_hands(
     lift -= _shortfall(scaling, limbs, plants, positions, turns, 0, LEGS)
     trunk = sub(scale(add(vec3(positions[limbs.uppers[LEGS]]), vec3(positions[limbs.uppers[LEGS + 1]])), 0.5), hips)
     lean = between(trunk, add(trunk, (0.0, on_hands * on_feet * clip(lift, -norm(trunk) / 2, norm(trunk) / 2), 0.0)))
-    for segment in range(limbs.uppers[LEGS] - 1):  # the trunk and head come before the first shoulder
+    first_shoulder = limbs.uppers[LEGS] - 1
+    for segment in range(first_shoulder):  # the trunk and head come before it
         put4(turns[segment], multiply(lean, quat(turns[segment])))
     return True
 
@@ -221,8 +229,10 @@ def _crouch(scaling: Scaling, limbs: Limbs, positions: Floats, rise: float, plan
         end = vec3(positions[upper + 2])
         x, y, z = sub(vec3(plants.targets[limb]), add(top, (0.0, rise, 0.0)))
         reach = soft_reach(norm((x, y, z)), norm(sub(end, top)), norm(sub(middle, top)) + norm(sub(end, middle)))
-        helps = clip(-4 * y / (norm((x, y, z)) + 1e-9) - 1.6, 0.0, 1.0)  # not for a limb that lies along the floor
-        deepest = max(deepest, helps * plants.grips[limb] * (-y - math.sqrt(max(reach**2 - x * x - z * z, y * y / 4))))
+        steepness = -y / (norm((x, y, z)) + 1e-9)
+        helps = clip((steepness - _LEVEL) / (_STEEP - _LEVEL), 0.0, 1.0)
+        height = math.sqrt(max(reach**2 - x * x - z * z, (y / 2) ** 2))  # from which it reaches; half as high at least
+        deepest = max(deepest, helps * plants.grips[limb] * (-y - height))
     return min(deepest, _DEEPEST_CROUCH * scaling.stature * scaling.ratio)
 
 

@@ -53,6 +53,7 @@ _SETTLED_STREAK = 10  # readings in a row, from which innovations tell of an acc
 
 # Noise
 _NOISE_TIME = 1.5  # s
+_LOWER_QUARTILE = 1.1  # of the length of a 3-vector of unit normal noise
 _NOISE_SLACK = 3.5  # noisy sensors also sit badly: their spread grows by this many times the noise
 _CAMERA_SLACK = 1.0
 _SCATTER_SHARE = 0.45  # of a camera's known noise, below which the measured one is not believed
@@ -77,7 +78,7 @@ _LONGEST_BRIDGE = 1.0  # s for which an accelerometer alone keeps a course
 def filter_readings(filters: Filters, h: float, lag: float, energy: float, sensors: Sensors) -> None:
     """Fill in the sensors' targets and stiffnesses for a step of h seconds. An infinite one starts afresh.
 
-    `lag` is the user's smoothing, in seconds.
+    `lag` is the user's smoothing, in seconds. A standard deviation σ gives a stiffness of `energy` / σ².
     """
     readings = filters.readings
     for sensor in range(len(sensors.bodies)):
@@ -139,7 +140,7 @@ def _go_without(filters: Filters, sensors: Sensors, sensor: int, channel: int) -
 
 @kernel
 def _correct(filters: Filters, sensors: Sensors, sensor: int, channel: int, h: float) -> None:
-    """Take in a reading that is believed."""
+    """Take in a reading that is believed: measure its noise, note a return from a gap, and correct or restart."""
     at = sensor, channel
     estimates = filters.estimates
     noise = filters.noise
@@ -167,9 +168,19 @@ def _correct(filters: Filters, sensors: Sensors, sensor: int, channel: int, h: f
         _restart(estimates, sensor, channel, reading, read_velocity)
         if channel == POSITION:
             reset_copy(filters.accelerometers, sensor)
-        return
+    else:
+        _update_activity(estimates, sensor, channel, miss, h)
+        _absorb_innovation(filters, aided, sensor, channel, miss, elapsed, h)
 
-    _update_activity(estimates, sensor, channel, miss, h)
+
+@kernel
+def _absorb_innovation(
+    filters: Filters, aided: bool, sensor: int, channel: int, miss: Vec3, elapsed: float, h: float
+) -> None:
+    """The filter's own update, for a reading `elapsed` seconds after the last."""
+    at = sensor, channel
+    estimates = filters.estimates
+    noise = filters.noise
     if aided:
         bandwidth = _AIDED_BANDWIDTH
     elif _is_filmed(filters.readings, sensor):
@@ -237,7 +248,7 @@ def _measure_noise(noise: Noise, sensor: int, channel: int, reading: Quat, h: fl
     put3(noise.second_differences[at], second)
     if noise.streaks[at] > 3 and norm(first) > 0:
         noise.samples[at] += 1
-        sample = norm(third) / math.sqrt(20) / 1.1
+        sample = norm(third) / math.sqrt(20) / _LOWER_QUARTILE
         pace = max(h / _NOISE_TIME, 2 / (noise.samples[at] + 1))
         factor = math.exp(pace * (0.25 if sample > noise.measured[at] else -0.75))
         level = sample / 2 if noise.samples[at] == 1 else noise.measured[at] * factor

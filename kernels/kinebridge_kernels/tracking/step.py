@@ -109,7 +109,7 @@ def actuate(model: Model, surface: Surface, gains: Gains, h: float, stages: int,
     contacts = data.contacts
 
     if stages & CONTACTS:
-        weight = GRAVITY * dynamics.mass[0, 0]
+        weight = GRAVITY * dynamics.mass[0, 0]  # moving the root moves the whole mass
         velocity = vec3(system.velocity)  # the pelvis's
         legs_seen = data.coverage[LEGS_SEEN]
         tracked_twists(model, posture, system)

@@ -382,10 +382,10 @@ def test_the_clock_takes_out_jitter_through_losses_and_a_restart(stamped):
     rng, clock, errors = np.random.default_rng(0), Clock(), []
     for frame in np.flatnonzero(rng.random(2000) > 0.1):
         taken, senders = frame / 100, frame / 100 * 1.0001 + (5000 if frame < 1000 else -10)
-        assert clock.tick(taken + min(rng.exponential(0.0015), 0.007), senders if stamped else None)
+        assert clock.stamp(taken + min(rng.exponential(0.0015), 0.007), senders if stamped else None)
         errors.append(clock.time - taken)
     assert clock.period == pytest.approx(0.01, rel=0.03) and np.percentile(np.abs(np.diff(errors)), 90) < 0.001
-    assert clock.tick(20.0, senders - 0.02) is False or not stamped
+    assert clock.stamp(20.0, senders - 0.02) is False or not stamped
 
 
 def test_a_channel_is_carried_to_a_frames_time_but_not_far():

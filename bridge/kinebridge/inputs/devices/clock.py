@@ -28,23 +28,16 @@ class Clock:
         self._overtaken = 0
         self._intervals: list[float] = []
 
-    def tick(self, arrival: float, sent: float | None) -> bool:
+    def stamp(self, arrival: float, sent: float | None) -> bool:
         """Set `time` for a new sample. False for one that a newer has overtaken."""
         interval = arrival - self.arrival
         if sent is not None and sent != self._sent:
-            if self._sent - LONGEST_GAP < sent < self._sent and self._overtaken < _MOST_OVERTAKEN:
-                self._overtaken += 1
+            if self._is_overtaken(sent):
                 return False
-            lateness = arrival - sent - self._offset  # the least delayed sample shows the offset between the clocks
-            self._offset = self._offset + _CREEP * lateness if 0 < lateness < LONGEST_GAP else arrival - sent
             interval = sent - self._sent
-            self._sent = sent
-            self._overtaken = 0
-            self.time = sent + self._offset
+            self.time = self._time_by_sender(arrival, sent)
         elif interval < LONGEST_GAP:
-            periods = max(int((arrival - self.time) / self.period + _EARLY), 1)
-            due = self.time + self.period * periods
-            self.time = min(arrival, due + _PULL * (arrival - due))
+            self.time = self._time_by_rhythm(arrival)
         else:
             self.time = arrival
         self.arrival = arrival
@@ -53,6 +46,26 @@ class Clock:
             if len(self._intervals) in _REVIEWS:
                 self._measure_period()
         return True
+
+    def _is_overtaken(self, sent: float) -> bool:
+        is_old = self._sent - LONGEST_GAP < sent < self._sent and self._overtaken < _MOST_OVERTAKEN
+        self._overtaken = self._overtaken + 1 if is_old else 0
+        return is_old
+
+    def _time_by_sender(self, arrival: float, sent: float) -> float:
+        """The least delayed sample shows the offset between the two clocks."""
+        lateness = arrival - sent - self._offset
+        if 0 < lateness < LONGEST_GAP:
+            self._offset += _CREEP * lateness  # in case the clocks run at different speeds
+        else:  # it is the least delayed yet, or the sender has restarted
+            self._offset = arrival - sent
+        self._sent = sent
+        return sent + self._offset
+
+    def _time_by_rhythm(self, arrival: float) -> float:
+        periods = max(int((arrival - self.time) / self.period + _EARLY), 1)
+        due = self.time + self.period * periods
+        return min(arrival, due + _PULL * (arrival - due))
 
     def _measure_period(self) -> None:
         """The median is not moved by losses, nor the mean by samples that come in bunches."""

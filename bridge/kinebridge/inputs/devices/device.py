@@ -16,16 +16,21 @@ SILENT = 0.5  # s after which a device counts as gone
 _SAME_TIME = 2e-4  # s
 _FARTHEST_AHEAD = 0.035  # s
 _PATIENCE = 2.5  # periods for which a sample stands in for the next
+_SHORTEST_STEP, _LONGEST_STEP = 0.4, 4  # periods between two samples whose difference gives a rate
 _SYNONYMS = {"hip": "pelvis", "hips": "pelvis", "waist": "pelvis", "hmd": "head", "headset": "head"}
 
 
 class Channel(Clock):
-    """One kind of reading of one device. It owns the last two samples and their clock, and never a queue."""
+    """One kind of reading of one device. It owns the last two samples, and never a queue.
 
-    __slots__ = "_before", "_before_time", "_nothing", "held_until", "samples", "value"
+    As a `Clock`, it knows the newest sample's `time` and `arrival`, and the stream's `period`.
+    """
+
+    __slots__ = "_before", "_before_time", "_nothing", "held_until", "samples", "value", "width"
 
     def __init__(self, width: int) -> None:
         super().__init__()
+        self.width = width  # numbers in a sample
         self.value: Values | None = None  # the newest sample, at `time`
         self.samples = 0
         self.held_until = -math.inf  # until then, silence means that nothing has changed
@@ -35,8 +40,10 @@ class Channel(Clock):
 
     def put(self, value: Values | None, arrival: float, sent: float | None = None) -> None:
         """None, zeros or NaN say that the device has lost track. `sent` is by the sender's clock, if it tells."""
+        if value is not None and len(value) != self.width:
+            raise ValueError(f"a reading has {len(value)} numbers in place of {self.width}")
         before_time = self.time
-        if self.tick(arrival, sent):
+        if self.stamp(arrival, sent):
             self._before = self.value
             self._before_time = before_time
             self.value = value if value and any(value) and math.isfinite(sum(value)) else None
@@ -52,7 +59,8 @@ class Channel(Clock):
             return value if time < self.held_until else self._nothing
         before = self._before
         step = self.time - self._before_time
-        if abs(ahead) < _SAME_TIME or before is None or not 0.4 * self.period < step < 4 * self.period:
+        is_regular = _SHORTEST_STEP * self.period < step < _LONGEST_STEP * self.period
+        if abs(ahead) < _SAME_TIME or before is None or not is_regular:
             return value
         if len(value) == 4 and sum(map(operator.mul, value, before)) < 0:  # q and −q are one rotation
             before = tuple(map(operator.neg, before))

@@ -21,7 +21,7 @@ MOST_DEVICES = 1000  # for one source
 LONGEST_NAME = 100
 _MOST_AT_ONCE = 5000  # datagrams: a flood must not keep poses from going out
 _BUFFER = 1 << 20  # bytes
-_BAD_PACKET = ValueError, TypeError, LookupError, ArithmeticError, RecursionError, struct.error
+_BAD_PACKET = ValueError, TypeError, AttributeError, LookupError, ArithmeticError, RecursionError, struct.error
 
 Now = Callable[[], float]
 
@@ -69,7 +69,7 @@ class Source:
         return None
 
     def advice(self) -> str:
-        return self.ADVICE.format(port=self.address.port)
+        return self.ADVICE.replace("{port}", str(self.address.port))
 
     def close(self) -> None:
         for each in self.sockets:

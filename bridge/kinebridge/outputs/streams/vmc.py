@@ -82,10 +82,13 @@ class VmcStream(UdpStream):
 
 
 def _describe(extras: Extras) -> list[Message]:
-    bones = [
-        ("/VMC/Ext/Bone/Pos", name, -x, y, z, a, -b, -c, w) for name, (x, y, z, w, a, b, c) in extras.bones.items()
-    ]
-    return [*bones, *(("/VMC/Ext/Blend/Val", name, value) for name, value in extras.face.items())]
+    messages: list[Message] = []
+    for name, (x, y, z, qw, qx, qy, qz) in extras.bones.items():
+        in_unity = _TO_UNITY * (x, y, z, qx, qy, qz, qw)
+        messages.append(("/VMC/Ext/Bone/Pos", name, *in_unity.tolist()))
+    for name, value in extras.face.items():
+        messages.append(("/VMC/Ext/Blend/Val", name, value))
+    return messages
 
 
 def _bones(humanoid: Humanoid, with_upper_chest: bool) -> dict[str, _Bone]:

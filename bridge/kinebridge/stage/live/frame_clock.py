@@ -10,6 +10,7 @@ _FASTEST = 1 / 250  # s between frames
 _SOONEST = 0.7  # periods after the last frame
 _GRACE = 0.0025  # s for which the rest of a frame is waited for
 _IN_STEP = 0.3  # periods within which two samples belong to one frame
+_JUST_NOW = 0.3  # of a channel's own period, within which it will not send again
 _MISSES = 3  # frames in a row, after which a channel is no longer waited for
 _OVERDUE = 1.5  # periods
 _REVIEW = 0.05  # s between looks at which channels are live
@@ -71,8 +72,10 @@ class FrameClock:
     def _is_awaited(self, channel: Channel, time: float, now: float) -> bool:
         """Whether its rhythm says that a sample for this time is on its way."""
         behind = round((time - channel.time) / channel.period)
-        in_step = abs(time - channel.time - behind * channel.period) < _IN_STEP * self.period
-        return 0 < behind <= _MISSES and in_step and now - channel.arrival > _IN_STEP * channel.period
+        is_due = 0 < behind <= _MISSES
+        is_in_step = abs(time - channel.time - behind * channel.period) < _IN_STEP * self.period
+        has_just_sent = now - channel.arrival <= _JUST_NOW * channel.period
+        return is_due and is_in_step and not has_just_sent
 
     def _review(self, devices: Sequence[Device | CameraFeed], now: float) -> None:
         self._next_review = now + _REVIEW
