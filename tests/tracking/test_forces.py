@@ -5,15 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.ndimage import uniform_filter1d
 
 import force_contacts
 import plates
-from kinebridge import CONTACT_BODIES, JOINTS, SEGMENTS, Limits
+from kinebridge import CONTACT_BODIES, JOINTS, SEGMENTS, Limits, Tracker
+from kinebridge.simulation.layouts import LAYOUTS
+from kinebridge.simulation.virtual_sensors import wear
 from kinebridge_kernels.dynamics.equations import Dynamics, inverse_dynamics, update_dynamics
 from kinebridge_kernels.dynamics.kinematics import forward_kinematics
 from kinebridge_kernels.dynamics.model import Posture
 from kinebridge_retarget import quaternions as quat
-from support import WEIGHT, both, follow, moved, part, posed
+from support import WEIGHT, both, follow, moved, part, posed, stacked
 
 EVERYWHERE = ",".join(SEGMENTS)
 ARMS_DOWN = both(upper_arm=(0, 0, -1.35))
@@ -53,12 +56,20 @@ def test_no_contact_pulls_or_leaves_its_friction_cone(solved):
     assert not forces[:, 2:].any()
 
 
-def test_contacts_and_root_force_add_up_to_the_centre_of_mass_acceleration(demo, solved):
+@pytest.mark.parametrize("steadied", [False, True])
+def test_contacts_and_root_force_add_up_to_the_centre_of_mass_acceleration(demo, steadied):
+    """In every frame if the forces are not steadied. If they are, over a third of a second."""
+    sensors, take = wear(demo, LAYOUTS["paper"])
+    tracker = Tracker(demo.body, sensors)
+    if not steadied:
+        tracker.expect_smooth_motion()
+    solved = stacked(tracker.step_through(take))
     model = demo.body.model
     centre = model.masses @ (solved.positions + quat.rotate(solved.orientations, model.centres)) / 70
     newton = 70 * np.diff(centre, 2, axis=0) * 60**2 + [0, WEIGHT, 0]
     reported = (solved.contact_forces.sum(axis=1) + solved.root_force)[2:]
-    assert np.linalg.norm(newton - reported, axis=1).mean() < 0.01 * WEIGHT
+    misses = uniform_filter1d(newton - reported, 20 if steadied else 1, axis=0)
+    assert np.linalg.norm(misses, axis=1).mean() < (0.02 if steadied else 0.01) * WEIGHT
     assert np.linalg.norm(solved.root_force, axis=1).mean() < 0.03 * WEIGHT
 
 

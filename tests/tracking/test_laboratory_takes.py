@@ -45,6 +45,15 @@ def test_forces_against_the_plates(shared, name, most):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize(("sparse", "most", "latest"), [(False, 5, 12), (True, 9, 19)], ids=["markers", "11 sensors"])
+def test_causal_walking_against_the_plates(shared, sparse, most, latest):
+    walks = [trial for trial in plates.TRIALS if trial.kind == "Walking"]
+    scores = [plates.compare(trial, plates.solve(trial, offline=False, sparse=sparse)[1]) for trial in walks]
+    vertical, _, delays = zip(*scores, strict=True)
+    assert np.mean(vertical) < most and np.mean(np.concatenate(delays)) < latest
+
+
+@pytest.mark.long
 def test_a_trc_file_solves_with_no_setup(shared, tmp_path):
     options = "--mass", 72.6, "--height", 1.8, "--offline", "--static", WALK.path.with_name("static.trc")
     done = run("solve", WALK.path, *options, "-o", "out.bvh", "--forces", "forces.mot", cwd=tmp_path)

@@ -67,6 +67,7 @@ def try_fresh_start(solver: Solver) -> bool:
     carried = [
         *data.posture,
         *data.system,
+        *data.steadying,
         *data.contacts,
         *data.sensors,
         *(each for each in data.support if isinstance(each, np.ndarray)),

@@ -108,7 +108,7 @@ class Solver:
         if self._settings.prediction:
             self._look_ahead(self.body.model, posture, data.system.velocity, self._settings.prediction, self._ahead)
             posture = self._ahead
-        torques = data.system.torques.copy()
+        torques = data.steadying.torques.copy()
         return Pose(
             time=time,
             confidence=confidence,
@@ -126,10 +126,10 @@ class Solver:
             confidences=data.confidences.copy(),
         )
 
-    def scale_averaging(self, share: float) -> None:
-        """From now on, contacts average their load over this share of the usual times."""
-        self._placed_gains = self._placed_gains._replace(averaging=share)
-        self._blind_gains = self._blind_gains._replace(averaging=share)
+    def stop_averaging(self) -> None:
+        """From now on, the forces are those of each frame's own motion."""
+        self._placed_gains = self._placed_gains._replace(averaging=0.0)
+        self._blind_gains = self._blind_gains._replace(averaging=0.0)
 
     def place(self, root: Floats, rotations: Floats) -> None:
         place(self.body.model, root, rotations, self.data.posture)
@@ -165,8 +165,10 @@ class Solver:
         system.needed[:] = lift * GRAVITY * data.dynamics.mass[1]  # G is g times M's row for the root's rise
         self.advance(_FOREVER, step.CONTACTS)
         lower, upper = self.body.model.torque_limits.T
-        system.torques[:] = system.needed - system.contact_forces
-        system.torques[ROOT_DOFS:] = np.clip(system.torques[ROOT_DOFS:], lower, upper)
+        torques = data.steadying.torques
+        torques[:] = system.needed - system.contact_forces
+        torques[ROOT_DOFS:] = np.clip(torques[ROOT_DOFS:], lower, upper)
+        data.steadying.inertial_torques[:] = 0
 
     def _lowest(self) -> float:
         """The height of the body's lowest point."""

@@ -27,7 +27,6 @@ _SHORTEST_STEP = 0.002  # s: a row that follows sooner repeats the pose, since i
 _LONGEST_STEP = 0.25  # s: after a longer gap the body is found anew
 _LOST = 4.0  # a miss of this many times sensors.OUTLIER
 _PATIENCE = 0.4  # s of such misses before a fresh start is tried
-_SMOOTH_AVERAGING = 0.2  # of the usual times over which contacts average the load
 
 
 class Tracker:
@@ -88,8 +87,8 @@ class Tracker:
         return self._solver.data.filters.headings.copy()
 
     def expect_smooth_motion(self) -> None:
-        """The readings will have no jitter, so contacts need hardly average their load against it."""
-        self._solver.scale_averaging(_SMOOTH_AVERAGING)
+        """The readings will have no jitter, so the forces need not be averaged against it."""
+        self._solver.stop_averaging()
 
     def step(self, observations: Observations) -> Pose:
         """Move the body to these readings. Time must not go backwards."""

@@ -4,7 +4,7 @@ from kinebridge_kernels.dynamics.equations import Dynamics, factor_mass, forward
 from kinebridge_kernels.dynamics.kinematics import add_joint_forces, integrate
 from kinebridge_kernels.dynamics.model import ROOT_DOFS, Model, Posture
 from kinebridge_kernels.dynamics.surface import Surface
-from kinebridge_kernels.jit import kernel
+from kinebridge_kernels.jit import Floats, kernel
 from kinebridge_kernels.maths.box_pgs import Boxes, solve_boxes
 from kinebridge_kernels.maths.vectors import add, add_scaled, clip, copy, fill, put3, vec3
 from kinebridge_kernels.tracking.contacts import Contacts, site_wrench
@@ -43,14 +43,15 @@ def apply_contacts(
 
 
 @kernel
-def spare_the_root(gains: Gains, dynamics: Dynamics, h: float, boxes: Boxes, system: System) -> None:
+def spare_the_root(gains: Gains, dynamics: Dynamics, jitter: Floats, h: float, boxes: Boxes, system: System) -> None:
     """Trade some of the force that no contact explains for a change of motion where no sensor sees it.
 
-    The root's six forces are pulled toward zero by soft boxes, which follow those of the joint angles.
+    The root's six forces are pulled by soft boxes, which follow those of the joint angles. They are pulled toward
+    their `jitter` (6,) and not toward zero, or the averaging of the forces would delay the pose.
     """
     first = len(boxes.limits) - ROOT_DOFS
     for dof in range(ROOT_DOFS):
-        _bound_force(dynamics, system, dof, 0.0, 0.0, h, first + dof, boxes)
+        _bound_force(dynamics, system, dof, jitter[dof], jitter[dof], h, first + dof, boxes)
         boxes.compliance[first + dof] = gains.root_compliance * dynamics.mass[dof, dof] / (h * h)
     solve_boxes(system.factor, boxes, len(boxes.limits), system.free_change, system.change)
 

@@ -32,6 +32,7 @@ from kinebridge_kernels.maths.vectors import (
     sub,
     vec3,
 )
+from kinebridge_kernels.tracking.steadying import Steadying, steady_moment
 
 FEET, PAIRED = 2, 8  # the patches begin with the feet, and with pairs of left and right
 FRICTION = 0.8
@@ -42,11 +43,12 @@ _SLIP_PER_SPEED = 0.4  # and more at a run, when skin and shoes give
 _STILL = 0.2  # m/s up to which a raised patch may be
 _DEPTH = 0.06  # m above the lowest point that is still on the same ground
 _SHARING = 0.002  # the cost of load on the best contact. It spreads the load, and loses about this share
+_READY = 10.0  # times that cost, up to which a foot is wholly down
+_HANDED_OVER = 0.1  # body weights on the trailing foot, below which a handover is ending
 _NEWCOMER = 0.005  # body weights that a sphere is offered each frame
 _FLIGHT = 0.3  # body weights of needed lift below which the body is in the air
 _LIFT_TIME, _HOVER_TIME = 0.03, 0.12  # s over which the lift is averaged
 _LANDING_SPEED = 0.3  # m/s
-_BALANCE_TIME = 0.03  # s over which the moment is averaged, or its noise throws the load from foot to foot
 _EVIDENCE_TIME = 0.15  # s
 _FACING = 0.5  # cosine between a raised underside and straight down
 _TOUCHING = 0.08  # body weights
@@ -83,8 +85,6 @@ class Contacts(NamedTuple):
     torsions: Floats  # (P,) N m about the vertical through the centre of pressure
     # For the whole body:
     lift: Floats  # (1,) body weights, the running mean of the upward force needed
-    moment: Floats  # (3,) body weights × m, the running mean of the moment needed
-    moment_centre: Floats  # (3,) m, the point that it is about
     residual: Floats  # (6,) scratch
 
     @staticmethod
@@ -108,8 +108,6 @@ class Contacts(NamedTuple):
             centres=np.zeros((patches, 3)),
             torsions=np.zeros(patches),
             lift=np.zeros(1),
-            moment=np.zeros(3),
-            moment_centre=np.zeros(3),
             residual=np.zeros(6),
         )
 
@@ -118,45 +116,32 @@ class Contacts(NamedTuple):
 def estimate_contacts(
     surface: Surface,
     posture: Posture,
-    needed: Floats,
-    weight: float,
     velocity: Vec3,
     legs_seen: bool,
     h: float,
-    averaging: float,
+    steadying: Steadying,
     contacts: Contacts,
 ) -> None:
-    """Find the loads that best supply the root's rows of `needed` (N,), the generalised forces of the motion.
+    """Find the loads that best supply the steadied force and moment. `velocity` is the pelvis's.
 
     Legs that no sensor sees are a guess: their speed means nothing, and nor does the load they leave unexplained.
     """
     if not legs_seen:
         fill(contacts.speeds, 0.0)
-    force = scale(vec3(needed), 1 / weight)
-    moment = scale(rotate(quat(posture.orientations[0]), vec3(needed[3:])), 1 / weight)
+    force = vec3(steadying.force)
     # At the top of a jump the feet are at rest too, but a body in the air lands only after it has fallen.
     hovering = contacts.lift[0] < _FLIGHT and velocity[1] > -_LANDING_SPEED
-    lift_time = _HOVER_TIME if hovering else averaging * _LIFT_TIME
+    lift_time = _HOVER_TIME if hovering else steadying.patience[0] * _LIFT_TIME
     contacts.lift[0] += blend_factor(h, lift_time) * (force[1] - contacts.lift[0])
     speed = norm((velocity[0], min(velocity[1], 0.0), velocity[2]))
     slip = _SLIP + _SLIP_PER_SPEED * speed if contacts.lift[0] > _FLIGHT else -1.0
     active = contacts.active[: _choose(surface, slip, contacts)]
 
-    x, _, z = vec3(posture.positions[0])
-    centre = scale((x, min(contacts.heights[0], contacts.heights[1]), z), 1e-9)
-    total = 1e-9
-    for site in active:
-        share = _SHARING / contacts.costs[site]
-        centre = add(centre, scale(vec3(contacts.points[site]), share))
-        total = total + share
-    centre = scale(centre, 1 / total)
+    centre = _centre_of_support(posture, active, contacts)
     for site in range(len(surface.bodies)):
         _fill_basis(sub(vec3(contacts.points[site]), centre), vec3(contacts.normals[site]), contacts.bases[site])
-    moment = add(moment, cross(sub(vec3(posture.positions[0]), centre), force))
-    earlier = add(vec3(contacts.moment), cross(sub(vec3(contacts.moment_centre), centre), force))
-    moment = add(moment, scale(sub(earlier, moment), 1 - blend_factor(h, averaging * _BALANCE_TIME)))
-    put3(contacts.moment, moment)
-    put3(contacts.moment_centre, centre)
+    handover = _handover(surface, vec3(steadying.travel), contacts)
+    moment = steady_moment(vec3(posture.positions[0]), centre, handover, h, steadying)
     put3(contacts.residual, scale(moment, 1 / _LEVER))
     put3(contacts.residual[3:], force)
     _share_out(force, active, contacts)
@@ -261,6 +246,38 @@ def _choose(surface: Surface, slip: float, contacts: Contacts) -> int:
     for site in contacts.active[:count]:
         contacts.costs[site] *= _SHARING / cheapest
     return count
+
+
+@kernel
+def _centre_of_support(posture: Posture, active: Ints, contacts: Contacts) -> Vec3:
+    """The mean of the active spheres, the cheap ones counting most. Without any, the ground under the pelvis."""
+    x, _, z = vec3(posture.positions[0])
+    total = 1e-9
+    centre = scale((x, min(contacts.heights[0], contacts.heights[1]), z), total)
+    for site in active:
+        share = _SHARING / contacts.costs[site]
+        centre = add(centre, scale(vec3(contacts.points[site]), share))
+        total += share
+    return scale(centre, 1 / total)
+
+
+@kernel
+def _handover(surface: Surface, travel: Vec3, contacts: Contacts) -> float:
+    """From 0 to 1: whether both feet are down, and the trailing one still has load to pass on."""
+    left_leads = dot(travel, sub(vec3(contacts.centres[0]), vec3(contacts.centres[1]))) >= 0
+    trailing_load, _, _ = _patch_load(surface, contacts, 1 if left_leads else 0)
+    both_down = min(_readiness(surface, 0, contacts), _readiness(surface, 1, contacts))
+    return both_down * min(trailing_load / _HANDED_OVER, 1.0)
+
+
+@kernel
+def _readiness(surface: Surface, foot: int, contacts: Contacts) -> float:
+    """From 0 to 1: how fit this foot is to bear load, by the cost of its cheapest sphere."""
+    cheapest = math.inf
+    for site, patch in enumerate(surface.patches):
+        if patch == foot:
+            cheapest = min(cheapest, contacts.costs[site])
+    return min(_READY * _SHARING / cheapest, 1.0)
 
 
 @kernel

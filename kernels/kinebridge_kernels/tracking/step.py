@@ -25,6 +25,7 @@ from kinebridge_kernels.tracking.sensors import (
     start_velocities,
     update_errors,
 )
+from kinebridge_kernels.tracking.steadying import measure_root_jitter, steady_force, steady_torques
 from kinebridge_kernels.tracking.support import FLYING, LEGS_SEEN, choose_planted_feet, update_coverage
 from kinebridge_kernels.tracking.workspace import ActuateData, FollowData, Gains
 
@@ -114,13 +115,17 @@ def actuate(model: Model, surface: Surface, gains: Gains, h: float, stages: int,
         legs_seen = data.coverage[LEGS_SEEN]
         tracked_twists(model, posture, system)
         observe_surface(surface, posture, dynamics.twists, system.twists, contacts)
-        estimate_contacts(surface, posture, system.needed, weight, velocity, legs_seen, h, gains.averaging, contacts)
+        foot_speed = max(contacts.slowest[0], contacts.slowest[1])
+        steady_force(posture, dynamics, system.needed, system.velocity, foot_speed, h, gains.averaging, data.steadying)
+        estimate_contacts(surface, posture, velocity, legs_seen, h, data.steadying, contacts)
+        measure_root_jitter(posture, weight, data.steadying)
         apply_contacts(model, surface, posture, weight, contacts, system)
         summarise_patches(surface, weight, norm(velocity), contacts)
 
     if stages & TORQUES:
-        spare_the_root(gains, dynamics, h, data.limits, system)
+        spare_the_root(gains, dynamics, data.steadying.root_jitter, h, data.limits, system)
         solve_torques(model, dynamics, h, data.torque_limits, system)
+        steady_torques(model, dynamics, system.velocity, system.torques, system.contact_forces, h, data.steadying)
 
     if stages & MOTION:
         start_velocities(sensors, posture)

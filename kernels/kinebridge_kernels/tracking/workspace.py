@@ -17,6 +17,7 @@ from kinebridge_kernels.tracking.ground_rows import ROWS
 from kinebridge_kernels.tracking.hints import Hints
 from kinebridge_kernels.tracking.prior_rows import PriorSpring
 from kinebridge_kernels.tracking.sensors import SegmentEvidence, Sensors
+from kinebridge_kernels.tracking.steadying import Steadying
 from kinebridge_kernels.tracking.support import Support
 
 
@@ -32,7 +33,7 @@ class Gains(NamedTuple):
     filter_gain: float  # s/m and s/rad: α
     root_compliance: float  # how cheap an unexplained root force is, against leaving the tracked motion
     null_space: bool  # whether the prior is projected out of the sensors' way
-    averaging: float  # 1, or less for a smooth motion: scales the times over which contacts average the load
+    averaging: float  # scales the times over which forces are averaged: 1, or 0 for a motion without jitter
 
 
 class System(NamedTuple):
@@ -97,6 +98,7 @@ class ActuateData(NamedTuple):
     limits: Boxes
     torque_limits: Boxes
     system: System
+    steadying: Steadying
     contacts: Contacts
     confidences: Floats
     coverage: Flags  # of `support`
@@ -121,6 +123,7 @@ class Data(NamedTuple):
     rows: Rows
     limits: Boxes  # one on each joint angle, the repulsions, then one on each of the root's forces
     system: System
+    steadying: Steadying
     contacts: Contacts
     torque_limits: Boxes
     confidences: Floats  # (B,)
@@ -153,6 +156,7 @@ class Data(NamedTuple):
             rows=Rows.allocate(6 * len(sensors.bodies) + sites + ROWS, bodies),
             limits=Boxes.allocate(dofs + MOST_REPULSIONS, dofs, sweeps=100, tolerance=1e-3),
             system=System.allocate(bodies),
+            steadying=Steadying.allocate(bodies),
             contacts=Contacts.allocate(sites, len(surface.reluctance)),
             torque_limits=Boxes.allocate(dofs - ROOT_DOFS, dofs, sweeps=500, tolerance=1e-3),
             confidences=np.zeros(bodies),
@@ -183,6 +187,7 @@ class Data(NamedTuple):
             limits=self.limits,
             torque_limits=self.torque_limits,
             system=self.system,
+            steadying=self.steadying,
             contacts=self.contacts,
             confidences=self.confidences,
             coverage=self.support.coverage,
