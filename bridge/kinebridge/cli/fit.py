@@ -9,8 +9,8 @@ import numpy as np
 from kinebridge.calibration.calibrate import calibrate
 from kinebridge.calibration.setup import FORMAT_VERSION, Setup
 from kinebridge.cli.summary import counted, row
-from kinebridge.cli.terminal import compile_progress, status
-from kinebridge.core.output_file import check_distinct, check_suffix, replace_on_success
+from kinebridge.cli.terminal import compile_progress, note, status
+from kinebridge.core.output_file import check_distinct, check_suffix, check_writable, replace_on_success
 from kinebridge.core.toml_file import toml_table
 from kinebridge.inputs.files.take_files import read_take
 from kinebridge.training.library_fitting import fit_library
@@ -34,12 +34,25 @@ def run_fit_learned(named: list[Path], minutes: float, validate: bool, output: P
     if not importlib.util.find_spec("torch"):
         raise InputError("fitting a network needs PyTorch: pip install torch")
     from kinebridge.training import corpus, fitting
+    from kinebridge.training.checkpoint import Checkpoint
 
-    with replace_on_success(output) as file, status() as show:
+    check_writable(output)
+    with status() as show:
         read = corpus.read_clips(clips, show)
         kept, left_out = corpus.split(read) if validate else (read, [])
-        network = fitting.train(corpus.Corpus(kept), 60 * minutes, show)
+        checkpoint = Checkpoint(output.with_suffix(".checkpoint.npz"), corpus.digest(kept))
+        fit = fitting.Fit(corpus.Corpus(kept), checkpoint)
+        if fit.progress.steps:
+            note(f"Going on from {checkpoint.path}, after {fit.progress.seconds / 60:.0f} minutes")
+        try:
+            network = fit.run(60 * minutes, show)
+        except KeyboardInterrupt:
+            if checkpoint.path.exists():
+                note(f"Stopped. The same command goes on from {checkpoint.path}")
+            raise
+    with replace_on_success(output) as file:
         fitting.export(network).save(file.buffer)
+    checkpoint.path.unlink(missing_ok=True)
     print(f"Fitted on {counted(len(kept), 'clip')}. Use it with: kinebridge solve --prior {output}")
     if left_out:
         print(f"The network's own joint error, before tracking, on {counted(len(left_out), 'clip')} left out:")

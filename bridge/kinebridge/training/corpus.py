@@ -1,5 +1,6 @@
 """Motion clips, and their mirror images, end to end at one rate."""
 
+import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,7 +17,7 @@ from kinebridge_retarget.segments import OPPOSITE, mirror, pair
 
 RATE = 60  # Hz
 _SHORTEST = 1.0  # s
-_MOST_FRAMES = 4 * 3600 * RATE
+_MOST_HOURS = 40
 _ANKLE = 0.075  # sizes above the floor
 _LEFT_OUT = 0.08  # of the time
 
@@ -67,16 +68,24 @@ class Clip:
 
 def read_clips(paths: Sequence[Path], report: Callable[[str], None]) -> list[Clip]:
     clips = []
-    frames = 0
+    seconds = 0.0
     for number, path in enumerate(paths, 1):
         report(f"Reading clip {number} of {len(paths)}")
-        if (performance := Performance.from_file(path)).times[-1] >= _SHORTEST:
+        performance = Performance.from_file(path)
+        if performance.times[-1] >= _SHORTEST:
             clips.append(Clip.of(performance))
-            if (frames := frames + len(clips[-1].pelvis)) > _MOST_FRAMES:
-                raise InputError(f"{path}: the clips pass the limit of {_MOST_FRAMES / RATE / 3600:g} hours")
+            seconds += clips[-1].seconds
+            if seconds > 3600 * _MOST_HOURS:
+                raise InputError(f"{path}: the clips pass the limit of {_MOST_HOURS} hours")
     if len(clips) < 2:
         raise InputError(f"{paths[0]}: fitting needs at least two clips of {_SHORTEST:g} s or more")
     return clips
+
+
+def digest(clips: Sequence[Clip]) -> str:
+    """Tells one list of clips from another by their lengths and performers, which no rounding changes."""
+    lengths = [(len(clip.pelvis), round(clip.size, 3)) for clip in clips]
+    return hashlib.sha256(repr(lengths).encode()).hexdigest()
 
 
 def split(clips: list[Clip]) -> tuple[list[Clip], list[Clip]]:

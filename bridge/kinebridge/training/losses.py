@@ -105,7 +105,7 @@ def _pose(pelvis: Tensor, turns: Tensor, offsets: Tensor) -> tuple[Tensor, Tenso
     x, y, z = (turns / angle[:, None]).unbind(1)
     sine = angle.sin()
     cosine = angle.cos()
-    (sx, sy, sz) = (sine * x, sine * y, sine * z)
+    sx, sy, sz = sine * x, sine * y, sine * z
     vx, vy, vz = ((1 - cosine) * axis for axis in (x, y, z))
     xy, xz, yz = vx * y, vx * z, vy * z
     entries = cosine + vx * x, xy - sz, xz + sy, xy + sz, cosine + vy * y, yz - sx, xz - sy, yz + sx, cosine + vz * z
