@@ -13,6 +13,7 @@ from kinebridge.simulation.performer import perform
 from kinebridge.simulation.virtual_sensors import wear
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX
+from pseudo_inverse import PseudoInverseIk
 from support import both, follow, joint_errors, knee_angles, moved, part, posed, stacked, track
 
 
@@ -229,3 +230,9 @@ def test_stepping_through_a_take_is_stepping_each_row(walk):
     sensors, take = wear(walk, LAYOUTS["slime"])
     poses = Tracker(walk.body, sensors).step_through(take := as_worn(take, 1.0))
     assert_array_equal(stacked(poses).rotations, track(walk.body, sensors, take).rotations)
+
+
+def test_the_benchmarks_baseline_of_plain_ik_follows_a_walk(walk):
+    sensors, take = wear(walk, LAYOUTS["paper"])
+    solved = stacked(map(PseudoInverseIk(walk.body, sensors, "clusters").step, take))
+    assert joint_errors(solved, walk).mean() < 0.04

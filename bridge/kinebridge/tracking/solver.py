@@ -41,7 +41,7 @@ class Solver:
         self._settings = settings
         self._placed_gains = make_gains(body, settings, legs_placed=True)
         self._blind_gains = make_gains(body, settings, legs_placed=False)
-        self._gains = self._placed_gains
+        self.gains = self._placed_gains  # the one of those two that suits this frame
 
         data = self.data
         model = body.model
@@ -62,9 +62,9 @@ class Solver:
         self._predict = prepare(
             step.predict, model, data.posture, data.system.velocity, 0.0, data.sensors, data.predicted, data.evidence
         )
-        self._actuate = prepare(step.actuate, model, body.surface, self._gains, 0.0, 0, self._actuate_data)
+        self._actuate = prepare(step.actuate, model, body.surface, self.gains, 0.0, 0, self._actuate_data)
         # Last, so that `warm_up` has had the time to compile it on another core.
-        self._follow = prepare(step.follow, model, body.surface, self._gains, 0.0, 0, self._follow_data)
+        self._follow = prepare(step.follow, model, body.surface, self.gains, 0.0, 0, self._follow_data)
         if settings.prediction:
             self._look_ahead = prepare(step.look_ahead, model, data.posture, data.system.velocity, 0.0, self._ahead)
 
@@ -75,8 +75,8 @@ class Solver:
         """Take in `data.filters.readings`, which are of this time and h seconds after the last."""
         data = self.data
         self._evidence.time = time
-        self._gains = self._placed_gains if data.support.coverage.item(LEGS_PLACED) else self._blind_gains
-        self._filter_readings(data.filters, h, self._settings.smoothing, self._gains.energy, data.sensors)
+        self.gains = self._placed_gains if data.support.coverage.item(LEGS_PLACED) else self._blind_gains
+        self._filter_readings(data.filters, h, self._settings.smoothing, self.gains.energy, data.sensors)
 
     def consult_prior(self, h: float) -> None:
         """Show the prior the sensors and the posture that is predicted for h seconds on, and keep its estimate."""
@@ -94,7 +94,7 @@ class Solver:
     def advance(self, h: float, stages: int = step.EVERY_STAGE, gains: Gains | None = None) -> float:
         """Move the body on by h seconds. Returns the worst miss of a sensor, in multiples of `sensors.OUTLIER`."""
         body = self.body
-        gains = gains or self._gains
+        gains = gains or self.gains
         self._follow(body.model, body.surface, gains, h, stages, self._follow_data)
         worst_miss = self._actuate(body.model, body.surface, gains, h, stages, self._actuate_data)
         if not math.isfinite(worst_miss):
@@ -138,11 +138,11 @@ class Solver:
         """One damped Gauss-Newton iteration toward the still pose that fits the readings."""
         posture = self.data.posture
         change = self.data.system.change
-        gains = self._gains._replace(
+        gains = self.gains._replace(
             sensor_gain=sensor_gain,
             moving=False,
             prior_lag=0.0,
-            viscosity=np.zeros_like(self._gains.viscosity),
+            viscosity=np.zeros_like(self.gains.viscosity),
             filter_passes=0,
             null_space=False,
         )
