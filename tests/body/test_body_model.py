@@ -78,6 +78,7 @@ def test_limbs_weigh_about_what_de_leva_measured():
         assert shares[pair(part)] == pytest.approx([measured] * 2, rel=0.2)
 
 
+@pytest.mark.long
 def test_every_rig_gets_a_sound_body(shared):
     for path in [*shared.glob("rigs/*.glb"), *shared.glob("bvh/*.bvh")]:
         body = Body.from_humanoid(open_humanoid(path).humanoid)

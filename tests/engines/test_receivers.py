@@ -115,6 +115,7 @@ def test_cut_reordered_duplicated_and_lost_datagrams(decode, character):
     assert len(faults) == 5 and "cut short" in faults[3] and "not Kinebridge" in faults[4]
 
 
+@pytest.mark.long
 def test_a_late_start_a_restart_and_a_second_subject(decode, character):
     (old, olds), (new, news), (other, others) = stream(character, 4), stream(character, 1), stream(character, 1, "B")
     late = [*olds[0], *old.static[1:], *olds[1], old.static[0], *olds[2]]

@@ -96,6 +96,7 @@ def test_soles_stay_on_the_floor_with_other_legs_and_raised_heels(tmp_path, plan
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("options", [(), ("--root-motion",)], ids=["on the hips", "on the root"])
 @pytest.mark.parametrize("root", [True, False], ids=["root bone", "none"])
 def test_travel_survives_a_root_bone_and_a_scaled_armature(tmp_path, demo, demo_file, root, options):
@@ -247,6 +248,7 @@ def test_the_knee_does_not_pop_at_full_extension():
     assert np.abs(np.diff(bends)).max() < 0.012 and 0 < min(bends) < 0.3
 
 
+@pytest.mark.long
 def test_solve_writes_the_rigs_own_bones_with_one_frame_a_row(folder):
     assert run("solve", "sensors.csv", "--rig", "unreal", "--mirror", "-o", "out.bvh", cwd=folder).returncode == 0
     motion = read_bvh(folder / "out.bvh")

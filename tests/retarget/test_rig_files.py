@@ -102,6 +102,7 @@ def test_fbx_that_cannot_be_read(tmp_path, content, message):
         Character(tmp_path / "rig.fbx")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["human_male_vrm1.vrm", "arnaud.fbx"])
 def test_cut_files_are_refused_and_spoiled_ones_never_crash(shared, tmp_path, name):
     whole, path, rng = (shared / "rigs" / name).read_bytes(), tmp_path / name, np.random.default_rng(0)

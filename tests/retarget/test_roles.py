@@ -84,6 +84,7 @@ def test_sides_named_the_wrong_way_round_go_by_the_toes(tmp_path):
     assert character.roles["left_hand"] == "R_Hand"
 
 
+@pytest.mark.long
 def test_inspect_prints_a_map_file_that_overrides_when_saved_beside_the_rig(tmp_path):
     puppet = Puppet()
     puppet.add("palm_l", "hand_l", puppet.places["hand_l"] + [0.03, 0, 0])

@@ -17,6 +17,7 @@ TRIALS = {trial.name: trial for trial in plates.TRIALS}
 WALK = TRIALS["opensim_subject01/walk"]
 
 
+@pytest.mark.long
 def test_real_xsens_against_vicon(shared):
     angles, distances = xsens.compare()
     assert angles.max() < 7.5 and distances.max() < 0.065

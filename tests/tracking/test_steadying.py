@@ -32,6 +32,7 @@ def test_without_steadying_the_same_jitter_does_both():
     assert found.ripple > 14 and found.lift_offs > 5
 
 
+@pytest.mark.long
 def test_a_persons_squats(shared):
     performance = steadiness.real_squats()
     found = steadiness.measure(performance, steadiness.track(performance, "vr6", seed=7))

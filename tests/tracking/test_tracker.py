@@ -26,6 +26,7 @@ def within_limits(solved, body, tolerance):
     return ((turns > limits[..., 0] - tolerance) & (turns < limits[..., 1] + tolerance)).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rate", [30, 60, 120, 240])
 def test_the_same_accuracy_at_every_rate(plan, rate):
     performance = perform(plan, rate)

@@ -29,6 +29,7 @@ def write_c3d(path, labels, frames):
     return path
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("labels", "frames", "names"),
     [
@@ -65,6 +66,7 @@ def test_real_c3d_files_agree_with_ezc3d_and_walk(shared, name):
     assert plates.marker_residual(found, poses) < 0.03 and 45 < np.degrees(knee_angles(stacked(poses)).max()) < 80
 
 
+@pytest.mark.long
 def test_every_file_is_read_or_refused_by_its_format(shared):
     files = [path for folder in ("forceplate", "imu") for path in (shared / folder).rglob("*.*")]
     files = [

@@ -236,6 +236,7 @@ def test_the_zmq_sample_hears_the_sink_although_another_subscriber_never_reads(d
     assert (name, float(left), float(right)) == ("Ann", round(kick.contact_forces[0, 1], 2), 0)
 
 
+@pytest.mark.long
 def test_play_reaches_a_live_receiver_among_dead_ones(folder):
     with socket.socket(type=socket.SOCK_DGRAM) as receiver:
         receiver.bind(("127.0.0.1", 0))

@@ -76,6 +76,7 @@ def test_a_bare_headset_whose_origin_is_not_on_the_floor_is_sized_by_the_arms(wa
         assert (found.body.height, found.floor) == pytest.approx((1.62, -1.2), abs=0.02) and pose.touching[:2].all()
 
 
+@pytest.mark.long
 def test_an_a_pose_is_seen_by_the_hands_or_asked_for(walk):
     truth = joined(posed(1, **both(upper_arm=(0, 0, -np.pi / 4))), part(walk, 1, 4.5))
     with Rehearsal(vmc := url("vmc")) as live:
@@ -86,6 +87,7 @@ def test_an_a_pose_is_seen_by_the_hands_or_asked_for(walk):
         assert misses(live.play(WALK, suit)[30:], truth, WALK[30:], relative=True) < 0.025
 
 
+@pytest.mark.long
 def test_it_says_why_it_cannot_calibrate(walk):
     def restless(take):
         take.positions["left_foot"][:, 2] += 0.08 * np.sin(9 * take.times)
@@ -104,6 +106,7 @@ def test_it_says_why_it_cannot_calibrate(walk):
         assert live.hold(2.2, lambda _: live.send(imus, osc("/kinebridge/Ann/box7/rotation", 1.0, 0.0, 0.0, 0.0)))
 
 
+@pytest.mark.long
 def test_asked_for_it_counts_down_while_the_old_calibration_tracks(walk):
     with Rehearsal(imus := url("osc")) as live:
         live.hold(1, sensors := live.hardware(walk, "paper", imus))
@@ -114,6 +117,7 @@ def test_asked_for_it_counts_down_while_the_old_calibration_tracks(walk):
         assert live.hold(2.4, sensors) and live.performer.tracker is not before
 
 
+@pytest.mark.long
 def test_systems_with_other_origins_and_headings_are_lined_up(walk):
     with Rehearsal(vmc := url("vmc"), optical := url("osc")) as live:
         headset = live.hardware(walk, "vr3", vmc)
@@ -122,6 +126,7 @@ def test_systems_with_other_origins_and_headings_are_lined_up(walk):
         assert misses(live.play(WALK, headset, lower), walk, WALK) < 0.025
 
 
+@pytest.mark.long
 def test_slimevr_trackers_worn_as_usual_need_one_pose_and_a_late_source_is_waited_for(walk):
     truth = moved(walk, heading=-2.0)
     with Rehearsal(vmc := url("vmc"), slime := url("slimevr")) as live:
@@ -130,6 +135,7 @@ def test_slimevr_trackers_worn_as_usual_need_one_pose_and_a_late_source_is_waite
         assert "squat" in live.prompt and misses(live.play(WALK, sensors), truth, WALK) < 0.03
 
 
+@pytest.mark.long
 def test_a_second_pose_finds_each_imus_heading_and_a_reset_mends_drift(walk, tmp_path):
     hanging = quat.log(quat.relative(quat.exp([0.6, 0, 0]), quat.exp([0, 0, -np.pi / 2])))
     truth = moved(joined(walk, posed(0.1, **SQUAT, **both(upper_arm=hanging))), heading=1.0)
@@ -156,6 +162,7 @@ def test_a_second_pose_finds_each_imus_heading_and_a_reset_mends_drift(walk, tmp
         assert error_with(2, lambda _: None) < 0.03 and "stored calibration" in live.said
 
 
+@pytest.mark.long
 def test_a_stored_calibration_needs_no_pose_until_the_setup_changes(walk, tmp_path):
     vmc, store = url("vmc"), tmp_path / "stage.calibration.toml"
     with Rehearsal(vmc, calibration_file=store) as live:
@@ -188,6 +195,7 @@ def test_a_sensor_can_be_switched_off_and_a_late_one_joins_at_the_next_t_pose(wa
         }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scheme", ["mvn", "mocopi"])
 def test_a_solved_skeleton_needs_no_pose_and_gains_forces(demo, scheme):
     truth = resized(part(demo, 2, 6), 1.6)
@@ -203,6 +211,7 @@ def test_a_solved_skeleton_needs_no_pose_and_gains_forces(demo, scheme):
     assert np.mean([pose.contact_forces[:, 1].sum() for pose in poses]) == pytest.approx(60 * 9.81, rel=0.1)
 
 
+@pytest.mark.long
 def test_a_suit_under_a_headset_gives_only_its_orientations(walk):
     positions, orientations = moved(walk, (5, 0, 5), 2.0).world()
     with Rehearsal(vmc := url("vmc"), suit := url("mocopi")) as live:
@@ -214,6 +223,7 @@ def test_a_suit_under_a_headset_gives_only_its_orientations(walk):
         assert misses(live.play(WALK, *senders), walk, WALK) < 0.025 and live.prompt == "Tracking"
 
 
+@pytest.mark.long
 def test_imus_that_are_switched_on_one_by_one_all_get_calibrated_and_turned(walk, tmp_path):
     imus, store = url("osc", "?heading=own"), tmp_path / "c.toml"
     setup = Setup(sensors={site: Mounting(rotation=quat.IDENTITY) for site in parse_layout("imu6")})

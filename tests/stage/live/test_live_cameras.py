@@ -1,6 +1,7 @@
 """Keypoints that arrive live, alone or with IMUs."""
 
 import numpy as np
+import pytest
 
 from filming import Shoot
 from kinebridge.stage.live.plan import Plan, Role
@@ -10,6 +11,7 @@ from kinebridge.stage.recording.replay import solved_again
 from staging import Rehearsal, camera_sender, misses, publisher, url
 
 
+@pytest.mark.long
 def test_live_keypoints_calibrate_themselves_and_replay_exactly(walk, tmp_path):
     shoot, address = Shoot(walk, tmp_path), url("zmq")
     plan = Plan((Role(setup=shoot.setup, sources=(address,)),), record=tmp_path / "take.mcap")
@@ -26,6 +28,7 @@ def test_live_keypoints_calibrate_themselves_and_replay_exactly(walk, tmp_path):
     assert all(np.array_equal(a.rotations, b.rotations) for a, b in zip(poses, again, strict=False))
 
 
+@pytest.mark.long
 def test_late_detections_do_not_hold_up_the_imus(walk, tmp_path):
     shoot, address, imus = Shoot(walk, tmp_path), url("zmq"), url("osc")
     with Rehearsal(address, imus, role={"setup": shoot.setup}) as live, publisher(live, address) as socket:

@@ -70,6 +70,7 @@ def test_after_a_stall_only_the_newest_data_is_used(walk):
         assert live.performer.poses_sent == before + 1 and misses([pose], walk, [200]) < 0.03
 
 
+@pytest.mark.long
 def test_a_slow_stream_is_carried_to_the_fast_ones_frames(demo):
     with Rehearsal(vmc := url("vmc"), optical := url("zmq"), plain := url("osc")) as live:
         fast, slow = live.hardware(demo, "vr3", vmc), live.hardware(demo, "pelvis,left_foot,right_foot", plain)
@@ -102,6 +103,7 @@ def test_a_tracker_that_flips_between_valid_and_lost_delays_no_frame(walk, monke
         assert len(set(poses)) == len(WALK) and misses(poses, walk, WALK) < 0.015
 
 
+@pytest.mark.long
 def test_two_performers_share_nothing(walk, receiver):
     def run(*names):
         sinks = address_of(receiver, "osc"), url("vmc"), url("zmq")
@@ -120,6 +122,7 @@ def test_two_performers_share_nothing(walk, receiver):
     assert all(np.array_equal(together[name], run(name)[name]) for name in together)
 
 
+@pytest.mark.long
 def test_a_setup_gives_each_performer_their_sources_and_outputs(walk, tmp_path, receiver):
     imus, vmc = url("osc"), url("vmc")
     (path := tmp_path / "stage.toml").write_text(
@@ -220,6 +223,7 @@ def test_each_outputs_state_is_known(walk, receiver):
         assert live.status["performers"][0]["prompt"] == "No sensor is sending"
 
 
+@pytest.mark.long
 def test_slimevr_trackers_that_are_silent_or_nearly_still_keep_the_frames_coming():
     setup = Setup(sensors={"slimevr:127.0.0.1": Mounting("chest")})
     with Rehearsal(slime := url("slimevr"), role={"setup": setup}) as live:

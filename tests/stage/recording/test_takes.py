@@ -32,6 +32,7 @@ def session(walk, tmp_path_factory):
     return path, [pose for pose in poses if pose]
 
 
+@pytest.mark.long
 def test_a_take_replays_and_solves_to_the_same_poses(session):
     path, poses = session
     take = RecordedTake(path)

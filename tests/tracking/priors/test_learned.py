@@ -20,6 +20,7 @@ def test_a_damaged_file_never_reaches_the_kernel(tmp_path):
             Tracker(body, [], str(path))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("layout", ["vr3", "imu6"])
 def test_heading_place_size_and_rate_hardly_matter(plan, demo, layout):
     def legs(performance, every=1):

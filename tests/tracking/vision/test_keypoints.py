@@ -14,6 +14,8 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import pair
 from support import WEIGHT, joint_errors, moved, part, stacked, track
 
+pytestmark = pytest.mark.long  # the cameras' kernels need a compile of their own
+
 LIMBS = [joint for name in ("upper_arm", "forearm", "hand", "thigh", "shin", "foot") for joint in pair(name)]
 
 
