@@ -35,8 +35,9 @@ class Router:
         self.streams: dict[str, Stream] = {}  # the open ones, by their URL as it was given
         self.left_out: list[str] = []
         self._routes: dict[str, _Route] = {}
-        for url in sorted(urls, key=lambda url: STREAMS.class_for(url).IS_SLOW):
-            kind = STREAMS.class_for(url)
+        kinds = {url: STREAMS.class_for(url) for url in urls}
+        for url in sorted(kinds, key=lambda url: kinds[url].IS_SLOW):
+            kind = kinds[url]
             if subject and _has_room_for_a_name(url, kind):
                 self._routes[url] = _Route(kind, _with_name(url, subject))
             elif url in taken:

@@ -49,10 +49,11 @@ class Aligner:
         return {name: view for name, view in frame.views.items() if _shape_of(view) == self._view_shapes.get(name)}
 
     def _match(self, devices: tuple[str, ...]) -> None:
-        used = [name for name in devices if name in self.names]
+        frame_rows = {name: row for row, name in enumerate(devices)}
+        own_rows = [row for row, name in enumerate(self.names) if name in frame_rows]
         self._devices = devices
-        self._frame_rows = np.array([devices.index(name) for name in used], int)
-        self._own_rows = np.array([self.names.index(name) for name in used], int)
+        self._frame_rows = np.array([frame_rows[self.names[row]] for row in own_rows], int)
+        self._own_rows = np.array(own_rows, int)
         self.readings[:] = np.nan
 
 

@@ -83,7 +83,7 @@ def read_clips(paths: Sequence[Path], report: Callable[[str], None]) -> list[Cli
 
 
 def digest(clips: Sequence[Clip]) -> str:
-    """Tells one list of clips from another by their lengths and performers, which no rounding changes."""
+    """Tells one list of clips from another by each clip's number of frames and its performer's size."""
     lengths = [(len(clip.pelvis), round(clip.size, 3)) for clip in clips]
     return hashlib.sha256(repr(lengths).encode()).hexdigest()
 
