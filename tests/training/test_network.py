@@ -7,10 +7,14 @@ from numpy.testing import assert_allclose
 from kinebridge import InputError
 from kinebridge.body.performance import Performance
 from kinebridge.tracking.priors.encoding import FEATURES
-from kinebridge.training.corpus import Clip, Corpus, digest
-from kinebridge_kernels.priors.learned import OUTPUTS
+from kinebridge.tracking.priors.weights import Weights, shipped_weights
+from kinebridge.training.clips import Clip, digest
+from kinebridge.training.corpus import Corpus
+from kinebridge.training.examples import observe_as_worn
+from kinebridge.training.motions import draw_varied_motions
+from kinebridge.training.sources import Source
 from kinebridge_kernels.priors.network import run_network
-from support import absent, part, run
+from support import ROOT, absent, part, run
 
 
 @pytest.fixture
@@ -24,7 +28,6 @@ def torch():
 
 @pytest.mark.long
 def test_the_kernel_computes_what_torch_does(torch):
-    from kinebridge.training.fitting import export
     from kinebridge.training.network import Network
 
     torch.manual_seed(0)
@@ -33,7 +36,8 @@ def test_the_kernel_computes_what_torch_does(torch):
     features = (rng.normal(size=(20, FEATURES)) * (rng.random((20, FEATURES)) < 0.4)).astype(np.float32)
     steps = np.r_[np.inf, rng.uniform(0.004, 0.05, 19)]
     theirs = network(torch.tensor(features)[:, None], torch.tensor(steps, dtype=torch.float32)[:, None]).detach()[:, 0]
-    weights, ours = export(network), np.full((20, OUTPUTS), np.nan, np.float32)
+    weights = network.export()
+    ours = np.full((20, weights.outputs), np.nan, np.float32)
     activity = weights.new_activity()
     for step, seen, out in zip(steps, features, ours, strict=True):
         run_network(weights.layers, step, seen, activity, out)
@@ -56,12 +60,37 @@ def test_users_can_fit_their_own_clips(torch, demo_file, folder):
     assert run("solve", folder / "sensors.csv", "--prior", prior).returncode == 0
 
 
+@pytest.mark.long
+def test_the_pose_errors_gradient_agrees_with_finite_differences(torch, demo):
+    from kinebridge.training.losses import PoseErrors, _truth
+
+    rng = np.random.default_rng(0)
+    motions = draw_varied_motions(Corpus([Clip.of(demo, Source(ROOT))]), 1, 2, rng)
+    truth = _truth(observe_as_worn(motions, 1, rng))
+    axes = torch.tensor(rng.normal(size=(2, 23, 2, 3)), requires_grad=True)
+    assert torch.autograd.gradcheck(lambda axes: PoseErrors.apply(axes, truth), [axes])
+
+
+@pytest.mark.long
+def test_a_fit_can_start_from_the_shipped_network_and_leave_out_a_named_performer(torch, demo_file, tmp_path):
+    for name in "ab":
+        (tmp_path / f"{name}.bvh").write_bytes(demo_file.read_bytes())
+    (tmp_path / "index.tsv").write_text("clip\tperformer\na\tfirst\nb\tsecond\n")
+    command = "fit", "learned", tmp_path, "--minutes", 0.01, "--leave-out", "Second", "-o", tmp_path / "mine.npz"
+    done = run(*command, "--start-from", "learned")
+    assert "on 1 clip of 1 performer, left out" in done.stdout and "cm moving" in done.stdout, done.stderr
+    own, shipped = (each.layers.weights for each in (Weights.load(tmp_path / "mine.npz"), shipped_weights()))
+    assert np.corrcoef(own, shipped)[0, 1] > 0.99
+    refused = run(*command, "--start-from", ROOT / "tests/version1/network.npz")
+    assert refused.returncode and "network.npz: this network has an older shape" in refused.stderr
+
+
 @pytest.fixture
 def new_fit(torch, demo_file):
     from kinebridge.training.checkpoint import Checkpoint
     from kinebridge.training.fitting import Fit
 
-    clips = [Clip.of(Performance.from_file(demo_file))] * 2
+    clips = [Clip.of(Performance.from_file(demo_file), Source(demo_file))] * 2
     return lambda path, clips=clips: Fit(Corpus(clips), Checkpoint(path, digest(clips)))
 
 
@@ -85,7 +114,7 @@ def test_a_checkpoint_of_other_clips_or_a_cut_one_is_refused_and_kept(new_fit, d
     new_fit(path := tmp_path / "fit.npz").save()
     saved = path.read_bytes()
     with pytest.raises(InputError, match=r"fit\.npz: it holds an unfinished fit to other clips"):
-        new_fit(path, [Clip.of(part(Performance.from_file(demo_file), 0, 5))] * 2)
+        new_fit(path, [Clip.of(part(Performance.from_file(demo_file), 0, 5), Source(demo_file))] * 2)
     assert path.read_bytes() == saved
     path.write_bytes(saved[: len(saved) // 2])
     with pytest.raises(InputError, match=r"fit\.npz: not a checkpoint"):

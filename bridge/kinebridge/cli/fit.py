@@ -13,13 +13,17 @@ from kinebridge.cli.terminal import compile_progress, note, status
 from kinebridge.core.output_file import check_distinct, check_suffix, check_writable, replace_on_success
 from kinebridge.core.toml_file import toml_table
 from kinebridge.inputs.files.take_files import read_take
+from kinebridge.training.clips import Clip, by_performer, digest, read_clips
+from kinebridge.training.corpus import Corpus
 from kinebridge.training.library_fitting import fit_library
 from kinebridge.training.range_of_motion import estimate_limits
+from kinebridge.training.sources import Source, describe, without_performers
+from kinebridge.training.validation import choose_split, split_by_performer
 from kinebridge_retarget.errors import InputError
 
 
-def run_fit_prior(named: list[Path], clusters: int, output: Path) -> None:
-    clips = [clip for path in named for clip in _clips_in(path)]
+def run_fit_prior(named: list[Path], clusters: int, leave_out: Sequence[str], output: Path) -> None:
+    clips = without_performers(_clips_in(named), leave_out)
     check_suffix(output, "-o", ".npz")
     with replace_on_success(output) as file, status() as show:
         library = fit_library(clips, clusters, show)
@@ -28,20 +32,25 @@ def run_fit_prior(named: list[Path], clusters: int, output: Path) -> None:
     print(f"Use them with: kinebridge solve --prior {output}")
 
 
-def run_fit_learned(named: list[Path], minutes: float, validate: bool, output: Path) -> None:
-    clips = [clip for path in named for clip in _clips_in(path)]
+def run_fit_learned(
+    named: list[Path], minutes: float, validate: bool, leave_out: Sequence[str], start: str | None, output: Path
+) -> None:
+    sources = _clips_in(named)
+    unseen = {source.performer for source in set(sources) - set(without_performers(sources, leave_out))}
     check_suffix(output, "-o", ".npz")
     if not importlib.util.find_spec("torch"):
         raise InputError("fitting a network needs PyTorch: pip install torch")
-    from kinebridge.training import corpus, fitting
+    from kinebridge.training import fitting
     from kinebridge.training.checkpoint import Checkpoint
+    from kinebridge.training.network import starting_weights
 
+    weights = starting_weights(start) if start else None
     check_writable(output)
     with status() as show:
-        read = corpus.read_clips(clips, show)
-        kept, left_out = corpus.split(read) if validate else (read, [])
-        checkpoint = Checkpoint(output.with_suffix(".checkpoint.npz"), corpus.digest(kept))
-        fit = fitting.Fit(corpus.Corpus(kept), checkpoint)
+        clips = read_clips(sources, show)
+        split = choose_split(clips) if validate and not unseen else split_by_performer(clips, unseen)
+        checkpoint = Checkpoint(output.with_suffix(".checkpoint.npz"), digest(split.fitted))
+        fit = fitting.Fit(Corpus(split.fitted), checkpoint, weights)
         if fit.progress.steps:
             note(f"Going on from {checkpoint.path}, after {fit.progress.seconds / 60:.0f} minutes")
         try:
@@ -51,14 +60,13 @@ def run_fit_learned(named: list[Path], minutes: float, validate: bool, output: P
                 note(f"Stopped. The same command goes on from {checkpoint.path}")
             raise
     with replace_on_success(output) as file:
-        fitting.export(network).save(file.buffer)
+        network.export().save(file.buffer)
     checkpoint.path.unlink(missing_ok=True)
-    print(f"Fitted on {counted(len(kept), 'clip')}. Use it with: kinebridge solve --prior {output}")
-    if left_out:
-        print(f"The network's own joint error, before tracking, on {counted(len(left_out), 'clip')} left out:")
-        unseen = corpus.Corpus(left_out)
-        for layout, losses in fitting.validate(network, unseen).items():
-            row(layout, f"{100 * float(losses.place) * unseen.sizes.mean():.1f} cm")
+    print(f"Fitted on {_extent(split.fitted)}. Use it with: kinebridge solve --prior {output}")
+    if split.left_out and validate:
+        print(f"The network's own joint error, before tracking, on {_extent(split.left_out)}, left out:")
+        for layout, errors in fitting.validate(network, Corpus(split.left_out)).items():
+            row(layout, ", ".join(f"{100 * error:.1f} cm {posture}" for posture, error in errors.items()))
 
 
 def run_fit_limits(clip: Path, height: float | None, mass: float | None, output: Path) -> None:
@@ -111,7 +119,15 @@ def run_fit_gallery(poses: int, output: Path) -> None:
     row("Wrote", str(output))
 
 
-def _clips_in(path: Path) -> list[Path]:
+def _extent(clips: Sequence[Clip]) -> str:
+    return f"{counted(len(clips), 'clip')} of {counted(len(by_performer(clips)), 'performer')}"
+
+
+def _clips_in(named: Sequence[Path]) -> list[Source]:
+    return describe([file for path in named for file in _files_in(path)], note)
+
+
+def _files_in(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
     clips = sorted(file for file in path.iterdir() if ".bvh" in map(str.lower, file.suffixes[-2:]))

@@ -9,6 +9,9 @@ from kinebridge.cli.options import Height, Intrinsics, Mass
 
 Clips = Annotated[list[Path], Argument(metavar="CLIP...", help="BVH files, or folders of them.")]
 PriorFile = Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="For --prior.")]
+LeaveOut = Annotated[
+    list[str] | None, Option(metavar="PERFORMER", help="Do not fit to them, as index.tsv names them. May be repeated.")
+]
 
 fit = Typer(no_args_is_help=True, rich_markup_mode=None, help="Fit a prior, joint limits or a body shape.")
 
@@ -19,11 +22,15 @@ def fit_learned(
     output: PriorFile,
     minutes: Annotated[float, Option(min=0.01, max=10_000, help="How long to fit for.")] = 55.0,
     validate: Annotated[bool, Option(help="Leave some performers out, and report the error on them.")] = True,
+    leave_out: LeaveOut = None,
+    start_from: Annotated[
+        str | None, Option(metavar="PRIOR", help="Go on from `learned` or a FILE.npz, and not from nothing.")
+    ] = None,
 ) -> None:
     """Fit the network to motion clips. Needs PyTorch."""
     from kinebridge.cli.fit import run_fit_learned
 
-    run_fit_learned(clips, minutes, validate, output)
+    run_fit_learned(clips, minutes, validate, leave_out or [], start_from, output)
 
 
 @fit.command("prior")
@@ -31,11 +38,12 @@ def fit_prior(
     clips: Clips,
     output: PriorFile,
     clusters: Annotated[int, Option(min=10, max=10_000, help="How many poses to keep.")] = 5000,
+    leave_out: LeaveOut = None,
 ) -> None:
     """Cluster motion clips into a prior."""
     from kinebridge.cli.fit import run_fit_prior
 
-    run_fit_prior(clips, clusters, output)
+    run_fit_prior(clips, clusters, leave_out or [], output)
 
 
 @fit.command("limits")

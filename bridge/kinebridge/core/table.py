@@ -94,6 +94,18 @@ def read_blocks(
         yield Table(names, values.reshape(-1, len(kept)), header_line, np.array([n for n, _ in block], np.int64), title)
 
 
+def read_records(path: Path, key: str) -> Iterator[tuple[int, dict[str, str]]]:
+    """A table of text: each row's line number, and its cells by their columns' names in lower case.
+
+    A missing header is an error of this call, and a bad row one of the iteration.
+    """
+    lines = read_lines(path, LARGEST_FILE)
+    _, separator, header = _find_header(path, lines, lambda name: name.casefold() == key, key, [])
+    names = [name.casefold() for name in header]
+    rows = _rows(path, lines, separator, header, pads=True)
+    return ((number, dict(zip(names, map(str.strip, cells), strict=False))) for number, cells in rows)
+
+
 def _plain_numbers(block: list[tuple[int, str]], separator: str, width: int, kept: list[int]) -> Floats | None:
     """The quick way, for full rows of numbers and empty cells as programs write them. None for anything else."""
     doubled = 2 * separator
@@ -173,10 +185,10 @@ def _numbers(path: Path, line: int, names: list[str], cells: list[str]) -> list[
     try:
         return [float(cell) if cell else math.nan for cell in cells]
     except ValueError:
-        return [_number(path, line, name, cell.strip()) for name, cell in zip(names, cells, strict=True)]
+        return [read_number(path, line, name, cell.strip()) for name, cell in zip(names, cells, strict=True)]
 
 
-def _number(path: Path, line: int, column: str, cell: str) -> float:
+def read_number(path: Path, line: int, column: str, cell: str) -> float:
     if cell.casefold() in _EMPTY:
         return math.nan
     grouped = _GROUPED.fullmatch(cell)

@@ -1,9 +1,9 @@
 """A fit in progress, kept on disk so that it can go on after an interruption."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -41,27 +41,24 @@ class Checkpoint:
         if not self.path.exists():
             return Progress()
         with open_archive(self.path, FORMAT_VERSION, "checkpoint") as arrays:
-            is_ours = str(arrays["clips"]) == self.clips
-            progress = Progress(int(arrays["steps"]), float(arrays["seconds"]), float(arrays["loss"]))
-            network.load_state_dict({name: torch.tensor(arrays[f"network/{name}"]) for name in network.state_dict()})
-            for number, optimiser in enumerate(optimisers):
-                state: dict[int, dict[str, torch.Tensor]] = {}
-                for key in arrays:
-                    if key.startswith(f"optimiser/{number}/"):
-                        _, _, parameter, name = key.split("/")
-                        state.setdefault(int(parameter), {})[name] = torch.tensor(arrays[key])
-                optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
-                _check_shapes(optimiser)
-        if not is_ours:
-            raise InputError(
-                f"{self.path}: it holds an unfinished fit to other clips. To go on with it, give the same clips and"
-                " the same --validate. To start anew, delete it or name another output"
-            )
-        return progress
+            if str(arrays["clips"]) == self.clips:
+                network.load_state_dict({key: torch.tensor(arrays[f"network/{key}"]) for key in network.state_dict()})
+                for number, optimiser in enumerate(optimisers):
+                    _restore_optimiser(optimiser, f"optimiser/{number}/", arrays)
+                return Progress(int(arrays["steps"]), float(arrays["seconds"]), float(arrays["loss"]))
+        raise InputError(
+            f"{self.path}: it holds an unfinished fit to other clips. To go on with it, give the same clips and leave"
+            " out the same performers. To start anew, delete it or name another output"
+        )
 
 
-def _check_shapes(optimiser: torch.optim.Optimizer) -> None:
-    """torch does not check what it loads into an optimiser."""
-    for parameter, state in optimiser.state.items():
-        if any(values.shape != parameter.shape for name, values in state.items() if name != "step"):
+def _restore_optimiser(optimiser: torch.optim.Optimizer, prefix: str, arrays: Mapping[str, Any]) -> None:
+    states: dict[int, dict[str, torch.Tensor]] = {}
+    for key in arrays:
+        if key.startswith(prefix):
+            parameter, name = key.removeprefix(prefix).split("/")
+            states.setdefault(int(parameter), {})[name] = torch.tensor(arrays[key])
+    optimiser.load_state_dict(optimiser.state_dict() | {"state": states})
+    for tensor, state in optimiser.state.items():  # torch does not check what it loads
+        if any(values.shape != tensor.shape for name, values in state.items() if name != "step"):
             raise ValueError("its optimiser's state has the wrong shape")

@@ -1,118 +1,75 @@
-"""Motion clips, and their mirror images, end to end at one rate."""
-
-import hashlib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+"""Clips and their mirror images end to end, and how often each moment of them is drawn."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
-from kinebridge.body.performance import Performance
-from kinebridge.tracking.priors.encoding import FOOT_POINTS, size_of
+from kinebridge.training.clips import RATE, Clip
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.errors import InputError
-from kinebridge_retarget.segments import OPPOSITE, mirror, pair
+from kinebridge_retarget.segments import PARENTS, pair
+from kinebridge_retarget.skeleton import to_world
 
-RATE = 60  # Hz
-_SHORTEST = 1.0  # s
-_MOST_HOURS = 40
-_ANKLE = 0.075  # sizes above the floor
-_LEFT_OUT = 0.08  # of the time
-
-
-@dataclass(frozen=True, eq=False)
-class Clip:
-    performer: float  # the same for equal bone lengths
-    offsets: Floats  # (23, 3) sizes
-    size: float  # m
-    lead_in: int  # frames from a T-pose, before the clip proper
-    pelvis: Floats  # (F, 3) sizes, over a floor at zero
-    rotations: Floats  # (F, 23, 4) without jumps of sign
-    foot_speeds: Floats  # (F, 4) sizes a second
-
-    @staticmethod
-    def of(performance: Performance) -> "Clip":
-        body = performance.body
-        size = float(size_of(performance.body.model.offsets))
-        ankles = performance.world()[0][:, pair("foot"), 1].min(axis=1)
-        grounded = replace(
-            performance, pelvis=performance.pelvis + (_ANKLE * size - np.percentile(ankles, 5)) * quat.UP
-        )
-        motion = grounded.led_in(RATE)
-        feet = gaussian_filter1d(motion.world()[0][:, FOOT_POINTS], 1.0, axis=0, mode="nearest")
-        return Clip(
-            performer=float(np.abs(body.humanoid.rig.motion.skeleton.offsets[1:]).sum()),
-            offsets=body.model.offsets / size,
-            size=size,
-            lead_in=len(motion.times) - len(performance.resampled(RATE).times),
-            pelvis=motion.pelvis / size,
-            rotations=quat.continuous(motion.rotations).astype(np.float32),
-            foot_speeds=np.linalg.norm(np.gradient(feet, axis=0), axis=-1) * RATE / size,
-        )
-
-    def mirrored(self) -> "Clip":
-        return replace(
-            self,
-            offsets=self.offsets[OPPOSITE] * [-1, 1, 1],
-            pelvis=self.pelvis * [-1, 1, 1],
-            rotations=mirror(self.rotations).astype(np.float32),
-            foot_speeds=np.roll(self.foot_speeds, 2, axis=1),
-        )
-
-    @property
-    def seconds(self) -> float:
-        return (len(self.pelvis) - self.lead_in) / RATE
-
-
-def read_clips(paths: Sequence[Path], report: Callable[[str], None]) -> list[Clip]:
-    clips = []
-    seconds = 0.0
-    for number, path in enumerate(paths, 1):
-        report(f"Reading clip {number} of {len(paths)}")
-        performance = Performance.from_file(path)
-        if performance.times[-1] >= _SHORTEST:
-            clips.append(Clip.of(performance))
-            seconds += clips[-1].seconds
-            if seconds > 3600 * _MOST_HOURS:
-                raise InputError(f"{path}: the clips pass the limit of {_MOST_HOURS} hours")
-    if len(clips) < 2:
-        raise InputError(f"{paths[0]}: fitting needs at least two clips of {_SHORTEST:g} s or more")
-    return clips
-
-
-def digest(clips: Sequence[Clip]) -> str:
-    """Tells one list of clips from another by each clip's number of frames and its performer's size."""
-    lengths = [(len(clip.pelvis), round(clip.size, 3)) for clip in clips]
-    return hashlib.sha256(repr(lengths).encode()).hexdigest()
-
-
-def split(clips: list[Clip]) -> tuple[list[Clip], list[Clip]]:
-    """Clips to fit, and to validate on: every third of the least recorded performers, or else every tenth clip."""
-    seconds = {key: sum(c.seconds for c in clips if c.performer == key) for key in {c.performer for c in clips}}
-    rare = sorted(seconds, key=seconds.__getitem__)[1::3]
-    within = np.cumsum([seconds[key] for key in rare]) < _LEFT_OUT * sum(seconds.values())
-    if left_out := {key for key, fits in zip(rare, within, strict=True) if fits}:
-        return [c for c in clips if c.performer not in left_out], [c for c in clips if c.performer in left_out]
-    return [clip for index, clip in enumerate(clips) if index % 10], clips[::10]
+_MOMENT = RATE // 2  # frames
+_PERFORMER_POWER = 0.35  # a performer's share grows as their time to the power of 1 minus this
+_RARITY_POWER = 0.3  # and so does the share of a kind of posture
+_RAREST = 20  # moments that are added to each kind's count, so that a glitch is not taken for a rarity
+_SECOND_HAND_SHARE = 0.6  # against a clip as it was captured
+# The kinds of posture, in sizes and seconds
+_PELVIS_HEIGHTS = 0.35, 0.6, 0.85, 1.05, 1.3
+_UPRIGHTNESS = -0.3, 0.4, 0.85  # the cosine of the trunk's lean
+_SPEEDS = 0.3, 1.0, 2.0, 3.2
+_FOOT_HEIGHTS = 0.3, 0.7  # of the higher ankle
+_CALM_SPEED = 0.35  # sizes a second, of the feet
 
 
 class Corpus:
-    """A performer's share grows only as the root of their time, and a lively clip counts for more than an idle one."""
+    """Owns every frame, and the moments about which sequences are drawn.
+
+    A much-recorded performer must not outvote the rest, nor walking outvote kneeling.
+    """
 
     def __init__(self, clips: list[Clip]) -> None:
-        self.clips = clips = [*clips, *(clip.mirrored() for clip in clips)]
-        self.pelvis, self.rotations, self.foot_speeds = (
-            np.concatenate([getattr(clip, name) for clip in clips]) for name in ("pelvis", "rotations", "foot_speeds")
-        )
-        self.ends: Ints = np.cumsum([len(clip.pelvis) for clip in clips])
-        self.offsets = np.array([clip.offsets for clip in clips])
-        self.sizes = np.array([clip.size for clip in clips])
-        performers = np.unique([clip.performer for clip in clips], return_inverse=True)[1]
-        liveliness = np.array([0.5 + clip.foot_speeds[clip.lead_in :].mean() for clip in clips]) ** 0.5
-        weights = np.array([clip.seconds for clip in clips]) ** 0.85 * liveliness
-        weights /= np.bincount(performers, weights)[performers] ** 0.4
-        self.chances: Floats = weights / weights.sum()
-        calm = self.chances / liveliness**12
-        self.calm_chances: Floats = calm / calm.sum()  # of those who mostly stand
+        self.clips = [*clips, *(clip.mirrored() for clip in clips)]
+        self.pelvis = np.concatenate([clip.pelvis for clip in self.clips])
+        self.rotations = np.concatenate([clip.rotations for clip in self.clips])
+        self.foot_speeds = np.concatenate([clip.foot_speeds for clip in self.clips])
+        self.offsets = np.array([clip.offsets for clip in self.clips])
+        self.sizes = np.array([clip.size for clip in self.clips])
+        lengths = np.array([len(clip.pelvis) for clip in self.clips])
+        self.ends: Ints = np.cumsum(lengths)
+        self.starts: Ints = self.ends - lengths  # in a T-pose
+        self.firsts: Ints = self.starts + [clip.lead_in for clip in self.clips]  # of each clip proper
+
+        spans = zip(self.firsts, self.ends, strict=True)
+        self.moments: Ints = np.concatenate([np.arange(first + _MOMENT // 2, end, _MOMENT) for first, end in spans])
+        owners = self.clips_at(self.moments)
+        performers = np.unique([clip.performer for clip in self.clips], return_inverse=True)[1][owners]
+        is_second_hand = np.array([clip.source.is_second_hand for clip in self.clips])[owners]
+        weights = np.bincount(performers)[performers] ** -_PERFORMER_POWER
+        weights[is_second_hand] *= _SECOND_HAND_SHARE
+
+        joints = to_world(PARENTS, self.rotations[self.moments], self.offsets[owners])[0]
+        kinds = self._kinds_of_posture(joints)
+        self._usual = np.cumsum(weights * (np.bincount(kinds)[kinds] + _RAREST) ** -_RARITY_POWER)
+        around = np.clip(self.moments[:, None] + np.arange(-RATE, RATE, 10), 0, len(self.pelvis) - 1)
+        calmness = 1 / (1 + (self.foot_speeds[around].mean(axis=(1, 2)) / _CALM_SPEED) ** 4)
+        is_standing = self.pelvis[around, 1].min(axis=1) > _PELVIS_HEIGHTS[2]
+        self._standing = np.cumsum(weights * calmness * (is_standing + 1e-6))
+
+    def clips_at(self, frames: Ints) -> Ints:
+        return np.searchsorted(self.ends, frames, side="right")
+
+    def draw_frames(self, count: int, rng: np.random.Generator, standing: bool = False) -> Ints:
+        """From any moment, or from those in which the performer stands and hardly steps."""
+        cumulative = self._standing if standing else self._usual
+        return self.moments[np.searchsorted(cumulative, rng.uniform(0, cumulative[-1], count))]
+
+    def _kinds_of_posture(self, joints: Floats) -> Ints:
+        pelvis = self.pelvis[self.moments]
+        trunk = quat.unit(joints[:, pair("upper_arm")].mean(axis=1))
+        cells = [
+            np.digitize(pelvis[:, 1], _PELVIS_HEIGHTS),
+            np.digitize(trunk[:, 1], _UPRIGHTNESS),
+            np.digitize(RATE * np.linalg.norm(pelvis - self.pelvis[self.moments - 1], axis=1), _SPEEDS),
+            np.digitize(pelvis[:, 1] + joints[:, pair("foot"), 1].max(axis=1), _FOOT_HEIGHTS),
+        ]
+        return np.unique(cells, axis=1, return_inverse=True)[1].ravel()

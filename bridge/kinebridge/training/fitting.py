@@ -7,28 +7,36 @@ import numpy as np
 import torch
 
 from kinebridge.simulation.layouts import LAYOUTS
+from kinebridge.tracking.priors.encoding import size_of
 from kinebridge.tracking.priors.weights import Weights
 from kinebridge.training.checkpoint import Checkpoint, Progress
 from kinebridge.training.corpus import Corpus
-from kinebridge.training.examples import Batch, observe
-from kinebridge.training.losses import Losses, measure, whitening_matrix
-from kinebridge.training.motions import draw_motions
-from kinebridge.training.network import BLOCKS, HIDDEN, MEMORY, WIDTH, Network
+from kinebridge.training.examples import Batch, observe_as_worn, observe_exactly
+from kinebridge.training.losses import joint_distances, measure, time_first
+from kinebridge.training.motions import draw_motions, draw_varied_motions
+from kinebridge.training.network import Network
+from kinebridge.training.validation import POSTURES, postures_of
 
-_SEQUENCES, _FRAMES = 40, 96
+_SEQUENCES = 80
+_FRAMES = 64
+_STRIDES = 1, 2, 3, 4  # in turn, the network is shown every such frame. Neighbours teach little but steadiness
 _WARM_UP = 50  # steps
 _COOL_DOWN = 0.7  # of the time
 _LOSS_MEMORY = 100  # steps
 _SAVE_INTERVAL = 60.0  # s
+_CHECKED_SEQUENCES = 200
+_CHECKED_FRAMES = 150
 
 
 class Fit:
-    """Owns the network and its optimisers. It starts from the checkpoint if that exists, and otherwise from nothing."""
+    """Owns the network and its optimisers. It starts from the checkpoint, else from `start`, else from nothing."""
 
-    def __init__(self, corpus: Corpus, checkpoint: Checkpoint) -> None:
+    def __init__(self, corpus: Corpus, checkpoint: Checkpoint, start: Weights | None = None) -> None:
         torch.manual_seed(0)
         torch.set_flush_denormal(True)
         self.network = Network()
+        if start:
+            self.network.take(start)
         self._corpus = corpus
         self._checkpoint = checkpoint
         self._optimisers = _optimisers(self.network)
@@ -52,8 +60,10 @@ class Fit:
         steps = self.progress.steps + 1
         rng = np.random.default_rng(steps)
         torch.manual_seed(steps)
-        motions = draw_motions(self._corpus, _SEQUENCES, _FRAMES, True, rng)
-        loss = evaluate(self.network, observe(motions, rng)).total()
+        stride = _STRIDES[steps % len(_STRIDES)]
+        motions = draw_varied_motions(self._corpus, _SEQUENCES, stride * _FRAMES, rng)
+        batch = observe_as_worn(motions, stride, rng)
+        loss = measure(_outputs(self.network, batch), self.network.whitenings(), batch).total()
         self.network.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 2.0)
@@ -76,26 +86,24 @@ def _optimisers(network: Network) -> list[torch.optim.Optimizer]:
     inner = [each for part in (network.first, network.blocks) for each in part.parameters() if each.ndim == 2]
     others = [each for each in network.parameters() if not any(each is matrix for matrix in inner)]
     return [
-        torch.optim.Muon(inner, lr=2.5e-3, weight_decay=0.15, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.Muon(inner, lr=3e-3, momentum=0.9, weight_decay=0.08, ns_steps=4, adjust_lr_fn="match_rms_adamw"),
         torch.optim.AdamW(others, lr=1.5e-3, betas=(0.9, 0.98), weight_decay=0.0, fused=True),
     ]
 
 
-def evaluate(network: Network, batch: Batch) -> Losses:
-    features, steps = (torch.as_tensor(each, dtype=torch.float32).transpose(0, 1) for each in batch[:2])
-    return measure(network(features.contiguous(), steps), network.whitening, batch)
+def _outputs(network: Network, batch: Batch) -> torch.Tensor:
+    return network(time_first(batch.features), time_first(batch.steps))
 
 
-def validate(network: Network, corpus: Corpus) -> dict[str, Losses]:
-    """With exact sensors in each named layout."""
-    rng = np.random.default_rng(1)
-    motions = draw_motions(corpus, 4 * _SEQUENCES, _FRAMES, False, rng)
-    with torch.no_grad():
-        return {name: evaluate(network, observe(motions, rng, layout)) for name, layout in LAYOUTS.items()}
-
-
-def export(network: Network) -> Weights:
-    layers = [network.first, *(layer for block in network.blocks for layer in block.children()), network.last]
-    dense = [(each.weight.detach().numpy(), each.bias.detach().numpy()) for each in layers]
-    whitening = whitening_matrix(network.whitening).detach().double().numpy()
-    return Weights.rounded((WIDTH, MEMORY, HIDDEN, BLOCKS), dense, whitening.T @ whitening)
+def validate(network: Network, corpus: Corpus) -> dict[str, dict[str, float]]:
+    """For exact sensors in each named layout, the mean error of the joints in m, by posture."""
+    motions = draw_motions(corpus, _CHECKED_SEQUENCES, _CHECKED_FRAMES, np.random.default_rng(0))
+    sizes = size_of(motions.offsets)[:, None]
+    postures = postures_of(motions.pelvis[..., 1] / sizes, motions.foot_speeds)
+    errors = {}
+    for name, layout in LAYOUTS.items():
+        batch = observe_exactly(motions, layout)
+        with torch.no_grad():
+            distances = joint_distances(_outputs(network, batch), batch).mean(2).numpy().T * sizes
+        errors[name] = {POSTURES[each]: float(distances[postures == each].mean()) for each in np.unique(postures)}
+    return errors

@@ -1,17 +1,19 @@
 """Fitting a pose library to motion clips."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.body.limits import Limits
 from kinebridge.body.performance import Performance
 from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.tracking.priors.clusters import ClusterPrior
 from kinebridge.tracking.priors.library import PoseLibrary
 from kinebridge.tracking.priors.prior import Evidence
+from kinebridge.training import mending
+from kinebridge.training.sources import Source, performer_of
 from kinebridge.training.spectral import averaging_matrix, spectral_clusters
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
@@ -29,6 +31,7 @@ _LEAST_SPREAD = {"foot": 0.03, "": 0.01}  # rad: no joint is perfectly rigid
 # leg's reach, and a prior that insists on it drags the pelvis back and forth.
 _DOUBT = {"shin": 1.7, "forearm": 1.5, "foot": 0.9, "lower_neck": 1.1, "upper_neck": 1.1, "head": 1.1, "": 1.3}
 _GLITCH = 0.1  # rad beyond the joint limits, where a frame is taken for a capture fault
+_LOWER, _UPPER = np.moveaxis(Limits.default(1.75, 70).angles, -1, 0)
 
 
 class Samples(NamedTuple):
@@ -36,7 +39,7 @@ class Samples(NamedTuple):
     folds: Ints  # (F,) poses of one performer share a fold
 
 
-def fit_library(clips: Sequence[Path], clusters: int, report: Callable[[str], None] = lambda _: None) -> PoseLibrary:
+def fit_library(clips: Sequence[Source], clusters: int, report: Callable[[str], None] = lambda _: None) -> PoseLibrary:
     rng = np.random.default_rng(0)
     body = Body.from_height()
     samples = read_samples(clips, rng, report)
@@ -46,27 +49,20 @@ def fit_library(clips: Sequence[Path], clusters: int, report: Callable[[str], No
     return summarise(samples, labels, body, rng)
 
 
-def read_samples(clips: Sequence[Path], rng: np.random.Generator, report: Callable[[str], None]) -> Samples:
-    """Distinct poses and their mirror images. Clips with the same bone lengths are taken to be of one performer."""
+def read_samples(clips: Sequence[Source], rng: np.random.Generator, report: Callable[[str], None]) -> Samples:
+    """Distinct poses and their mirror images."""
     poses = []
     performers = []
-    limits = Body.from_height().limits.angles
-    for number, path in enumerate(clips, 1):
+    for number, source in enumerate(clips, 1):
         report(f"Reading clip {number} of {len(clips)}")
-        performance = Performance.from_file(path, whole=True)
-        rotations, motion = (
-            performance.rotations[1:],
-            performance.body.humanoid.rig.motion,
-        )  # the first is often a T-pose
-        rotations[:, 0] = quat.relative(quat.heading(rotations[:, 0]), rotations[:, 0])
-        turns = quat.log(rotations[:, 1:])
-        rotations = rotations[
-            ((turns > limits[..., 0] - _GLITCH) & (turns < limits[..., 1] + _GLITCH)).all(axis=(1, 2))
-        ]
-        poses.append(rotations[_novel(quat.log(rotations))])
-        performers += [np.abs(motion.skeleton.offsets[1:]).sum()] * len(poses[-1])
+        if not source.is_supported:
+            performance = Performance.from_file(source.path, whole=True)
+            poses.append(_distinct_poses(performance))
+            performers += [performer_of(performance, source)] * len(poses[-1])
     if len(performers) < _FEWEST_POSES:
-        raise InputError(f"{clips[0]}: the clips hold {len(performers)} distinct poses; a prior needs {_FEWEST_POSES}")
+        raise InputError(
+            f"{clips[0].path}: the clips hold {len(performers)} distinct poses; a prior needs {_FEWEST_POSES}"
+        )
     folds = np.unique(performers, return_inverse=True)[1] % _FOLDS
     if np.bincount(folds).max() > 0.9 * len(folds):  # one performer: leave out stretches of time instead
         folds = np.arange(len(folds)) * _FOLDS // len(folds)
@@ -92,6 +88,15 @@ def summarise(samples: Samples, labels: Ints, body: Body, rng: np.random.Generat
         estimates[folds == fold] = _estimates(prior, body, truths[folds == fold])
     precision = _precision(estimates, quat.exp(truths[:, 1:]))
     return PoseLibrary(_cluster_means(neutral, labels), precision, reference, reference_precision)
+
+
+def _distinct_poses(performance: Performance) -> Floats:
+    """Mended, facing +Z, and without capture faults."""
+    rotations = mending.with_bending_toes(performance).rotations[1:]  # the first is often a T-pose
+    rotations[:, 0] = quat.relative(quat.heading(rotations[:, 0]), rotations[:, 0])
+    turns = quat.log(rotations[:, 1:])
+    rotations = rotations[((turns > _LOWER - _GLITCH) & (turns < _UPPER + _GLITCH)).all(axis=(1, 2))]
+    return rotations[_novel(quat.log(rotations))]
 
 
 def _without_habits(samples: Samples) -> Floats:

@@ -1,119 +1,132 @@
-"""How far the network's outputs are from the truth. Components come first, and frames (T, B) last."""
+"""How far the network's outputs are from the truth. Frames come as (T, B), and after any vector's components."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from kinebridge.tracking.priors import encoding
+from kinebridge.tracking.priors.encoding import KNOWN_SITES
 from kinebridge.training.examples import Batch
+from kinebridge_kernels.fitting.errors import Truth, measure_errors, pull_back_errors
 from kinebridge_kernels.priors import learned
-from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import PARENTS
+from kinebridge_retarget.segments import PARENTS, SEGMENTS, split_side
 
-_STARTS = learned.TURN_SPREADS, learned.PELVIS, learned.VELOCITY, learned.SPREADS, learned.STILLNESS
+_STARTS = learned.TURN_SPREADS, learned.VELOCITY, learned.SPREADS, learned.STILLNESS, learned.SHARES
 _LEAST_SPREAD = 0.008  # rad
 _SPEED_TIME = 0.08  # s: turns an error of speed into one of place
+_SURPRISE_STRIDE = 4  # frames: neighbours have much the same errors
+_TAILS = 8  # the degrees of freedom of Student's distribution
+_SITE_SEGMENTS = torch.as_tensor(KNOWN_SITES.segments)
+# How much each joint's place counts. Skeletons put the first three near their neighbours, and all eyes are on the feet.
+_EMPHASIS = {"lower_spine": 0.4, "lower_neck": 0.4, "shoulder": 0.4, "foot": 1.25, "toes": 1.25}
+_IMPORTANCE = torch.tensor([_EMPHASIS.get(split_side(name)[1], 1.0) for name in SEGMENTS])
 
 
 class Losses(NamedTuple):
     place: Tensor  # sizes
     speed: Tensor  # sizes in _SPEED_TIME
-    angle: Tensor  # about rad
+    angle: Tensor  # rad
     joint: Tensor  # rad
     travel: Tensor  # sizes a second
     stillness: Tensor  # cross entropy
     surprise: Tensor  # of the errors under the stated spreads
 
     def total(self) -> Tensor:
-        weights = 10.0, 6.0, 2.0, 2.0, 0.6, 0.5, 0.08
+        weights = 10.0, 8.0, 1.5, 1.0, 1.0, 0.6, 0.1
         return torch.stack([weight * loss for weight, loss in zip(weights, self, strict=True)]).sum()
 
 
-def measure(outputs: Tensor, whitening: Tensor, batch: Batch) -> Losses:
-    outputs = outputs.permute(2, 0, 1).contiguous()
-    steps = _tensor(batch.steps)
-    turns, log_spreads, pelvis_axes, velocity, spreads, stillness = outputs.tensor_split(_STARTS)
-    turns = turns.unflatten(0, (-1, 3))
-    true_turns = _tensor(batch.turns)
-    pelvis = _from_axes(*pelvis_axes.chunk(2))
-    true_pelvis = _tensor(quat.to_matrix(batch.pelvis))
-    offsets = _tensor(batch.offsets[:, None])
-    places, axes = _pose(pelvis, turns, offsets)
-    true_places, true_axes = _pose(true_pelvis, true_turns, offsets)
+class PoseErrors(torch.autograd.Function):
+    """From each segment's X and Y axes (N, 23, 2, 3) to the errors (3, 3, N, 23) of `measure_errors`."""
 
-    # The tracker puts the body where its position sensors are, so the error counts from those.
-    misses = places - true_places
-    placed = _tensor(batch.placed)[:, None]
-    from_sensors = misses - (misses[encoding.KNOWN_SITES.segments] * placed).sum(0) / placed.sum(0).clamp(min=1)
-    headings = _tensor(batch.headings)
-    x, y, z = misses.unbind(1)
-    sine = headings.sin()
-    cosine = headings.cos()
-    drift = torch.stack([cosine * x + sine * z, y, cosine * z - sine * x], 1).diff(dim=2) / steps[1:]
-    tilts = _length((axes - true_axes).flatten(1, 2), 1) / 2**0.5
-    travel = _length(velocity - _tensor(batch.velocities), 0) * steps.isfinite()
+    @staticmethod
+    def forward(context: Any, axes: Tensor, truth: Truth) -> Tensor:
+        given = axes.detach().contiguous().numpy()
+        orientations = np.empty_like(truth.orientations)
+        errors = np.empty((3, 3, *given.shape[:2]), given.dtype)
+        measure_errors(given, truth, orientations, errors)
+        context.measured = given, truth, orientations, errors
+        return torch.from_numpy(errors)
 
-    errors = (turns - true_turns).flatten(0, 1)
-    surprise = whitened(errors.detach(), log_spreads, whitening)
-    for miss, spread in zip((tilts[0], travel), spreads, strict=True):
+    @staticmethod
+    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, None]:
+        by_axes = np.empty_like(context.measured[0])
+        pull_back_errors(*context.measured, gradients[0].contiguous().numpy(), np.empty(by_axes.shape[1:]), by_axes)
+        return torch.from_numpy(by_axes), None
+
+
+def measure(outputs: Tensor, whitenings: Tensor, batch: Batch) -> Losses:
+    """`outputs` are (T, B, outputs)."""
+    widths = np.diff([0, *_STARTS, outputs.shape[2]]).tolist()
+    axes, log_spreads, velocity, spreads, stillness, log_shares = outputs.split(widths, dim=2)
+    misses, tilts, turns = _pose_errors(axes, batch)
+    steps = time_first(batch.steps)
+    trust = torch.as_tensor(batch.trust, dtype=torch.float32)
+
+    speeds = _length(misses.diff(dim=1)) / steps[1:, :, None]
+    angles = _length(tilts)
+    travel = _length((velocity - time_first(batch.velocities)).movedim(2, 0)) * steps.isfinite()
+    contacts = functional.binary_cross_entropy_with_logits(stillness, time_first(batch.stillness), reduction="none")
+
+    some = slice(_SURPRISE_STRIDE - 1, None, _SURPRISE_STRIDE)
+    joint_errors = turns.detach()[:, some, :, 1:].movedim(0, -1).flatten(2)
+    surprise = _surprise(joint_errors, log_spreads[some], log_shares[some], whitenings)
+    for miss, spread in zip((angles[..., 0], travel), spreads.unbind(2), strict=True):
         surprise = surprise + 0.2 * (miss.detach() * (-spread).exp() + spread).mean()
     return Losses(
-        place=_length(from_sensors, 1).mean(),
-        speed=_SPEED_TIME * _length(drift, 1).mean(),
-        angle=tilts.mean(),
-        joint=errors.abs().mean(),
-        travel=travel.mean(),
-        stillness=functional.binary_cross_entropy_with_logits(stillness, _tensor(batch.stillness)),
+        place=(_distances(misses, batch) * _IMPORTANCE).mean(),
+        speed=_SPEED_TIME * (speeds * _IMPORTANCE).mean(),
+        angle=angles.mean(),
+        joint=_length(turns).mean(),
+        travel=(travel * trust).mean(),
+        stillness=(contacts.mean(2) * trust).mean(),
         surprise=surprise,
     )
 
 
-def whitening_matrix(parameters: Tensor) -> Tensor:
-    """W, triangular with a unit diagonal. The precision is S⁻¹ Wᵀ W S⁻¹, for S the diagonal of the spreads."""
-    return parameters.tril(-1) + torch.eye(len(parameters))
+def joint_distances(outputs: Tensor, batch: Batch) -> Tensor:
+    """(T, B, 23) sizes from the true places."""
+    misses, _, _ = _pose_errors(outputs[..., : learned.TURN_SPREADS], batch)
+    return _distances(misses, batch)
 
 
-def whitened(errors: Tensor, log_spreads: Tensor, parameters: Tensor) -> Tensor:
-    """Negative log likelihood for each dimension, with Student's tails so that a glitch does not set the spreads."""
-    errors = errors + _LEAST_SPREAD * torch.randn(errors.shape[0], 1, errors.shape[2])
-    white = whitening_matrix(parameters) @ (errors * (-log_spreads).exp()).flatten(1)
-    return 4.5 * torch.log1p(white.square() / 8).mean() + log_spreads.mean()
+def _pose_errors(axes: Tensor, batch: Batch) -> Tensor:
+    return PoseErrors.apply(axes.reshape(-1, len(SEGMENTS), 2, 3), _truth(batch)).unflatten(2, axes.shape[:2])
 
 
-def _tensor(array: object) -> Tensor:
-    """(B, T, ...) to (..., T, B)."""
-    values = torch.as_tensor(array)
-    return values.permute(*range(2, values.ndim), 1, 0).to(torch.float32, memory_format=torch.contiguous_format)
+def _distances(misses: Tensor, batch: Batch) -> Tensor:
+    """The tracker puts the body where its position sensors are, so the error counts from those."""
+    placed = torch.zeros(misses.shape[1:])
+    placed[..., _SITE_SEGMENTS] = time_first(batch.placed)
+    placed /= placed.sum(2, keepdim=True).clamp(min=1)
+    return _length(misses - (misses * placed).sum(3, keepdim=True))
 
 
-def _length(vectors: Tensor, axis: int) -> Tensor:
-    return (vectors.square().sum(axis) + 1e-7).sqrt()
+def _surprise(errors: Tensor, log_spreads: Tensor, log_shares: Tensor, whitenings: Tensor) -> Tensor:
+    """Negative log likelihood for each dimension, with Student's tails so that a glitch does not set the spreads.
+
+    A mix of triangular matrices with unit diagonals has a determinant of one.
+    """
+    standard = (errors + _LEAST_SPREAD * torch.randn_like(errors)) * (-log_spreads).exp()
+    each = (standard @ whitenings.flatten(0, 1).T).unflatten(-1, whitenings.shape[:2])
+    white = (log_shares.softmax(-1)[..., None] * each).sum(-2)
+    return (_TAILS + 1) / 2 * torch.log1p(white.square() / _TAILS).mean() + log_spreads.mean()
 
 
-def _from_axes(left: Tensor, up: Tensor) -> Tensor:
-    y = up / _length(up, 0)
-    z = torch.linalg.cross(left, y, dim=0)
-    z = z / _length(z, 0)
-    return torch.stack([torch.linalg.cross(y, z, dim=0), y, z], 1)
+def _truth(batch: Batch) -> Truth:
+    def by_frame(array: Any) -> Any:
+        return np.ascontiguousarray(array.swapaxes(0, 1)).reshape(-1, *array.shape[2:])
+
+    offsets = np.tile(batch.offsets, (batch.steps.shape[1], 1, 1))
+    return Truth(PARENTS, by_frame(batch.headings), offsets, by_frame(batch.joints), by_frame(batch.orientations))
 
 
-def _pose(pelvis: Tensor, turns: Tensor, offsets: Tensor) -> tuple[Tensor, Tensor]:
-    """Joints (23, 3, T, B) from the pelvis, and orientations (23, 3, 3, T, B), by Rodrigues' formula."""
-    angle = _length(turns, 1)
-    x, y, z = (turns / angle[:, None]).unbind(1)
-    sine = angle.sin()
-    cosine = angle.cos()
-    sx, sy, sz = sine * x, sine * y, sine * z
-    vx, vy, vz = ((1 - cosine) * axis for axis in (x, y, z))
-    xy, xz, yz = vx * y, vx * z, vy * z
-    entries = cosine + vx * x, xy - sz, xz + sy, xy + sz, cosine + vy * y, yz - sx, xz - sy, yz + sx, cosine + vz * z
-    places = [torch.zeros_like(pelvis[0])]
-    axes = [pelvis]
-    for parent, local, offset in zip(
-        PARENTS[1:], torch.stack(entries, 1).unflatten(1, (3, 3)), offsets[1:], strict=True
-    ):
-        places.append(places[parent] + (axes[parent] * offset).sum(1))
-        axes.append((axes[parent][:, :, None] * local).sum(1))
-    return torch.stack(places), torch.stack(axes)
+def time_first(array: object) -> Tensor:
+    """(B, T, ...) to (T, B, ...)."""
+    return torch.as_tensor(array).transpose(0, 1).to(torch.float32, memory_format=torch.contiguous_format)
+
+
+def _length(vectors: Tensor) -> Tensor:
+    return ((vectors * vectors).sum(0) + 1e-7).sqrt()

@@ -106,3 +106,19 @@ def between(source: Vec3, target: Vec3) -> Quat:
 @kernel
 def slerp(a: Quat, b: Quat, share: float) -> Quat:
     return multiply(a, exp(scale(log(multiply(inverse(a), b)), share)))
+
+
+@kernel
+def from_axes(left: Vec3, up: Vec3) -> Quat:
+    """The rotation with its Y axis along `up`, and its X axis as near to `left` as that allows (Shepperd 1978)."""
+    y = scale(up, 1 / (norm(up) + 1e-30))
+    z = cross(left, y)
+    z = scale(z, 1 / (norm(z) + 1e-30))
+    x = cross(y, z)
+    if x[0] + y[1] + z[2] >= 0:
+        return normalised((1 + x[0] + y[1] + z[2], y[2] - z[1], z[0] - x[2], x[1] - y[0]))
+    if x[0] >= max(y[1], z[2]):
+        return normalised((y[2] - z[1], 1 + x[0] - y[1] - z[2], x[1] + y[0], z[0] + x[2]))
+    if y[1] >= z[2]:
+        return normalised((z[0] - x[2], x[1] + y[0], 1 - x[0] + y[1] - z[2], y[2] + z[1]))
+    return normalised((x[1] - y[0], z[0] + x[2], y[2] + z[1], 1 - x[0] - y[1] + z[2]))

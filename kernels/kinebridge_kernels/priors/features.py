@@ -1,6 +1,7 @@
 """What the learned prior sees: readings freed of heading, place, body size and frame rate.
 
-Fitting and tracking both come through `encode`, so they cannot disagree. A reading that is absent leaves zeros.
+Fitting and tracking both come through `encode`, so they cannot disagree. A reading that has just been lost is carried
+on, and marked as stale. One that is absent leaves zeros.
 """
 
 import math
@@ -9,12 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge_kernels.jit import Flags, Floats, Ints, Singles, kernel
-from kinebridge_kernels.maths.rotations import Quat, inverse, log, multiply, put4, quat, rotate
+from kinebridge_kernels.maths.rotations import Quat, exp, inverse, log, multiply, put4, quat, rotate
 from kinebridge_kernels.maths.vectors import AXES, ZERO, Vec3, add, blend_factor, clip, fill, put3, scale, sub, vec3
-from kinebridge_kernels.tracking.sensors import ACCELERATION, ORIENTATION, POSITION
+from kinebridge_kernels.tracking.sensors import ACCELERATION, ORIENTATION, POSITION, SegmentEvidence
 
-PER_SITE, PER_BODY = 21, 4
+PER_BODY = 4  # features. Then come PER_SITE for each site, and then STALENESS for each
+PER_SITE = 21
+STALENESS = 2
 _RATE_TIME = 0.035  # s over which velocities and accelerations are averaged
+_COASTING_TIME = 0.12  # s in which a lost sensor comes to rest against the body
+_STALE_TIME = 0.3  # s
 _HEADING_TIME = 0.12  # s
 _START_TIME = 0.2  # s after a start in which the rates are not to be believed
 _FLOOR_TIME = 1.5  # s after a leg was last placed, until the height above the floor is told
@@ -30,17 +35,27 @@ class Sites(NamedTuple):
 
 
 class History(NamedTuple):
+    """What is known of each site, from this frame or from earlier ones."""
+
+    recall: float  # s for which a lost position or orientation is carried on
     heading: Floats  # (2,) sine and cosine, times the running strength of the vote
     clocks: Floats  # (2,) s since the start, and since a leg was placed
-    seen: Flags  # (T, 3) in the last frame
-    positions: Floats  # (T, 3) in the last frame
+    ages: Floats  # (T, 3) s since each kind of reading came
+    positions: Floats  # (T, 3)
     orientations: Floats  # (T, 4)
     rates: Floats  # (T, 3, 3) running velocity, angular velocity and acceleration, in the world
 
     @staticmethod
-    def allocate(sites: int) -> "History":
-        shapes = (sites, 3), (sites, 4), (sites, 3, 3)
-        return History(np.zeros(2), np.zeros(2), np.zeros((sites, 3), bool), *(np.zeros(shape) for shape in shapes))
+    def allocate(sites: int, recall: float) -> "History":
+        return History(
+            recall=recall,
+            heading=np.zeros(2),
+            clocks=np.zeros(2),
+            ages=np.full((sites, 3), np.inf),
+            positions=np.zeros((sites, 3)),
+            orientations=np.zeros((sites, 4)),
+            rates=np.zeros((sites, 3, 3)),
+        )
 
 
 @kernel
@@ -49,60 +64,67 @@ def encode(
     size: float,
     floor: float,
     h: float,
-    positions: Floats,
-    orientations: Floats,
-    accelerations: Floats,
-    sensed: Flags,
+    evidence: SegmentEvidence,
     history: History,
     features_out: Singles,
 ) -> float:
     """Returns the heading, in whose frame the features are. An infinite step h starts afresh."""
     if h == math.inf:
         history.clocks[0] = 0.0
-        history.clocks[1] = math.inf
         history.heading[0] = 0.0
         history.heading[1] = 1e-6
-        for flags in history.seen:
-            flags[POSITION] = flags[ORIENTATION] = flags[ACCELERATION] = False
     else:
-        history.clocks[0], history.clocks[1] = history.clocks[0] + h, history.clocks[1] + h
-    _update_rates(sites, h, positions, orientations, accelerations, sensed, history)
+        history.clocks[0] += h
+    history.clocks[1] += h
+    _take_readings(sites, h, evidence, history)
+    _carry_on_lost(h, history)
 
     origin = ZERO
     placed = False
-    for site, segment in enumerate(sites.segments):
-        if sensed[segment, POSITION]:
-            origin = origin if placed else vec3(positions[segment])
+    for site, ages in enumerate(history.ages):
+        if _is_known(history, site, POSITION) and not placed:
+            origin = vec3(history.positions[site])
             placed = True
-            history.clocks[1] = 0.0 if sites.on_legs[site] else history.clocks[1]
+        if ages[POSITION] == 0 and sites.on_legs[site]:
+            history.clocks[1] = 0.0
     before = math.atan2(history.heading[0], history.heading[1])
-    heading = _update_heading(sites, size, h, sensed, history)
+    heading = _update_heading(sites, size, h, history)
     local: Quat = math.cos(heading / 2), 0.0, -math.sin(heading / 2), 0.0
 
-    for i in range(PER_BODY + PER_SITE * len(sites.segments)):
+    count = len(sites.segments)
+    for i in range(PER_BODY + (PER_SITE + STALENESS) * count):
         features_out[i] = 0.0
     features_out[0] = math.exp(-history.clocks[0] / _START_TIME)
     features_out[1] = clip(math.sin(heading - before) / h / 3, -_LARGEST, _LARGEST)
     if placed and history.clocks[1] > _FLOOR_TIME:
         features_out[2] = 1.0
         features_out[3] = clip(5 * ((origin[1] - floor) / size - 1.6), -_LARGEST, _LARGEST)
-    for site, segment in enumerate(sites.segments):
-        out = features_out[PER_BODY + PER_SITE * site :]
-        rates = history.rates[site]
-        if sensed[segment, POSITION]:
-            out[0] = 1.0
-            _put(out[1:], rotate(local, sub(vec3(positions[segment]), origin)), 3 / size)
-            _put(out[4:], rotate(local, vec3(rates[POSITION])), 1 / size)
-        if sensed[segment, ORIENTATION]:
-            out[7] = 1.0
-            turn = multiply(local, quat(orientations[segment]))
-            _put(out[8:], rotate(turn, AXES[0]), 1.5)
-            _put(out[11:], rotate(turn, AXES[1]), 1.5)
-            _put(out[14:], rotate(local, vec3(rates[ORIENTATION])), 0.35)
-        if sensed[segment, ACCELERATION]:
-            out[17] = 1.0
-            _put(out[18:], rotate(local, vec3(rates[ACCELERATION])), 0.12 / size)
+    for site in range(count):
+        _describe_site(history, site, origin, local, size, features_out[PER_BODY + PER_SITE * site :])
+        for channel in range(STALENESS):
+            age = history.ages[site, channel]
+            if 0 < age <= history.recall:
+                staleness = 1 + 2 * blend_factor(age, _STALE_TIME)
+                features_out[PER_BODY + PER_SITE * count + STALENESS * site + channel] = staleness
     return heading
+
+
+@kernel
+def _describe_site(history: History, site: int, origin: Vec3, local: Quat, size: float, features_out: Singles) -> None:
+    rates = history.rates[site]
+    if _is_known(history, site, POSITION):
+        features_out[0] = 1.0
+        _put(features_out[1:], rotate(local, sub(vec3(history.positions[site]), origin)), 3 / size)
+        _put(features_out[4:], rotate(local, vec3(rates[POSITION])), 1 / size)
+    if _is_known(history, site, ORIENTATION):
+        features_out[7] = 1.0
+        turn = multiply(local, quat(history.orientations[site]))
+        _put(features_out[8:], rotate(turn, AXES[0]), 1.5)
+        _put(features_out[11:], rotate(turn, AXES[1]), 1.5)
+        _put(features_out[14:], rotate(local, vec3(rates[ORIENTATION])), 0.35)
+    if history.ages[site, ACCELERATION] == 0:
+        features_out[17] = 1.0
+        _put(features_out[18:], rotate(local, vec3(rates[ACCELERATION])), 0.12 / size)
 
 
 @kernel
@@ -112,63 +134,77 @@ def _put(features_out: Singles, v: Vec3, factor: float) -> None:
 
 
 @kernel
-def _update_rates(
-    sites: Sites, h: float, positions: Floats, orientations: Floats, accelerations: Floats, sensed: Flags, last: History
-) -> None:
-    share = blend_factor(h, _RATE_TIME)
-    for site, segment in enumerate(sites.segments):
-        place = vec3(positions[segment])
-        turn = quat(orientations[segment])
-        moved = sub(place, vec3(last.positions[site]))
-        turned = log(multiply(turn, inverse(quat(last.orientations[site]))))
-        for kind, rate in enumerate((scale(moved, 1 / h), scale(turned, 1 / h), vec3(accelerations[segment]))):
-            running = last.rates[site, kind]
-            if sensed[segment, kind] and (last.seen[site, kind] or kind == ACCELERATION):
-                put3(running, add(vec3(running), scale(sub(rate, vec3(running)), share)))
-            else:
-                fill(running, 0.0)
-            last.seen[site, kind] = sensed[segment, kind]
-        put3(last.positions[site], place)
-        put4(last.orientations[site], turn)
+def _is_known(history: History, site: int, channel: int) -> bool:
+    return history.ages[site, channel] <= history.recall
 
 
 @kernel
-def _update_heading(sites: Sites, size: float, h: float, sensed: Flags, history: History) -> float:
+def _take_readings(sites: Sites, h: float, evidence: SegmentEvidence, history: History) -> None:
+    share = blend_factor(h, _RATE_TIME)
+    for site, segment in enumerate(sites.segments):
+        for kind in range(3):
+            running = history.rates[site, kind]
+            was_sensed = history.ages[site, kind] == 0 and h < math.inf
+            history.ages[site, kind] += h
+            if not was_sensed and (kind == ACCELERATION or not _is_known(history, site, kind)):
+                fill(running, 0.0)
+            if not evidence.sensed[segment, kind]:
+                continue
+            history.ages[site, kind] = 0.0
+            if kind == POSITION:
+                place = vec3(evidence.positions[segment])
+                rate = scale(sub(place, vec3(history.positions[site])), 1 / h)
+                put3(history.positions[site], place)
+            elif kind == ORIENTATION:
+                turn = quat(evidence.orientations[segment])
+                rate = scale(log(multiply(turn, inverse(quat(history.orientations[site])))), 1 / h)
+                put4(history.orientations[site], turn)
+            else:
+                rate = vec3(evidence.accelerations[segment])
+            if was_sensed or kind == ACCELERATION:
+                put3(running, add(vec3(running), scale(sub(rate, vec3(running)), share)))
+
+
+@kernel
+def _carry_on_lost(h: float, history: History) -> None:
+    """A lost sensor coasts to a stop, but for its travel along the floor with the first that is still placed."""
+    travel = ZERO
+    for site, ages in enumerate(history.ages):
+        if ages[POSITION] == 0:
+            x, _, z = vec3(history.rates[site, POSITION])
+            travel = x, 0.0, z
+            break
+    share = blend_factor(h, _COASTING_TIME)
+    for site, ages in enumerate(history.ages):
+        if 0 < ages[POSITION] <= history.recall:
+            velocity = history.rates[site, POSITION]
+            put3(velocity, add(vec3(velocity), scale(sub(travel, vec3(velocity)), share)))
+            put3(history.positions[site], add(vec3(history.positions[site]), scale(vec3(velocity), h)))
+        if 0 < ages[ORIENTATION] <= history.recall:
+            spin = history.rates[site, ORIENTATION]
+            put3(spin, scale(vec3(spin), 1 - share))
+            put4(history.orientations[site], multiply(exp(scale(vec3(spin), h)), quat(history.orientations[site])))
+
+
+@kernel
+def _update_heading(sites: Sites, size: float, h: float, history: History) -> float:
     """Where the sensors say that the body's left is. Forward axes help when it lies on its side."""
     left = ZERO
     balance = 0.0
     last_placed = ZERO
-    for site, segment in enumerate(sites.segments):
-        if sensed[segment, ORIENTATION]:
+    for site in range(len(sites.votes)):
+        axis_vote = sites.votes[site, 0]
+        pair_vote = sites.votes[site, 1]
+        if _is_known(history, site, ORIENTATION):
             turn = quat(history.orientations[site])
             x, _, z = rotate(turn, AXES[2])
-            left = add(left, scale(add(rotate(turn, AXES[0]), (0.3 * z, 0.0, -0.3 * x)), sites.votes[site, 0]))
-        if sensed[segment, POSITION] and sites.votes[site, 1]:
-            if balance == -sites.votes[site, 1]:  # its twin came just before
+            left = add(left, scale(add(rotate(turn, AXES[0]), (0.3 * z, 0.0, -0.3 * x)), axis_vote))
+        if _is_known(history, site, POSITION) and pair_vote:
+            if balance == -pair_vote:  # its twin came just before
                 left = add(left, scale(sub(last_placed, vec3(history.positions[site])), balance / size))
-            balance = sites.votes[site, 1]
+            balance = pair_vote
             last_placed = vec3(history.positions[site])
     share = blend_factor(h, _HEADING_TIME)
     history.heading[0] += share * (-left[2] - history.heading[0])
     history.heading[1] += share * (left[0] - history.heading[1])
     return math.atan2(history.heading[0], history.heading[1])
-
-
-@kernel
-def encode_sequence(
-    sites: Sites,
-    size: float,
-    steps: Floats,
-    positions: Floats,
-    orientations: Floats,
-    accelerations: Floats,
-    sensed: Flags,
-    history: History,
-    features_out: Singles,
-    headings_out: Floats,
-) -> None:
-    """For fitting: many frames, over a floor at zero."""
-    for t, h in enumerate(steps):
-        headings_out[t] = encode(
-            sites, size, 0.0, h, positions[t], orientations[t], accelerations[t], sensed[t], history, features_out[t]
-        )

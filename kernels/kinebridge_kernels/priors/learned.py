@@ -5,23 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinebridge_kernels.jit import Floats, Singles, kernel
-from kinebridge_kernels.maths.rotations import Quat, between, exp, inverse, log, multiply, put4, quat, rotate
-from kinebridge_kernels.maths.vectors import AXES, UP, Vec3, add, blend_factor, clip, dot, fill, put3, scale, sub, vec3
+from kinebridge_kernels.jit import Floats, Ints, Singles, kernel
+from kinebridge_kernels.maths.rotations import Quat, exp, from_axes, inverse, log, multiply, put4, quat, rotate
+from kinebridge_kernels.maths.vectors import UP, Vec3, add, blend_factor, clip, fill, put3, scale, sub, vec3
 from kinebridge_kernels.priors.features import History, Sites, encode
 from kinebridge_kernels.priors.network import Activity, Layers, run_network
 from kinebridge_kernels.tracking.hints import PELVIS_SPREAD, VELOCITY_SPREAD, Hints
 from kinebridge_kernels.tracking.sensors import SegmentEvidence
 
-# The network's outputs, in the frame of the heading. Spreads are logarithms.
+# Where each of the network's outputs begins. They are in the frame of the heading, and spreads are logarithms.
 DOFS = 66
-TURNS, TURN_SPREADS = 0, DOFS  # rotation vectors
-PELVIS = 2 * DOFS  # its X and Y axes
-VELOCITY = PELVIS + 6  # sizes a second
-SPREADS = VELOCITY + 3  # of those two
+PADDED_DOFS = 72
+AXES = 0  # each segment's X and Y
+TURN_SPREADS = AXES + 6 * 23
+VELOCITY = TURN_SPREADS + DOFS  # the pelvis's, in sizes a second
+SPREADS = VELOCITY + 3  # of the pelvis's orientation and velocity
 STILLNESS = SPREADS + 2  # log odds
-OUTPUTS = STILLNESS + 4
+SHARES = STILLNESS + 4  # of each whitening matrix, as logarithms. They are the last
 
+LEAST_LOG_SPREAD, MOST_LOG_SPREAD = -5.5, 1.0
 _RATE_TIME = 0.02  # s over which the pose's rate of change is averaged
 _DOUBT = 1.25  # on the stated spreads: a stranger is harder than the performers who were fitted
 
@@ -30,13 +32,17 @@ class Learner(NamedTuple):
     """One performer's network: its weights, which are shared, and its memory."""
 
     sites: Sites
+    parents: Ints
     layers: Layers
-    correlation: Floats  # (66, 66) the precision of errors that are divided by their spreads
+    whitenings: Singles  # (K, 66, 66) lower triangular: each makes errors independent, once divided by their spreads
+    gives_turns: bool  # as version 1 does: a joint's rotation vector stands in place of its segment's X axis
     size: float  # m
     history: History
     activity: Activity
     features: Singles
     outputs: Singles
+    whitening: Singles  # (66, 66) scratch
+    orientations: Floats  # (23, 4) scratch
 
 
 @kernel
@@ -54,48 +60,31 @@ def estimate_learned(
     outputs = learner.outputs
     for site, segment in enumerate(learner.sites.segments):
         for channel in range(2):  # a sensor that comes or goes moves the estimate, not the body
-            steady &= learner.history.seen[site, channel] == evidence.sensed[segment, channel]
-    heading = encode(
-        learner.sites,
-        learner.size,
-        floor,
-        h,
-        evidence.positions,
-        evidence.orientations,
-        evidence.accelerations,
-        evidence.sensed,
-        learner.history,
-        learner.features,
-    )
+            steady &= (learner.history.ages[site, channel] == 0) == evidence.sensed[segment, channel]
+    heading = encode(learner.sites, learner.size, floor, h, evidence, learner.history, learner.features)
     run_network(learner.layers, h, learner.features, learner.activity, outputs)
 
     if h == math.inf:
         fill(hints_out.rates, 0.0)
     world = exp(scale(UP, heading))
     share = blend_factor(h, _RATE_TIME) if steady else 0.0
-    _put_turn(
-        multiply(world, _from_axes(_read(outputs, PELVIS), _read(outputs, PELVIS + 3))),
-        h,
-        share,
-        hints_out.pelvis,
-        hints_out.rates[0],
-    )
-    for joint in range(len(rotations_out)):
-        _put_turn(exp(_read(outputs, TURNS + 3 * joint)), h, share, rotations_out[joint], hints_out.rates[joint + 1])
+    for segment, parent in enumerate(learner.parents):
+        left = _read(outputs, AXES + 6 * segment)
+        orientation = from_axes(left, _read(outputs, AXES + 6 * segment + 3))
+        put4(learner.orientations[segment], orientation)
+        if parent < 0:
+            _put_turn(multiply(world, orientation), h, share, hints_out.pelvis, hints_out.rates[0])
+            continue
+        turn = exp(left) if learner.gives_turns else multiply(inverse(quat(learner.orientations[parent])), orientation)
+        _put_turn(turn, h, share, rotations_out[segment - 1], hints_out.rates[segment])
+
     put3(hints_out.velocity, scale(rotate(world, _read(outputs, VELOCITY)), learner.size))
     hints_out.spreads[PELVIS_SPREAD] = _spread(outputs[SPREADS])
     hints_out.spreads[VELOCITY_SPREAD] = _spread(outputs[SPREADS + 1]) * learner.size
     for point in range(len(hints_out.stillness)):
         hints_out.stillness[point] = 1 / (1 + math.exp(-outputs[STILLNESS + point]))
-
-    for i in range(DOFS):
-        outputs[TURN_SPREADS + i] = 1 / _spread(outputs[TURN_SPREADS + i])
-    for i in range(DOFS):
-        firmness = outputs[TURN_SPREADS:]
-        row = learner.correlation[i]
-        out = precision_out[i]
-        for j in range(DOFS):
-            out[j] = row[j] * firmness[i] * firmness[j]
+    _mix_whitenings(learner.whitenings, outputs[SHARES:], learner.whitening)
+    _put_precision(learner.whitening, outputs[TURN_SPREADS:VELOCITY], precision_out)
 
 
 @kernel
@@ -117,13 +106,55 @@ def average_estimates(
 
 
 @kernel
+def _mix_whitenings(whitenings: Singles, log_shares: Singles, transposed_out: Singles) -> None:
+    """Wᵀ, for W = Σ softmax(log_shares) W_k. `whitenings` are stored transposed too."""
+    largest = log_shares[0]
+    for each in log_shares:
+        largest = max(largest, each)
+    total = 0.0
+    for each in log_shares:
+        total += math.exp(each - largest)
+    transposed_out[:] = 0
+    for k, each in enumerate(log_shares):
+        share = np.float32(math.exp(each - largest) / total)
+        for i in range(DOFS):
+            row = whitenings[k, i]
+            mixed = transposed_out[i]
+            for j in range(PADDED_DOFS):
+                mixed[j] += share * row[j]
+
+
+@kernel
+def _put_precision(transposed: Singles, log_spreads: Singles, precision_out: Floats) -> None:
+    """Λ = S⁻¹ Wᵀ W S⁻¹, for S the diagonal of the spreads. Spoils Wᵀ, whose rows are padded to whole vectors."""
+    for i in range(DOFS):
+        firmness = np.float32(1 / _spread(log_spreads[i]))
+        for k in range(PADDED_DOFS):
+            transposed[i, k] *= firmness
+    for i in range(0, DOFS, 3):
+        a = transposed[i]
+        b = transposed[i + 1]
+        c = transposed[i + 2]
+        for j in range(i + 3):
+            column = transposed[j]
+            first = second = third = np.float32(0)
+            for k in range(PADDED_DOFS):
+                first += a[k] * column[k]
+                second += b[k] * column[k]
+                third += c[k] * column[k]
+            precision_out[i, j] = precision_out[j, i] = first
+            precision_out[i + 1, j] = precision_out[j, i + 1] = second
+            precision_out[i + 2, j] = precision_out[j, i + 2] = third
+
+
+@kernel
 def _read(outputs: Singles, start: int) -> Vec3:
     return np.float64(outputs[start]), np.float64(outputs[start + 1]), np.float64(outputs[start + 2])
 
 
 @kernel
 def _spread(logarithm: float) -> float:
-    return _DOUBT * math.exp(clip(logarithm, -5.5, 1.0))
+    return _DOUBT * math.exp(clip(logarithm, LEAST_LOG_SPREAD, MOST_LOG_SPREAD))
 
 
 @kernel
@@ -131,10 +162,3 @@ def _put_turn(turn: Quat, h: float, share: float, turn_out: Floats, rate_out: Fl
     rate = scale(log(multiply(inverse(quat(turn_out)), turn)), 1 / h)
     put3(rate_out, add(vec3(rate_out), scale(sub(rate, vec3(rate_out)), share)))
     put4(turn_out, turn)
-
-
-@kernel
-def _from_axes(left: Vec3, up: Vec3) -> Quat:
-    tilt = between(UP, up)
-    local = rotate(inverse(tilt), left)
-    return multiply(tilt, exp(scale(UP, math.atan2(-dot(local, AXES[2]), dot(local, AXES[0])))))

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 from kinebridge_kernels.maths.lanes import LANES, ROWS, row_dots
-from kinebridge_kernels.maths.rotations import exp, log, log_jacobian
+from kinebridge_kernels.maths.rotations import exp, from_axes, log, log_jacobian
 
 
 @pytest.mark.parametrize("angle", [0, 1e-9, 0.2, 0.43, 0.45, 0.70, 0.71, 0.999, 1.001, 3.1])  # around each switch
@@ -30,3 +30,10 @@ def test_whole_number_dot_products():
         matrix.ravel(), 3 * length, vector, length, sums
     )
     assert_array_equal(sums, matrix[3 : 3 + ROWS].astype(int) @ vector)
+
+
+def test_a_rotation_is_found_from_two_rough_axes():
+    for rotation in Rotation.random(200, random_state=0):
+        left, up, _ = rotation.as_matrix().T
+        w, x, y, z = from_axes(tuple(0.5 * left + 0.3 * up), tuple(2 * up))
+        assert (Rotation.from_quat([x, y, z, w]).inv() * rotation).magnitude() < 1e-12

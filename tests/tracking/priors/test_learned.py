@@ -12,8 +12,9 @@ from support import follow, joint_errors, moved, part
 
 def test_a_damaged_file_never_reaches_the_kernel(tmp_path):
     weights, body = shipped_weights(), Body.from_height()
-    short = replace(weights, weights=weights.weights[:-1])
-    for damaged, cause in ((short, "wrong shape"), (replace(weights, correlation=-weights.correlation), "definite")):
+    first, *rest = weights.dense
+    short = replace(weights, dense=[first._replace(weights=first.weights[:-1]), *rest])
+    for damaged, cause in ((short, "wrong shape"), (replace(weights, whitenings=-weights.whitenings), "definite")):
         with (path := tmp_path / "prior.npz").open("wb") as file:
             damaged.save(file)
         with pytest.raises(InputError, match=rf"prior\.npz: .*{cause}"):

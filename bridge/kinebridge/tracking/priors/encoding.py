@@ -3,7 +3,7 @@
 import numpy as np
 
 from kinebridge_kernels.jit import Floats
-from kinebridge_kernels.priors.features import PER_BODY, PER_SITE, Sites
+from kinebridge_kernels.priors.features import PER_BODY, PER_SITE, STALENESS, Sites
 from kinebridge_retarget.segments import INDEX, SITES, pair, split_side
 
 _AXIS_VOTES = {"pelvis": 4.0, "chest": 2.0, "head": 0.5, "shoulder": 0.5, "thigh": 1.0, "shin": 0.7, "foot": 0.5}
@@ -18,7 +18,8 @@ KNOWN_SITES = Sites(
 )
 FOOT_POINTS = [segment for foot in pair("foot") for segment in (foot, foot + 1)]  # each ankle and ball
 
-READINGS = PER_BODY + PER_SITE * len(SITES)  # the features that change. The body's proportions follow them
+RECALL = 1.2  # s for which a lost reading is carried on
+READINGS = PER_BODY + (PER_SITE + STALENESS) * len(SITES)  # the features that change. Proportions follow them
 _SHAPED = [*range(1, INDEX["right_shoulder"]), *range(INDEX["left_thigh"], INDEX["right_thigh"])]
 FEATURES = READINGS + 3 * len(_SHAPED) + 1  # the last is 1 when time runs backwards
 

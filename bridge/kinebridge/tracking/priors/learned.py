@@ -10,11 +10,11 @@ from kinebridge.tracking.priors.prior import Estimate, Evidence
 from kinebridge.tracking.priors.weights import Weights, shipped_weights
 from kinebridge_kernels.jit import prepare
 from kinebridge_kernels.priors.features import History
-from kinebridge_kernels.priors.learned import DOFS, OUTPUTS, Learner, estimate_learned
+from kinebridge_kernels.priors.learned import DOFS, Learner, estimate_learned
 from kinebridge_kernels.tracking.hints import Hints
 from kinebridge_kernels.tracking.sensors import SegmentEvidence
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import JOINTS, SEGMENTS
+from kinebridge_retarget.segments import JOINTS, PARENTS, SEGMENTS
 
 _LONGEST_STEP = 0.25  # s: after a longer gap its memory is of no use
 _RUN_IN = (0.1,) * 20  # s: it is shown the first readings until it settles, or the body would start with a twitch
@@ -32,13 +32,17 @@ class LearnedPrior:
         features[READINGS:-1] = proportions(body.model.offsets)
         self._learner = Learner(
             sites=KNOWN_SITES,
+            parents=PARENTS,
             layers=weights.layers,
-            correlation=weights.correlation,
+            whitenings=weights.transposed_whitenings,
+            gives_turns=weights.version == 1,
             size=float(size_of(body.model.offsets)),
-            history=History.allocate(len(KNOWN_SITES.segments)),
+            history=History.allocate(len(KNOWN_SITES.segments), weights.recall),
             activity=weights.new_activity(),
             features=features,
-            outputs=np.zeros(OUTPUTS, np.float32),
+            outputs=np.zeros(weights.outputs, np.float32),
+            whitening=np.zeros_like(weights.transposed_whitenings[0]),
+            orientations=quat.identities(len(SEGMENTS)),
         )
         self._hints = Hints.allocate()
         self._estimate = Estimate(quat.identities(len(JOINTS)), np.eye(DOFS), self._hints)

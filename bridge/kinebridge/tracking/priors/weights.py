@@ -1,63 +1,112 @@
 """A learned prior's weights, and their file format."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kinebridge.core.archive import open_archive
-from kinebridge.tracking.priors.encoding import FEATURES
-from kinebridge_kernels.jit import Floats, Ints
+from kinebridge.tracking.priors.encoding import FEATURES, READINGS, RECALL
+from kinebridge_kernels.jit import Floats, Ints, Singles
 from kinebridge_kernels.maths.lanes import LANES, ROWS
-from kinebridge_kernels.priors.learned import DOFS, OUTPUTS
+from kinebridge_kernels.priors import learned
+from kinebridge_kernels.priors.features import STALENESS
+from kinebridge_kernels.priors.learned import DOFS, PADDED_DOFS
 from kinebridge_kernels.priors.network import Activity, Layers
+from kinebridge_retarget.segments import SITES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_WIDEST = 4096
+_MOST_WHITENINGS = 64
+_STALE_FEATURES = STALENESS * len(SITES)  # which version 1 lacks
+_VERSION_1_OUTPUTS = 147
+
+
+class Layer(NamedTuple):
+    weights: NDArray[np.int8]  # (inputs, outputs)
+    scales: Floats  # of each output's weights
+    biases: Floats
+
+    @staticmethod
+    def rounded(matrix: Floats, biases: Floats) -> "Layer":
+        """From an (outputs, inputs) matrix."""
+        scales = np.abs(matrix).max(axis=1) / 127 + 1e-12
+        return Layer(np.rint(matrix.T / scales).astype(np.int8), scales, biases)
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    sizes: Ints  # the widths of the stream, of a memory and of a hidden layer, and the number of blocks
-    weights: NDArray[np.int8]  # each layer's (inputs, outputs), flat, as in the file
-    layers: Layers
-    correlation: Floats  # (66, 66)
+    sizes: Sequence[int]  # the widths of the stream, of a memory and of a hidden layer, and the number of blocks
+    dense: Sequence[Layer]  # the first, three for each block, and the last
+    whitenings: Floats  # (K, 66, 66) lower triangular
+    version: int = FORMAT_VERSION  # of the file that they came from. Their layout is always the newest
 
-    @staticmethod
-    def rounded(sizes: Sequence[int], dense: Sequence[tuple[Floats, Floats]], correlation: Floats) -> "Weights":
-        """From each layer's (outputs, inputs) matrix and its biases."""
-        scales = [np.abs(matrix).max(axis=1) / 127 + 1e-12 for matrix, _ in dense]
-        weights = [np.rint(matrix.T / scale).ravel() for (matrix, _), scale in zip(dense, scales, strict=True)]
-        parts = weights, scales, [biases for _, biases in dense]
-        return _checked(np.array(sizes), *map(np.concatenate, parts), correlation)  # type: ignore[call-arg]
+    @property
+    def recall(self) -> float:
+        return RECALL if self.version > 1 else 0.0
+
+    @property
+    def outputs(self) -> int:
+        return learned.SHARES + len(self.whitenings)
+
+    @cached_property
+    def layers(self) -> Layers:
+        """As the kernel takes them."""
+        matrices = [layer.weights.T for layer in self.dense]
+        padded = [np.pad(each, ((0, -len(each) % ROWS), (0, -each.shape[1] % LANES))).ravel() for each in matrices]
+        counts = [(0, 0), *zip(map(len, padded), map(len, matrices), strict=True)]
+        return Layers(
+            weights=np.concatenate(padded),
+            scales=np.concatenate([layer.scales for layer in self.dense], dtype=np.float32),
+            biases=np.concatenate([layer.biases for layer in self.dense], dtype=np.float32),
+            starts=np.cumsum(counts, axis=0, dtype=np.int64),
+        )
+
+    @cached_property
+    def transposed_whitenings(self) -> Singles:
+        """As the kernel takes them."""
+        padded = np.pad(self.whitenings.swapaxes(1, 2), ((0, 0), (0, 0), (0, PADDED_DOFS - DOFS)))
+        return np.ascontiguousarray(padded, np.float32)
 
     def new_activity(self) -> Activity:
         width, memory, hidden, blocks = self.sizes
-        shapes = (blocks, memory), width, width + memory, max(hidden, 2 * memory)
-        memories, stream, joined, scratch = (np.zeros(shape, np.float32) for shape in shapes)
-        widest = max(FEATURES, OUTPUTS, width + memory, hidden, 2 * memory) + LANES
-        return Activity(memories, stream, joined, scratch, np.zeros(widest, np.int16), np.zeros(widest, np.int32))
+        widest = max(FEATURES, self.outputs, width + memory, hidden, 2 * memory) + LANES
+        return Activity(
+            memories=np.zeros((blocks, memory), np.float32),
+            stream=np.zeros(width, np.float32),
+            joined=np.zeros(width + memory, np.float32),
+            hidden=np.zeros(max(hidden, 2 * memory), np.float32),
+            rounded=np.zeros(widest, np.int16),
+            sums=np.zeros(widest, np.int32),
+        )
 
     def save(self, file: BinaryIO) -> None:
-        _, scales, biases, _ = self.layers
         np.savez_compressed(
             file,
-            version=FORMAT_VERSION,
+            version=self.version,
             sizes=self.sizes,
-            weights=self.weights,
-            scales=scales,
-            biases=biases,
-            correlation=self.correlation,
+            weights=np.concatenate([layer.weights.ravel() for layer in self.dense]),
+            scales=self.layers.scales,
+            biases=self.layers.biases,
+            whitenings=self.whitenings.astype(np.float32),
         )
 
     @staticmethod
     def load(path: Path) -> "Weights":
+        """The kernel checks no index, so every size is checked here."""
         with open_archive(path, FORMAT_VERSION) as arrays:
-            return _checked(*(arrays[key] for key in ("sizes", "weights", "scales", "biases", "correlation")))
+            sizes = [int(size) for size in arrays["sizes"]]
+            if not 0 < min(sizes) <= max(sizes) <= _WIDEST:
+                raise ValueError("its sizes are out of range")
+            if int(arrays["version"]) == 1:
+                return _from_version_1(sizes, arrays)
+            whitenings = _checked_whitenings(arrays["whitenings"])
+            return Weights(sizes, _read_layers(sizes, FEATURES, learned.SHARES + len(whitenings), arrays), whitenings)
 
     @staticmethod
     def is_in(path: Path) -> bool:
@@ -70,25 +119,47 @@ def shipped_weights() -> Weights:
     return Weights.load(Path(__file__).with_name("learned.npz"))
 
 
-def _checked(sizes: Ints, weights: Floats, scales: Floats, biases: Floats, correlation: Floats) -> Weights:
-    """The kernel checks no index, so every size is checked here."""
-    width, memory, hidden, blocks = sizes = sizes.astype(np.int64)
-    if not (sizes.min() > 0 and sizes.max() <= 4096):
-        raise ValueError("its sizes are out of range")
+def _read_layers(sizes: Sequence[int], features: int, outputs: int, arrays: Mapping[str, Any]) -> list[Layer]:
+    width, memory, hidden, blocks = sizes
     block = [(width, 2 * memory), (width + memory, hidden), (hidden, width)]
-    shapes = np.array([(0, 0), (FEATURES, width), *block * blocks, (width, OUTPUTS)])
-    starts = np.cumsum(np.column_stack([shapes.prod(axis=1), shapes[:, 1]]), axis=0, dtype=np.int64)
-    count, outputs = starts[-1]
-    if weights.shape != (count,) or not scales.shape == biases.shape == (outputs,) or correlation.shape != (DOFS, DOFS):
+    shapes = np.array([(features, width), *block * blocks, (width, outputs)])
+    weight_ends: Ints = np.cumsum(shapes.prod(axis=1))
+    output_ends: Ints = np.cumsum(shapes[:, 1])
+    weights = arrays["weights"].astype(np.int8)
+    scales = _finite(arrays["scales"])
+    biases = _finite(arrays["biases"])
+    if weights.shape != (weight_ends[-1],) or not scales.shape == biases.shape == (output_ends[-1],):
         raise ValueError("its layers have the wrong shape")
-    if not all((np.abs(each) < 1e6).all() for each in (scales, biases, correlation)):
+    matrices = map(np.reshape, np.split(weights, weight_ends[:-1]), shapes)
+    return list(map(Layer, matrices, np.split(scales, output_ends[:-1]), np.split(biases, output_ends[:-1])))
+
+
+def _checked_whitenings(whitenings: Floats) -> Floats:
+    if whitenings.shape[1:] != (DOFS, DOFS) or not 0 < len(whitenings) <= _MOST_WHITENINGS:
+        raise ValueError("its whitening matrices have the wrong shape")
+    if np.triu(_finite(whitenings), 1).any() or whitenings.diagonal(axis1=1, axis2=2).min() <= 0:
+        raise ValueError("its precision would not be positive definite")
+    return whitenings
+
+
+def _finite(values: Floats) -> Floats:
+    if not (np.abs(values) < 1e6).all():
         raise ValueError("it holds numbers that are not finite")
-    np.linalg.cholesky(correlation)  # raises a ValueError unless positive definite
-    stored = weights.astype(np.int8)
-    matrices = (
-        flat.reshape(shape).T for flat, shape in zip(np.split(stored, starts[1:-1, 0]), shapes[1:], strict=True)
-    )
-    padded = [np.pad(each, ((0, -len(each) % ROWS), (0, -each.shape[1] % LANES))).ravel() for each in matrices]
-    starts[1:, 0] = np.cumsum([len(each) for each in padded])
-    layers = Layers(np.concatenate(padded), scales.astype(np.float32), biases.astype(np.float32), starts)
-    return Weights(sizes, stored, layers, np.array(correlation, float, order="C"))
+    return values
+
+
+def _from_version_1(sizes: Sequence[int], arrays: Mapping[str, Any]) -> Weights:
+    """It is told nothing of lost readings, gives joints' rotation vectors, and has one precision C = Wᵀ W."""
+    first, *inner, last = _read_layers(sizes, FEATURES - _STALE_FEATURES, _VERSION_1_OUTPUTS, arrays)
+    first = first._replace(weights=np.insert(first.weights, [READINGS - _STALE_FEATURES] * _STALE_FEATURES, 0, axis=0))
+
+    turns = learned.AXES + 6 + 6 * np.arange(DOFS // 3)[:, None] + np.arange(3)
+    spreads = range(learned.TURN_SPREADS, learned.VELOCITY)
+    pelvis = range(learned.AXES, learned.AXES + 6)
+    places = [*turns.ravel(), *spreads, *pelvis, *range(learned.VELOCITY, learned.SHARES)]
+    widened = [np.zeros((*part.shape[:-1], learned.SHARES + 1), part.dtype) for part in last]
+    for wide, part in zip(widened, last, strict=True):
+        wide[..., places] = part
+
+    whitening = np.linalg.cholesky(_finite(arrays["correlation"])[::-1, ::-1]).T[::-1, ::-1]
+    return Weights(sizes, [first, *inner, Layer(*widened)], _checked_whitenings(whitening[None]), version=1)

@@ -1,0 +1,1 @@
+"""What fitting a prior does to every frame of its batches."""
