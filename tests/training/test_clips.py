@@ -124,7 +124,7 @@ def test_those_left_out_have_every_posture_and_most_of_each_is_fitted():
 def test_a_rare_posture_and_a_rare_performer_are_drawn_more_than_their_time():
     def share_of_the_last(clips):
         corpus = Corpus(clips)
-        drawn = corpus.clips_at(corpus.draw_frames(5000, np.random.default_rng(0)))
+        drawn = corpus.clips_at(corpus.usual.draw(5000, np.random.default_rng(0)))
         return np.mean(drawn % len(clips) == len(clips) - 1)
 
     usual = [held("a", 1.1, 10)] * 19

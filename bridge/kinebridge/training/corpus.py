@@ -11,6 +11,7 @@ from kinebridge_retarget.skeleton import to_world
 _MOMENT = RATE // 2  # frames
 _PERFORMER_POWER = 0.35  # a performer's share grows as their time to the power of 1 minus this
 _RARITY_POWER = 0.3  # and so does the share of a kind of posture
+_WAY_POWER = 0.7  # and that of one performer's way to sit, kneel or lie, among those who rest
 _RAREST = 20  # moments that are added to each kind's count, so that a glitch is not taken for a rarity
 _SECOND_HAND_SHARE = 0.6  # against a clip as it was captured
 # The kinds of posture, in sizes and seconds
@@ -19,6 +20,20 @@ _UPRIGHTNESS = -0.3, 0.4, 0.85  # the cosine of the trunk's lean
 _SPEEDS = 0.3, 1.0, 2.0, 3.2
 _FOOT_HEIGHTS = 0.3, 0.7  # of the higher ankle
 _CALM_SPEED = 0.35  # sizes a second, of the feet
+_SEATED = 0.85  # sizes: the pelvis's height
+_SETTLED = 0.08  # sizes by which it may change in two seconds
+_NEVER = 1e-6  # a chance that matters only in a corpus with nothing better
+
+
+class Chances:
+    """Owns some frames, and how likely each is to be drawn."""
+
+    def __init__(self, frames: Ints, weights: Floats) -> None:
+        self._frames = frames
+        self._cumulative = np.cumsum(weights)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Ints:
+        return self._frames[np.searchsorted(self._cumulative, rng.uniform(0, self._cumulative[-1], count))]
 
 
 class Corpus:
@@ -49,19 +64,18 @@ class Corpus:
 
         joints = to_world(PARENTS, self.rotations[self.moments], self.offsets[owners])[0]
         kinds = self._kinds_of_posture(joints)
-        self._usual = np.cumsum(weights * (np.bincount(kinds)[kinds] + _RAREST) ** -_RARITY_POWER)
         around = np.clip(self.moments[:, None] + np.arange(-RATE, RATE, 10), 0, len(self.pelvis) - 1)
-        calmness = 1 / (1 + (self.foot_speeds[around].mean(axis=(1, 2)) / _CALM_SPEED) ** 4)
-        is_standing = self.pelvis[around, 1].min(axis=1) > _PELVIS_HEIGHTS[2]
-        self._standing = np.cumsum(weights * calmness * (is_standing + 1e-6))
+        calm = weights / (1 + (self.foot_speeds[around].mean(axis=(1, 2)) / _CALM_SPEED) ** 4)
+        heights = self.pelvis[around, 1]
+        is_standing = heights.min(axis=1) > _SEATED
+        is_resting = (heights.max(axis=1) < _SEATED) & (np.ptp(heights, axis=1) < _SETTLED)
+        ways = np.unique([performers, kinds, is_resting], axis=1, return_inverse=True)[1].ravel()
+        self.usual = Chances(self.moments, weights * (np.bincount(kinds)[kinds] + _RAREST) ** -_RARITY_POWER)
+        self.standing = Chances(self.moments, calm * (is_standing + _NEVER))
+        self.resting = Chances(self.moments, calm * (is_resting + _NEVER) / np.bincount(ways)[ways] ** _WAY_POWER)
 
     def clips_at(self, frames: Ints) -> Ints:
         return np.searchsorted(self.ends, frames, side="right")
-
-    def draw_frames(self, count: int, rng: np.random.Generator, standing: bool = False) -> Ints:
-        """From any moment, or from those in which the performer stands and hardly steps."""
-        cumulative = self._standing if standing else self._usual
-        return self.moments[np.searchsorted(cumulative, rng.uniform(0, cumulative[-1], count))]
 
     def _kinds_of_posture(self, joints: Floats) -> Ints:
         pelvis = self.pelvis[self.moments]

@@ -52,7 +52,7 @@ def observe_exactly(motions: Motions, layout: Layout) -> Batch:
 def observe_as_worn(motions: Motions, stride: int, rng: np.random.Generator) -> Batch:
     """Each sequence gets its own sensors and faults. The network is shown every `stride`th frame."""
     count, length = motions.steps.shape
-    worn = np.array([wearing.draw_layout(is_gaming, rng) for is_gaming in motions.gaming])
+    worn = np.array([wearing.draw_layout(in_vr, rng) for in_vr in motions.in_vr])
     worn[motions.original_rates < _LEAST_RATE, :, ACCELERATION] = False
     sensed = np.repeat(worn[:, None], length, axis=1)
     casual = rng.random(count) < _CASUAL

@@ -10,9 +10,19 @@ from kinebridge.body.performance import Performance
 from kinebridge.tracking.priors.encoding import FOOT_POINTS, size_of
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import INDEX, pair
+from kinebridge_retarget.segments import INDEX, SEGMENTS, pair, split_side
 
-_ANKLE = 0.075  # sizes above the floor
+# Sizes above the floor, of a joint that rests on it
+_RESTING_HEIGHTS = {
+    "toes": 0.0,
+    "foot": 0.075,
+    "shin": 0.05,
+    "thigh": 0.08,
+    "chest": 0.08,
+    "upper_arm": 0.05,
+    "forearm": 0.03,
+}
+_CLEARANCES = np.array([_RESTING_HEIGHTS.get(split_side(name)[1], -np.inf) for name in SEGMENTS])
 _RIGID = 0.01  # rad: the spread of a joint that was not recorded
 _ROLL = 0.045  # of the pelvis's speed: how fast the slowest point of a foot goes in first-hand clips of walking
 _STANCE_SPEED = 0.6  # sizes a second, up to which a foot may be one that slides
@@ -29,11 +39,16 @@ def is_rigid(rotations: Floats, part: str) -> bool:
     return bool(quat.log(rotations[:, pair(part)])[..., 1:].std(axis=0).max() < _RIGID)
 
 
+def clearance(joints: Floats) -> Floats:
+    """How far a body with joints (..., 23, 3) is above a floor at zero, in sizes."""
+    return (joints[..., 1] - _CLEARANCES).min(axis=-1)
+
+
 def grounded(motion: Performance) -> Performance:
     """Over a floor at zero."""
-    ankles = motion.world()[0][:, pair("foot"), 1].min(axis=1)
-    rise = _ANKLE * size_of(motion.body.model.offsets) - np.percentile(ankles, 5)
-    return replace(motion, pelvis=motion.pelvis + rise * quat.UP)
+    size = size_of(motion.body.model.offsets)
+    lowest = size * clearance(motion.world()[0] / size)
+    return replace(motion, pelvis=motion.pelvis - np.percentile(lowest, 5) * quat.UP)
 
 
 def without_sliding(motion: Performance) -> Performance:

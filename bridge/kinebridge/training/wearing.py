@@ -12,8 +12,8 @@ from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_kernels.tracking.sensors import ACCELERATION, ORIENTATION, POSITION
 from kinebridge_retarget.segments import SITES, split_side
 
-_SHARES = {"paper": 0.17, "vr3": 0.27, "vr6": 0.13, "slime": 0.15, "imu6": 0.2, "imu17": 0.08}
-_VR_SHARES = {"vr3": 0.6, "vr6": 0.22, "slime": 0.18}
+_SHARES = {"paper": 0.18, "vr3": 0.25, "vr6": 0.12, "slime": 0.13, "imu6": 0.23, "imu17": 0.09}
+_VR_SHARES = {"vr3": 0.6, "vr6": 0.18, "slime": 0.22}
 _KINDS = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 1, 1), (1, 1, 1)], bool)  # of sensor
 _KIND_SHARES = 0.3, 0.15, 0.2, 0.1, 0.2, 0.05
 _UNPAIRED = 3  # sites. The rest are left, then right
@@ -57,9 +57,9 @@ def flags_of(layout: Layout) -> Flags:
     return np.array([[kind in layout.get(name, "") for kind in "pqa"] for name in SITES])
 
 
-def draw_layout(is_gaming: bool, rng: np.random.Generator) -> Flags:
+def draw_layout(in_vr: bool, rng: np.random.Generator) -> Flags:
     """Mostly one that people own. Else that with some sensors changed, singly or in pairs, or any set at all."""
-    shares = _VR_SHARES if is_gaming else _SHARES
+    shares = _VR_SHARES if in_vr else _SHARES
     worn = flags_of(LAYOUTS[list(shares)[rng.multinomial(1, list(shares.values())).argmax()]])
     odds = rng.random()
     changes = 0 if odds < 0.74 else rng.integers(1, 4) if odds < 0.94 else 25
