@@ -53,6 +53,7 @@ _EVIDENCE_TIME = 0.15  # s
 _FACING = 0.5  # cosine between a raised underside and straight down
 _TOUCHING = 0.08  # body weights
 _BESIDE = 0.025  # m above the other foot
+_ROOTED = 0.1
 _RESTING = 0.25  # m/s, of a foot without load
 _LEAVING = 0.35  # m/s, of one with
 _LEAVING_PER_SPEED = 0.2
@@ -175,8 +176,8 @@ def site_wrench(contacts: Contacts, site: int, origin: Vec3, weight: float) -> t
 
 
 @kernel
-def summarise_patches(surface: Surface, weight: float, pace: float, contacts: Contacts) -> None:
-    """`pace` is the pelvis's speed."""
+def summarise_patches(surface: Surface, weight: float, pace: float, rooted: Floats, contacts: Contacts) -> None:
+    """`pace` is the pelvis's speed, and `rooted` is as in `Support`."""
     for patch in range(len(contacts.forces)):
         pressure, centre, force = _patch_load(surface, contacts, patch)
         torsion = 0.0
@@ -189,11 +190,11 @@ def summarise_patches(surface: Surface, weight: float, pace: float, contacts: Co
         put3(contacts.centres[patch], centre)
         contacts.torsions[patch] = torsion
         contacts.touching[patch] = pressure > _TOUCHING
-    if contacts.slowest[0] == math.inf:  # no sensor sees the legs
-        return
     for foot in range(FEET):
         is_beside = contacts.heights[foot] < contacts.heights[1 - foot] + _BESIDE and contacts.lift[0] > _FLIGHT
-        if contacts.touching[foot] or is_beside:
+        if contacts.slowest[foot] == math.inf:  # no sensor sees the legs
+            contacts.touching[foot] |= is_beside and rooted[foot] > _ROOTED
+        elif contacts.touching[foot] or is_beside:
             fastest = _LEAVING if contacts.touching[foot] else _RESTING
             contacts.touching[foot] = contacts.onward[foot] < fastest + _LEAVING_PER_SPEED * pace
 

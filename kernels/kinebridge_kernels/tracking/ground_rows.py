@@ -7,13 +7,12 @@ from kinebridge_kernels.dynamics.rows import Rows, add_point_row, add_turn_row
 from kinebridge_kernels.dynamics.surface import Surface, locate_surface, patch_height
 from kinebridge_kernels.jit import Floats, kernel
 from kinebridge_kernels.maths.rotations import inverse, log, multiply, quat, rotate
-from kinebridge_kernels.maths.vectors import AXES, UP, ZERO, add, blend_factor, clip, cross, scale, sub, vec3
+from kinebridge_kernels.maths.vectors import AXES, UP, ZERO, Vec3, add, blend_factor, clip, cross, scale, sub, vec3
 from kinebridge_kernels.tracking.hints import PELVIS_SPREAD, VELOCITY_SPREAD, Hints, are_given
 from kinebridge_kernels.tracking.support import (
     ANKLE,
     BALL,
     BEARING_DEPTH,
-    BLIND_SURE,
     FLYING,
     LEGS_PLACED,
     LEGS_SEEN,
@@ -22,6 +21,7 @@ from kinebridge_kernels.tracking.support import (
     STEP_TIME,
     TRUNK_SEEN,
     Support,
+    blind_sureness,
     foot_stillness,
 )
 
@@ -35,10 +35,10 @@ _GRIP = 600.0  # s/m²: a planted point's damping over the energy, for legs that
 _PLACED_GRIP = 2500.0
 _BLIND_GRIP = 1100.0
 _UNSURE = 0.15  # a point that is less surely still is not held
-_BLIND_UNSURE = 0.35  # the same, for legs that no sensor sees
 _ANKLE_GRIP = 0.4  # of the ball's
 _FLOOR_SPREAD = 0.03  # m, for a planted foot
 _HARD_SPREAD = 0.01  # m, against sinking
+_CUSHION = 0.01  # m above the floor, from which that stiffness sets in
 _TERRAIN = 0.03  # m over the floor, from which legs that are seen are believed to stand on something else
 _LONGEST_PULL = 0.05  # m
 _CLEARANCE = 0.02  # s: a swinging foot that nothing sees is lifted by its speed times this,
@@ -135,10 +135,22 @@ def _add_floor_rows(
                 level += _HIGHEST_CLEARANCE * math.sin(math.pi * support.steps[patch] / STEP_TIME) ** 2
         elif legs_placed:
             continue
-        weight = 1 / _HARD_SPREAD**2 if height < level else pull / _FLOOR_SPREAD**2
-        if weight != 0:
-            arm = sub(vec3(support.points[site]), vec3(predicted.positions[0]))
-            add_point_row(rows, body, arm, UP, clip(level - height, -_LONGEST_PULL, _LONGEST_PULL), energy * weight)
+        arm = sub(vec3(support.points[site]), vec3(predicted.positions[0]))
+        _add_floor_row(body, arm, level - height, pull, energy, rows)
+
+
+@kernel
+def _add_floor_row(body: int, arm: Vec3, depth: float, pull: float, energy: float, rows: Rows) -> None:
+    """The stiffness sets in above the floor. Were it to come and go with the depth's sign, the body would chatter."""
+    nearness = clip(1 + depth / _CUSHION, 0.0, 1.0)
+    drawing = pull / _FLOOR_SPREAD**2
+    weight = max(nearness**2 / _HARD_SPREAD**2, drawing)
+    if weight == 0:
+        return
+    error = clip(depth, -_LONGEST_PULL, _LONGEST_PULL)
+    if depth < 0:  # only the pull draws a point down
+        error *= drawing / weight
+    add_point_row(rows, body, arm, UP, error, energy * weight)
 
 
 @kernel
@@ -173,19 +185,19 @@ def _swing_clearance(support: Support, posture: Posture, predicted: Posture, sid
 @kernel
 def _add_grip_rows(support: Support, posture: Posture, predicted: Posture, stiffness: float, rows: Rows) -> None:
     """Dampers, not springs: a sensor that insists can always drag a foot along, and nothing snaps when it is let go."""
-    unsure = _UNSURE
-    sure = 1.0
     if support.coverage[LEGS_PLACED]:
         stiffness *= _PLACED_GRIP
     elif support.coverage[LEGS_SEEN]:
         stiffness *= _GRIP
     else:
         stiffness *= _BLIND_GRIP
-        unsure = _BLIND_UNSURE
-        sure = BLIND_SURE
     for side, foot in enumerate(support.feet):
         for part in (ANKLE, BALL):
-            sureness = clip((support.stillness[side, part] - unsure) / (sure - unsure), 0.0, 1.0)
+            stillness = support.stillness[side, part]
+            if support.coverage[LEGS_SEEN]:
+                sureness = clip((stillness - _UNSURE) / (1 - _UNSURE), 0.0, 1.0)
+            else:
+                sureness = blind_sureness(stillness)
             grip = (_ANKLE_GRIP if part == ANKLE else 1.0) * sureness**3
             if grip == 0:
                 continue

@@ -42,6 +42,7 @@ _SUPPORTED = 0.5  # body weights, below which _LIFT_TIME shrinks, so that a body
 _SWINGING = 1.5  # rad/s of a joint, which halves the time for its torque
 _SPEED_MEMORY = 0.1  # s
 _IMPACT = 1.0  # body weights of sudden vertical force, which halve every time
+_GUESSING = 2.0  # times as long, for a body whose legs no sensor sees
 _HANDOVER_PACE = 3.0  # times the body's speed, at which the centre of pressure moves to the leading foot
 
 
@@ -53,7 +54,7 @@ class Steadying(NamedTuple):
     raw_moment: Floats  # (3,) body weights × m, about the pelvis
     travel: Floats  # (3,) m/s of the centre of mass along the floor
     standing: Floats  # (1,) 1 while the body stands, falling to 0 as it steps
-    patience: Floats  # (1,) scales every time: 1, falling to 0 in an impact
+    patience: Floats  # (1,) scales every time: 1 or more, falling to 0 in an impact
     root_jitter: Floats  # (6,) N and N m: the root's generalised forces, less their means
     torques: Floats  # (N,) the output: τ without the jitter
     # Carried between frames:
@@ -92,11 +93,15 @@ def steady_force(
     needed: Floats,
     velocity: Floats,
     foot_speed: float,
+    rooted: Floats,
     h: float,
     averaging: float,
     steadying: Steadying,
 ) -> None:
-    """Update the mean force from the root's rows of `needed` (N,). `foot_speed` is that of the faster foot."""
+    """Update the mean force from the root's rows of `needed` (N,). `foot_speed` is that of the faster foot.
+
+    A body on `rooted` feet is mostly a guess, which each swing of an arm jolts. Such a jolt is no impact.
+    """
     mass = dynamics.mass[0, 0]
     force = scale(vec3(needed), 1 / (GRAVITY * mass))
     moment = scale(rotate(quat(posture.orientations[0]), vec3(needed[3:])), 1 / (GRAVITY * mass))
@@ -112,8 +117,8 @@ def steady_force(
     put3(steadying.raw_force, force)
     put3(steadying.raw_moment, moment)
     put3(steadying.travel, (x, 0.0, z))
-    steadying.standing[0] = 1 / (1 + (stepping_speed / _STEPPING) ** 4)
-    steadying.patience[0] = averaging / (1 + (jolt / _IMPACT) ** 4)
+    steadying.standing[0] = max(1 / (1 + (stepping_speed / _STEPPING) ** 4), min(rooted[0], rooted[1]))
+    steadying.patience[0] = averaging * max(1 / (1 + (jolt / _IMPACT) ** 4), _GUESSING * max(rooted[0], rooted[1]))
 
     supported = clip(steadying.force[1] / _SUPPORTED, 0.0, 1.0)
     lift_time = supported * steadying.patience[0] * _LIFT_TIME / (1 + (body_speed / _BRISK) ** 2)
@@ -131,7 +136,8 @@ def steady_moment(pelvis: Vec3, centre: Vec3, handover: float, h: float, steadyi
     """
     standing = steadying.standing[0]
     pace = standing + (1 - standing) * handover * _HANDOVER_PACE
-    carried = add(vec3(steadying.moment_centre), scale(vec3(steadying.travel), steadying.patience[0] * pace * h))
+    way = scale(vec3(steadying.travel), min(steadying.patience[0], 1.0) * pace * h)
+    carried = add(vec3(steadying.moment_centre), way)
     mean = add(vec3(steadying.moment), cross(sub(carried, centre), vec3(steadying.force)))
     present = add(vec3(steadying.raw_moment), cross(sub(pelvis, centre), vec3(steadying.raw_force)))
     time = _LEAST_MOMENT_TIME + _averaging_time(_MOMENT_TIMES, steadying)

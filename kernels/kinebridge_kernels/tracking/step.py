@@ -113,14 +113,17 @@ def actuate(model: Model, surface: Surface, gains: Gains, h: float, stages: int,
         weight = GRAVITY * dynamics.mass[0, 0]  # moving the root moves the whole mass
         velocity = vec3(system.velocity)  # the pelvis's
         legs_seen = data.coverage[LEGS_SEEN]
+        rooted = data.rooted
         tracked_twists(model, posture, system)
         observe_surface(surface, posture, dynamics.twists, system.twists, contacts)
         foot_speed = max(contacts.slowest[0], contacts.slowest[1])
-        steady_force(posture, dynamics, system.needed, system.velocity, foot_speed, h, gains.averaging, data.steadying)
+        steady_force(
+            posture, dynamics, system.needed, system.velocity, foot_speed, rooted, h, gains.averaging, data.steadying
+        )
         estimate_contacts(surface, posture, velocity, legs_seen, h, data.steadying, contacts)
         measure_root_jitter(posture, weight, data.steadying)
         apply_contacts(model, surface, posture, weight, contacts, system)
-        summarise_patches(surface, weight, norm(velocity), contacts)
+        summarise_patches(surface, weight, norm(velocity), rooted, contacts)
 
     if stages & TORQUES:
         spare_the_root(gains, dynamics, data.steadying.root_jitter, h, data.limits, system)

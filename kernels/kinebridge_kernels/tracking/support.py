@@ -21,9 +21,11 @@ TRUNK_SEEN = 4  # one on the pelvis, spine or chest does
 FLYING = 5  # nothing places the body, and no foot is down
 
 ANKLE, BALL = range(2)  # of a foot: in `stillness`, and as bodies after the foot's
-BLIND_SURE = 0.85  # the stillness from which a foot that no sensor sees is surely planted
 BEARING_DEPTH = 0.02  # m
 STEP_TIME = 0.3  # s
+_BLIND_UNSURE = 0.35  # the stillness up to which a foot that no sensor sees is free,
+_BLIND_SURE = 0.85  # and from which it is surely planted
+_ROOTING_TIME = 0.4  # s
 _PATIENCE = 1.0  # s without a sensor before its stand-in takes over
 _BORNE = 0.7  # body weights of lift that surely come from a foot
 _BRISK = 0.6  # m/s: at a run, a foot is hardly ever still
@@ -45,6 +47,7 @@ class Support(NamedTuple):
     levels: Floats  # (2,) m: the height of what each foot last stood on
     steps: Floats  # (2,) s left of a step that the prior did not foresee
     stillness: Floats  # (2, 2) the chance that each foot's ANKLE and BALL are at rest
+    rooted: Floats  # (2,) 0 to 1: how surely a foot that no sensor sees has been planted for a while
     points: Floats  # (C, 3) m: the surface in the predicted posture
     normals: Floats  # (C, 3) scratch
 
@@ -61,6 +64,7 @@ class Support(NamedTuple):
             levels=np.full(2, floor),
             steps=np.zeros(2),
             stillness=np.zeros((2, 2)),
+            rooted=np.zeros(2),
             points=np.zeros((sites, 3)),
             normals=np.zeros((sites, 3)),
         )
@@ -106,11 +110,26 @@ def choose_planted_feet(
         _keep_a_foot_down(hints, lift, support)
         if h > 0:
             _take_steps(model, hints, expected, predicted, h, support)
+    _update_rooted(h, support)
 
 
 @helper
 def foot_stillness(support: Support, side: int) -> float:
     return max(support.stillness[side, ANKLE], support.stillness[side, BALL])
+
+
+@helper
+def blind_sureness(stillness: float) -> float:
+    """From 0 to 1: whether a foot that no sensor sees is planted."""
+    return clip((stillness - _BLIND_UNSURE) / (_BLIND_SURE - _BLIND_UNSURE), 0.0, 1.0)
+
+
+@kernel
+def _update_rooted(h: float, support: Support) -> None:
+    """It falls at once and rises slowly, so that a landing is over before it counts."""
+    for side in range(2):
+        sureness = 0.0 if support.coverage[LEGS_SEEN] else blind_sureness(foot_stillness(support, side))
+        support.rooted[side] = min(sureness, support.rooted[side] + h / _ROOTING_TIME)
 
 
 @kernel
@@ -142,7 +161,7 @@ def _take_steps(model: Model, hints: Hints, expected: Floats, predicted: Posture
     for side, foot in enumerate(support.feet):
         support.steps[side] = max(support.steps[side] - h, 0.0)
         strain = _strain(model, hints, expected, predicted, pelvis, foot)
-        if strain > worst_strain and support.stillness[1 - side, BALL] > BLIND_SURE:
+        if strain > worst_strain and support.stillness[1 - side, BALL] > _BLIND_SURE:
             worst_strain = strain
             left_behind = side
     if left_behind >= 0 and support.steps[0] + support.steps[1] == 0:

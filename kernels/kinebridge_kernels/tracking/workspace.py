@@ -102,6 +102,7 @@ class ActuateData(NamedTuple):
     contacts: Contacts
     confidences: Floats
     coverage: Flags  # of `support`
+    rooted: Floats  # likewise
     precision: Floats  # of `spring`
     headings: Floats  # of `filters`
 
@@ -191,6 +192,7 @@ class Data(NamedTuple):
             contacts=self.contacts,
             confidences=self.confidences,
             coverage=self.support.coverage,
+            rooted=self.support.rooted,
             precision=self.spring.precision,
             headings=self.filters.headings,
         )
