@@ -83,7 +83,7 @@ def test_the_shoulder_girdle_follows_the_arm_which_keeps_its_direction():
 def test_wrists_that_were_not_recorded_move_and_those_that_were_are_left_alone(rng):
     rotations = quat.identities(200, 30, len(PARENTS))
     is_rigid = np.arange(200) < 100
-    add_habits(rotations, np.tile(np.arange(30) / 10, (200, 1)), is_rigid, is_rigid, rng)
+    add_habits(rotations, np.tile(np.arange(30) / 10, (200, 1)), np.zeros((200, len(PARENTS))), is_rigid, is_rigid, rng)
     swings = np.degrees(quat.log(rotations[:, :, pair("hand")])[..., 1:]).std(axis=1).mean(axis=(1, 2))
     assert 0.5 < np.mean(swings[is_rigid] > 2) < 0.9 and swings[~is_rigid].max() < 0.01
 

@@ -20,6 +20,7 @@ from kinebridge.core.take import Take, listed_rows
 from kinebridge.tracking.priors.blended import BlendedPrior
 from kinebridge.tracking.priors.choice import DEFAULT_PRIOR, open_prior
 from kinebridge.tracking.priors.encoding import FOOT_POINTS
+from kinebridge.tracking.priors.learned import LearnedPrior
 from kinebridge.tracking.priors.library import shipped_library
 from kinebridge.tracking.priors.perturbed import PerturbedPrior
 from kinebridge.tracking.priors.prior import Estimate, Evidence
@@ -74,8 +75,8 @@ def track_offline(
     backward_prior = open_prior(prior, body)
     if isinstance(backward_prior, PerturbedPrior) or options.get("prediction"):
         raise InputError("--offline cannot be combined with --predict or a perturbed prior")
-    if isinstance(backward_prior, BlendedPrior):
-        backward_prior.network.reverse()
+    if isinstance(backward_prior, LearnedPrior | BlendedPrior):
+        backward_prior.reverse()
     forward = _track(Tracker(body, sensors, prior, **options), take, progress, "Forwards")
     reversed_take = _reversed(take, sensors, forward.headings)
     backward = _track(Tracker(body, sensors, backward_prior, **options), reversed_take, progress, "Backwards").flipped()

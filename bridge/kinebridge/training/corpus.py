@@ -5,7 +5,7 @@ import numpy as np
 from kinebridge.training.clips import RATE, Clip
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import PARENTS, pair
+from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, pair
 from kinebridge_retarget.skeleton import to_world
 
 _MOMENT = RATE // 2  # frames
@@ -22,6 +22,8 @@ _FOOT_HEIGHTS = 0.3, 0.7  # of the higher ankle
 _CALM_SPEED = 0.35  # sizes a second, of the feet
 _SEATED = 0.85  # sizes: the pelvis's height
 _SETTLED = 0.08  # sizes by which it may change in two seconds
+_ERECT = 0.7  # the quantile of the head's height above which a performer is taken to stand erect
+_LEAST_BEND = 0.05  # rad that are added to an elbow's, so that one which never bends has the usual hinge
 _NEVER = 1e-6  # a chance that matters only in a corpus with nothing better
 
 
@@ -62,7 +64,13 @@ class Corpus:
         weights = np.bincount(performers)[performers] ** -_PERFORMER_POWER
         weights[is_second_hand] *= _SECOND_HAND_SHARE
 
-        joints = to_world(PARENTS, self.rotations[self.moments], self.offsets[owners])[0]
+        joints, orientations = to_world(PARENTS, self.rotations[self.moments], self.offsets[owners])
+        head_heights = self.pelvis[self.moments, 1] + joints[:, INDEX["head"], 1]
+        self.stances = np.zeros((len(self.clips), len(SEGMENTS)))  # as in `Build`
+        for performer in np.unique(performers):
+            own = performers == performer
+            self.stances[owners[own]] = _stance(orientations[own], head_heights[own])
+
         kinds = self._kinds_of_posture(joints)
         around = np.clip(self.moments[:, None] + np.arange(-RATE, RATE, 10), 0, len(self.pelvis) - 1)
         calm = weights / (1 + (self.foot_speeds[around].mean(axis=(1, 2)) / _CALM_SPEED) ** 4)
@@ -87,3 +95,16 @@ class Corpus:
             np.digitize(pelvis[:, 1] + joints[:, pair("foot"), 1].max(axis=1), _FOOT_HEIGHTS),
         ]
         return np.unique(cells, axis=1, return_inverse=True)[1].ravel()
+
+
+def _stance(orientations: Floats, head_heights: Floats) -> Floats:
+    """From one performer's moments, and their mirror images."""
+    stance = np.zeros(len(SEGMENTS))
+    erect = orientations[head_heights >= np.quantile(head_heights, _ERECT), : INDEX["head"] + 1]
+    pitches = quat.log(quat.relative(quat.heading(erect[:, :1]), erect))[..., 0]
+    stance[: INDEX["head"] + 1] = np.median(pitches, axis=0)
+
+    elbows = quat.relative(orientations[:, INDEX["left_upper_arm"]], orientations[:, INDEX["left_forearm"]])
+    _, y, z = quat.log(elbows).mean(axis=0)
+    stance[pair("upper_arm") + pair("forearm")] = np.arctan2(z, _LEAST_BEND - y)
+    return stance

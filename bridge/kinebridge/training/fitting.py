@@ -14,6 +14,7 @@ from kinebridge.training.corpus import Corpus
 from kinebridge.training.examples import Batch, observe_as_worn, observe_exactly
 from kinebridge.training.losses import joint_distances, measure, time_first
 from kinebridge.training.motions import draw_motions, draw_varied_motions
+from kinebridge.training.muon import Muon
 from kinebridge.training.network import Network
 from kinebridge.training.validation import POSTURES, postures_of
 
@@ -86,7 +87,7 @@ def _optimisers(network: Network) -> list[torch.optim.Optimizer]:
     inner = [each for part in (network.first, network.blocks) for each in part.parameters() if each.ndim == 2]
     others = [each for each in network.parameters() if not any(each is matrix for matrix in inner)]
     return [
-        torch.optim.Muon(inner, lr=3e-3, momentum=0.9, weight_decay=0.08, ns_steps=4, adjust_lr_fn="match_rms_adamw"),
+        Muon(inner, lr=3e-3, weight_decay=0.08),
         torch.optim.AdamW(others, lr=1.5e-3, betas=(0.9, 0.98), weight_decay=0.0, fused=True),
     ]
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinebridge.training.mending import clearance
+from kinebridge.tracking.priors.encoding import clearance
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, PARENTS, pair

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from kinebridge.tracking.priors.encoding import KNOWN_SITES
+from kinebridge.tracking.priors.encoding import FOOT_POINTS, KNOWN_SITES
 from kinebridge.training.examples import Batch
 from kinebridge_kernels.fitting.errors import Truth, measure_errors, pull_back_errors
 from kinebridge_kernels.priors import learned
@@ -17,6 +17,7 @@ _STARTS = learned.TURN_SPREADS, learned.VELOCITY, learned.SPREADS, learned.STILL
 _LEAST_SPREAD = 0.008  # rad
 _SPEED_TIME = 0.08  # s: turns an error of speed into one of place
 _SURPRISE_STRIDE = 4  # frames: neighbours have much the same errors
+_PLACED, _UNPLACED = 0.6, 3.0  # the weight of travel. The tracker uses it only where no sensor has a position
 _TAILS = 8  # the degrees of freedom of Student's distribution
 _SITE_SEGMENTS = torch.as_tensor(KNOWN_SITES.segments)
 # How much each joint's place counts. Skeletons put the first three near their neighbours, and all eyes are on the feet.
@@ -27,6 +28,7 @@ _IMPORTANCE = torch.tensor([_EMPHASIS.get(split_side(name)[1], 1.0) for name in 
 class Losses(NamedTuple):
     place: Tensor  # sizes
     speed: Tensor  # sizes in _SPEED_TIME
+    slip: Tensor  # likewise, of the feet while they are truly still
     angle: Tensor  # rad
     joint: Tensor  # rad
     travel: Tensor  # sizes a second
@@ -34,7 +36,7 @@ class Losses(NamedTuple):
     surprise: Tensor  # of the errors under the stated spreads
 
     def total(self) -> Tensor:
-        weights = 10.0, 8.0, 1.5, 1.0, 1.0, 0.6, 0.1
+        weights = 10.0, 8.0, 6.0, 1.5, 1.0, 1.0, 0.6, 0.1
         return torch.stack([weight * loss for weight, loss in zip(weights, self, strict=True)]).sum()
 
 
@@ -66,7 +68,12 @@ def measure(outputs: Tensor, whitenings: Tensor, batch: Batch) -> Losses:
     trust = torch.as_tensor(batch.trust, dtype=torch.float32)
 
     speeds = _length(misses.diff(dim=1)) / steps[1:, :, None]
+    anchored = _anchored(misses, batch)
+    slips = _length(anchored[..., FOOT_POINTS].diff(dim=1)) / steps[1:, :, None]
+    # A sensor that comes or goes moves the anchor.
+    is_steady = time_first(batch.placed).diff(dim=0).abs().sum(2, keepdim=True) == 0
     angles = _length(tilts)
+    emphasis = torch.where(time_first(batch.placed.any(axis=2)) > 0, _PLACED, _UNPLACED)
     travel = _length((velocity - time_first(batch.velocities)).movedim(2, 0)) * steps.isfinite()
     contacts = functional.binary_cross_entropy_with_logits(stillness, time_first(batch.stillness), reduction="none")
 
@@ -76,11 +83,12 @@ def measure(outputs: Tensor, whitenings: Tensor, batch: Batch) -> Losses:
     for miss, spread in zip((angles[..., 0], travel), spreads.unbind(2), strict=True):
         surprise = surprise + 0.2 * (miss.detach() * (-spread).exp() + spread).mean()
     return Losses(
-        place=(_distances(misses, batch) * _IMPORTANCE).mean(),
+        place=(_length(anchored) * _IMPORTANCE).mean(),
         speed=_SPEED_TIME * (speeds * _IMPORTANCE).mean(),
+        slip=_SPEED_TIME * (slips * is_steady * time_first(batch.stillness)[1:]).mean(),
         angle=angles.mean(),
         joint=_length(turns).mean(),
-        travel=(travel * trust).mean(),
+        travel=(travel * emphasis * trust).mean(),
         stillness=(contacts.mean(2) * trust).mean(),
         surprise=surprise,
     )
@@ -89,19 +97,19 @@ def measure(outputs: Tensor, whitenings: Tensor, batch: Batch) -> Losses:
 def joint_distances(outputs: Tensor, batch: Batch) -> Tensor:
     """(T, B, 23) sizes from the true places."""
     misses, _, _ = _pose_errors(outputs[..., : learned.TURN_SPREADS], batch)
-    return _distances(misses, batch)
+    return _length(_anchored(misses, batch))
 
 
 def _pose_errors(axes: Tensor, batch: Batch) -> Tensor:
     return PoseErrors.apply(axes.reshape(-1, len(SEGMENTS), 2, 3), _truth(batch)).unflatten(2, axes.shape[:2])
 
 
-def _distances(misses: Tensor, batch: Batch) -> Tensor:
+def _anchored(misses: Tensor, batch: Batch) -> Tensor:
     """The tracker puts the body where its position sensors are, so the error counts from those."""
     placed = torch.zeros(misses.shape[1:])
     placed[..., _SITE_SEGMENTS] = time_first(batch.placed)
     placed /= placed.sum(2, keepdim=True).clamp(min=1)
-    return _length(misses - (misses * placed).sum(3, keepdim=True))
+    return misses - (misses * placed).sum(3, keepdim=True)
 
 
 def _surprise(errors: Tensor, log_spreads: Tensor, log_shares: Tensor, whitenings: Tensor) -> Tensor:

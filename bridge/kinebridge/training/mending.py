@@ -7,22 +7,11 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit
 
 from kinebridge.body.performance import Performance
-from kinebridge.tracking.priors.encoding import FOOT_POINTS, size_of
+from kinebridge.tracking.priors.encoding import FOOT_POINTS, clearance, size_of
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import INDEX, SEGMENTS, pair, split_side
+from kinebridge_retarget.segments import INDEX, pair
 
-# Sizes above the floor, of a joint that rests on it
-_RESTING_HEIGHTS = {
-    "toes": 0.0,
-    "foot": 0.075,
-    "shin": 0.05,
-    "thigh": 0.08,
-    "chest": 0.08,
-    "upper_arm": 0.05,
-    "forearm": 0.03,
-}
-_CLEARANCES = np.array([_RESTING_HEIGHTS.get(split_side(name)[1], -np.inf) for name in SEGMENTS])
 _RIGID = 0.01  # rad: the spread of a joint that was not recorded
 _ROLL = 0.045  # of the pelvis's speed: how fast the slowest point of a foot goes in first-hand clips of walking
 _STANCE_SPEED = 0.6  # sizes a second, up to which a foot may be one that slides
@@ -37,11 +26,6 @@ _NECK = slice(INDEX["lower_neck"], INDEX["head"] + 1)
 def is_rigid(rotations: Floats, part: str) -> bool:
     """Whether these joints never swing. A twist along the limb does not count."""
     return bool(quat.log(rotations[:, pair(part)])[..., 1:].std(axis=0).max() < _RIGID)
-
-
-def clearance(joints: Floats) -> Floats:
-    """How far a body with joints (..., 23, 3) is above a floor at zero, in sizes."""
-    return (joints[..., 1] - _CLEARANCES).min(axis=-1)
 
 
 def grounded(motion: Performance) -> Performance:

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinebridge.tracking.priors.encoding import size_of
 from kinebridge.training.clips import RATE
 from kinebridge.training.corpus import Corpus
 from kinebridge.training.floor_seats import seated_on_the_floor
 from kinebridge.training.gaming import ducking_and_dodging, with_busy_arms
-from kinebridge.training.variation import add_habits, reshaped
+from kinebridge.training.variation import Build, add_habits, reshaped
 from kinebridge_kernels.fitting.sequences import sample_rotations
 from kinebridge_kernels.jit import Flags, Floats, Ints
 from kinebridge_retarget import quaternions as quat
@@ -74,8 +73,8 @@ def draw_varied_motions(corpus: Corpus, count: int, length: int, rng: np.random.
 
     clips = corpus.clips_at(middles)
     donors = corpus.clips_at(corpus.usual.draw(count, rng))
-    offsets = reshaped(corpus.offsets[clips], corpus.offsets[donors], rng)
-    offsets /= size_of(offsets)[:, None, None]
+    own = Build(corpus.offsets[clips], corpus.stances[clips])
+    offsets, stances = reshaped(own, Build(corpus.offsets[donors], corpus.stances[donors]), rng)
     pelvis = motions.pelvis / corpus.sizes[clips, None, None]
     rotations[gaming] = with_busy_arms(rotations[gaming], times[gaming], rng)
     pelvis[afoot], rotations[afoot] = ducking_and_dodging(
@@ -86,7 +85,7 @@ def draw_varied_motions(corpus: Corpus, count: int, length: int, rng: np.random.
     arms = [corpus.clips[index] for index in corpus.clips_at(np.where(borrowing, lenders, middles))]
     rigid_wrists = np.array([clip.has_rigid_wrists for clip in arms])
     rigid_clavicles = np.array([clip.has_rigid_clavicles for clip in arms])
-    add_habits(rotations, times, rigid_wrists, rigid_clavicles, rng)
+    add_habits(rotations, times, stances - own.stances, rigid_wrists, rigid_clavicles, rng)
 
     sizes = (corpus.sizes[clips] * np.exp(rng.normal(0, 0.08, count)))[:, None, None]
     return motions._replace(

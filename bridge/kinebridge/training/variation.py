@@ -1,6 +1,7 @@
 """Other bodies and other habits for a motion. Arrays are of B sequences of T frames."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,23 @@ from kinebridge_retarget.segments import INDEX, OPPOSITE, PARENTS, SEGMENTS, pai
 _MIRROR = np.array([1, -1, -1])  # of a rotation vector
 _UPPER_BODY = slice(1, INDEX["left_thigh"])
 _AVERAGE_BODY = generic_motion(1.0).skeleton.offsets
+_AVERAGE = 0.35  # of the donors
 _STIFF = 0.3  # of performers hold their wrists and shoulders still, or wear a tracker behind the wrist
 # rad that the left clavicle turns for each unit of the upper arm's direction, as in ACCAD and Rocketbox
 _DROOP = 0.07  # below the horizontal,
 _SHRUG = 0.38  # above it,
 _REACH = 0.17  # and forward
+
+
+class Build(NamedTuple):
+    """B skeletons, and how each is carried.
+
+    A skeleton that leans back at rest is bent forward in all its clips, and CMU's have their elbows' hinges turned by
+    30°. On another skeleton, those would be a stoop and a twisted arm.
+    """
+
+    offsets: Floats  # (B, 23, 3) sizes
+    stances: Floats  # (B, 23) rad about X: the trunk's pitch when standing erect, and the arms' twist
 
 
 def by_segment(table: Mapping[str, tuple[float, float, float]]) -> Floats:
@@ -62,14 +75,17 @@ def wander(times: Floats, shape: tuple[int, ...], slowest: float, rng: np.random
     return np.float32(2**0.5) * np.sin(seconds * speeds + phases)
 
 
-def reshaped(offsets: Floats, donors: Floats, rng: np.random.Generator) -> Floats:
-    """Joint offsets (B, 23, 3) with a donor's upper body or an average one's, and bones of other lengths."""
-    count = len(offsets)
-    donors = np.where(rng.random((count, 1, 1)) < 0.35, _AVERAGE_BODY / size_of(_AVERAGE_BODY), donors)
-    share = np.clip(rng.uniform(-0.6, 1.6, (count, 1, 1)), 0, 1)
-    mixed = offsets.copy()
-    mixed[:, _UPPER_BODY] += share * (donors - offsets)[:, _UPPER_BODY]
-    return mismeasured(mixed, 0.06, rng)
+def reshaped(own: Build, donors: Build, rng: np.random.Generator) -> Build:
+    """With a donor's upper body or an average one's, and bones of other lengths."""
+    count = len(own.offsets)
+    is_average = rng.random((count, 1)) < _AVERAGE
+    offsets = np.where(is_average[..., None], _AVERAGE_BODY / size_of(_AVERAGE_BODY), donors.offsets)
+    stances = np.where(is_average, 0.0, donors.stances)
+    share = np.clip(rng.uniform(-0.6, 1.6, (count, 1)), 0, 1)
+    mixed = own.offsets.copy()
+    mixed[:, _UPPER_BODY] += share[..., None] * (offsets - own.offsets)[:, _UPPER_BODY]
+    mixed = mismeasured(mixed, 0.06, rng)
+    return Build(mixed / size_of(mixed)[:, None, None], own.stances + share * (stances - own.stances))
 
 
 def mismeasured(offsets: Floats, spread: float, rng: np.random.Generator) -> Floats:
@@ -80,9 +96,17 @@ def mismeasured(offsets: Floats, spread: float, rng: np.random.Generator) -> Flo
 
 
 def add_habits(
-    rotations: Floats, times: Floats, rigid_wrists: Flags, rigid_clavicles: Flags, rng: np.random.Generator
+    rotations: Floats,
+    times: Floats,
+    tilts: Floats,
+    rigid_wrists: Flags,
+    rigid_clavicles: Flags,
+    rng: np.random.Generator,
 ) -> None:
-    """Another posture for each sequence, and motion for the wrists and clavicles that its source did not record."""
+    """Another posture for each sequence, and motion for the wrists and clavicles that its source did not record.
+
+    `tilts` (B, 23) are radians about X by which each segment is tilted besides.
+    """
     count = len(rotations)
     suppleness = (rng.random(count) > _STIFF) * rng.uniform(0.4, 1.4, count)
     wrists = (suppleness * rigid_wrists)[:, None, None]
@@ -92,7 +116,8 @@ def add_habits(
     lasting = (0.9 * _BENDS + 0.6 * unrecorded) * _habit(count, rng)
     passing = (0.3 * _BENDS + 0.8 * unrecorded).astype(np.float32)
     bends = lasting[:, None] + passing[:, None] * wander(times, _BENDS.shape, 0.4, rng)
-    vary_rotations(PARENTS, bends, quat.exp(_TILTS * _habit(count, rng)), rotations)
+    turns = _TILTS * _habit(count, rng) + tilts[..., None] * quat.LEFT
+    vary_rotations(PARENTS, bends, quat.exp(turns), rotations)
 
 
 def _habit(count: int, rng: np.random.Generator) -> Floats:

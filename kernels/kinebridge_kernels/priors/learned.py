@@ -11,7 +11,7 @@ from kinebridge_kernels.maths.vectors import UP, Vec3, add, blend_factor, clip, 
 from kinebridge_kernels.priors.features import History, Sites, encode
 from kinebridge_kernels.priors.network import Activity, Layers, run_network
 from kinebridge_kernels.tracking.hints import PELVIS_SPREAD, VELOCITY_SPREAD, Hints
-from kinebridge_kernels.tracking.sensors import SegmentEvidence
+from kinebridge_kernels.tracking.sensors import ORIENTATION, POSITION, SegmentEvidence
 
 # Where each of the network's outputs begins. They are in the frame of the heading, and spreads are logarithms.
 DOFS = 66
@@ -56,11 +56,8 @@ def estimate_learned(
     hints_out: Hints,
 ) -> None:
     """An infinite step h starts afresh. The outputs must hold the last frame's."""
-    steady = h < math.inf
     outputs = learner.outputs
-    for site, segment in enumerate(learner.sites.segments):
-        for channel in range(2):  # a sensor that comes or goes moves the estimate, not the body
-            steady &= (learner.history.ages[site, channel] == 0) == evidence.sensed[segment, channel]
+    steady = h < math.inf and _has_the_same_sensors(learner, h, evidence)
     heading = encode(learner.sites, learner.size, floor, h, evidence, learner.history, learner.features)
     run_network(learner.layers, h, learner.features, learner.activity, outputs)
 
@@ -103,6 +100,18 @@ def average_estimates(
     for i in range(DOFS):
         for j in range(DOFS):
             precision_out[i, j] = (precision[i, j] + other_precision[i, j]) / 2
+
+
+@kernel
+def _has_the_same_sensors(learner: Learner, h: float, evidence: SegmentEvidence) -> bool:
+    """A sensor that comes, goes or is forgotten moves the estimate, not the body."""
+    recall = learner.history.recall
+    for site, segment in enumerate(learner.sites.segments):
+        for channel in (POSITION, ORIENTATION):
+            age = learner.history.ages[site, channel]
+            if (age == 0) != evidence.sensed[segment, channel] or 0 < age <= recall < age + h:
+                return False
+    return True
 
 
 @kernel

@@ -30,18 +30,18 @@ ROWS = 3 + 3 + 4 * 3  # for the pelvis, for travel and for four grips; besides o
 _X, _Y, _Z = range(3)
 _FEET = 2  # the surface's first patches
 _TILT_SPREAD = 0.06  # rad
-_PELVIS_DOUBT = 0.65
-_GRIP = 600.0  # s/m²: a planted point's damping over the energy, for legs that IMUs see
+_PELVIS_DOUBT = 0.35  # on the prior's spread
+_GRIP = 1000.0  # s/m²: a planted point's damping over the energy, for legs that IMUs see
 _PLACED_GRIP = 2500.0
 _BLIND_GRIP = 1100.0
 _UNSURE = 0.15  # a point that is less surely still is not held
-_ANKLE_GRIP = 0.4  # of the ball's
-_FLOOR_SPREAD = 0.03  # m, for a planted foot
-_HARD_SPREAD = 0.01  # m, against sinking
+_ANKLE_GRIP = 0.3  # of the ball's
+_FLOOR_SPREAD = 0.02  # m, for a planted foot
+_HARD_SPREAD = 0.02  # m, against sinking
 _CUSHION = 0.01  # m above the floor, from which that stiffness sets in
 _TERRAIN = 0.03  # m over the floor, from which legs that are seen are believed to stand on something else
 _LONGEST_PULL = 0.05  # m
-_CLEARANCE = 0.02  # s: a swinging foot that nothing sees is lifted by its speed times this,
+_CLEARANCE = 0.006  # s: a swinging foot that nothing sees is lifted by its speed times this,
 _HIGHEST_CLEARANCE = 0.04  # m
 _TRAVEL_TIME = 0.02  # s in which the body takes on a velocity that is sure to within _USUAL_SPREAD
 _USUAL_SPREAD = 0.15  # m/s
@@ -213,8 +213,11 @@ def _add_grip_rows(support: Support, posture: Posture, predicted: Posture, stiff
 def _add_travel_rows(
     model: Model, support: Support, hints: Hints, posture: Posture, predicted: Posture, h: float, rows: Rows
 ) -> None:
-    """Toward the prior's velocity of the pelvis. In flight, its height is left to gravity."""
-    sureness = (_USUAL_SPREAD / hints.spreads[VELOCITY_SPREAD]) ** 2
+    """Toward the prior's velocity of the pelvis. In flight, its height is left to gravity.
+
+    The weight falls as the spread and not as its square, which would leave a runner behind.
+    """
+    sureness = _USUAL_SPREAD / hints.spreads[VELOCITY_SPREAD]
     stiffness = model.masses.sum() / (h * _TRAVEL_TIME) * sureness
     target = add(vec3(posture.positions[0]), scale(vec3(hints.velocity), h))
     error = sub(target, vec3(predicted.positions[0]))

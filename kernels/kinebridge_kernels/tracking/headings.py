@@ -6,7 +6,7 @@ from kinebridge_kernels.jit import Floats, kernel
 from kinebridge_kernels.maths.vectors import clip
 from kinebridge_kernels.tracking.sensors import ACCELERATION, ORIENTATION, POSITION, Sensors
 
-_TIME = 2.0  # s in which a heading gives way to the miss of its sensor
+_TIME = 1.5  # s in which a heading gives way to the miss of its sensor
 _FASTEST = 0.01  # rad/s
 
 

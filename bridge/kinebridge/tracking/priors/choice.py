@@ -6,6 +6,7 @@ from pathlib import Path
 from kinebridge.body.body import Body
 from kinebridge.tracking.priors.blended import BlendedPrior
 from kinebridge.tracking.priors.clusters import ClusterPrior
+from kinebridge.tracking.priors.learned import LearnedPrior
 from kinebridge.tracking.priors.library import PoseLibrary
 from kinebridge.tracking.priors.pca import PcaPrior
 from kinebridge.tracking.priors.perturbed import PerturbedPrior
@@ -16,7 +17,7 @@ from kinebridge_retarget.errors import InputError, choices
 
 DEFAULT_PRIOR = "learned"
 _BUILT_IN: dict[str, Callable[[Body], Prior]] = {
-    "learned": BlendedPrior,
+    "learned": LearnedPrior,
     "clusters": ClusterPrior,
     "pca": lambda _: PcaPrior(),
     "reference": lambda _: ReferencePrior(),
@@ -31,7 +32,10 @@ def open_prior(name: str, body: Body) -> Prior:
         return _BUILT_IN[name.casefold()](body)
     if name.startswith(_PERTURBED):
         return PerturbedPrior(path)
-    return BlendedPrior(body, Weights.load(path)) if Weights.is_in(path) else ClusterPrior(body, PoseLibrary.load(path))
+    if not Weights.is_in(path):
+        return ClusterPrior(body, PoseLibrary.load(path))
+    weights = Weights.load(path)
+    return BlendedPrior(body, weights) if weights.version == 1 else LearnedPrior(body, weights)
 
 
 def check_prior(name: str) -> Path | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.priors.features import PER_BODY, PER_SITE, STALENESS, Sites
-from kinebridge_retarget.segments import INDEX, SITES, pair, split_side
+from kinebridge_retarget.segments import INDEX, SEGMENTS, SITES, pair, split_side
 
 _AXIS_VOTES = {"pelvis": 4.0, "chest": 2.0, "head": 0.5, "shoulder": 0.5, "thigh": 1.0, "shin": 0.7, "foot": 0.5}
 _PAIR_VOTES = {"shoulder": 3.0, "upper_arm": 2.0, "forearm": 1.0, "hand": 0.7, "thigh": 1.0, "shin": 0.3, "foot": 0.2}
@@ -23,10 +23,27 @@ READINGS = PER_BODY + (PER_SITE + STALENESS) * len(SITES)  # the features that c
 _SHAPED = [*range(1, INDEX["right_shoulder"]), *range(INDEX["left_thigh"], INDEX["right_thigh"])]
 FEATURES = READINGS + 3 * len(_SHAPED) + 1  # the last is 1 when time runs backwards
 
+# Sizes above the floor, of a joint that rests on it
+_RESTING_HEIGHTS = {
+    "toes": 0.0,
+    "foot": 0.075,
+    "shin": 0.05,
+    "thigh": 0.08,
+    "chest": 0.08,
+    "upper_arm": 0.05,
+    "forearm": 0.03,
+}
+_CLEARANCES = np.array([_RESTING_HEIGHTS.get(split_side(name)[1], -np.inf) for name in SEGMENTS])
+
 
 def size_of(offsets: Floats) -> Floats:
     """The unit of length for joint offsets (..., 23, 3): a leg's, from the hip to the ankle."""
     return np.linalg.norm(offsets[..., pair("shin") + pair("foot"), :], axis=-1).sum(axis=-1) / 2
+
+
+def clearance(joints: Floats) -> Floats:
+    """How far a body with joints (..., 23, 3) is above a floor at zero, in sizes."""
+    return (joints[..., 1] - _CLEARANCES).min(axis=-1)
 
 
 def proportions(offsets: Floats) -> Floats:

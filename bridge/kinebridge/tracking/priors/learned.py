@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.tracking.priors.encoding import FEATURES, KNOWN_SITES, READINGS, proportions, size_of
+from kinebridge.tracking.priors.encoding import FEATURES, KNOWN_SITES, READINGS, clearance, proportions, size_of
 from kinebridge.tracking.priors.prior import Estimate, Evidence
 from kinebridge.tracking.priors.weights import Weights, shipped_weights
 from kinebridge_kernels.jit import prepare
@@ -28,6 +28,9 @@ class LearnedPrior:
 
     def __init__(self, body: Body, weights: Weights | None = None) -> None:
         weights = weights or shipped_weights()
+        size = float(size_of(body.model.offsets))
+        # It has learned with bare feet, so thick soles raise its floor.
+        self._soles = size * float(clearance(body.humanoid.pivots / size)) if weights.version > 1 else 0.0
         features = np.zeros(FEATURES, np.float32)
         features[READINGS:-1] = proportions(body.model.offsets)
         self._learner = Learner(
@@ -36,7 +39,7 @@ class LearnedPrior:
             layers=weights.layers,
             whitenings=weights.transposed_whitenings,
             gives_turns=weights.version == 1,
-            size=float(size_of(body.model.offsets)),
+            size=size,
             history=History.allocate(len(KNOWN_SITES.segments), weights.recall),
             activity=weights.new_activity(),
             features=features,
@@ -67,6 +70,5 @@ class LearnedPrior:
 
     def _step(self, evidence: Evidence, h: float) -> None:
         seen = SegmentEvidence(evidence.positions, evidence.orientations, evidence.accelerations, evidence.sensed)
-        self._run(
-            self._learner, evidence.floor, h, seen, self._estimate.rotations, self._estimate.precision, self._hints
-        )
+        floor = evidence.floor + self._soles
+        self._run(self._learner, floor, h, seen, self._estimate.rotations, self._estimate.precision, self._hints)

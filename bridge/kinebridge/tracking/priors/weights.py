@@ -86,9 +86,11 @@ class Weights:
         )
 
     def save(self, file: BinaryIO) -> None:
+        if self.version != FORMAT_VERSION:
+            raise ValueError("the newest format cannot hold an older network")
         np.savez_compressed(
             file,
-            version=self.version,
+            version=FORMAT_VERSION,
             sizes=self.sizes,
             weights=np.concatenate([layer.weights.ravel() for layer in self.dense]),
             scales=self.layers.scales,
