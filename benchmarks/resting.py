@@ -29,6 +29,7 @@ CLIPS = {
     "On the front": "corpus/accad_female/Female1_A08_CrouchToLie.bvh.xz",
     "On a bed": "corpus/cmu_resampled/114_11a.bvh.xz",
 }
+KNEELING = {"Kneeling up": (0.0, 1.6), "On the heels": (1.05, 2.6)}  # rad by which the hips and knees bend
 LEGS = [0, *pair("shin"), *pair("foot")]
 ARMS = pair("forearm") + pair("hand")
 CALM = 0.08  # m/s
@@ -54,7 +55,7 @@ def recorded(name):
 
 
 def kneeling(hip, knee):
-    """Generated: from standing down to the knees, which stay in one place. The angles are radians of flexion."""
+    """Generated: from standing down to the knees, which stay in one place."""
     body = Body.from_height()
     times = np.arange(8 * RATE) / RATE
     share = np.clip((times - 1) / 2, 0, 1)[:, None]
@@ -73,7 +74,7 @@ def kneeling(hip, knee):
 
 
 def performances():
-    generated = {"Kneeling up": kneeling(0.0, 1.6), "On the heels": kneeling(1.05, 2.6)}
+    generated = {name: kneeling(*angles) for name, angles in KNEELING.items()}
     return {name: recorded(name) for name in CLIPS} | generated
 
 

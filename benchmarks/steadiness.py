@@ -20,6 +20,7 @@ from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.simulation.performer import perform
 from kinebridge.simulation.virtual_sensors import wear
 from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.segments import pair
 
 RATE = 90  # Hz
 BAND = 3, 12  # Hz
@@ -54,6 +55,18 @@ def wait(plan):
 
 def squats():
     return generated(*[Choreography.squat] * 4)
+
+
+def swinging():
+    """Arms that slash as in a rhythm game, over feet that stay where they are."""
+    still = standing()
+    onset = np.clip(still.times - 0.5, 0, 1)[:, None]
+    rotations = still.rotations.copy()
+    for arm, side in zip(pair("upper_arm"), (1, -1), strict=True):
+        slash = np.sin(2 * np.pi * (1.7 + 0.2 * side) * still.times)[:, None]
+        turn = quat.exp(onset * (-0.9 + 0.7 * slash) * quat.LEFT)
+        rotations[:, arm] = quat.multiply(turn, rotations[:, arm])
+    return replace(still, rotations=rotations)
 
 
 def real_squats():

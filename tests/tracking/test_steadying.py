@@ -26,6 +26,12 @@ def test_jitter_neither_shakes_the_loads_nor_lifts_a_foot(motion, layout):
     assert found.ripple < 4 and found.torque_ripple < 6 and found.lift_offs == 0
 
 
+def test_fast_arms_lift_no_foot_of_a_guessed_body():
+    performance = steadiness.swinging()
+    found = steadiness.measure(performance, steadiness.track(performance, "vr3"))
+    assert found.lift_offs == 0 and found.ripple < 8
+
+
 def test_without_steadying_the_same_jitter_does_both():
     performance = steadiness.standing()
     found = steadiness.measure(performance, unsteadied(performance, steadiness.JITTER))

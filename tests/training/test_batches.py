@@ -8,14 +8,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kinebridge.simulation.layouts import LAYOUTS
-from kinebridge.tracking.priors.encoding import KNOWN_SITES, size_of
+from kinebridge.tracking.priors.encoding import KNOWN_SITES, clearance, size_of
 from kinebridge.training.clips import Clip
 from kinebridge.training.corpus import Corpus
 from kinebridge.training.examples import observe_as_worn, observe_exactly
+from kinebridge.training.floor_seats import seated_on_the_floor
 from kinebridge.training.gaming import ducking_and_dodging
 from kinebridge.training.motions import draw_motions, draw_varied_motions
 from kinebridge.training.sources import Source
-from kinebridge.training.variation import add_habits, let_the_girdle_follow
+from kinebridge.training.variation import Build, add_habits, let_the_girdle_follow, reshaped
 from kinebridge_kernels.priors.features import PER_BODY, PER_SITE
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, PARENTS, SITES, pair
@@ -86,6 +87,32 @@ def test_wrists_that_were_not_recorded_move_and_those_that_were_are_left_alone(r
     add_habits(rotations, np.tile(np.arange(30) / 10, (200, 1)), np.zeros((200, len(PARENTS))), is_rigid, is_rigid, rng)
     swings = np.degrees(quat.log(rotations[:, :, pair("hand")])[..., 1:]).std(axis=1).mean(axis=(1, 2))
     assert 0.5 < np.mean(swings[is_rigid] > 2) < 0.9 and swings[~is_rigid].max() < 0.01
+
+
+def test_a_skeletons_stoop_and_elbow_hinge_stay_behind_when_its_clip_gets_another_body(rng):
+    hinge = 1.2 * np.array([0, -np.cos(0.5), np.sin(0.5)])
+    odd = Corpus([Clip.of(posed(3, lower_spine=(0.2, 0, 0), **both(forearm=hinge)), Source(Path()))])
+    assert_allclose(odd.stances[0, [INDEX["chest"], INDEX["right_forearm"]]], [0.2, 0.5], atol=0.02)
+
+    own = Build(odd.offsets[[0] * 400], odd.stances[[0] * 400])
+    tilts = reshaped(own, own._replace(stances=0 * own.stances), rng).stances - own.stances
+    moved = np.isclose(tilts, -own.stances).all(axis=1)
+    rotations = np.tile(odd.rotations[odd.firsts[0]].astype(float), (400, 1, 1, 1))
+    recorded = np.zeros(400, bool)
+    add_habits(rotations, np.zeros((400, 1)), tilts, recorded, recorded, rng)
+    turns = quat.log(rotations[moved, 0]).mean(axis=0)
+    assert moved.sum() > 50
+    assert_allclose(turns[[INDEX["lower_spine"], INDEX["left_forearm"]]], [(0, 0, 0), (0, -1.2, 0)], atol=0.04)
+
+
+def test_floor_seats_rest_on_the_floor_with_the_trunk_up(rng):
+    standing = posed(0.1)
+    offsets = np.stack([standing.body.model.offsets / size_of(standing.body.model.offsets)] * 100)
+    pelvis, rotations = seated_on_the_floor(offsets, np.stack([standing.rotations] * 100), rng)
+    joints = (to_world(PARENTS, rotations, offsets[:, None])[0] + pelvis[:, :, None])[:, 0]
+    assert_allclose(clearance(joints), 0, atol=1e-9)
+    assert joints[:, 0, 1].max() < 0.75 and 0.3 < np.mean(joints[:, 0, 1] < 0.3) < 0.8
+    assert quat.unit(joints[:, INDEX["head"]] - joints[:, 0])[:, 1].min() > 0.85
 
 
 def test_a_player_ducks_and_dodges_on_planted_feet(rng):

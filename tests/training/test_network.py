@@ -52,6 +52,23 @@ def test_the_memorys_gradient_agrees_with_finite_differences(torch):
     assert torch.autograd.gradcheck(_Fade.apply, inputs)
 
 
+def test_muon_steps_as_torchs_own_does(torch):
+    from kinebridge.training.muon import Muon
+
+    torch.manual_seed(0)
+    start = torch.randn(24, 16)
+    ours, theirs = (start.clone().requires_grad_() for _ in range(2))
+    options = {"lr": 0.01, "weight_decay": 0.5}
+    oracle = torch.optim.Muon([theirs], momentum=0.9, ns_steps=4, adjust_lr_fn="match_rms_adamw", **options)
+    muon = Muon([ours], **options)
+    for gradient in torch.randn(5, 24, 16):
+        ours.grad = gradient.clone()
+        theirs.grad = gradient.clone()
+        muon.step()
+        oracle.step()
+    assert (ours - theirs).norm() < 0.02 * (theirs - start).norm()  # theirs is in half precision
+
+
 @pytest.mark.long
 def test_users_can_fit_their_own_clips(torch, demo_file, folder):
     prior = folder / "mine.npz"
