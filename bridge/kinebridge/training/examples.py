@@ -55,7 +55,7 @@ def observe_as_worn(motions: Motions, stride: int, rng: np.random.Generator) -> 
     worn = np.array([wearing.draw_layout(in_vr, rng) for in_vr in motions.in_vr])
     worn[motions.original_rates < _LEAST_RATE, :, ACCELERATION] = False
     sensed = np.repeat(worn[:, None], length, axis=1)
-    casual = rng.random(count) < _CASUAL
+    casual = rng.random(size=(count,)) < _CASUAL
     faults = []
     for row, step in enumerate(motions.steps.min(axis=1)):
         drawn = wearing.draw_faults(sensed[row], step, casual[row], rng)

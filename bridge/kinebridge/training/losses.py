@@ -54,8 +54,10 @@ class PoseErrors(torch.autograd.Function):
 
     @staticmethod
     def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, None]:
-        by_axes = np.empty_like(context.measured[0])
-        pull_back_errors(*context.measured, gradients[0].contiguous().numpy(), np.empty(by_axes.shape[1:]), by_axes)
+        axes, truth, orientations, errors = context.measured
+        by_errors = gradients[0].contiguous().numpy()
+        by_axes = np.empty_like(axes)
+        pull_back_errors(axes, truth, orientations, errors, by_errors, np.empty(axes.shape[1:]), by_axes)
         return torch.from_numpy(by_axes), None
 
 

@@ -15,7 +15,7 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, SEGMENTS
 
 _ARMS = slice(INDEX["left_shoulder"], INDEX["left_thigh"])
-_RATES = 30.0, 100.0  # Hz
+_SLOWEST, _FASTEST = 30.0, 100.0  # Hz
 _BACKWARDS = 0.08  # of the sequences
 _USUAL, _PLAYING, _RESTING, _ON_THE_FLOOR = range(4)  # what a sequence shows
 _ACTIVITY_SHARES = 0.76, 0.13, 0.08, 0.03
@@ -46,8 +46,8 @@ def draw_motions(corpus: Corpus, count: int, length: int, rng: np.random.Generat
 
 def draw_varied_motions(corpus: Corpus, count: int, length: int, rng: np.random.Generator) -> Motions:
     """At other rates and paces, on other bodies, and with other habits."""
-    step = 1 / np.exp(rng.uniform(*np.log(_RATES), count))
-    times = np.outer(step, np.arange(length))
+    step = 1 / np.exp(rng.uniform(np.log(_SLOWEST), np.log(_FASTEST), count))
+    times = step[:, None] * np.arange(length, dtype=float)
     activities = rng.choice(len(_ACTIVITY_SHARES), count, p=_ACTIVITY_SHARES)
     chances = corpus.usual, corpus.standing, corpus.resting, corpus.standing
     middles = np.choose(activities, [each.draw(count, rng) for each in chances])
@@ -121,7 +121,7 @@ def _sampled(corpus: Corpus, frames: Floats, steps: Floats, pace: Floats) -> Mot
 
 def _rotations_at(corpus: Corpus, frames: Floats) -> Floats:
     rotations = np.empty((*frames.shape, len(SEGMENTS), 4))
-    sample_rotations(corpus.rotations, frames, rotations)
+    sample_rotations(corpus.rotations.astype(np.float32, copy=False), frames, rotations)
     return rotations
 
 

@@ -28,7 +28,7 @@ def postures_of(heights: Floats, foot_speeds: Floats) -> Ints:
 
 def choose_split(clips: list[Clip]) -> Split:
     """Performers who between them have some of every posture. If none can be spared, every tenth clip."""
-    seconds = {name: sum(map(_seconds_by_posture, own)) for name, own in by_performer(clips).items()}
+    seconds = {name: _seconds_by_posture(own) for name, own in by_performer(clips).items()}
     totals: Floats = np.sum(list(seconds.values()), axis=0)
     shares = {name: own / np.maximum(totals, 1e-9) for name, own in seconds.items()}
     chosen: set[str] = set()
@@ -54,6 +54,6 @@ def split_by_performer(clips: list[Clip], left_out: set[str]) -> Split:
     )
 
 
-def _seconds_by_posture(clip: Clip) -> Floats:
-    postures = postures_of(clip.pelvis[:, 1], clip.foot_speeds)
-    return np.bincount(postures[clip.lead_in :], minlength=len(POSTURES)) / RATE
+def _seconds_by_posture(clips: list[Clip]) -> Floats:
+    postures = [postures_of(clip.pelvis[:, 1], clip.foot_speeds)[clip.lead_in :] for clip in clips]
+    return np.bincount(np.concatenate(postures), minlength=len(POSTURES)) / RATE

@@ -104,13 +104,19 @@ def _through_axes(axes: Singles, rotation: Quat, torque: Vec3, gradient_out: Sin
     left = _axis(axes[0])
     twist = dot(torque, y) / max(dot(left, x), 0.05)
     tilt = sub(scale(z, dot(torque, x) + twist * dot(left, y)), scale(x, dot(torque, z)))
-    put3(gradient_out[0], scale(z, -twist))
-    put3(gradient_out[1], scale(tilt, 1 / max(norm(_axis(axes[1])), 0.05)))
+    _store(gradient_out[0], scale(z, -twist))
+    _store(gradient_out[1], scale(tilt, 1 / max(norm(_axis(axes[1])), 0.05)))
 
 
 @kernel
 def _axis(values: Singles) -> Vec3:
     return np.float64(values[0]), np.float64(values[1]), np.float64(values[2])
+
+
+@kernel
+def _store(values_out: Singles, v: Vec3) -> None:
+    for k in range(3):
+        values_out[k] = v[k]
 
 
 @kernel
@@ -120,4 +126,4 @@ def _get(vectors: Singles, frame: int, segment: int) -> Vec3:
 
 @kernel
 def _put(vectors_out: Singles, frame: int, segment: int, v: Vec3) -> None:
-    put3(vectors_out[:, frame, segment], v)
+    _store(vectors_out[:, frame, segment], v)

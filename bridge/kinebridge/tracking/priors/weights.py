@@ -159,9 +159,14 @@ def _from_version_1(sizes: Sequence[int], arrays: Mapping[str, Any]) -> Weights:
     spreads = range(learned.TURN_SPREADS, learned.VELOCITY)
     pelvis = range(learned.AXES, learned.AXES + 6)
     places = [*turns.ravel(), *spreads, *pelvis, *range(learned.VELOCITY, learned.SHARES)]
-    widened = [np.zeros((*part.shape[:-1], learned.SHARES + 1), part.dtype) for part in last]
-    for wide, part in zip(widened, last, strict=True):
-        wide[..., places] = part
+    widened = Layer(
+        weights=np.zeros((len(last.weights), learned.SHARES + 1), np.int8),
+        scales=np.zeros(learned.SHARES + 1),
+        biases=np.zeros(learned.SHARES + 1),
+    )
+    widened.weights[:, places] = last.weights
+    widened.scales[places] = last.scales
+    widened.biases[places] = last.biases
 
-    whitening = np.linalg.cholesky(_finite(arrays["correlation"])[::-1, ::-1]).T[::-1, ::-1]
-    return Weights(sizes, [first, *inner, Layer(*widened)], _checked_whitenings(whitening[None]), version=1)
+    whitening: Any = np.linalg.cholesky(_finite(arrays["correlation"])[::-1, ::-1]).T[::-1, ::-1]
+    return Weights(sizes, [first, *inner, widened], _checked_whitenings(whitening[None]), version=1)
