@@ -16,20 +16,20 @@ from kinebridge.body.performance import Performance
 from kinebridge.simulation.faults import as_worn
 from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.simulation.virtual_sensors import wear
-from kinebridge.tracking.priors.encoding import clearance, size_of
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, PARENTS, pair
+from newcomers import on_the_floor
 from shared_data import SHARED
 
 RATE = 60  # Hz
 CLIPS = {
-    "On a chair": "cmu/dev/86_09.bvh",
-    "On a stool": "corpus/cmu_resampled/22_03.bvh.xz",
+    "On a high stool": "cmu/dev/86_09.bvh",
+    "On a low stool": "corpus/cmu_resampled/22_03.bvh.xz",
     "On the floor": "corpus/cmu_resampled/114_16b.bvh.xz",
     "On the front": "corpus/accad_female/Female1_A08_CrouchToLie.bvh.xz",
     "On a bed": "corpus/cmu_resampled/114_11a.bvh.xz",
 }
-KNEELING = {"Kneeling up": (0.0, 1.6), "On the heels": (1.05, 2.6)}  # rad by which the hips and knees bend
+KNEELING = {"Kneeling up": (0.0, 1.8), "On the heels": (0.85, 2.6)}  # rad by which the hips and knees bend
 LEGS = [0, *pair("shin"), *pair("foot")]
 ARMS = pair("forearm") + pair("hand")
 CALM = 0.08  # m/s
@@ -47,11 +47,7 @@ class Rest(NamedTuple):
 
 
 def recorded(name):
-    motion = Performance.from_file(SHARED / "data" / CLIPS[name])
-    size = size_of(motion.body.model.offsets)
-    soles = clearance(motion.body.humanoid.pivots / size)
-    lift = size * (soles - np.percentile(clearance(motion.world()[0] / size), 20))
-    return replace(motion, pelvis=motion.pelvis + lift * quat.UP).led_in(RATE)
+    return on_the_floor(Performance.from_file(SHARED / "data" / CLIPS[name])).led_in(RATE)
 
 
 def kneeling(hip, knee):
@@ -127,7 +123,7 @@ def draw(axes, performance, joints):
         points = quat.rotate(turn, pose - truth[0] * [1, 0, 1])
         axes.plot(*np.stack([points[1:], points[PARENTS[1:]]]).T[[2, 1]].swapaxes(1, 2), **style)
     axes.axhline(0, color="black", linewidth=0.5)
-    axes.set(aspect="equal", xlim=(-1, 1), ylim=(-0.1, 1.4), xticks=[], yticks=[])
+    axes.set(aspect="equal", xlim=(-1, 1), ylim=(-0.1, 1.7), xticks=[], yticks=[])
 
 
 if __name__ == "__main__":

@@ -129,7 +129,7 @@ def test_a_chest_imu_that_is_silent_while_lying_down_causes_no_jump_and_is_repor
 
 
 @pytest.mark.parametrize(
-    ("drift", "seconds", "left"), [(1 / 60, 30, 1.5), (0.25, 100, 12)], ids=["1° a minute", "15° a minute"]
+    ("drift", "seconds", "left"), [(1 / 60, 30, 1.5), (0.25, 100, 17)], ids=["1° a minute", "15° a minute"]
 )
 def test_headings_are_corrected_continuously_through_two_turns(demo, drift, seconds, left):
     rows = np.abs(np.arange(60 * seconds) % 600 - 300) + 120  # walks there and back

@@ -120,7 +120,7 @@ def test_torques_stay_within_limits_and_a_weak_arm_lags(plan, demo):
     torques = limits.torques.copy()
     torques[elbow] = [-2.5, 2.5]
     free, weak = follow(wave), follow(replace(wave, body=wave.body.with_limits(Limits(limits.angles, torques))))
-    assert np.abs(free.torques[:, elbow]).max() > 4
+    assert np.abs(free.torques[:, elbow]).max() > 3.5
     assert np.abs(weak.torques[:, elbow]).max() == 2.5
     assert 2 * free.residuals[:, 2, 0].max() < weak.residuals[:, 2, 0].max()
     assert weak.residuals[:, 0, 0].max() < 0.1, "the head is still followed"

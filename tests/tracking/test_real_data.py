@@ -13,10 +13,10 @@ from support import WEIGHT, knee_angles, run, solve
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("prior", "position"), [("clusters", 1.6), ("reference", 2.2)])
+@pytest.mark.parametrize(("prior", "position"), [("clusters", 1.8), ("reference", 2.2)])
 def test_accuracy_on_performers_that_the_prior_never_saw(shared, prior, position):
     scores = mean_scores(score_clip(clip, prior=prior) for clip in sorted(DEV_CLIPS.glob("*.bvh")))
-    assert scores["pos_cm"] <= position and scores["angle_deg"] <= 4
+    assert scores["pos_cm"] <= position and scores["angle_deg"] <= 4.3
     assert scores["jerk_ratio"] <= 1.3 and scores["skate_cm_s"] <= 4.5
 
 

@@ -38,6 +38,7 @@ _BACKWARD_TRUST = 0.8  # the prior has seen less of reversed motion
 _WEIGHT_TIME = 0.08  # s over which the merging weights are smoothed
 _LEAST_SMOOTHING = 0.03  # s, which passes motion up to about 6 Hz, as gait laboratories do
 _SETTLING = 0.15  # s after its start in which a pass is not yet believed
+_BLIND_SETTLING = 2.0  # s, without positions: only the way into a squat then tells it from standing
 _FIRMNESS = 30.0  # of the merged motion as a prior, over the mean pose's precision
 _SPREADS = 0.02, 0.05  # rad and m/s, of its pelvis
 _STILL = 0.2  # m/s
@@ -157,7 +158,8 @@ def _reversed(take: Take, sensors: Sequence[Sensor], headings: Floats) -> Take:
 
 def _merged(forward: _Pass, backward: _Pass, is_placed: bool, step: float) -> tuple[Floats, Floats]:
     """Positions and orientations, each nearer to the pass that is surer of that segment."""
-    settled = np.minimum((np.arange(len(forward.confidence)) + 0.1) * step / _SETTLING, 1)[:, None] ** 3
+    settling = _SETTLING if is_placed else _BLIND_SETTLING
+    settled = np.minimum((np.arange(len(forward.confidence)) + 0.1) * step / settling, 1)[:, None] ** 3
     forward_odds = settled * _odds(forward.confidences, step)
     backward_odds = _BACKWARD_TRUST * (settled[::-1] * _odds(backward.confidences, step))
     share = backward_odds / (forward_odds + backward_odds)
