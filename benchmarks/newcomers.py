@@ -1,4 +1,4 @@
-"""A first use: no setup, a casual T-pose, and sensors wherever they fit. Also what goes wrong in an evening."""
+"""A first use: no setup, a casual T-pose, and sensors wherever they fit."""
 
 from dataclasses import replace
 from typing import NamedTuple

@@ -4,6 +4,7 @@ import json
 import socket
 from concurrent.futures import Executor, Future
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 import numpy as np
 import zmq
@@ -13,7 +14,7 @@ from kinebridge.inputs.devices.source import Command
 from kinebridge.inputs.view_messages import views_as_json
 from kinebridge.simulation.hardware import Hardware
 from kinebridge.simulation.layouts import parse_layout
-from kinebridge.simulation.virtual_sensors import wear
+from kinebridge.simulation.virtual_sensors import read_sensors, wear
 from kinebridge.stage.live.plan import Plan, Role
 from kinebridge.stage.live.stage import Stage
 from kinebridge.stage.live.status import status_of
@@ -42,6 +43,12 @@ def osc(address, *arguments):
     return builder.build().dgram
 
 
+def in_the_fist(sensor):
+    if not sensor.name.endswith("hand"):
+        return sensor
+    return replace(sensor, offset=sensor.offset + np.array([np.copysign(0.05, sensor.offset[0]), 0, 0]))
+
+
 class Rehearsal(ExitStack):
     def __init__(self, *sources, plan=None, role=None, **options):
         super().__init__()
@@ -52,6 +59,9 @@ class Rehearsal(ExitStack):
 
     def hardware(self, performance, layout, *urls, alter=lambda take: None, seed=0):
         sensors, take = wear(performance, layout := parse_layout(layout), seed)
+        if urls[0].startswith("vmc"):  # which sends the hands as controllers
+            sensors = [in_the_fist(each) for each in sensors]
+            take = read_sensors(performance, sensors, layout)
         alter(take)
         return self.enter_context(closing(Hardware(urls, layout, sensors, take)))
 

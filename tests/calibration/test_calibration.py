@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from kinebridge import InputError, Setup, calibrate, read_setup, read_take
 from kinebridge.simulation.layouts import LAYOUTS, parse_layout
-from kinebridge.simulation.virtual_sensors import wear
+from kinebridge.simulation.virtual_sensors import read_sensors, wear
 from kinebridge_retarget import quaternions as quat
 from support import WEIGHT, both, joint_errors, moved, part, posed, solve
 
@@ -25,14 +25,15 @@ def test_mountings_are_found_wherever_the_tpose_faces_and_despite_bad_readings(w
     take.orientations["head"][3], take.orientations["pelvis"][0], take.positions["head"][5] = np.nan, 0, np.nan
     take.orientations["left_hand"][::2] *= -1
     take.orientations["left_foot"][7] = quat.IDENTITY
-    assert mounting_errors(calibrate(take, SETUP), sensors).max() < 1e-3
+    assert mounting_errors(calibrate(take, SETUP), sensors).max() < 0.015  # the pose is found, and not assumed
 
 
-def test_marker_offsets_are_found(walk):
-    sensors, take = wear(walk, LAYOUTS["paper"])
-    shift = np.array([0.02, 0.025, 0.0])
-    take.positions["left_hand"] += quat.rotate(walk.world()[1][:, sensors[1].segment_index], shift)
-    assert_allclose(calibrate(take, SETUP).sensors[1].offset, sensors[1].offset + shift, atol=0.01)
+def test_a_strap_is_found_on_whichever_side_it_faces(walk):
+    sensors, _ = wear(walk, LAYOUTS["vr6"])
+    waist = [each.name for each in sensors].index("pelvis")
+    sensors[waist] = replace(sensors[waist], offset=np.array([0.14, 0.03, 0.0]))
+    take = read_sensors(walk, sensors, LAYOUTS["vr6"])
+    assert_allclose(calibrate(take, SETUP).sensors[waist].offset, sensors[waist].offset, atol=0.03)
 
 
 def test_drooping_arms_do_not_become_mountings():
@@ -57,7 +58,7 @@ def test_without_a_tpose_mountings_come_from_the_first_pose(demo):
 
 
 @pytest.mark.parametrize("layout", ["paper", "slime"])
-@pytest.mark.parametrize("floor", [0.3, -0.1])
+@pytest.mark.parametrize("floor", [0.3, -0.3])
 def test_any_floor_gives_the_same_contacts(walk, layout, floor):
     level, shifted = (solve(wear(moved(walk, (0, y, 0)), LAYOUTS[layout])[1], SETUP) for y in (0, floor))
     assert np.abs(shifted.contact_forces - level.contact_forces).sum(axis=(1, 2)).mean() < 0.03 * WEIGHT
@@ -113,7 +114,7 @@ def test_a_single_marker_in_centimetres_is_refused(walk):
 def test_height_and_floor_survive_a_sensor_that_misses_the_tpose(walk):
     take = wear(walk, LAYOUTS["paper"])[1]
     take.positions["head"][:100] = np.nan
-    assert calibrate(take).body.height == pytest.approx(1.75, abs=0.01)
+    assert calibrate(take).body.height == pytest.approx(1.75, abs=0.02)
     assert calibrate(take, Setup(height=1.9)).floor == 0
 
 

@@ -12,10 +12,11 @@ from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.sighting import sight_performer
-from kinebridge.calibration.size import body_for, measure_height
+from kinebridge.calibration.size import body_for, measure_standing
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.standing import calibrate_standing, with_named_sites
 from kinebridge.calibration.tpose import TPoseFit
+from kinebridge.calibration.tpose_evidence import Measured, measure_in_tpose
 from kinebridge.core.observations import Observations
 from kinebridge.core.take import Take
 from kinebridge.tracking.priors.library import shipped_library
@@ -56,7 +57,12 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
     placements = _place_sensors(take, setup, body, notes)
     take, exact = take.only([each.name for each in placements]), _exact(placements, setup)
 
-    floor = _use_tpose(take, setup, body, placements, notes)
+    measured = _use_tpose(take, setup, body, placements, notes)
+    floor = measured.floor if measured else 0.0
+    body = measured.body if measured else body
+    if not setup.has_bones and setup.height is None:
+        how = "measured" if _rough_height(take, setup) else "assumed"
+        notes.insert(len(take.notes), f"The height was {how} to be {body.height:.2f} m. To set it, give --height")
     unmounted = [each for each in placements if each.rotation is None and each.name in take.orientations]
     if unmounted:
         _use_first_pose(take, body, placements, unmounted, floor)
@@ -128,12 +134,11 @@ def _make_body(take: Take, setup: Setup, notes: list[str]) -> Body:
                 f"{setup.skeleton} is in no usual unit, so it was scaled to {body.height:.2f} m. Give --height"
             )
         return body
-    height = measure_height(Stance.of(_tpose_window(take, setup), list(SEGMENTS)).positions)
-    body = body_for(setup, Body.from_height(height or USUAL_HEIGHT))
-    notes.append(
-        f"The height was {'measured' if height else 'assumed'} to be {body.height:.2f} m. To set it, give --height"
-    )
-    return body
+    return body_for(setup, Body.from_height(_rough_height(take, setup) or USUAL_HEIGHT))
+
+
+def _rough_height(take: Take, setup: Setup) -> float | None:
+    return measure_standing(Stance.of(_tpose_window(take, setup), list(SEGMENTS)).positions)
 
 
 def _place_sensors(take: Take, setup: Setup, body: Body, notes: list[str]) -> list[Placement]:
@@ -174,8 +179,8 @@ def _tpose_window(take: Take, setup: Setup) -> Take:
     return take.between(origin + start, origin + end)
 
 
-def _use_tpose(take: Take, setup: Setup, body: Body, placements: list[Placement], notes: list[str]) -> float:
-    """Complete the placements if there is a T-pose, and return the floor's height."""
+def _use_tpose(take: Take, setup: Setup, body: Body, placements: list[Placement], notes: list[str]) -> Measured | None:
+    """Complete the placements, if there is a T-pose."""
     stance = Stance.of(_tpose_window(take, setup), take.sensors)
     fit = TPoseFit(body, placements, stance)
     objection = fit.objection() if stance.positions or stance.orientations else "the take has no reading then"
@@ -191,13 +196,14 @@ def _use_tpose(take: Take, setup: Setup, body: Body, placements: list[Placement]
                 f"{setup.source}: calibration.tpose: {take.source} shows no T-pose from {start:g} to {end:g} s:"
                 f" {objection}. Stand still with the arms out; Y must be up and the performer's left +X when facing +Z"
             )
-        return 0.0
+        return None
     if needed and not setup.tpose:
         notes.append("The performer holds still for the first second, which was taken to be a T-pose")
-    if fit.floor:
-        notes.append(f"The T-pose puts the floor at y = {fit.floor:.2f} m")
-    fit.complete_placements()
-    return fit.floor
+    measured = measure_in_tpose(fit, setup, setup.has_bones)
+    notes += measured.notes
+    if measured.floor:
+        notes.append(f"The T-pose puts the floor at y = {measured.floor:.2f} m")
+    return measured
 
 
 def _use_first_pose(

@@ -17,6 +17,7 @@ from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.stance import Stance
 from kinebridge.calibration.stored import LiveCalibration, Worn
 from kinebridge.calibration.tpose import TPoseFit
+from kinebridge.calibration.tpose_evidence import measure_in_tpose
 from kinebridge.inputs.devices.device import Traits
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
@@ -27,7 +28,6 @@ from kinebridge_retarget.segments import SEGMENTS
 STRICTNESS = 2.5  # of holding still, against a recorded take's: here a failure costs only a second
 _DROOPS = np.radians([-25, 65])
 _SHORTEST_ARMS = 0.72
-_GRIP = 0.05  # m by which a controller is farther out than a sensor on the hand
 _SAME_ROOM = 0.2  # m: a second system whose sensors are all this near their sites shares the first one's frame
 _WIDE = 0.12  # m between two sensors, for their line to show a heading
 
@@ -41,18 +41,25 @@ class FirstPose:
     notes: list[str]
 
 
-def fit_first_pose(stance: Stance, traits: Mapping[str, Traits], setup: Setup, droop: float) -> FirstPose:
+def fit_first_pose(
+    stance: Stance, traits: Mapping[str, Traits], setup: Setup, assigned: Mapping[str, str], droop: float
+) -> FirstPose:
     """`droop` is that of the arms in radians, if no sensor shows it. Raises `InputError` with what is wrong."""
-    return _Fit(stance, traits, setup, droop).result()
+    return _Fit(stance, traits, setup, assigned, droop).result()
 
 
 class _Fit:
-    def __init__(self, stance: Stance, traits: Mapping[str, Traits], setup: Setup, droop: float) -> None:
-        self._stance, self._traits, self._setup, self._droop = stance, traits, setup, droop
+    def __init__(
+        self, stance: Stance, traits: Mapping[str, Traits], setup: Setup, assigned: Mapping[str, str], droop: float
+    ) -> None:
+        self._stance, self._traits, self._droop = stance, traits, droop
+        self._stated = {name for name, mounting in setup.sensors.items() if mounting.bone and name not in assigned}
+        self._setup = setup.with_sites(assigned)
         self._names = [name for name in stance.sensors if self._mounting(name).bone != UNUSED]
         self._bones = {name: bone for name in self._names if (bone := self._mounting(name).bone or traits[name].site)}
         self._notes: list[str] = []
         self._body, self._checked = size.body_for(setup), False
+        self._bones_are_known = setup.has_bones
         self._anchor = self._choose_anchor()
         self._alignments: dict[str, tuple[float, Floats | None]] = {}  # by system: heading and shift
 
@@ -69,10 +76,15 @@ class _Fit:
         systems = dict.fromkeys(self._traits[each.name].system for each in placements)
         unsure = {s for s in systems if s != self._anchor and not self._align(s, self._in(s, placements), anchored)}
 
-        aligned = self._aligned_stance(placements)
-        fit = self._tpose(placements, aligned, checked=False)
-        fit.complete_placements()
-        floor = 0.0 if suit_alone else fit.floor
+        for each in placements:
+            if self._traits[each.name].headset and each.rotation is None:  # however the head is held
+                each.rotation = quat.IDENTITY
+        fit = self._tpose(placements, self._aligned_stance(placements), checked=False)
+        floor = 0.0
+        if not suit_alone:
+            measured = measure_in_tpose(fit, self._setup, self._bones_are_known)
+            self._body, floor = measured.body, measured.floor
+            self._notes += measured.notes
         self._notes += [f"The floor is at y = {floor:.2f} m"] * bool(floor)
         calibration = LiveCalibration(self._body, floor, tuple(map(self._worn, placements)))
         return FirstPose(calibration, fit.heading, self._checked or suit_alone, unsure, self._notes)
@@ -102,6 +114,8 @@ class _Fit:
         placement = place_sensor(name, setup, self._body.humanoid)
         assert placement, "a sensor with a bone is placed or refused"
         placement.spoken = spoken(SEGMENTS[placement.segment])
+        placement.is_stated = name in self._stated
+        placement.in_hand = self._traits[name].in_hand
         return placement
 
     def _sites(self) -> dict[str, str]:
@@ -132,6 +146,7 @@ class _Fit:
             if set(SEGMENTS) - rests.keys() - {"upper_neck"}:
                 raise InputError("a part of the suit's skeleton is missing or switched off")
             self._body = size.body_for(replace(self._setup, height=None, skeleton=None), size.body_from_rests(rests))
+            self._bones_are_known = True
             return
         seen = {site: self._stance.positions[name] for name, site in sites.items() if name in self._stance.positions}
         if not self._setup.skeleton and self._setup.height is None:
@@ -141,8 +156,6 @@ class _Fit:
         if arms := size.measure_arms(seen, self._body):
             if not _DROOPS[0] < arms.droop < _DROOPS[1] or arms.length < _SHORTEST_ARMS:
                 raise InputError("the arms are not held out straight to the sides")
-            grip = _GRIP * any(self._traits[name].in_hand for name in sites) / (0.35 * self._body.height)
-            self._body = self._body if self._setup.skeleton else size.with_arms(self._body, arms.length - grip)
             self._droop, self._checked = arms.droop * (abs(arms.droop) > np.radians(15)), True
         self._body = size.body_for(self._setup, self._body)
 
@@ -201,8 +214,6 @@ class _Fit:
 
     def _worn(self, placement: Placement) -> Worn:
         name, traits, given = placement.name, self._traits[placement.name], self._mounting(placement.name)
-        if traits.headset and given.rotation is None:  # however the head was held
-            placement.rotation = quat.IDENTITY
         sensor = placement.sensor(
             given.position_noise or GUESSED_POSITION_NOISE, given.orientation_noise or Sensor.orientation_noise
         )

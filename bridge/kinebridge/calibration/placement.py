@@ -22,6 +22,8 @@ class Placement:
     offset: Floats | None  # m, in the segment's frame
     rotation: Floats | None  # sensor to segment
     spoken: str = ""  # what to call it in messages, if not by its name
+    is_stated: bool = False  # whether the setup names its bone
+    in_hand: bool = False  # a controller
 
     @property
     def label(self) -> str:
@@ -58,4 +60,4 @@ def place_sensor(name: str, setup: Setup, humanoid: Humanoid) -> Placement | Non
     if offset is None and joint is not None and joint != humanoid.roles.get(SEGMENTS[segment]):
         offset = humanoid.positions[joint] - humanoid.pivots[segment]  # a finger, say: the segment's usual site is off
     rotation = None if mounting.rotation is None else quat.multiply(segment_bone, mounting.rotation)
-    return Placement(name, segment, offset, rotation)
+    return Placement(name, segment, offset, rotation, is_stated=mounting.bone is not None)

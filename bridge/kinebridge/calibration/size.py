@@ -15,7 +15,6 @@ from kinebridge_retarget.humanoid import USUAL_HEIGHT
 from kinebridge_retarget.segments import INDEX, SEGMENTS, pair
 
 STANDING_HEIGHTS = (1.0, 2.3)  # m
-_ARM_LENGTHS = (0.85, 1.15)  # of the average for that height
 _HEAD_JOINT, _BALL = 0.91, 0.012  # statures over the floor
 _SPANS = 0.75, 1.2  # the height by the arms over that by the head, within which the floor is believed to be at zero
 
@@ -81,14 +80,6 @@ def measure_arms(seen: Mapping[str, Floats], body: Body) -> Arms | None:
         if trunk and {"left_hand", "right_hand"} <= seen.keys()
         else None
     )
-
-
-def with_arms(body: Body, length: float) -> Body:
-    joints = body.humanoid.pivots.copy()
-    for shoulder in pair("upper_arm"):
-        arm = slice(shoulder, shoulder + 3)
-        joints[arm] = joints[shoulder] + np.clip(length, *_ARM_LENGTHS) * (joints[arm] - joints[shoulder])
-    return Body.from_joints(joints, body.height)
 
 
 def body_from_rests(rests: Mapping[str, Floats]) -> Body:

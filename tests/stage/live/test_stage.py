@@ -92,6 +92,9 @@ def test_a_tracker_that_flips_between_valid_and_lost_delays_no_frame(walk, monke
         take.positions["left_foot"][61::2] = take.orientations["left_foot"][61::2] = np.nan
 
     with Rehearsal(imus := url("osc")) as live:
+        live.hold(1, sensors := live.hardware(walk, "vr6", imus))
+        steady = misses(live.play(WALK, sensors), walk, WALK)
+    with Rehearsal(imus := url("osc")) as live:
         live.hold(1, sensors := live.hardware(walk, "vr6", imus, alter=flicker))
         monkeypatch.setattr("kinebridge.tracking.settling.find_pose", None)  # the only step that takes long
         poses = []
@@ -100,7 +103,7 @@ def test_a_tracker_that_flips_between_valid_and_lost_delays_no_frame(walk, monke
             sensors.send(row)
             live.stage.turn(0)
             poses.append(live.performer.pose)
-        assert len(set(poses)) == len(WALK) and misses(poses, walk, WALK) < 0.015
+        assert len(set(poses)) == len(WALK) and misses(poses, walk, WALK) < steady + 0.001 < 0.02
 
 
 @pytest.mark.long

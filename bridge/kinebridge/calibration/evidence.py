@@ -1,0 +1,124 @@
+"""Moments of a performance as evidence about the unknowns: their residuals, and the derivatives of those."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kinebridge.calibration.unknowns import Figure, Values
+from kinebridge_kernels.jit import Floats, Ints
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.segments import BELOW, PARENTS, SEGMENTS, pair
+from kinebridge_retarget.skeleton import to_world
+
+ANGLES = 3 * len(SEGMENTS)
+POSE = 3 + ANGLES  # a move of the root, then a turn of each segment about its own axes
+_POSITION_SPREAD = 0.005  # m
+_ORIENTATION_SPREAD = 0.02  # rad
+_FLOOR_SPREAD = 0.007  # m, of a planted ball of the foot
+
+
+class Poses(NamedTuple):
+    roots: Floats  # (M, 3) m
+    rotations: Floats  # (M, 23, 4) segment to parent
+
+    def moved(self, steps: Floats) -> "Poses":
+        turns = quat.exp(steps[:, 3:].reshape(len(steps), -1, 3))
+        return Poses(self.roots + steps[:, :3], quat.multiply(self.rotations, turns))
+
+
+class Moments(NamedTuple):
+    """What the sensors read at M moments, and what is expected of the pose at each."""
+
+    positions: Floats  # (M, S, 3) m, or NaN
+    orientations: Floats  # (M, S, 4) sensor to world, or NaN
+    expected: Floats  # (M, 23, 4) segment to parent
+    precisions: Floats  # (M, 69, 69) 1/rad², of the errors log(expected⁻¹ true)
+    planted: Floats  # (M, 2) 0 to 1: how surely the ball of each foot is on the floor
+
+
+class Rows(NamedTuple):
+    """R residuals at each moment, in standard deviations. Those of a missing reading are zero."""
+
+    residuals: Floats  # (M, R)
+    by_pose: Floats  # (M, R, 72)
+    by_unknowns: Floats  # (M, R, N)
+
+
+class _Frames(NamedTuple):
+    """The body in the world at each moment."""
+
+    joints: Floats  # (M, 23, 3) m
+    orientations: Floats  # (M, 23, 4)
+    axes: Floats  # (M, 23, 3, 3) each segment's own, one to a row
+
+
+def linearise(figure: Figure, values: Values, moments: Moments, poses: Poses) -> Rows:
+    joints, orientations = to_world(PARENTS, poses.rotations, figure.bones(values.proportions))
+    frames = _Frames(joints + poses.roots[:, None], orientations, quat.rotate(orientations[:, :, None], np.eye(3)))
+    kinds = (
+        _position_rows(figure, values, moments, frames),
+        _orientation_rows(figure, values, moments, frames),
+        _floor_rows(figure, values, moments, frames),
+    )
+    return Rows(*(np.concatenate(parts, axis=1) for parts in zip(*kinds, strict=True)))
+
+
+def pose_errors(moments: Moments, poses: Poses) -> Floats:
+    """(M, 69) rad."""
+    return quat.log(quat.relative(moments.expected, poses.rotations)).reshape(-1, ANGLES)
+
+
+def _position_rows(figure: Figure, values: Values, moments: Moments, frames: _Frames) -> Rows:
+    segments = figure.segments
+    points = frames.joints[:, segments] + quat.rotate(frames.orientations[:, segments], values.offsets)
+    by_pose, by_unknowns = _point_derivatives(figure, frames, segments, points)
+    for sensor, columns in enumerate(figure.columns.offsets):
+        by_unknowns[:, sensor][..., columns] = frames.axes[:, segments[sensor]].swapaxes(1, 2)
+    return _weighed(points - moments.positions, by_pose, by_unknowns, 1 / _POSITION_SPREAD)
+
+
+def _orientation_rows(figure: Figure, values: Values, moments: Moments, frames: _Frames) -> Rows:
+    segments = figure.segments
+    worn = quat.multiply(frames.orientations[:, segments], values.mountings)
+    misses = quat.log(quat.multiply(worn, quat.inverse(moments.orientations)))
+    by_pose = np.zeros((*misses.shape, POSE))
+    by_pose[..., 3:] = np.einsum("sj,mjki->msijk", BELOW[segments], frames.axes).reshape(*misses.shape, ANGLES)
+    by_unknowns = np.zeros((*misses.shape, figure.columns.size))
+    for sensor, columns in enumerate(figure.columns.mountings):
+        by_unknowns[:, sensor][..., columns] = frames.axes[:, segments[sensor]].swapaxes(1, 2)
+    return _weighed(misses, by_pose, by_unknowns, 1 / _ORIENTATION_SPREAD)
+
+
+def _floor_rows(figure: Figure, values: Values, moments: Moments, frames: _Frames) -> Rows:
+    balls = np.array(pair("toes"))
+    points = frames.joints[:, balls]
+    by_pose, by_unknowns = _point_derivatives(figure, frames, balls, points)
+    by_unknowns[..., figure.columns.floor] = -1
+    heights = points[..., 1:2] - values.floor - figure.ball_height
+    return _weighed(heights, by_pose[:, :, 1:2], by_unknowns[:, :, 1:2], moments.planted[..., None] / _FLOOR_SPREAD)
+
+
+def _point_derivatives(figure: Figure, frames: _Frames, segments: Ints, points: Floats) -> tuple[Floats, Floats]:
+    """Of points (M, P, 3) on these segments: by the pose, and by the unknowns, of which it fills in the proportions."""
+    carriers = BELOW[segments]
+    arms = carriers[..., None] * (points[:, :, None] - frames.joints[:, None])
+    swings = np.cross(frames.axes[:, None], arms[:, :, :, None])  # axis × arm
+    by_pose = np.zeros((*points.shape, POSE))
+    by_pose[..., :3] = np.eye(3)
+    by_pose[..., 3:] = np.moveaxis(swings, -1, 2).reshape(*points.shape, ANGLES)
+
+    stretches = np.einsum("kja,mjai->mjik", figure.stretches, frames.axes[:, PARENTS])
+    by_unknowns = np.zeros((*points.shape, figure.columns.size))
+    by_unknowns[..., figure.columns.proportions] = np.einsum("pj,mjik->mpik", carriers, stretches)
+    return by_pose, by_unknowns
+
+
+def _weighed(misses: Floats, by_pose: Floats, by_unknowns: Floats, weights: Floats | float) -> Rows:
+    """From misses (M, P, D), which are NaN where there is no reading."""
+    weights = np.isfinite(misses) * weights
+    count = len(misses)
+    return Rows(
+        residuals=(weights * np.nan_to_num(misses)).reshape(count, -1),
+        by_pose=(weights[..., None] * by_pose).reshape(count, -1, POSE),
+        by_unknowns=(weights[..., None] * by_unknowns).reshape(count, -1, by_unknowns.shape[-1]),
+    )

@@ -1,0 +1,116 @@
+"""What calibration looks for: the body's proportions, how each sensor is worn, and the floor."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from kinebridge.body.body import Body
+from kinebridge_kernels.jit import Floats, Ints
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, pair, split_side
+from kinebridge_retarget.skeleton import to_world
+
+# How people of one stature differ. Each entry moves joints against their parents, on the left side and in
+# hundredths of the stature, by one standard deviation.
+_VARIATIONS: dict[str, dict[str, tuple[float, float, float]]] = {
+    "legs against trunk": {
+        "shin": (0, -0.6, 0),
+        "foot": (0, -0.6, 0),
+        "chest": (0, -0.6, 0),
+        "upper_spine": (0, -0.6, 0),
+    },
+    "thigh against shin": {"shin": (0, -0.5, 0), "foot": (0, 0.5, 0)},
+    "arms": {"forearm": (1.2, 0, 0), "hand": (1.2, 0, 0)},
+    "upper arm against forearm": {"forearm": (1.2, 0, 0), "hand": (-1.2, 0, 0)},
+    "shoulders' width": {"upper_arm": (0.4, 0, 0)},
+    "shoulders' height": {"shoulder": (0, 1.4, 0)},
+    "shoulders forward": {"shoulder": (0, 0, 0.8)},
+    "hips' width": {"thigh": (0.5, 0, 0)},
+    "heels": {"toes": (0, -0.7, 0)},
+}
+STATURE = 0  # the first proportion scales the whole body,
+_STATURE_SPREAD = 0.15  # by this share
+PROPORTIONS = 1 + len(_VARIATIONS)
+
+
+class Columns(NamedTuple):
+    """Where each unknown is in a vector of them all."""
+
+    proportions: Ints  # (K,)
+    offsets: Ints  # (S, 3)
+    mountings: Ints  # (S, 3)
+    floor: int
+    size: int
+
+
+class Values(NamedTuple):
+    """One value for every unknown."""
+
+    proportions: Floats  # (K,) standard deviations from the first guess of the body
+    offsets: Floats  # (S, 3) m, in the segment's frame
+    mountings: Floats  # (S, 4) sensor to segment
+    floor: float  # m
+
+    def moved(self, step: Floats, columns: Columns) -> "Values":
+        return Values(
+            proportions=self.proportions + step[columns.proportions],
+            offsets=self.offsets + step[columns.offsets],
+            mountings=quat.multiply(quat.exp(step[columns.mountings]), self.mountings),
+            floor=self.floor + float(step[columns.floor]),
+        )
+
+    def since(self, earlier: "Values", columns: Columns) -> Floats:
+        """The step that leads here from there."""
+        step = np.zeros(columns.size)
+        step[columns.proportions] = self.proportions - earlier.proportions
+        step[columns.offsets] = self.offsets - earlier.offsets
+        step[columns.mountings] = quat.log(quat.multiply(self.mountings, quat.inverse(earlier.mountings)))
+        step[columns.floor] = self.floor - earlier.floor
+        return step
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """A first guess of the body, which the proportions reshape, and the segment that each sensor is on."""
+
+    body: Body
+    segments: Ints  # (S,)
+
+    @cached_property
+    def columns(self) -> Columns:
+        sensors = len(self.segments)
+        by_sensor = PROPORTIONS + np.arange(6 * sensors).reshape(2, sensors, 3)
+        floor = PROPORTIONS + by_sensor.size
+        return Columns(np.arange(PROPORTIONS), by_sensor[0], by_sensor[1], floor, floor + 1)
+
+    @cached_property
+    def stretches(self) -> Floats:
+        """(K, 23, 3) m: what each proportion adds to the bones."""
+        stretches = np.zeros((PROPORTIONS, len(SEGMENTS), 3))
+        stretches[STATURE] = _STATURE_SPREAD * self.body.model.offsets
+        for stretch, moves in zip(stretches[1:], _VARIATIONS.values(), strict=True):
+            for segment, name in enumerate(SEGMENTS):
+                sign, part = split_side(name)
+                stretch[segment] = np.multiply(moves.get(part, (0, 0, 0)), (sign, 1, 1)) * self.body.height / 100
+        return stretches
+
+    @property
+    def ball_height(self) -> float:
+        """Metres from the floor up to the ball of a standing foot."""
+        return float(self.body.humanoid.pivots[pair("toes"), 1].mean())
+
+    def bones(self, proportions: Floats) -> Floats:
+        """(23, 3) m from each parent's joint."""
+        return self.body.model.offsets + np.tensordot(proportions, self.stretches, 1)
+
+    def joints(self, proportions: Floats) -> Floats:
+        """(23, 3) m in the T-pose, over the floor."""
+        joints, _ = to_world(PARENTS, quat.identities(len(SEGMENTS)), self.bones(proportions))
+        return joints + (self.ball_height - joints[pair("toes"), 1].mean()) * quat.UP
+
+    def height(self, proportions: Floats) -> float:
+        """The stature in metres."""
+        head = INDEX["head"]
+        return float(self.body.height * self.joints(proportions)[head, 1] / self.body.humanoid.pivots[head, 1])
