@@ -22,6 +22,7 @@ from kinebridge_retarget.segments import INDEX
 
 ROOT = Path(__file__).parents[1]
 WEIGHT = 70 * 9.81
+HANDS = "left_hand", "right_hand"
 
 
 def absent(reason):
@@ -44,7 +45,7 @@ def run(*arguments, **options):
 def stacked(poses):
     """Each field of the poses as one array over time."""
     poses = list(poses)
-    return SimpleNamespace(**{f.name: np.array([getattr(pose, f.name) for pose in poses]) for f in fields(Pose)[:-2]})
+    return SimpleNamespace(**{f.name: np.array([getattr(pose, f.name) for pose in poses]) for f in fields(Pose)[:-4]})
 
 
 def track(body, sensors, take, **options):
@@ -137,3 +138,18 @@ def capture(scheme, figure, poses, options=""):
         sink.close()
         receiver.sendto(b"", receiver.getsockname())
         return list(iter(lambda: receiver.recv(65536), b""))
+
+
+def put_down(take, names, rows):
+    """They stay where they were just before those rows."""
+    for name in names:
+        for tracks in (take.positions, take.orientations):
+            tracks[name][rows] = tracks[name][rows.start - 1]
+
+
+def recentre(take, names, row, heading, shift):
+    """Their world jumps at that row."""
+    turn = quat.about_up(heading)
+    for name in names:
+        take.positions[name][row:] = quat.rotate(turn, take.positions[name][row:]) + shift
+        take.orientations[name][row:] = quat.multiply(turn, take.orientations[name][row:])

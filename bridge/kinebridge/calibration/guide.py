@@ -11,7 +11,7 @@ from kinebridge.calibration.headings import SECOND_POSE, spoken, with_headings_r
 from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.size import body_for
 from kinebridge.calibration.stance import Stance
-from kinebridge.calibration.stored import LiveCalibration
+from kinebridge.calibration.stored import LiveCalibration, Worn
 from kinebridge.core.take import Take
 from kinebridge.inputs.devices.device import Traits
 from kinebridge.inputs.devices.source import Command
@@ -91,6 +91,15 @@ class Guide:
             self._held_since, self.prompt = math.inf, f"{self._request()}: {error}"
         return None if self.calibration is before else self.calibration
 
+    def follow_recentring(self, moved: Mapping[str, Worn]) -> None:
+        """The tracker has followed already. This keeps a later heading reset, and the next run, in the new world."""
+        if self.calibration:
+            worn = tuple(moved.get(each.sensor.name, each) for each in self.calibration.worn)
+            self.calibration = replace(self.calibration, worn=worn)
+            self.notes.append("The play space was recentred")
+        if self._first:  # which faced as the old world did
+            self._give_up()
+
     def _obey(self, command: Command, snapshot: Snapshot) -> None:
         if command.action == "assign" and command.device:
             self.assigned.pop(command.device, None)
@@ -128,9 +137,7 @@ class Guide:
             left = math.ceil(max(self._starts_at - snapshot.now, 0))
             self.prompt = self._request() + (f", in {left}" if left else ", and keep still")
         else:
-            first = fit_first_pose(
-                stance, snapshot.traits, self._setup.with_sites(self.assigned), DROOPS[self._procedure.pose]
-            )
+            first = fit_first_pose(stance, snapshot.traits, self._setup, self.assigned, DROOPS[self._procedure.pose])
             self._held_since = min(self._held_since, snapshot.now)
             left_to_hold = self._held_since + _UNCHECKED_HOLD - snapshot.now
             if first.checked or self._asked or (left_to_hold <= 0 and not self._is_trusted):

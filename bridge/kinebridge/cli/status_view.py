@@ -84,6 +84,8 @@ def _details(performer: Status) -> Iterator[str]:
     yield f"{count}{performer['rate']:.0f} Hz{latency}"
     if lost := [sensor["site"] for sensor in worn if sensor["lost"]]:
         yield f"lost: {', '.join(lost)}"
+    if put_down := [sensor["site"] for sensor in worn if sensor["name"] in performer["put_down"]]:
+        yield f"put down: {', '.join(put_down)}"
     if low := [f"{s['site']} {s['battery']:.0%}" for s in worn if s["battery"] is not None and s["battery"] < 0.2]:
         yield f"battery: {', '.join(low)}"
     yield from (f"{url} {state}" for url, state in performer["sinks"].items())

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from kinebridge.calibration.result import Calibration
+from kinebridge.calibration.result import Calibration, listed
 from kinebridge.calibration.stance import screened
 from kinebridge.cli.terminal import note
 from kinebridge.core.pose import Pose
@@ -33,6 +33,8 @@ class Summary:
         self._squares, self._readings = np.zeros((2, len(found.sensors), 2))
         self._heard = dict.fromkeys(found.take.sensors, times[0])
         self._silences = dict.fromkeys(found.take.sensors, (0.0, 0.0))  # the longest, and its start
+        self._put_down: dict[str, float] = {}  # when each first was
+        self._recentred: dict[int, float] = {}  # likewise, by their count
         self._parts = deque[Take]()
         self._block = list[Pose]()
 
@@ -40,6 +42,10 @@ class Summary:
         self._parts.append(part)
 
     def send(self, pose: Pose) -> None:
+        for name in pose.put_down:
+            self._put_down.setdefault(name, pose.time)
+        if pose.recentrings:
+            self._recentred.setdefault(pose.recentrings, pose.time)
         self._block.append(pose)
         if len(self._block) == len(self._parts[0]):
             self._add(self._parts.popleft(), self._block)
@@ -66,8 +72,9 @@ class Summary:
                 apart = joints + quat.rotate(segments, sensor.offset_on(found.body)) - places
                 turned = quat.relative(quat.multiply(segments, np.asarray(sensor.rotation, float)), turns)
                 misses = np.fmin(np.column_stack([np.linalg.norm(apart, axis=1), quat.angle(turned)]), _GLITCH)
-            self._squares[slot] += np.sum(valid * misses**2, axis=0)
-            self._readings[slot] += valid.sum(axis=0)
+            followed = valid & [[sensor.name not in pose.put_down] for pose in poses]
+            self._squares[slot] += np.sum(followed * misses**2, axis=0)
+            self._readings[slot] += followed.sum(axis=0)
             self._lost += int(np.sum(~valid[:, [sensor.name in part.positions, sensor.name in part.orientations]]))
             self._hear(sensor.name, part.times[valid.any(axis=1)])
 
@@ -105,6 +112,7 @@ class Summary:
             row("Force no contact explains", f"{share:.1%} of body weight")
         if found.take.sensors:
             self._show_losses()
+            self._show_mishaps()
         poor = self._squares > np.square(_POOR_FIT) * np.maximum(self._readings, 1)
         if names := [sensor.name for sensor, is_poor in zip(found.sensors, poor, strict=True) if is_poor.any()]:
             suspects = "height, T-pose, units and prior"
@@ -123,6 +131,14 @@ class Summary:
             f"{name} for {gap:.1f} s from {at:.1f} s" for name, (gap, at) in self._silences.items() if gap > pause
         ]:
             note(f"Sensors were silent, at the longest: {', '.join(silences)}")
+
+    def _show_mishaps(self) -> None:
+        if self._put_down:
+            firsts = [f"{name} at {time:.1f} s" for name, time in self._put_down.items()]
+            note(f"Taken to be put down, and left out until moved again: {listed(firsts)}")
+        if self._recentred:
+            times = [f"{time:.1f} s" for time in self._recentred.values()]
+            note(f"The play space was recentred at {listed(times)}. The body jumps with it")
 
 
 def counted(count: int, noun: str) -> str:

@@ -59,6 +59,8 @@ class Pose:
     confidences: Floats = field(default_factory=lambda: np.ones(len(SEGMENTS)))  # (23,) 0 to 1, for each segment
     bone_rotations: Floats | None = None  # (bones, 4) of a character's own skeleton, once retargeted
     extras: Extras | None = None
+    put_down: tuple[str, ...] = ()  # sensors that lie somewhere instead of being worn, and so are not followed
+    recentrings: int = 0  # how often the play space has jumped since tracking began
 
     @staticmethod
     def without_forces(time: float, positions: Floats, orientations: Floats, rotations: Floats) -> "Pose":

@@ -66,4 +66,6 @@ class Retargeter:
             confidences=pose.confidences,
             bone_rotations=mapped.bone_rotations,
             extras=extras,
+            put_down=pose.put_down,
+            recentrings=pose.recentrings,
         )

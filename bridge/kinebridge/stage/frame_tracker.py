@@ -1,8 +1,10 @@
 """From raw frames to poses. A live stage and a recorded take both come through here, and so agree exactly."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from kinebridge.calibration.stored import LiveCalibration
+from kinebridge.calibration.stored import LiveCalibration, Worn
 from kinebridge.core.observations import Depth, View, ViewsByCamera
 from kinebridge.core.pose import Pose
 from kinebridge.inputs.devices.device import ACCELERATION, ORIENTATION, POSITION, ROW
@@ -72,6 +74,14 @@ class FrameTracker:
         return self._tracker.step_arrays(
             frame.time, aligner.positions, aligner.orientations, aligner.accelerations, views
         )
+
+    def recentred(self) -> dict[str, Worn]:
+        """The calibration's sensors, each with its way into the headset's world as that is now."""
+        moved = {}
+        for worn, turn, shift in zip(self.calibration.worn, *self._tracker.world_moves, strict=True):
+            new_shift = None if worn.shift is None else quat.rotate(quat.about_up(turn), worn.shift) + shift
+            moved[worn.sensor.name] = replace(worn, heading=worn.heading + float(turn), shift=new_shift)
+        return moved
 
 
 def _view_shapes(calibration: LiveCalibration) -> dict[str, tuple[float, ...]]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit
 
@@ -25,7 +26,7 @@ from kinebridge.tracking.priors.library import shipped_library
 from kinebridge.tracking.priors.perturbed import PerturbedPrior
 from kinebridge.tracking.priors.prior import Estimate, Evidence
 from kinebridge.tracking.tracker import Tracker
-from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_kernels.tracking.hints import Hints
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
@@ -53,9 +54,11 @@ class _Pass(NamedTuple):
     confidence: Floats  # (F,)
     residuals: Floats  # (F, S, 2)
     headings: Floats  # (F, S)
+    put_down: NDArray[np.object_]  # (F,) tuples of names
+    recentrings: Ints  # (F,)
 
     def flipped(self) -> "_Pass":
-        return _Pass(*(track[::-1] for track in self))
+        return self._make(track[::-1] for track in self)
 
 
 def no_progress(rows: Iterable[Observations], count: int, label: str) -> Iterable[Observations]:
@@ -105,6 +108,8 @@ def track_offline(
             confidence=forward.confidence[row],
             residuals=forward.residuals[row],
             confidences=np.maximum(forward.confidences[row], backward.confidences[row]),
+            put_down=forward.put_down[row],
+            recentrings=int(forward.recentrings[row]),
         )
 
 
@@ -126,6 +131,8 @@ def _track(tracker: Tracker, take: Take, progress: Progress, label: str) -> _Pas
         confidence=np.empty(frames),
         residuals=np.empty((frames, len(tracker.sensors), 2)),
         headings=np.empty((frames, len(tracker.sensors))),
+        put_down=np.empty(frames, object),
+        recentrings=np.empty(frames, np.int64),
     )
     for row, observations in enumerate(progress(take, frames, label)):
         pose = tracker.step(observations)
@@ -135,6 +142,8 @@ def _track(tracker: Tracker, take: Take, progress: Progress, label: str) -> _Pas
         result.confidence[row] = pose.confidence
         result.residuals[row] = pose.residuals
         result.headings[row] = tracker.headings
+        result.put_down[row] = pose.put_down
+        result.recentrings[row] = pose.recentrings
     return result
 
 

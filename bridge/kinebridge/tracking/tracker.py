@@ -13,6 +13,7 @@ from kinebridge.core.take import Take
 from kinebridge.tracking import settling
 from kinebridge.tracking.camera_sensors import camera_sensors
 from kinebridge.tracking.intake import Intake
+from kinebridge.tracking.mishaps import Mishaps
 from kinebridge.tracking.priors.choice import DEFAULT_PRIOR, open_prior
 from kinebridge.tracking.priors.prior import Prior
 from kinebridge.tracking.settings import Settings
@@ -72,7 +73,9 @@ class Tracker:
         self.skipped = 0  # readings that were NaN, infinite or all zero
 
         self._solver = Solver(body, self.sensors, prior, settings)
-        self._intake = Intake([sensor.name for sensor in self.sensors], self._solver.data.filters.readings)
+        names = [sensor.name for sensor in self.sensors]
+        self._intake = Intake(names, self._solver.data.filters.readings)
+        self._mishaps = Mishaps(body, names, self._solver.data, settings.floor)
         self._cameras = camera_sensors(cameras, self.sensors, self._solver) if cameras else None
 
         self._time = -math.inf  # of the last step that moved the body
@@ -83,8 +86,13 @@ class Tracker:
 
     @property
     def headings(self) -> Floats:
-        """Radians about Y that have been added to each sensor's orientation, against its drift."""
-        return self._solver.data.filters.headings.copy()
+        """Radians about Y that have been added to each sensor's orientation, against drift and recentring."""
+        return self._solver.data.filters.headings + self._mishaps.turns
+
+    @property
+    def world_moves(self) -> tuple[Floats, Floats]:
+        """The turn about Y, and then the shift, by which each sensor's world has followed a recentred headset's."""
+        return self._mishaps.turns, self._mishaps.shifts
 
     def expect_smooth_motion(self) -> None:
         """The readings will have no jitter, so the forces need not be averaged against it."""
@@ -133,11 +141,14 @@ class Tracker:
                 self._move(time, h)
         self._most_usable = max(self._most_usable, usable)
         confidence = usable / self._most_usable / (1 + (self._worst_miss / _LOST) ** 2)
-        return self._solver.pose(time, confidence)
+        pose = self._solver.pose(time, confidence)
+        self._mishaps.complete(pose)
+        return pose
 
     def _move(self, time: float, h: float) -> None:
         """The first frame finds the pose, the second the velocity, and every later one is a step of the dynamics."""
         self._time = time
+        self._mishaps.mend_readings(h)
         self._solver.filter_readings(time, h)
         if h == math.inf:
             settling.find_pose(self._solver)

@@ -87,6 +87,8 @@ class _Card:
             figures += ", latency {:.1f} ms (99%: {:.1f} ms)".format(*(1000 * each for each in performer["latency"]))
         self._prompt.content = _line(performer["prompt"], _GOOD if settled else _WAITING, 1.15) + _line(figures)
         missing = _line(f"Never heard: {', '.join(performer['missing'][:12])}" if performer["missing"] else "", _BAD)
+        if performer["put_down"]:
+            missing += _line(f"Put down: {', '.join(performer['put_down'])}", _WAITING)
         missing += "".join(
             _line(camera_line(each), _GOOD if each["rate"] and each["people"] != 0 else _WAITING)
             for each in performer["cameras"]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kinebridge.calibration.filmed_guide import FilmedGuide
 from kinebridge.calibration.guide import HOLD, Guide, Snapshot
-from kinebridge.calibration.stored import LiveCalibration
+from kinebridge.calibration.stored import LiveCalibration, Worn
 from kinebridge.inputs.devices.source import Command
 from kinebridge.outputs.retargeter import Retargeter
 from kinebridge.stage.frame_tracker import FrameTracker
@@ -49,16 +49,21 @@ class Calibrator:
         self._performer = performer
         self._job: Future[Calibrated | None] | None = None
         self._shown: set[str] = set()  # the devices and cameras that the guide has seen
+        self._recentred: dict[str, Worn] = {}  # that it has yet to hear of
 
     def obey(self, command: Command) -> None:
         self._commands.append(command)
+
+    def follow_recentring(self, moved: dict[str, Worn]) -> None:
+        self._recentred = moved
+        self.forget_frames()
 
     def remember(self, frame: RawFrame) -> None:
         if not self._recent or frame.views or frame.time - self._recent[-1].time > _SAMPLING:
             self._recent.append(frame)
 
     def forget_frames(self) -> None:
-        """For when the list of devices changes."""
+        """For when the list of devices changes, or their world does."""
         self._recent.clear()
 
     def is_due(self, now: float) -> bool:
@@ -71,7 +76,7 @@ class Calibrator:
             self._recent.popleft()
         present = {device.name for device in framer.devices if device.is_live(now)}
         present |= {camera.name for camera in framer.cameras}
-        if self.guide.is_idle and not self._commands and present <= self._shown:
+        if self.guide.is_idle and not self._commands and not self._recentred and present <= self._shown:
             return
         snapshot = Snapshot(
             now=now,
@@ -80,8 +85,9 @@ class Calibrator:
             commands=self._commands,
             expecting_more=framer.is_expecting_more(now),
         )
-        self._job = self._services.worker.submit(self._consider, self._performer, self.guide, snapshot)
+        self._job = self._services.worker.submit(self._consider, self._performer, self.guide, snapshot, self._recentred)
         self._commands = []
+        self._recentred = {}
         if len(self._recent) >= _FEWEST_FRAMES:
             self._shown |= present
 
@@ -91,15 +97,21 @@ class Calibrator:
             return None
         calibrated = self._job.result()
         self._job = None
+        if calibrated:
+            self._recentred = {}  # it was of the old calibration
         for note in self.guide.notes:
             self._services.tell(f"{self._performer}: {note}")
         self.guide.notes.clear()
         return calibrated
 
-    def _consider(self, performer: str, guide: Guide, snapshot: Snapshot) -> Calibrated | None:
+    def _consider(
+        self, performer: str, guide: Guide, snapshot: Snapshot, recentred: dict[str, Worn]
+    ) -> Calibrated | None:
         """Runs on the worker. It is given the name and the guide, since `start_for` may replace them meanwhile."""
+        if recentred:
+            guide.follow_recentring(recentred)
         calibration = guide.consider(snapshot)
-        worn = guide.calibration if calibration else None  # without the cameras, which are found anew each day
+        worn = guide.calibration if calibration or recentred else None  # without the cameras: they are found each day
         if worn or any(command.action == "assign" for command in snapshot.commands):
             self._save(performer, guide, worn)
         if calibration is None:

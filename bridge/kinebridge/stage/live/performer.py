@@ -89,6 +89,8 @@ class Performer:
     def _take_frame(self, frame: RawFrame, now: float) -> None:
         if self.tracker:
             pose = self.tracker.step(frame)
+            if pose.recentrings > (self.pose.recentrings if self.pose else 0):
+                self.calibrator.follow_recentring(self.tracker.recentred())
             extras = self.framer.extras(now)
             if extras:
                 pose = replace(pose, extras=extras)

@@ -101,6 +101,7 @@ def _performer(performer: Performer, now: float) -> Status:
             device_status(device, now) | {"site": sites.get(device.name), "assigned": assigned.get(device.name)}
             for device in framer.devices
         ],
+        "put_down": list(performer.pose.put_down) if performer.pose else [],
         "cameras": [camera_status(camera, now) for camera in framer.cameras],
         "missing": _missing({*sites, *performer.role.setup.sensors}, heard=set(framer.names)),
         "sinks": _sinks(performer, is_tracking),

@@ -56,5 +56,7 @@ def unpack_pose(data: bytes) -> Pose:
         touching=record["touching"] > 0,
         bone_rotations=None,
         extras=None,
+        put_down=(),
+        recentrings=0,
         **fields,
     )
