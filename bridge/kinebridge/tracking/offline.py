@@ -58,7 +58,8 @@ class _Pass(NamedTuple):
     recentrings: Ints  # (F,)
 
     def flipped(self) -> "_Pass":
-        return self._make(track[::-1] for track in self)
+        tracks: list[Any] = [track[::-1] for track in self]
+        return _Pass(*tracks)
 
 
 def no_progress(rows: Iterable[Observations], count: int, label: str) -> Iterable[Observations]:
