@@ -41,6 +41,7 @@ def table(rows, separator="\t"):
         (table(INDEX_ROWS), "utf-8"),
         ("My clips\n\n" + table(INDEX_ROWS, ";").replace("23.5", "23,5") + ";;;\n", "utf-16"),
         (table(INDEX_ROWS, ",").upper().replace("PERFORMER", "Subject"), "cp1252"),
+        (table(INDEX_ROWS).replace("source_hz", "Source Hz"), "utf-8"),
     ],
 )
 def test_an_index_as_people_save_it(tmp_path, text, encoding):

@@ -95,13 +95,13 @@ def read_blocks(
 
 
 def read_records(path: Path, key: str) -> Iterator[tuple[int, dict[str, str]]]:
-    """A table of text: each row's line number, and its cells by their columns' names in lower case.
+    """A table of text: each row's line number, and its cells by their columns' names, spelled `like_this`.
 
     A missing header is an error of this call, and a bad row one of the iteration.
     """
     lines = read_lines(path, LARGEST_FILE)
     _, separator, header = _find_header(path, lines, lambda name: name.casefold() == key, key, [])
-    names = [name.casefold() for name in header]
+    names = ["_".join(name.casefold().replace("-", " ").split()) for name in header]
     rows = _rows(path, lines, separator, header, pads=True)
     return ((number, dict(zip(names, map(str.strip, cells), strict=False))) for number, cells in rows)
 
