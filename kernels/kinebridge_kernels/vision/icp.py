@@ -147,8 +147,9 @@ def _match(image: DepthImage, all_round: bool, fit: Fit) -> None:
             for i in range(image.used[0]):
                 square = (xs[i] - x) * (xs[i] - x) + (ys[i] - y) * (ys[i] - y) + (zs[i] - z) * (zs[i] - z)
                 closer = square < squares[i]
+                best = np.int32(sample) if closer else nearest[i]  # before any store, or ICP takes twice as long
                 squares[i] = square if closer else squares[i]
-                nearest[i] = np.int32(sample) if closer else nearest[i]
+                nearest[i] = best
 
 
 @kernel
