@@ -1,6 +1,5 @@
 """Devices that are put down, and a play space that is recentred."""
 
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
