@@ -86,6 +86,7 @@ def test_contact_forces_agree_with_sequential_quadratic_programming(seed):
     expected, residual = minimise_in_cones(cost, contacts), wrench.copy()
     solve_cones(bases, costs, np.arange(contacts), FRICTION, 20_000, 1e-13, residual, loads, np.zeros(len(loads)))
     assert in_cones(loads).min() > -1e-8
-    assert cost(loads.ravel()) <= expected.fun + 1e-7
+    feasible = [project_to_cone(tuple(load), FRICTION) for load in expected.x.reshape(-1, 4)]  # SLSQP may end outside
+    assert cost(loads.ravel()) <= cost(np.ravel(feasible)) + 1e-7
     assert_allclose(loads.ravel(), expected.x, atol=2e-3)
     assert_allclose(residual, wrench - loads.ravel() @ bases.reshape(-1, 6), atol=1e-10)
