@@ -77,7 +77,9 @@ def test_a_headset_that_jumps_alone_or_briefly_is_no_recentring(walk):
         for positions in take.positions.values():
             positions[AT : AT + 2] += SHIFT
 
-    assert poses_of(walk, "vr6", alone)[-1].recentrings == 0
+    poses = poses_of(walk, "vr6", alone)
+    assert poses[-1].recentrings == 0
+    assert joint_errors(stacked(poses), walk)[AT : AT + 6, pair("foot")].max() < 0.01, "the others are still followed"
     assert poses_of(walk, "vr6", briefly)[-1].recentrings == 0
 
 

@@ -95,7 +95,7 @@ def _headset_has_jumped(recentring: Recentring, sensors: Sensors, filters: Filte
         x, y, z = sub(place, rotate(_about_up(turn), (course[0], course[1], course[2])))
         put4(recentring.jump, (x, y, z, turn))
         recentring.watched[0] = 0.0
-    return recentring.watched[0] < _LASTING or _controllers_agree(recentring, sensors, filters, h)
+    return _controllers_agree(recentring, sensors, filters, h)
 
 
 @kernel
