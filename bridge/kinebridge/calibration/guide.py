@@ -93,12 +93,18 @@ class Guide:
 
     def follow_recentring(self, moved: Mapping[str, Worn]) -> None:
         """The tracker has followed already. This keeps a later heading reset, and the next run, in the new world."""
-        if self.calibration:
-            worn = tuple(moved.get(each.sensor.name, each) for each in self.calibration.worn)
-            self.calibration = replace(self.calibration, worn=worn)
-            self.notes.append("The play space was recentred")
-        if self._first:  # which faced as the old world did
-            self._give_up()
+        if not self.calibration:
+            return
+        before = self.calibration.worn
+        after = tuple(moved.get(each.sensor.name, each) for each in before)
+        self.calibration = replace(self.calibration, worn=after)
+        self.notes.append("The play space was recentred")
+        if self._first:  # its facing turns as the IMUs did that wait for a second pose
+            first, stance = self._first
+            turns = [
+                new.heading - old.heading for old, new in zip(before, after, strict=True) if old.system in first.unsure
+            ]
+            self._first = replace(first, facing=first.facing + turns[0]), stance
 
     def _obey(self, command: Command, snapshot: Snapshot) -> None:
         if command.action == "assign" and command.device:

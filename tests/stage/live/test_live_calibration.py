@@ -136,6 +136,23 @@ def test_slimevr_trackers_worn_as_usual_need_one_pose_and_a_late_source_is_waite
 
 
 @pytest.mark.long
+def test_a_second_pose_still_finds_the_headings_after_a_recentring(walk):
+    truth = joined(walk, posed(0.1, **SQUAT))
+    vmc, imus = url("vmc"), url("osc", "?heading=own")
+    layout = "chest:q,pelvis:q,left_thigh:q,right_thigh:q,left_shin:q,right_shin:q"
+    with Rehearsal(vmc, imus) as live:
+        straps = live.hardware(truth, layout, imus.partition("?")[0], alter=own_headings(0))
+        live.hold(2.5, live.hardware(truth, "vr3", vmc), straps)
+        truth = moved(truth, (1, 0, 0), heading=2.0)
+        headset = live.hardware(truth, "vr3", vmc)
+        live.hold(1, headset, straps)
+        assert "recentred" in live.said and "squat" in live.prompt
+        live.hold(1.5, headset, straps, row=-1)
+        live.hold(0.5, headset, straps)
+        assert misses(live.play(WALK, headset, straps), truth, WALK) < 0.04
+
+
+@pytest.mark.long
 def test_a_second_pose_finds_each_imus_heading_and_a_reset_mends_drift(walk, tmp_path):
     hanging = quat.log(quat.relative(quat.exp([0.6, 0, 0]), quat.exp([0, 0, -np.pi / 2])))
     truth = moved(joined(walk, posed(0.1, **SQUAT, **both(upper_arm=hanging))), heading=1.0)
