@@ -83,6 +83,13 @@ def test_a_headset_that_jumps_alone_or_briefly_is_no_recentring(walk):
     assert poses_of(walk, "vr6", briefly)[-1].recentrings == 0
 
 
+def test_a_cut_to_another_pose_is_no_recentring(walk):
+    sensors, take = wear(walk, LAYOUTS["slime"])
+    for readings in (*take.positions.values(), *take.orientations.values()):
+        readings[-40:] = readings[:40]  # back to the T-pose
+    assert list(Tracker(walk.body, sensors).step_through(take))[-1].recentrings == 0
+
+
 @pytest.mark.long
 def test_offline_poses_tell_of_mishaps_too(walk):
     sensors, take = wear(walk, LAYOUTS["vr6"])

@@ -20,6 +20,8 @@ _JUMP = 0.2, 0.2  # m and rad off its course, which no head gets in one frame
 _JERKIEST = 60.0, 150.0  # m/s² and rad/s² by which it may leave its course over a longer time
 _TILT = 0.15  # rad: a world's jump does not tilt it
 _SAME_JUMP = 0.06, 0.1  # m and rad
+_RIGID = 0.1  # m within which a controller makes the same jump. At a cut in a take, the pose changes too
+_SAME_FLOOR = 0.1  # m: a smaller rise is the head's own
 _LASTING = 0.04  # s for which a jump must last, or it was a glitch
 _LONGEST_WAIT = 0.11  # s: a sensor that has been silent for longer has no course to go by
 
@@ -87,15 +89,17 @@ def _headset_has_jumped(recentring: Recentring, sensors: Sensors, filters: Filte
         return False
 
     watched = _as_move(recentring.jump)
-    miss = norm(difference(POSITION, _applied(watched, POSITION, course), _reading(headset, POSITION, filters)))
+    aside, _, ahead = difference(POSITION, _applied(watched, POSITION, course), _reading(headset, POSITION, filters))
+    miss = math.hypot(aside, ahead)
     turned = abs(math.sin((turn - watched[TURN]) / 2)) * 2
     if recentring.watched[0] >= 0 and miss < _SAME_JUMP[0] and turned < _SAME_JUMP[1]:
         recentring.watched[0] += h
     else:  # the first sight of it is the surest, as the course is then freshest
         x, y, z = sub(place, rotate(_about_up(turn), (course[0], course[1], course[2])))
-        put4(recentring.jump, (x, y, z, turn))
+        put4(recentring.jump, (x, y if abs(y) > _SAME_FLOOR else 0.0, z, turn))
         recentring.watched[0] = 0.0
-    return _controllers_agree(recentring, sensors, filters, h)
+        return _controllers_agree(recentring, sensors, filters, h)
+    return True
 
 
 @kernel
@@ -103,7 +107,9 @@ def _controllers_agree(recentring: Recentring, sensors: Sensors, filters: Filter
     votes = 0
     for sensor in range(len(sensors.bodies)):
         if recentring.in_hand[sensor] and _has_course(sensor, POSITION, sensors, filters, h):
-            votes += 1 if _has_jumped(_as_move(recentring.jump), sensor, sensors, filters, h) else -1
+            expected = _applied(_as_move(recentring.jump), POSITION, _course(sensor, POSITION, filters, h))
+            miss = norm(difference(POSITION, expected, _reading(sensor, POSITION, filters)))
+            votes += 1 if miss < _RIGID else -1
     is_inertial = filters.readings.usable[recentring.headset, ACCELERATION]  # so its heading can jump by itself
     return votes > 0 if is_inertial else votes >= 0
 
