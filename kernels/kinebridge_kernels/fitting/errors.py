@@ -7,7 +7,7 @@ import numpy as np
 from kinebridge_kernels.jit import Floats, Ints, Singles, kernel
 from kinebridge_kernels.maths.rotations import (
     Quat,
-    exp,
+    about_up,
     from_axes,
     inverse,
     log,
@@ -17,7 +17,7 @@ from kinebridge_kernels.maths.rotations import (
     quat,
     rotate,
 )
-from kinebridge_kernels.maths.vectors import AXES, UP, Vec3, add, cross, dot, norm, put3, scale, sub, vec3
+from kinebridge_kernels.maths.vectors import AXES, Vec3, add, cross, dot, norm, put3, scale, sub, vec3
 
 PLACE, TILT, TURN = range(3)  # a joint's place from the pelvis, a segment's orientation, and a joint's rotation
 
@@ -39,7 +39,7 @@ def measure_errors(axes: Singles, truth: Truth, orientations_out: Floats, errors
     PLACE and TILT are in the world's axes. TURN is log(true⁻¹ given), as the tracker has it.
     """
     for frame, orientations in enumerate(orientations_out):
-        world = exp(scale(UP, truth.headings[frame]))
+        world = about_up(truth.headings[frame])
         true = truth.orientations[frame]
         for segment, parent in enumerate(truth.parents):
             given = multiply(world, from_axes(_axis(axes[frame, segment, 0]), _axis(axes[frame, segment, 1])))
@@ -69,7 +69,7 @@ def pull_back_errors(
 ) -> None:
     """From the gradient by the errors to that by the axes, as forces and torques. `wrenches` (J, 2, 3) is scratch."""
     for frame in range(len(axes)):
-        unturn = exp(scale(UP, -truth.headings[frame]))
+        unturn = about_up(-truth.headings[frame])
         for segment in range(len(truth.parents)):
             # d log(exp(δ) q) = J(−log q) δ, in the world's axes
             tilt = scale(_get(errors[TILT], frame, segment), -1.0)

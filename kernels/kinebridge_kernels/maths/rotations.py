@@ -3,7 +3,7 @@
 import math
 
 from kinebridge_kernels.jit import Floats, kernel
-from kinebridge_kernels.maths.vectors import Vec3, add, cross, dot, norm, scale
+from kinebridge_kernels.maths.vectors import UP, Vec3, add, cross, dot, norm, scale
 
 Quat = tuple[float, float, float, float]
 
@@ -71,6 +71,11 @@ def exp(turn: Vec3) -> Quat:
         cosine = math.cos(half)
         factor = math.sin(half) / (2 * half)
     return cosine, turn[0] * factor, turn[1] * factor, turn[2] * factor
+
+
+@kernel
+def about_up(turn: float) -> Quat:
+    return exp(scale(UP, turn))
 
 
 @kernel

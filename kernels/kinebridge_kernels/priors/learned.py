@@ -6,8 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge_kernels.jit import Floats, Ints, Singles, kernel
-from kinebridge_kernels.maths.rotations import Quat, exp, from_axes, inverse, log, multiply, put4, quat, rotate
-from kinebridge_kernels.maths.vectors import UP, Vec3, add, blend_factor, clip, fill, put3, scale, sub, vec3
+from kinebridge_kernels.maths.rotations import (
+    Quat,
+    about_up,
+    exp,
+    from_axes,
+    inverse,
+    log,
+    multiply,
+    put4,
+    quat,
+    rotate,
+)
+from kinebridge_kernels.maths.vectors import Vec3, add, blend_factor, clip, fill, put3, scale, sub, vec3
 from kinebridge_kernels.priors.features import History, Sites, encode
 from kinebridge_kernels.priors.network import Activity, Layers, run_network
 from kinebridge_kernels.tracking.hints import PELVIS_SPREAD, VELOCITY_SPREAD, Hints
@@ -63,7 +74,7 @@ def estimate_learned(
 
     if h == math.inf:
         fill(hints_out.rates, 0.0)
-    world = exp(scale(UP, heading))
+    world = about_up(heading)
     share = blend_factor(h, _RATE_TIME) if steady else 0.0
     for segment, parent in enumerate(learner.parents):
         left = _read(outputs, AXES + 6 * segment)

@@ -7,8 +7,8 @@ sensor passes untouched and a steady motion has no lag.
 import math
 
 from kinebridge_kernels.jit import kernel
-from kinebridge_kernels.maths.rotations import Quat, exp, multiply, put4, quat
-from kinebridge_kernels.maths.vectors import UP, ZERO, Vec3, add, blend_factor, clip, dot, norm, put3, scale, sub, vec3
+from kinebridge_kernels.maths.rotations import Quat, about_up, multiply, put4, quat
+from kinebridge_kernels.maths.vectors import ZERO, Vec3, add, blend_factor, clip, dot, norm, put3, scale, sub, vec3
 from kinebridge_kernels.tracking.accelerometers import (
     coast_copy,
     correct_copy,
@@ -84,7 +84,7 @@ def filter_readings(filters: Filters, h: float, lag: float, energy: float, senso
     for sensor in range(len(sensors.bodies)):
         if readings.usable[sensor, ORIENTATION]:
             orientation = readings.values[sensor, ORIENTATION]
-            put4(orientation, multiply(exp(scale(UP, filters.headings[sensor])), quat(orientation)))
+            put4(orientation, multiply(about_up(filters.headings[sensor]), quat(orientation)))
         read_acceleration(readings, sensor, h, filters.accelerometers, sensors)
         for channel in range(2):
             sensors.silence[sensor, channel] += h

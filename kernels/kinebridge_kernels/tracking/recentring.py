@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge_kernels.jit import Flags, Floats, helper, kernel
-from kinebridge_kernels.maths.rotations import Quat, exp, inverse, log, multiply, put4, quat, rotate
-from kinebridge_kernels.maths.vectors import UP, Vec3, add, norm, scale, sub, vec3
+from kinebridge_kernels.maths.rotations import Quat, about_up, inverse, log, multiply, put4, quat, rotate
+from kinebridge_kernels.maths.vectors import Vec3, add, norm, scale, sub, vec3
 from kinebridge_kernels.tracking.filters import Filters, difference, moved
 from kinebridge_kernels.tracking.sensors import ACCELERATION, ORIENTATION, POSITION, Sensors
 
@@ -95,7 +95,7 @@ def _headset_has_jumped(recentring: Recentring, sensors: Sensors, filters: Filte
     if recentring.watched[0] >= 0 and miss < _SAME_JUMP[0] and turned < _SAME_JUMP[1]:
         recentring.watched[0] += h
     else:  # the first sight of it is the surest, as the course is then freshest
-        x, y, z = sub(place, rotate(_about_up(turn), (course[0], course[1], course[2])))
+        x, y, z = sub(place, rotate(about_up(turn), (course[0], course[1], course[2])))
         put4(recentring.jump, (x, y if abs(y) > _SAME_FLOOR else 0.0, z, turn))
         recentring.watched[0] = 0.0
         return _controllers_agree(recentring, sensors, filters, h)
@@ -147,7 +147,7 @@ def _course(sensor: int, channel: int, filters: Filters, h: float) -> Quat:
 def _reading(sensor: int, channel: int, filters: Filters) -> Quat:
     """As its filter will have it."""
     reading = quat(filters.readings.values[sensor, channel])
-    return multiply(_about_up(filters.headings[sensor]), reading) if channel == ORIENTATION else reading
+    return multiply(about_up(filters.headings[sensor]), reading) if channel == ORIENTATION else reading
 
 
 @kernel
@@ -160,7 +160,7 @@ def _move_reading(move: Move, sensor: int, filters: Filters) -> None:
 @kernel
 def _applied(move: Move, channel: int, value: Quat) -> Quat:
     if channel == ORIENTATION:
-        return multiply(_about_up(move[TURN]), value)
+        return multiply(about_up(move[TURN]), value)
     x, y, z = _point(move, (value[0], value[1], value[2]))
     return x, y, z, 0.0
 
@@ -173,18 +173,13 @@ def _after(second: Move, first: Move) -> Move:
 
 @kernel
 def _reversed(move: Move) -> Move:
-    x, y, z = rotate(_about_up(-move[TURN]), (-move[0], -move[1], -move[2]))
+    x, y, z = rotate(about_up(-move[TURN]), (-move[0], -move[1], -move[2]))
     return x, y, z, -move[TURN]
 
 
 @kernel
 def _point(move: Move, point: Vec3) -> Vec3:
-    return add(rotate(_about_up(move[TURN]), point), (move[0], move[1], move[2]))
-
-
-@kernel
-def _about_up(turn: float) -> Quat:
-    return exp(scale(UP, turn))
+    return add(rotate(about_up(move[TURN]), point), (move[0], move[1], move[2]))
 
 
 @kernel
