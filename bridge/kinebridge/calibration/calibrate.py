@@ -53,15 +53,17 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
     if take.kind == "imus" and not setup.tpose:
         return calibrate_standing(take, setup, static)
     take, setup = _without_unused(take, setup)
-    body = _make_body(take, setup, notes)
+    is_sized = setup.has_bones or setup.height is not None
+    rough_height = None if is_sized else _rough_height(take, setup)
+    body = _stated_body(setup, notes) if is_sized else body_for(setup, Body.from_height(rough_height or USUAL_HEIGHT))
     placements = _place_sensors(take, setup, body, notes)
     take, exact = take.only([each.name for each in placements]), _exact(placements, setup)
 
     measured = _use_tpose(take, setup, body, placements, notes)
     floor = measured.floor if measured else 0.0
     body = measured.body if measured else body
-    if not setup.has_bones and setup.height is None:
-        how = "measured" if _rough_height(take, setup) else "assumed"
+    if not is_sized:
+        how = "measured" if rough_height else "assumed"
         notes.insert(len(take.notes), f"The height was {how} to be {body.height:.2f} m. To set it, give --height")
     unmounted = [each for each in placements if each.rotation is None and each.name in take.orientations]
     if unmounted:
@@ -126,15 +128,11 @@ def _sensors(
     return tuple(sensors)
 
 
-def _make_body(take: Take, setup: Setup, notes: list[str]) -> Body:
-    if setup.has_bones or setup.height is not None:
-        body = body_for(setup)
-        if not body.humanoid.unit_is_known:
-            notes.append(
-                f"{setup.skeleton} is in no usual unit, so it was scaled to {body.height:.2f} m. Give --height"
-            )
-        return body
-    return body_for(setup, Body.from_height(_rough_height(take, setup) or USUAL_HEIGHT))
+def _stated_body(setup: Setup, notes: list[str]) -> Body:
+    body = body_for(setup)
+    if not body.humanoid.unit_is_known:
+        notes.append(f"{setup.skeleton} is in no usual unit, so it was scaled to {body.height:.2f} m. Give --height")
+    return body
 
 
 def _rough_height(take: Take, setup: Setup) -> float | None:
