@@ -22,6 +22,8 @@ from kinebridge_retarget.soles import ENDS, soles
 _FIRST_STEP = 10.0  # s: long enough for everything to settle at once
 _SHORTEST_STEP = 1e-4  # s
 _OTHER_LIMB = [1, 0, 3, 2]
+_LEFT_LEG = slice(INDEX["left_thigh"], INDEX["left_toes"])
+_SAME_LEG = 1e-4  # m
 _LEASH = 0.16  # leg lengths
 _ON_THE_BONE = 0.12  # of a forearm's length from its axis, for a twist bone
 
@@ -45,6 +47,7 @@ class Mapper:
     def __init__(self, performer: Humanoid, character: Humanoid, style: Style, floor: float) -> None:
         self._mirror = style.mirror
         self._time = -math.inf
+        self._leg = _leg_bones(performer.pivots)  # m, to which the ratio is set
         probes, obstacles = collision_model(character, style.obstacles, style.avoid_body)
         self._data = Retargeting(
             scaling=_scaling(performer, character, style, floor),
@@ -70,6 +73,7 @@ class Mapper:
 
     def step(self, time: float, positions: Floats, turns: Floats, touching: Flags) -> Mapped:
         """The arrays that are returned are the caller's own."""
+        self._follow_size(positions)
         if self._mirror:
             positions = positions[OPPOSITE] * [-1, 1, 1]
             turns = turns[OPPOSITE] * [1, 1, -1, -1]
@@ -85,6 +89,21 @@ class Mapper:
         return Mapped(
             mapped.positions.copy(), mapped.turns.copy(), mapped.rotations.copy(), mapped.bone_rotations.copy()
         )
+
+    def _follow_size(self, positions: Floats) -> None:
+        """A performer's legs grow or shrink as their calibration is refined. The character's hips stay as high."""
+        leg = _leg_bones(positions)
+        if abs(leg - self._leg) > _SAME_LEG:
+            scaling = self._data.scaling
+            growth = leg / self._leg
+            scaling = scaling._replace(ratio=scaling.ratio / growth, stature=scaling.stature * growth)
+            self._data = self._data._replace(scaling=scaling)
+            self._leg = leg
+
+
+def _leg_bones(joints: Floats) -> float:
+    hip, knee, ankle = joints[_LEFT_LEG].tolist()
+    return math.dist(hip, knee) + math.dist(knee, ankle)
 
 
 def _limbs(performer: Humanoid, character: Humanoid, style: Style) -> Limbs:

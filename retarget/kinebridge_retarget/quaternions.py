@@ -51,6 +51,13 @@ def exp(turns: ArrayLike) -> Floats:
     return np.concatenate([np.cos(angle / 2), v * np.sinc(angle / (2 * np.pi)) / 2], axis=-1)
 
 
+def exp_jacobian(turns: Floats) -> Floats:
+    """(..., 3, 3) the J for which exp(v + dv) = exp(v) exp(J dv)."""
+    size = np.maximum(np.linalg.norm(turns, axis=-1), 1e-4)[..., None, None]
+    cross = np.cross(np.eye(3), turns[..., None, :])  # v ×
+    return np.eye(3) - (1 - np.cos(size)) / size**2 * cross + (size - np.sin(size)) / size**3 * cross @ cross
+
+
 def about_up(angles: ArrayLike) -> Floats:
     return exp(np.multiply.outer(angles, UP))
 

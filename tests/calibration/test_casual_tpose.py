@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from kinebridge import Body, Setup, calibrate
 from kinebridge.calibration.estimate import Estimate, updated
 from kinebridge.calibration.evidence import ANGLES, POSE, Moments, Poses, linearise
+from kinebridge.calibration.expectations import Expected
 from kinebridge.calibration.setup import Mounting
 from kinebridge.calibration.unknowns import PROPORTIONS, Figure, Values
 from kinebridge_retarget import quaternions as quat
@@ -27,15 +28,17 @@ def steps(walk):
 def random_scene(rng, count):
     """True values and poses, and what exact sensors read of them."""
     values = Values(
-        rng.normal(size=PROPORTIONS), rng.normal(0, 0.05, (len(SITES), 3)), quat.exp(rng.normal(size=(6, 3))), 0.0
+        rng.normal(size=PROPORTIONS),
+        rng.normal(0, 0.05, (len(SITES), 3)),
+        quat.exp(rng.normal(size=(6, 3))),
+        np.zeros(6),
+        0.0,
     )
     poses = Poses(rng.normal(size=(count, 3)), quat.exp(rng.normal(0, 0.4, (count, len(SEGMENTS), 3))))
     joints, orientations = to_world(PARENTS, poses.rotations, FIGURE.bones(values.proportions))
     moments = Moments(
         positions=poses.roots[:, None] + joints[:, SITES] + quat.rotate(orientations[:, SITES], values.offsets),
         orientations=quat.multiply(orientations[:, SITES], values.mountings),
-        expected=poses.rotations,
-        precisions=np.tile(1e4 * np.eye(ANGLES), (count, 1, 1)),
         planted=np.zeros((count, 2)),
     )
     return values, poses, moments
@@ -57,9 +60,13 @@ def test_evidence_finds_what_is_unknown_and_leaves_what_is_known():
     values, poses, moments = random_scene(np.random.default_rng(1), 40)
     columns = FIGURE.columns
     spreads = np.full(columns.size, 0.3)
-    spreads[columns.proportions] = 0
+    spreads[columns.proportions] = spreads[columns.headings] = 0
     guess = values.moved(0.3 * spreads * np.random.default_rng(2).normal(size=columns.size), columns)
-    found = updated(Estimate(FIGURE, guess, np.diag(spreads**2)), moments, poses, 6).estimate
+
+    def nearly_known(rotations):
+        return Expected(quat.log(quat.relative(poses.rotations, rotations)).reshape(-1, ANGLES), 0.01 * np.eye(ANGLES))
+
+    found = updated(Estimate(FIGURE, guess, np.diag(spreads**2)), moments, poses, nearly_known, 6).estimate
     assert (found.values.proportions == values.proportions).all()
     assert_allclose(found.values.offsets, values.offsets, atol=0.001)
     assert quat.angle(quat.relative(found.values.mountings, values.mountings)).max() < 0.002

@@ -15,15 +15,17 @@ from kinebridge.body.surface import contact_surface
 from kinebridge_kernels.dynamics.model import ROOT_DOFS, Model
 from kinebridge_kernels.dynamics.surface import Surface
 from kinebridge_kernels.jit import Floats
+from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.generic import generic_motion
 from kinebridge_retarget.humanoid import USUAL_HEIGHT, Humanoid
 from kinebridge_retarget.rig import Rig
-from kinebridge_retarget.segments import JOINTS, PARENTS
+from kinebridge_retarget.segments import BELOW, INDEX, JOINTS, PARENTS, pair
 
 HEIGHTS = (0.5, 2.8)  # m
 MASSES = (5.0, 400.0)  # kg
 _BODY_MASS_INDEX = 23.0  # kg/m², when the mass is not given
+_SAME_BONES = 1e-4  # m
 _ARMATURE = 2e-5  # of mass × stature²: flesh around a joint, which keeps tiny segments from being flung
 
 
@@ -65,12 +67,34 @@ class Body:
         mass = _BODY_MASS_INDEX * humanoid.height**2 if mass is None else float(mass)
         return Body(humanoid, mass, Limits.default(humanoid.height, mass))
 
+    def as_in(self, positions: Floats, orientations: Floats) -> "Body":
+        """With the bones of this pose, which refinement may have changed."""
+        bones = quat.rotate(quat.inverse(orientations[PARENTS]), positions - positions[PARENTS])
+        changes = BELOW[:, 1:] @ (bones - self.model.offsets)[1:]
+        if np.abs(changes).max() < _SAME_BONES:
+            return self
+        joints = self.humanoid.pivots + changes - changes[pair("toes"), 1].mean() * quat.UP
+        return self.with_joints(joints, self.height * joints[INDEX["head"], 1] / self.humanoid.pivots[INDEX["head"], 1])
+
+    def with_joints(self, joints: Floats, height: float) -> "Body":
+        """The same person, measured anew. A mass and limits that went by the height still do."""
+        has_usual_mass = self.mass == _BODY_MASS_INDEX * self.height**2
+        body = Body.from_joints(
+            joints, float(np.clip(height, *HEIGHTS)), None if has_usual_mass else self.mass, self.shape
+        )
+        return body if self.has_usual_limits else body.with_limits(self.limits)
+
     def with_limits(self, limits: Limits) -> "Body":
         return replace(self, limits=limits)
 
     @property
     def height(self) -> float:
         return self.humanoid.height
+
+    @property
+    def has_usual_limits(self) -> bool:
+        usual = Limits.default(self.height, self.mass)
+        return np.array_equal(self.limits.angles, usual.angles) and np.array_equal(self.limits.torques, usual.torques)
 
     @cached_property
     def skin(self) -> Skin:

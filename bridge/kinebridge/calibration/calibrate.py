@@ -7,33 +7,34 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.alignment import align, facing_at, mount, mount_from_tpose
+from kinebridge.calibration.first_estimate import (
+    GUESSED_POSITION_NOISE,
+    Measured,
+    guess_mountings,
+    measure_in_tpose,
+    measure_without_pose,
+)
 from kinebridge.calibration.markers import calibrate_markers
 from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.sighting import sight_performer
-from kinebridge.calibration.size import body_for, measure_standing
+from kinebridge.calibration.size import body_for, guess_height, measure_standing
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.standing import calibrate_standing, with_named_sites
 from kinebridge.calibration.tpose import TPoseFit
-from kinebridge.calibration.tpose_evidence import Measured, measure_in_tpose
-from kinebridge.core.observations import Observations
 from kinebridge.core.take import Take
-from kinebridge.tracking.priors.library import shipped_library
-from kinebridge.tracking.tracker import Tracker
+from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.humanoid import USUAL_HEIGHT
-from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS
-from kinebridge_retarget.skeleton import world_orientations
+from kinebridge_retarget.segments import SEGMENTS
 
 _OPENING = 1.0  # s at the start of a take in which a T-pose is looked for
 _FARTHEST_APART = 4.0  # m, for two sensors of one body
 _FASTEST = 30.0  # m/s
 _IN_METRES = "Positions must be in metres, or be headed like 'head.px (mm)'"
-GUESSED_POSITION_NOISE = 0.005  # m, when bone lengths or offsets are averages
 _GUESSED_ORIENTATION_NOISE = 0.035  # rad, when no T-pose showed the mounting
-_ALIGNED, _HEADSET_ALIGNED = np.radians([25, 60])  # this near to its segment's axes, a sensor is taken to be on them
 
 
 def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None) -> Calibration:
@@ -54,25 +55,33 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
         return calibrate_standing(take, setup, static)
     take, setup = _without_unused(take, setup)
     is_sized = setup.has_bones or setup.height is not None
-    rough_height = None if is_sized else _rough_height(take, setup)
+    rough_height = None if is_sized else measure_standing(_opening(take, setup))
     body = _stated_body(setup, notes) if is_sized else body_for(setup, Body.from_height(rough_height or USUAL_HEIGHT))
     placements = _place_sensors(take, setup, body, notes)
     take, exact = take.only([each.name for each in placements]), _exact(placements, setup)
 
     measured = _use_tpose(take, setup, body, placements, notes)
-    floor = measured.floor if measured else 0.0
-    body = measured.body if measured else body
+    unmounted = [each for each in placements if each.rotation is None and each.name in take.orientations]
+    if measured:
+        guesses = guess_mountings(take, measured.body, placements, measured.floor)  # of sensors that missed the pose
+        for each in unmounted:
+            each.rotation = guesses[each.name]
+    else:
+        if not is_sized:
+            rough_height = guess_height(_opening(take, setup))
+            body = body_for(setup, Body.from_height(rough_height or USUAL_HEIGHT))
+        measured = measure_without_pose(take, body, placements, setup)
     if not is_sized:
         how = "measured" if rough_height else "assumed"
-        notes.insert(len(take.notes), f"The height was {how} to be {body.height:.2f} m. To set it, give --height")
-    unmounted = [each for each in placements if each.rotation is None and each.name in take.orientations]
+        height = measured.body.height
+        notes.insert(len(take.notes), f"The height was {how} to be {height:.2f} m. To set it, give --height")
     if unmounted:
-        _use_first_pose(take, body, placements, unmounted, floor)
         notes.append(
             f"No T-pose shows the mounting of {', '.join(each.name for each in unmounted)}, so it was guessed from"
             " the first pose. For better results start in a T-pose, or give each sensor's rotation in the setup"
         )
-    return Calibration(body, _sensors(placements, setup, exact, unmounted), floor, take, tuple(notes))
+    sensors = _sensors(placements, setup, exact, unmounted)
+    return Calibration(measured.body, sensors, measured.floor, take, tuple(notes), covariance=measured.covariance)
 
 
 def _calibrate_filmed(take: Take, setup: Setup, notes: list[str]) -> Calibration:
@@ -135,8 +144,9 @@ def _stated_body(setup: Setup, notes: list[str]) -> Body:
     return body
 
 
-def _rough_height(take: Take, setup: Setup) -> float | None:
-    return measure_standing(Stance.of(_tpose_window(take, setup), list(SEGMENTS)).positions)
+def _opening(take: Take, setup: Setup) -> dict[str, Floats]:
+    """Where the sensors that are named after sites are, when a T-pose is looked for."""
+    return Stance.of(_tpose_window(take, setup), list(SEGMENTS)).positions
 
 
 def _place_sensors(take: Take, setup: Setup, body: Body, notes: list[str]) -> list[Placement]:
@@ -202,23 +212,3 @@ def _use_tpose(take: Take, setup: Setup, body: Body, placements: list[Placement]
     if measured.floor:
         notes.append(f"The T-pose puts the floor at y = {measured.floor:.2f} m")
     return measured
-
-
-def _use_first_pose(
-    take: Take, body: Body, placements: list[Placement], unmounted: list[Placement], floor: float
-) -> None:
-    """Solve without those orientations at the moment each first appears, and mount it to agree with that pose."""
-    sensors = [each.sensor(GUESSED_POSITION_NOISE, Sensor.orientation_noise) for each in placements]
-    mounted = [each.name for each in placements if each not in unmounted and each.name in take.orientations]
-    standing, poses = world_orientations(PARENTS, quat.exp(shipped_library().reference)), {}
-    for each in unmounted:
-        _, readings, valid = screened(take, each.name)
-        row = int(np.argmax(valid[:, 1]))
-        if row not in poses:
-            seen = take[row]
-            known = Observations(0.0, seen.positions, {name: seen.orientations[name] for name in mounted})
-            pose = Tracker(body, sensors, floor=floor).step(known)
-            poses[row] = pose.orientations if pose.confidence else standing
-        guess = quat.relative(poses[row][each.segment], readings[row]) if valid[row, 1] else quat.IDENTITY
-        aligned = quat.angle(guess) < (_HEADSET_ALIGNED if each.segment == INDEX["head"] else _ALIGNED)
-        each.rotation = quat.IDENTITY if aligned else guess

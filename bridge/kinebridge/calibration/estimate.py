@@ -1,15 +1,44 @@
 """Calibration as one Gaussian estimate, which evidence narrows (docs/calibration.md)."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from kinebridge.calibration.evidence import POSE, Moments, Poses, linearise, pose_errors
-from kinebridge.calibration.unknowns import Figure, Values
+from kinebridge.body.body import Body
+from kinebridge.body.sensor import Sensor
+from kinebridge.calibration.evidence import Moments, Poses, linearise
+from kinebridge.calibration.expectations import Expected
+from kinebridge.calibration.unknowns import PROPORTIONS, STATURE, Figure, Values
 from kinebridge_kernels.jit import Floats
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.segments import INDEX, SEGMENTS
 
-_DAMPING = 1e-3  # on each pose, whose place nothing may show
+Expect = Callable[[Floats], Expected]  # from rotations (M, 23, 4)
+
+MOST_REFINED = 24  # sensors
+_ANYWHERE = 30.0  # m, for a pose's place
+
+
+class Certainty(NamedTuple):
+    """Standard deviations, for the user. A sensor's is the root mean square of its three axes'."""
+
+    height: float  # m
+    height_spread: float  # m
+    offset_spreads: Floats  # (S,) m
+    mounting_spreads: Floats  # (S,) rad
+
+    def in_words(self) -> str:
+        words = [
+            f"height {self.height:.2f} m" + (f" ± {100 * self.height_spread:.0f} cm" if self.height_spread else "")
+        ]
+        if self.offset_spreads.any():
+            words.append(f"places ± {100 * self.offset_spreads.max():.0f} cm")
+        if self.mounting_spreads.any():
+            words.append(f"mountings ± {np.degrees(self.mounting_spreads.max()):.0f}°")
+        return ", ".join(words)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +49,121 @@ class Estimate:
     values: Values
     covariance: Floats  # (N, N), in the order of `figure.columns`
 
+    @staticmethod
+    def around(body: Body, sensors: Sequence[Sensor], floor: float, covariance: Floats) -> "Estimate":
+        values = Values(
+            proportions=np.zeros(PROPORTIONS),
+            offsets=np.array([sensor.offset_on(body) for sensor in sensors]),
+            mountings=quat.unit(np.array([sensor.rotation for sensor in sensors], float)),
+            headings=np.zeros(len(sensors)),
+            floor=floor,
+        )
+        return Estimate(Figure(body, np.array([sensor.segment_index for sensor in sensors])), values, covariance)
+
     @property
     def spreads(self) -> Floats:
         return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def height(self) -> float:
+        """The stature in metres: to a centimetre, unless it was stated."""
+        if not self.spreads[STATURE]:
+            return self.figure.body.height
+        return round(self.figure.height(self.values.proportions), 2)
+
+    @property
+    def is_refinable(self) -> bool:
+        """More sensors than a person straps on are a laboratory's, and would take too long."""
+        return len(self.figure.segments) <= MOST_REFINED and bool(self.spreads[: self.figure.columns.floor].any())
+
+    def certainty(self) -> Certainty:
+        columns = self.figure.columns
+        rises = self.figure.head_rises / self.figure.body.humanoid.pivots[INDEX["head"], 1] * self.height
+        variance = rises @ self.covariance[np.ix_(columns.proportions, columns.proportions)] @ rises
+        variances = np.diag(self.covariance)
+        return Certainty(
+            height=self.height,
+            height_spread=float(np.sqrt(variance)) if self.spreads[STATURE] else 0.0,
+            offset_spreads=np.sqrt(variances[columns.offsets].mean(axis=1)),
+            mounting_spreads=np.sqrt(variances[columns.mountings].mean(axis=1)),
+        )
+
+    def body(self) -> Body:
+        proportions = self.values.proportions
+        guess = self.figure.body
+        return guess.with_joints(self.figure.joints(proportions), self.height) if proportions.any() else guess
+
+    def sensors(self, like: Sequence[Sensor]) -> tuple[Sensor, ...]:
+        """These, worn in the likeliest way."""
+        ways = zip(like, self.figure.segments, self.values.offsets, self.values.mountings, strict=True)
+        return tuple(
+            replace(sensor, segment=SEGMENTS[segment], offset=offset, rotation=mounting)
+            for sensor, segment, offset, mounting in ways
+        )
+
+    def knowing(self, columns: ArrayLike) -> "Estimate":
+        """With these unknowns settled at their present values."""
+        known = np.intersect1d(columns, np.flatnonzero(self.spreads))
+        shared = self.covariance[known]
+        covariance = self.covariance - shared.T @ np.linalg.solve(shared[:, known], shared)
+        covariance[known] = covariance[:, known] = 0
+        return replace(self, covariance=covariance)
+
+    def after_moving(self, sensors: list[int] | slice, distance: float, angle: float) -> "Estimate":
+        """These may have moved by so many metres and radians, but for what is known of them."""
+        changes = np.zeros(len(self.covariance))
+        changes[self.figure.columns.offsets[sensors]] = distance
+        changes[self.figure.columns.mountings[sensors]] = angle
+        return replace(self, covariance=self.covariance + np.diag(changes**2 * (self.spreads > 0)))
+
+    def narrowed(self, findings: "Findings") -> "Estimate":
+        step, covariance = posterior(self.covariance, findings)
+        return replace(self, values=self.values.moved(step, self.figure.columns), covariance=covariance)
+
+
+class Findings(NamedTuple):
+    """What M moments say of a step x of the unknowns: that `misses` + `slopes` x are independent, with unit spread."""
+
+    misses: Floats  # (M, R)
+    slopes: Floats  # (M, R, N)
+
+    def misses_after(self, step: Floats) -> Floats:
+        return self.misses + self.slopes @ step
+
+    def after(self, step: Floats) -> "Findings":
+        """The same, for a further step."""
+        return Findings(self.misses_after(step), self.slopes)
+
+    def weighed(self, weights: Floats) -> "Findings":
+        """With each moment counted so many times."""
+        roots = np.sqrt(weights)[:, None]
+        return Findings(roots * self.misses, roots[..., None] * self.slopes)
+
+
+class Reduction:
+    """Moments with their poses eliminated (Triggs et al. 2000). Owns the findings, and the way back to the poses.
+
+    A pose's step is −e + F z, with z of unit spread. So the readings' rows have the covariance S = I + J F (J F)ᵀ.
+    """
+
+    def __init__(self, figure: Figure, values: Values, moments: Moments, poses: Poses, expect: Expect) -> None:
+        residuals, by_pose, by_unknowns = linearise(figure, values, moments, poses)
+        self._poses = poses
+        self._expected = expected = expect(poses.rotations)
+        by_root, by_turns = by_pose[..., :3], by_pose[..., 3:]
+        freedoms = np.dstack([_ANYWHERE * by_root, by_turns @ expected.factors])  # J F
+        factors = np.linalg.cholesky(np.eye(residuals.shape[1]) + freedoms @ freedoms.swapaxes(1, 2))
+        whitenings = np.linalg.inv(factors)
+        self._freedoms = whitenings @ freedoms
+        self.log_det = float(2 * np.log(np.diagonal(factors, 0, 1, 2)).sum())  # of S
+        misses = _times(whitenings, residuals - _times(by_turns, expected.errors))
+        self.findings = Findings(misses, whitenings @ by_unknowns)
+
+    def poses_after(self, step: Floats) -> Poses:
+        """The likeliest, once the unknowns have taken this step."""
+        z = -_times(self._freedoms.swapaxes(1, 2), self.findings.misses_after(step))
+        turns = _times(self._expected.factors, z[:, 3:]) - self._expected.errors
+        return self._poses.moved(np.hstack([_ANYWHERE * z[:, :3], turns]))
 
 
 class Update(NamedTuple):
@@ -31,45 +172,33 @@ class Update(NamedTuple):
     surprise: float  # −2 log of the moments' likelihood, but for a constant, by Laplace's approximation
 
 
-def updated(prior: Estimate, moments: Moments, poses: Poses, iterations: int) -> Update:
-    """Gauss-Newton on the unknowns and each moment's pose together, starting from `poses`.
-
-    Poses meet only through the unknowns, so each is eliminated by a Schur complement (Triggs et al. 2000).
-    """
-    figure = prior.figure
-    free = np.flatnonzero(prior.spreads)
-    prior_information = np.asarray(np.linalg.inv(prior.covariance[np.ix_(free, free)]), float)
-    values = prior.values
+def updated(prior: Estimate, moments: Moments, poses: Poses, expect: Expect, iterations: int) -> Update:
+    """Gauss-Newton on the unknowns and each moment's pose together, starting from `poses`."""
+    columns = prior.figure.columns
+    estimate = prior
     for _ in range(iterations):
-        residuals, by_pose, by_unknowns = linearise(figure, values, moments, poses)
-        by_unknowns = by_unknowns[..., free]
-        errors = pose_errors(moments, poses)
-        departure = values.since(prior.values, figure.columns)[free]
-        pulls = np.einsum("mij,mj->mi", moments.precisions, errors)
-        cost = np.sum(residuals**2) + np.sum(errors * pulls) + departure @ prior_information @ departure
+        departure = estimate.values.since(prior.values, columns)
+        reduction = Reduction(prior.figure, estimate.values, moments, poses, expect)
+        findings = reduction.findings.after(-departure)
+        estimate = prior.narrowed(findings)
+        poses = reduction.poses_after(estimate.values.since(prior.values, columns) - departure)
 
-        # [A B; Bᵀ C] [pose steps; step] = −[a; c], with one A and B for each moment
-        a_matrix = by_pose.swapaxes(1, 2) @ by_pose + _DAMPING * np.eye(POSE)
-        a_matrix[:, 3:, 3:] += moments.precisions
-        a_vector = np.einsum("mri,mr->mi", by_pose, residuals)
-        a_vector[:, 3:] += pulls
-        b_matrix = by_pose.swapaxes(1, 2) @ by_unknowns
-        c_matrix = prior_information + np.tensordot(by_unknowns, by_unknowns, ([0, 1], [0, 1]))
-        c_vector = prior_information @ departure + np.tensordot(residuals, by_unknowns, 2)
-
-        solved = np.linalg.solve(a_matrix, np.dstack([b_matrix, a_vector]))  # A⁻¹ [B a]
-        eliminated = np.tensordot(b_matrix, solved, ([0, 1], [0, 1]))
-        information = c_matrix - eliminated[:, :-1]
-        step = np.zeros(figure.columns.size)
-        step[free] = np.linalg.solve(information, eliminated[:, -1] - c_vector)
-        values = values.moved(step, figure.columns)
-        poses = poses.moved(-solved[..., -1] - solved[..., :-1] @ step[free])
-
-    covariance = np.zeros_like(prior.covariance)
-    covariance[np.ix_(free, free)] = np.linalg.inv(information)
-    narrowing = _log_det(information) - _log_det(prior_information) + _log_det(a_matrix) - _log_det(moments.precisions)
-    return Update(replace(prior, values=values, covariance=covariance), poses, float(cost + narrowing))
+    slopes = findings.slopes.reshape(-1, columns.size)
+    cost = np.sum(findings.misses * findings.misses_after(estimate.values.since(prior.values, columns)))
+    narrowing = np.linalg.slogdet(np.eye(columns.size) + prior.covariance @ slopes.T @ slopes).logabsdet
+    return Update(estimate, poses, float(cost + narrowing + reduction.log_det))
 
 
-def _log_det(matrices: Floats) -> float:
-    return float(np.linalg.slogdet(matrices).logabsdet.sum())
+def posterior(covariance: Floats, findings: Findings) -> tuple[Floats, Floats]:
+    """The mean and covariance of a step whose mean was zero: −C′ Aᵀ r, and C′ = (I + C Aᵀ A)⁻¹ C."""
+    free = np.flatnonzero(np.diag(covariance))
+    block = np.ix_(free, free)
+    slopes = findings.slopes.reshape(-1, len(covariance))[:, free]
+    narrower = np.zeros_like(covariance)
+    narrower[block] = np.linalg.solve(np.eye(len(free)) + covariance[block] @ (slopes.T @ slopes), covariance[block])
+    narrower = (narrower + narrower.T) / 2
+    return -narrower[:, free] @ (findings.misses.ravel() @ slopes), narrower
+
+
+def _times(matrices: Floats, vectors: Floats) -> Floats:
+    return (matrices @ vectors[..., None])[..., 0]

@@ -27,12 +27,10 @@ class Poses(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """What the sensors read at M moments, and what is expected of the pose at each."""
+    """What the sensors read at M moments."""
 
     positions: Floats  # (M, S, 3) m, or NaN
     orientations: Floats  # (M, S, 4) sensor to world, or NaN
-    expected: Floats  # (M, 23, 4) segment to parent
-    precisions: Floats  # (M, 69, 69) 1/rad², of the errors log(expected⁻¹ true)
     planted: Floats  # (M, 2) 0 to 1: how surely the ball of each foot is on the floor
 
 
@@ -63,11 +61,6 @@ def linearise(figure: Figure, values: Values, moments: Moments, poses: Poses) ->
     return Rows(*(np.concatenate(parts, axis=1) for parts in zip(*kinds, strict=True)))
 
 
-def pose_errors(moments: Moments, poses: Poses) -> Floats:
-    """(M, 69) rad."""
-    return quat.log(quat.relative(moments.expected, poses.rotations)).reshape(-1, ANGLES)
-
-
 def _position_rows(figure: Figure, values: Values, moments: Moments, frames: _Frames) -> Rows:
     segments = figure.segments
     points = frames.joints[:, segments] + quat.rotate(frames.orientations[:, segments], values.offsets)
@@ -80,12 +73,14 @@ def _position_rows(figure: Figure, values: Values, moments: Moments, frames: _Fr
 def _orientation_rows(figure: Figure, values: Values, moments: Moments, frames: _Frames) -> Rows:
     segments = figure.segments
     worn = quat.multiply(frames.orientations[:, segments], values.mountings)
-    misses = quat.log(quat.multiply(worn, quat.inverse(moments.orientations)))
+    read = quat.multiply(quat.about_up(values.headings), moments.orientations)
+    misses = quat.log(quat.multiply(worn, quat.inverse(read)))
     by_pose = np.zeros((*misses.shape, POSE))
     by_pose[..., 3:] = np.einsum("sj,mjki->msijk", BELOW[segments], frames.axes).reshape(*misses.shape, ANGLES)
     by_unknowns = np.zeros((*misses.shape, figure.columns.size))
     for sensor, columns in enumerate(figure.columns.mountings):
         by_unknowns[:, sensor][..., columns] = frames.axes[:, segments[sensor]].swapaxes(1, 2)
+        by_unknowns[:, sensor, 1, figure.columns.headings[sensor]] = -1
     return _weighed(misses, by_pose, by_unknowns, 1 / _ORIENTATION_SPREAD)
 
 

@@ -1,11 +1,13 @@
-"""What is expected before any sensor is read: how people hold a T-pose, and where they wear things."""
+"""What is expected before any sensor is read: the poses that people take, and where they wear things."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
+from kinebridge.tracking.priors.postures import shipped_postures, turns_of
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, OPPOSITE, PARENTS, SEGMENTS, split_side
@@ -36,8 +38,17 @@ _HOLDS = {
     "foot": _Hold((1, 5, 1), mean=(0, 5, 0), is_plumb=True),
     "toes": _Hold((1, 1, 1)),
 }
+_SEATED_HOLDS = _HOLDS | {
+    "pelvis": _Hold((10, 4, 2), mean=(-10, 0, 0), is_plumb=True),
+    "lower_spine": _Hold((8, 3, 2), is_plumb=True),
+    "upper_spine": _Hold((6, 3, 2), is_plumb=True),
+    "thigh": _Hold((12, 10, 8), mean=(-80, 0, 0), is_plumb=True),
+    "shin": _Hold((15, 5, 5), is_plumb=True),
+    "foot": _Hold((8, 10, 3), is_plumb=True),
+}
 _ALIKE = 0.65  # the correlation of the left and right sides
 _FACING_SPREAD = 1.0  # rad
+_ANY_FACING = 3.0
 
 LOOSE = 0.1  # m, for a sensor that may be anywhere on its segment
 # Metres around the usual site, where there is little choice of place.
@@ -50,6 +61,13 @@ _CONTROLLER = np.array([0.05, -0.01, 0.0])  # for what is known to be
 _HEADSET_SPREADS = 0.015, 0.06  # m and rad
 _ABOVE_THE_ANKLE = 0.12  # m
 _SHIN_STRAP_SPREADS = np.array([0.05, 0.06, 0.05])  # m
+
+
+class Expected(NamedTuple):
+    """What is expected of M poses, as small turns of each segment about its own axes."""
+
+    errors: Floats  # (M, 69) rad from the likeliest pose to each
+    factors: Floats  # (M, 69, ·) rad: F, where F Fᵀ is the covariance of that
 
 
 class Wear(NamedTuple):
@@ -67,26 +85,40 @@ class Manner(NamedTuple):
 
     bias: float
     spread: float
+    is_seated: bool = False
+
+    @property
+    def holds(self) -> list[_Hold]:
+        return [(_SEATED_HOLDS if self.is_seated else _HOLDS)[split_side(name)[1]] for name in SEGMENTS]
 
     def turns(self) -> Floats:
         """(23, 4) what it adds on average to each joint of an exact T-pose."""
-        means = np.radians([_HOLDS[split_side(name)[1]].mean for name in SEGMENTS]) * _mirroring()
-        return quat.exp(self.bias * (_to_joint_angles() @ means.ravel()).reshape(-1, 3))
+        means = np.radians([hold.mean for hold in self.holds]) * _mirroring()
+        return quat.exp(self.bias * (_to_joint_angles(self.holds) @ means.ravel()).reshape(-1, 3))
 
-    def precision(self) -> Floats:
-        """(69, 69) 1/rad², of the joints' errors from that average."""
-        spreads = np.radians([_HOLDS[split_side(name)[1]].spread for name in SEGMENTS]) * _mirroring()
-        same = np.eye(len(SEGMENTS))
-        correlation = np.kron(np.maximum(same, _ALIKE * same[OPPOSITE]), np.eye(3))
-        factor = self.spread * _to_joint_angles() * spreads.ravel()
-        covariance = factor @ correlation @ factor.T
-        covariance[1, 1] += _FACING_SPREAD**2
-        return np.asarray(np.linalg.inv(covariance), float)
+    def expect(self, likeliest: Floats, rotations: Floats) -> Expected:
+        errors = quat.log(quat.relative(likeliest, rotations))
+        return Expected(errors.reshape(len(rotations), -1), _slackness(self)[None])
 
 
 CASUAL = Manner(bias=1.0, spread=1.0)
 DRILLED = Manner(bias=0.0, spread=0.2)
-UNSEEN = Manner(bias=0.0, spread=1.0)  # when no sensor can tell those two apart
+SEATED = Manner(bias=1.0, spread=1.0, is_seated=True)
+UNSEEN = Manner(bias=0.0, spread=1.0)  # in a studio, when no sensor can tell those two apart
+
+
+def any_posture(rotations: Floats) -> Expected:
+    """Each pose (M, 23, 4) is compared with its own kind of posture, facing any way."""
+    postures = shipped_postures()
+    turns = turns_of(rotations)
+    kinds = postures.kinds_of(turns)
+    by_segment = (len(turns), len(SEGMENTS), 3, -1)
+    jacobians = quat.exp_jacobian(turns.reshape(by_segment)[..., 0])
+    errors = jacobians @ (turns - postures.means[kinds]).reshape(by_segment)
+    factors = jacobians @ postures.factors[kinds].reshape(by_segment)
+    facing = np.zeros_like(errors)
+    facing[:, 0, :, 0] = _ANY_FACING * quat.rotate(quat.inverse(rotations[:, 0]), quat.UP)
+    return Expected(errors.reshape(turns.shape), np.concatenate([factors, facing], axis=-1).reshape(*turns.shape, -1))
 
 
 def usual_wear(segment: int, body: Body, in_hand: bool, miss: float) -> Wear:
@@ -104,6 +136,12 @@ def usual_wear(segment: int, body: Body, in_hand: bool, miss: float) -> Wear:
     return Wear(segment, offset, np.array(_SNUG[part]))
 
 
+def unseen_wear(segment: int, body: Body, in_hand: bool) -> Wear:
+    """When no known pose shows which way a strap faces."""
+    spreads = usual_wear(segment, body, in_hand, miss=np.inf).offset_spreads
+    return usual_wear(segment, body, in_hand, miss=0.0)._replace(offset_spreads=spreads)
+
+
 def headset(body: Body) -> Wear:
     """In front of the eyes, and on the head's own axes."""
     distance, angle = _HEADSET_SPREADS
@@ -118,16 +156,28 @@ def above_the_ankle(foot: int, body: Body, stays: bool) -> Wear:
     return Wear(int(PARENTS[foot]), body.model.offsets[foot] + offset, _SHIN_STRAP_SPREADS)
 
 
+@cache
+def _slackness(manner: Manner) -> Floats:
+    """(69, 69) rad: the Cholesky factor of the covariance of a T-pose's joints."""
+    spreads = np.radians([hold.spread for hold in manner.holds]) * _mirroring()
+    same = np.eye(len(SEGMENTS))
+    correlation = np.kron(np.maximum(same, _ALIKE * same[OPPOSITE]), np.eye(3))
+    factor = manner.spread * _to_joint_angles(manner.holds) * spreads.ravel()
+    covariance = factor @ correlation @ factor.T
+    covariance[1, 1] += _FACING_SPREAD**2
+    return np.asarray(np.linalg.cholesky(covariance), float)
+
+
 def _mirroring() -> Floats:
     """(23, 3) the signs that take a turn of the left side to each segment's own."""
     return np.array([(1, sign, sign) for sign, _ in map(split_side, SEGMENTS)])
 
 
-def _to_joint_angles() -> Floats:
-    """(69, 69) from small turns as `_HOLDS` has them, to turns against the parents."""
+def _to_joint_angles(holds: list[_Hold]) -> Floats:
+    """(69, 69) from small turns as these have them, to turns against the parents."""
     in_the_room = np.eye(len(SEGMENTS))
-    for segment, name in enumerate(SEGMENTS):
-        if not _HOLDS[split_side(name)[1]].is_plumb:
+    for segment, hold in enumerate(holds):
+        if not hold.is_plumb:
             in_the_room[segment] += in_the_room[PARENTS[segment]]
     against_parents = in_the_room.copy()
     against_parents[1:] -= in_the_room[PARENTS[1:]]

@@ -1,4 +1,4 @@
-"""A live calibration from one held T- or A-pose of devices that may belong to several systems."""
+"""A live calibration of devices that may belong to several systems: from one held T- or A-pose, or from none."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,15 +9,15 @@ from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
 from kinebridge.calibration import size
 from kinebridge.calibration.assignment import assign_sites
-from kinebridge.calibration.calibrate import GUESSED_POSITION_NOISE
+from kinebridge.calibration.first_estimate import GUESSED_POSITION_NOISE, measure_in_tpose, measure_without_pose
 from kinebridge.calibration.headings import heading_of, spoken, usual_heading
 from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.result import listed
 from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.stance import Stance
-from kinebridge.calibration.stored import LiveCalibration, Worn
+from kinebridge.calibration.stored import LiveCalibration, Worn, uncertainty_of
 from kinebridge.calibration.tpose import TPoseFit
-from kinebridge.calibration.tpose_evidence import measure_in_tpose
+from kinebridge.core.take import Take
 from kinebridge.inputs.devices.device import Traits
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
@@ -29,6 +29,9 @@ STRICTNESS = 2.5  # of holding still, against a recorded take's: here a failure 
 _DROOPS = np.radians([-25, 65])
 _SHORTEST_ARMS = 0.72
 _SAME_ROOM = 0.2  # m: a second system whose sensors are all this near their sites shares the first one's frame
+_LOWEST_HEAD = 0.6  # m, sitting on the floor
+_REACH = 1.2  # m from the headset
+_SAME_DESK = 0.12  # m
 _WIDE = 0.12  # m between two sensors, for their line to show a heading
 
 
@@ -46,6 +49,23 @@ def fit_first_pose(
 ) -> FirstPose:
     """`droop` is that of the arms in radians, if no sensor shows it. Raises `InputError` with what is wrong."""
     return _Fit(stance, traits, setup, assigned, droop).result()
+
+
+def fit_without_pose(
+    recent: Take, traits: Mapping[str, Traits], setup: Setup, assigned: Mapping[str, str]
+) -> LiveCalibration | None:
+    """Of the tracked devices whose body part is known, if they include a headset and two controllers that are worn."""
+    stance = Stance.of(recent, recent.sensors)
+    return _Fit(stance, traits, setup, assigned, droop=0.0).without_pose(recent.rows(slice(-1, None), recent.sensors))
+
+
+def _is_worn(seen: Mapping[str, Floats]) -> bool:
+    """Devices that wait on a desk are all at one height."""
+    if not {"head", "left_hand", "right_hand"} <= seen.keys():
+        return False
+    hands = np.array([seen["left_hand"], seen["right_hand"]]) - seen["head"]
+    is_in_reach = np.linalg.norm(hands, axis=1).max() < _REACH
+    return bool(seen["head"][1] > _LOWEST_HEAD and is_in_reach and np.abs(hands[:, 1]).max() > _SAME_DESK)
 
 
 class _Fit:
@@ -81,13 +101,37 @@ class _Fit:
                 each.rotation = quat.IDENTITY
         fit = self._tpose(placements, self._aligned_stance(placements), checked=False)
         floor = 0.0
+        uncertainty = None
         if not suit_alone:
             measured = measure_in_tpose(fit, self._setup, self._bones_are_known)
             self._body, floor = measured.body, measured.floor
             self._notes += measured.notes
+            uncertainty = uncertainty_of(measured.covariance)
         self._notes += [f"The floor is at y = {floor:.2f} m"] * bool(floor)
-        calibration = LiveCalibration(self._body, floor, tuple(map(self._worn, placements)))
+        calibration = LiveCalibration(self._body, floor, tuple(map(self._worn, placements)), uncertainty=uncertainty)
         return FirstPose(calibration, fit.heading, self._checked or suit_alone, unsure, self._notes)
+
+    def without_pose(self, now: Take) -> LiveCalibration | None:
+        self._names = [
+            name
+            for name in self._markers()
+            if name in self._bones and self._traits[name].system == self._anchor and not self._traits[name].rest
+        ]
+        now = now.only(self._names)
+        sites = self._sites()
+        seen = {sites[name]: track[0] for name, track in now.positions.items() if np.isfinite(track).all()}
+        if not _is_worn(seen):
+            return None
+        if not self._setup.has_bones and self._setup.height is None:
+            self._body = size.body_for(self._setup, Body.from_height(size.guess_height(seen) or USUAL_HEIGHT))
+        placements = self._placements()
+        for each in placements:
+            self._alignments[self._traits[each.name].system] = 0.0, np.zeros(3)
+            if self._traits[each.name].headset and each.rotation is None:
+                each.rotation = quat.IDENTITY
+        measured = measure_without_pose(now, self._body, placements, self._setup)
+        worn = tuple(map(self._worn, placements))
+        return LiveCalibration(self._body, 0.0, worn, uncertainty=uncertainty_of(measured.covariance))
 
     def _mounting(self, name: str) -> Mounting:
         return self._setup.sensors.get(name, Mounting())

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from kinebridge.calibration.first_pose import STRICTNESS, FirstPose, fit_first_pose
+from kinebridge.calibration.first_pose import STRICTNESS, FirstPose, fit_first_pose, fit_without_pose
 from kinebridge.calibration.headings import SECOND_POSE, spoken, with_headings_reset, with_second_pose
-from kinebridge.calibration.setup import Setup
+from kinebridge.calibration.setup import UNUSED, Setup
 from kinebridge.calibration.size import body_for
 from kinebridge.calibration.stance import Stance
-from kinebridge.calibration.stored import LiveCalibration, Worn
+from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.core.take import Take
 from kinebridge.inputs.devices.device import Traits
 from kinebridge.inputs.devices.source import Command
@@ -58,6 +58,8 @@ class Guide:
         self._is_trusted = False  # whether the pose was checked or asked for
         self._wanted, self._asked, self._starts_at, self._gives_up_at = True, False, -math.inf, math.inf
         self._held_since, self._considered = math.inf, set[str]()
+        self._is_unposed = False  # whether tracking began without a pose,
+        self._is_partial = False  # and so without the sensors that need one
         self._first: tuple[FirstPose, Stance] | None = None  # while a second pose is awaited
         if stored and stored.setup_digest != self._digest:
             self._stored = None
@@ -66,6 +68,11 @@ class Guide:
     @property
     def is_idle(self) -> bool:
         return self.prompt in (TRACKING, _INCOMPLETE)
+
+    @property
+    def lasting(self) -> LiveCalibration | None:
+        """The calibration, if it is worth keeping for another day: not while some sensors wait for their first pose."""
+        return None if self._is_partial else self.calibration
 
     def consider(self, snapshot: Snapshot) -> LiveCalibration | None:
         """A new calibration, if this snapshot gives one."""
@@ -88,17 +95,18 @@ class Guide:
             elif self._first:
                 self._take_second_pose(snapshot, stance, *self._first)
         except InputError as error:
+            if not self.calibration and not self._asked and not self._stored:
+                self._start_without_pose(snapshot, worn)
             self._held_since, self.prompt = math.inf, f"{self._request()}: {error}"
         return None if self.calibration is before else self.calibration
 
-    def follow_recentring(self, moved: Mapping[str, Worn]) -> None:
-        """The tracker has followed already. This keeps a later heading reset, and the next run, in the new world."""
+    def follow(self, latest: LiveCalibration) -> None:
+        """Take over what the tracker has found, so that a heading reset and the next run start from there."""
         if not self.calibration:
             return
         before = self.calibration.worn
-        after = tuple(moved.get(each.sensor.name, each) for each in before)
-        self.calibration = replace(self.calibration, worn=after)
-        self.notes.append("The play space was recentred")
+        after = latest.worn[: len(before)]  # without a camera's keypoints
+        self.calibration = replace(self.calibration, worn=after) if latest.cameras else latest
         if self._first:  # its facing turns as the IMUs did that wait for a second pose
             first, stance = self._first
             turns = [
@@ -132,6 +140,8 @@ class Guide:
         if self._first and not self._wanted:
             return f"Tracking. To find the IMUs' headings, {SECOND_POSE}"
         pose = "a T-pose, arms out and palms down" if self._procedure.pose == "t" else "an A-pose, arms halfway down"
+        if self._is_unposed and not self._asked:
+            return f"Tracking. To {'add the other sensors' if self._is_partial else 'fit sooner'}, hold {pose}"
         return f"Hold {pose}"
 
     def _take_first_pose(self, snapshot: Snapshot, stance: Stance) -> None:
@@ -153,11 +163,25 @@ class Guide:
             else:
                 self.prompt = f"{self._request()}, and keep still: {math.ceil(left_to_hold)}"
 
+    def _start_without_pose(self, snapshot: Snapshot, worn: set[str]) -> None:
+        """The pose is still watched for: a while, or for as long as some sensor needs it."""
+        found = fit_without_pose(snapshot.recent, snapshot.traits, self._setup, self.assigned)
+        if found:
+            self.calibration = replace(found, setup_digest=self._digest)
+            self._is_unposed = self._is_trusted = True
+            self._is_partial = bool(worn - self._unused() - found.sites.keys())
+            self._gives_up_at = math.inf if self._is_partial else snapshot.now + _PATIENCE
+            self.notes.append(f"Started without a pose, at a guessed height of {found.body.height:.2f} m")
+
+    def _unused(self) -> set[str]:
+        return {name for name, each in self._setup.with_sites(self.assigned).sensors.items() if each.bone == UNUSED}
+
     def _accept(self, now: float, first: FirstPose, stance: Stance) -> None:
         sites = (f"{name} on {spoken(site)}" for name, site in first.calibration.sites.items() if site not in name)
         self.notes.append(f"Calibrated at {first.calibration.body.height:.2f} m" + ", ".join(["", *sites]))
         self.notes += first.notes
         self._is_trusted, self._unturned = first.checked or self._asked, set()
+        self._is_unposed = self._is_partial = False
         self._finish(replace(first.calibration, setup_digest=self._digest))
         if first.unsure:
             self._first, self._gives_up_at = (first, stance), now + _PATIENCE
@@ -173,11 +197,11 @@ class Guide:
             self.notes.append("The stored calibration is for other sensors, so a new one is needed")
             return
         self._unturned = {w.sensor.name for w in stored.worn if w.system in stored.floating}
-        self._turn_newcomers(
-            snapshot, stance, replace(stored, body=body_for(replace(self._setup, height=None), stored.body))
-        )
+        stored = replace(stored, body=body_for(replace(self._setup, height=None), stored.body))
+        self._turn_newcomers(snapshot, stance, stored.worn_again())
         self.notes.append("The stored calibration is in use. If a strap has moved, calibrate again")
-        self._considered, self._is_trusted = self._considered | set(stored.sites), True
+        self._considered = self._unused() | set(stored.sites)  # so that a sensor that it lacks is asked for
+        self._is_trusted = True
 
     def _turn_newcomers(self, snapshot: Snapshot, stance: Stance, calibration: LiveCalibration) -> None:
         """Each IMU of a stored calibration gets a heading reset at its first still moment."""
@@ -200,7 +224,8 @@ class Guide:
         self._wanted, self._asked, self._gives_up_at, self._held_since = False, False, math.inf, math.inf
 
     def _give_up(self) -> None:
-        incomplete = self._wanted and not self._asked
+        has_new_sensors = self.calibration and self._considered - self._unused() - self.calibration.sites.keys()
+        incomplete = self._wanted and not self._asked and has_new_sensors
         if self._first and not self._wanted:
             self.notes.append(
                 "No second pose came, so the IMUs' headings stay guessed. If limbs swing askew, calibrate again"

@@ -24,6 +24,8 @@ class Calibration:
     notes: tuple[str, ...]  # what had to be assumed or left out
     belt: Floats = field(default_factory=lambda: np.zeros(3))  # m/s of a treadmill
     cameras: CameraRig | DepthRig | None = None  # in the same world
+    covariance: Floats | None = None  # of the estimate, if movement can refine it
+    has_drift: bool = True  # False once that of the IMUs has been taken out of `take`
 
     @cached_property
     def _has_belt(self) -> bool:

@@ -51,6 +51,7 @@ class Setup:
     cameras: Path | None = None  # their calibration
     joints: Floats | None = None  # (23, 3) m in the T-pose, and
     shape: Floats | None = None  # the body model's coefficients, both from `fit shape`
+    refine: bool = True  # whether the performer's movement goes on improving the calibration
 
     @property
     def has_bones(self) -> bool:
@@ -110,7 +111,7 @@ def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
         *_LIVE,
         *["sensors"] * (performer.name != "performer"),
     )
-    calibration.allow("tpose", "pose", "countdown", "file", "belt_speed", "cameras")
+    calibration.allow("tpose", "pose", "countdown", "file", "belt_speed", "cameras", "refine")
     window = calibration.array("tpose", (2,))
     if window is not None and window[0] >= window[1]:
         raise calibration.error("tpose", "must be [start, end] in seconds, with the end after the start")
@@ -126,6 +127,7 @@ def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
         joints=read_joints(performer),
         shape=read_shape(performer),
         cameras=calibration.file("cameras"),
+        refine=calibration.flag("refine", True),
         belt_speed=calibration.number("belt_speed", (0, FASTEST_BELT), "m/s"),
         sensors={canonical_name(name): _read_mounting(entry) for name, entry in sensors.sections()},
     )

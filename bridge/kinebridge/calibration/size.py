@@ -15,6 +15,7 @@ from kinebridge_retarget.humanoid import USUAL_HEIGHT
 from kinebridge_retarget.segments import INDEX, SEGMENTS, pair
 
 STANDING_HEIGHTS = (1.0, 2.3)  # m
+SHORTEST_ADULT = 1.45  # m
 _HEAD_JOINT, _BALL = 0.91, 0.012  # statures over the floor
 _SPANS = 0.75, 1.2  # the height by the arms over that by the head, within which the floor is believed to be at zero
 
@@ -70,6 +71,12 @@ def measure_standing(seen: Mapping[str, Floats]) -> float | None:
     lengths = [_arms(average, "head", *np.array([span, drop]) * USUAL_HEIGHT / each).length for each in heights]
     by_arms = round(heights[np.argmin(np.abs(np.subtract(lengths, 1)))], 2)
     return height if height and _SPANS[0] < by_arms / height < _SPANS[1] else by_arms
+
+
+def guess_height(seen: Mapping[str, Floats]) -> float | None:
+    """From any pose, if that may be a grown person's standing one."""
+    height = measure_height({"head": seen["head"]}) if "head" in seen else measure_height(seen)
+    return height if height and height >= SHORTEST_ADULT else None
 
 
 def measure_arms(seen: Mapping[str, Floats], body: Body) -> Arms | None:

@@ -11,6 +11,8 @@ from kinebridge.core.toml_file import Section, quoted, read_toml, toml_table
 from kinebridge_retarget.errors import choices
 from kinebridge_retarget.segments import SEGMENTS
 
+_LARGEST_FILE = 16 << 20  # characters. A performer takes 10,000 to 150,000
+
 
 class CalibrationStore:
     """Without a path, nothing outlasts the run."""
@@ -19,7 +21,7 @@ class CalibrationStore:
         self.path, self._lock = path, threading.Lock()
         self.calibrations, self.assigned = dict[str, LiveCalibration](), dict[str, Mapping[str, str]]()
         if path and path.exists():
-            file = read_toml(path, FORMAT_VERSION)
+            file = read_toml(path, FORMAT_VERSION, _LARGEST_FILE)
             file.allow("calibrations", "assigned")  # so that no other file is ever written over
             self.calibrations = {
                 n: LiveCalibration.from_section(each) for n, each in file.section("calibrations").sections()

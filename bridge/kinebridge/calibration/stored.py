@@ -1,13 +1,17 @@
 """A live performer's calibration, and its text, which calibration files and takes both hold (docs/takes.md)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from kinebridge.body.body import HEIGHTS, MASSES, Body
 from kinebridge.body.limits import Limits
 from kinebridge.body.sensor import Sensor, check_sensors
+from kinebridge.calibration.estimate import MOST_REFINED, Estimate
 from kinebridge.calibration.rig_text import rig_in, rig_text
 from kinebridge.calibration.setup import read_joints, read_shape
+from kinebridge.calibration.unknowns import Columns
 from kinebridge.core.toml_file import Section, quoted, toml_table
 from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge.tracking.vision.depth_rig import DepthRig
@@ -17,6 +21,9 @@ from kinebridge_retarget.segments import JOINTS, SEGMENTS
 
 FORMAT_VERSION = 1
 _ANY = -1e5, 1e5
+_ANOTHER_DAY = 0.01, 0.07  # m and rad
+_DIGITS = 6
+_VAGUEST = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +43,11 @@ class LiveCalibration:
     worn: tuple[Worn, ...]
     setup_digest: str = ""  # of the setup that it was made with
     cameras: CameraRig | DepthRig | None = None  # if so, the last of `worn` are their keypoints
+    uncertainty: Floats | None = None  # from `uncertainty_of`, if movement can refine it
+
+    @property
+    def covariance(self) -> Floats | None:
+        return None if self.uncertainty is None else self.uncertainty @ self.uncertainty.T
 
     @property
     def sensors(self) -> tuple[Sensor, ...]:
@@ -50,17 +62,34 @@ class LiveCalibration:
         """The systems whose heading no position shows."""
         return {each.system for each in self.worn} - {each.system for each in self.worn if each.shift is not None}
 
+    def estimate(self) -> Estimate | None:
+        covariance = self.covariance
+        return None if covariance is None else Estimate.around(self.body, self.sensors, self.floor, covariance)
+
+    def with_estimate(self, estimate: Estimate) -> "LiveCalibration":
+        sensors = estimate.sensors(self.sensors)
+        worn = tuple(replace(each, sensor=sensor) for each, sensor in zip(self.worn, sensors, strict=True))
+        return replace(self, body=estimate.body(), worn=worn, uncertainty=uncertainty_of(estimate.covariance))
+
+    def worn_again(self) -> "LiveCalibration":
+        """Less sure of the sensors, as nobody straps one on twice in quite the same way."""
+        estimate = self.estimate()
+        if estimate is None:
+            return self
+        return replace(self, uncertainty=uncertainty_of(estimate.after_moving(slice(None), *_ANOTHER_DAY).covariance))
+
     def to_text(self, table: str = "calibration") -> str:
         body, limits = self.body, self.body.limits
         entries = {"height": body.height, "mass": body.mass, "floor": self.floor, "setup": self.setup_digest}
         text = toml_table(table, entries | {"joints": body.humanoid.pivots, "shape": body.shape})
-        usual = Limits.default(body.height, body.mass)
-        if (limits.angles != usual.angles).any() or (limits.torques != usual.torques).any():
+        if not body.has_usual_limits:
             text += toml_table(f"{table}.limits", {"angles": limits.angles, "torques": limits.torques})
         for each in self.worn:
             sensor = {key: value for key, value in vars(each.sensor).items() if key != "name"}
             alignment = {"system": each.system, "heading": each.heading, "shift": each.shift}
             text += toml_table(f"{table}.sensors.{quoted(each.sensor.name)}", sensor | alignment)
+        if self.uncertainty is not None:
+            text += _uncertainty_text(self.uncertainty, table)
         return text + (rig_text(self.cameras, table) if self.cameras else "")
 
     @staticmethod
@@ -76,7 +105,41 @@ class LiveCalibration:
         except InputError as error:
             raise entry.error("sensors", f"cannot be used: {error}") from error
         floor = entry.number("floor", _ANY, "m") or 0.0
-        return LiveCalibration(body, floor, worn, entry.text("setup") or "", rig_in(entry))
+        return LiveCalibration(
+            body, floor, worn, entry.text("setup") or "", rig_in(entry), _uncertainty_in(entry, len(worn))
+        )
+
+
+def uncertainty_of(covariance: Floats | None) -> Floats | None:
+    """Its Cholesky factor, to as many digits as are stored, so that a take is solved again from the same numbers."""
+    if covariance is None or not covariance.any():
+        return None
+    block = np.ix_(*[np.flatnonzero(np.diag(covariance))] * 2)
+    factor = np.zeros_like(covariance)
+    factor[block] = np.linalg.cholesky(covariance[block]).round(_DIGITS)
+    return factor
+
+
+def _uncertainty_text(factor: Floats, table: str) -> str:
+    unknowns = np.flatnonzero(factor.any(axis=1))
+    rows, columns = unknowns[np.array(np.tril_indices(len(unknowns)))]
+    return toml_table(f"{table}.uncertainty", {"unknowns": unknowns, "factor": factor[rows, columns]})
+
+
+def _uncertainty_in(table: Section, sensors: int) -> Floats | None:
+    entry = table.section("uncertainty")
+    unknowns = entry.numbers("unknowns")
+    if not len(unknowns):
+        return None
+    size = Columns.of(sensors).size
+    if sensors > MOST_REFINED or not np.array_equal(np.intersect1d(unknowns, np.arange(size)), unknowns):
+        raise entry.error("unknowns", f"must be rising whole numbers under {size}, for up to {MOST_REFINED} sensors")
+    rows, columns = unknowns.astype(int)[np.array(np.tril_indices(len(unknowns)))]
+    factor = np.zeros((size, size))
+    factor[rows, columns] = _needed(entry, "factor", entry.array("factor", rows.shape))
+    if np.abs(factor).max() > _VAGUEST:
+        raise entry.error("factor", f"must be within ±{_VAGUEST:g}")
+    return factor
 
 
 def _read_worn(name: str, entry: Section) -> Worn:

@@ -1,4 +1,4 @@
-"""What calibration looks for: the body's proportions, how each sensor is worn, and the floor."""
+"""What calibration looks for: the body's proportions, how each sensor is worn and headed, and the floor."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -32,6 +32,7 @@ _VARIATIONS: dict[str, dict[str, tuple[float, float, float]]] = {
 }
 STATURE = 0  # the first proportion scales the whole body,
 _STATURE_SPREAD = 0.15  # by this share
+HEELS = 1 + list(_VARIATIONS).index("heels")
 PROPORTIONS = 1 + len(_VARIATIONS)
 
 
@@ -41,8 +42,16 @@ class Columns(NamedTuple):
     proportions: Ints  # (K,)
     offsets: Ints  # (S, 3)
     mountings: Ints  # (S, 3)
+    headings: Ints  # (S,)
     floor: int
     size: int
+
+    @staticmethod
+    def of(sensors: int) -> "Columns":
+        offsets, mountings = PROPORTIONS + np.arange(6 * sensors).reshape(2, sensors, 3)
+        headings = PROPORTIONS + 6 * sensors + np.arange(sensors)
+        floor = PROPORTIONS + 7 * sensors
+        return Columns(np.arange(PROPORTIONS), offsets, mountings, headings, floor, floor + 1)
 
 
 class Values(NamedTuple):
@@ -51,6 +60,7 @@ class Values(NamedTuple):
     proportions: Floats  # (K,) standard deviations from the first guess of the body
     offsets: Floats  # (S, 3) m, in the segment's frame
     mountings: Floats  # (S, 4) sensor to segment
+    headings: Floats  # (S,) rad about Y that each sensor's orientation lacks
     floor: float  # m
 
     def moved(self, step: Floats, columns: Columns) -> "Values":
@@ -58,6 +68,7 @@ class Values(NamedTuple):
             proportions=self.proportions + step[columns.proportions],
             offsets=self.offsets + step[columns.offsets],
             mountings=quat.multiply(quat.exp(step[columns.mountings]), self.mountings),
+            headings=self.headings + step[columns.headings],
             floor=self.floor + float(step[columns.floor]),
         )
 
@@ -67,6 +78,7 @@ class Values(NamedTuple):
         step[columns.proportions] = self.proportions - earlier.proportions
         step[columns.offsets] = self.offsets - earlier.offsets
         step[columns.mountings] = quat.log(quat.multiply(self.mountings, quat.inverse(earlier.mountings)))
+        step[columns.headings] = self.headings - earlier.headings
         step[columns.floor] = self.floor - earlier.floor
         return step
 
@@ -80,10 +92,7 @@ class Figure:
 
     @cached_property
     def columns(self) -> Columns:
-        sensors = len(self.segments)
-        by_sensor = PROPORTIONS + np.arange(6 * sensors).reshape(2, sensors, 3)
-        floor = PROPORTIONS + by_sensor.size
-        return Columns(np.arange(PROPORTIONS), by_sensor[0], by_sensor[1], floor, floor + 1)
+        return Columns.of(len(self.segments))
 
     @cached_property
     def stretches(self) -> Floats:
@@ -95,6 +104,12 @@ class Figure:
                 sign, part = split_side(name)
                 stretch[segment] = np.multiply(moves.get(part, (0, 0, 0)), (sign, 1, 1)) * self.body.height / 100
         return stretches
+
+    @cached_property
+    def head_rises(self) -> Floats:
+        """(K,) m: what each proportion adds to the height of the head's joint."""
+        heights = np.array([self.joints(each)[INDEX["head"], 1] for each in np.eye(PROPORTIONS)])
+        return heights - self.joints(np.zeros(PROPORTIONS))[INDEX["head"], 1]
 
     @property
     def ball_height(self) -> float:

@@ -26,6 +26,7 @@ from kinebridge.cli.options import (
     Mass,
     Mirror,
     MotionFile,
+    NoRefine,
     PerformerName,
     Prediction,
     PriorName,
@@ -89,6 +90,7 @@ def live(
     ] = None,
     a_pose: Annotated[bool, Option("--a-pose", help="Calibrate with the arms halfway down, not in a T.")] = False,
     assign: Assignments = None,
+    no_refine: NoRefine = False,
     cameras: CamerasFile = None,
     height: Height = None,
     mass: Mass = None,
@@ -111,7 +113,7 @@ def live(
     plan = read_plan(setup) if setup else Plan()
     casting = Casting(rig, map_file, follow_hands, in_place, mirror=mirror)
     plan = replace(
-        amended(plan, sources or (), to or (), casting, height, mass, assign or (), cameras),
+        amended(plan, sources or (), to or (), casting, height, mass, assign or (), cameras, refine=not no_refine),
         procedure=replace(plan.procedure, pose="a") if a_pose else plan.procedure,
         calibration_file=calibration or plan.calibration_file,
         record=record or plan.record,
@@ -142,11 +144,12 @@ def solve(
         float | None, Option(min=0, max=15, metavar="M/S", help="A treadmill's speed. The default is to find it.")
     ] = None,
     assign: Assignments = None,
+    no_refine: NoRefine = False,
     jobs: Annotated[
         int | None, Option(min=1, help="For several takes: how many at once. The default is a core each.")
     ] = None,
     method: Annotated[str, Option(help="physics, ragdoll or ik.")] = "physics",
-    offline: Annotated[bool, Option("--offline", help="Use future frames too. Takes three times as long.")] = False,
+    offline: Annotated[bool, Option("--offline", help="Use future frames too. Takes four times as long.")] = False,
     prior: PriorName = "learned",
     smoothing: Smoothing = None,
     predict: Prediction = None,
@@ -186,6 +189,8 @@ def solve(
         given = replace(given, belt_speed=belt_speed)
     if cameras:
         given = replace(given, cameras=cameras)
+    if no_refine:
+        given = replace(given, refine=False)
     options = tracker_options(prior, smoothing, predict)
     options["motion_filter"] = motion_filter
     options["null_space"] = null_space

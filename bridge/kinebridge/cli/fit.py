@@ -16,6 +16,7 @@ from kinebridge.inputs.files.take_files import read_take
 from kinebridge.training.clips import Clip, by_performer, digest, read_clips
 from kinebridge.training.corpus import Corpus
 from kinebridge.training.library_fitting import fit_library
+from kinebridge.training.posture_fitting import fit_postures
 from kinebridge.training.range_of_motion import estimate_limits
 from kinebridge.training.sources import Source, describe, without_performers
 from kinebridge.training.validation import choose_split, split_by_performer
@@ -30,6 +31,16 @@ def run_fit_prior(named: list[Path], clusters: int, leave_out: Sequence[str], ou
         library.save(file.buffer)
     print(f"Kept {len(library.poses):,} poses from {counted(len(clips), 'clip')}.")
     print(f"Use them with: kinebridge solve --prior {output}")
+
+
+def run_fit_postures(named: list[Path], kinds: int, leave_out: Sequence[str], output: Path) -> None:
+    sources = without_performers(_clips_in(named), leave_out)
+    check_suffix(output, "-o", ".npz")
+    with replace_on_success(output) as file, status() as show:
+        clips = read_clips(sources, show)
+        postures = fit_postures(Corpus(clips), kinds, show)
+        postures.save(file.buffer)
+    print(f"Found {counted(len(postures.shares), 'kind')} of posture in {_extent(clips)}.")
 
 
 def run_fit_learned(

@@ -86,6 +86,19 @@ def fit_body(
     run_fit_body(anny, bodies, output)
 
 
+@fit.command("postures")
+def fit_postures(
+    clips: Clips,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="The postures.")],
+    kinds: Annotated[int, Option(min=1, max=200, help="How many Gaussians to mix.")] = 48,
+    leave_out: LeaveOut = None,
+) -> None:
+    """Learn the postures that Kinebridge ships for refining a calibration."""
+    from kinebridge.cli.fit import run_fit_postures
+
+    run_fit_postures(clips, kinds, leave_out or [], output)
+
+
 @fit.command("gallery")
 def fit_gallery(
     output: Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="The gallery.")],

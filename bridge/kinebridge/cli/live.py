@@ -44,15 +44,17 @@ def amended(
     mass: float | None,
     assignments: Sequence[str],
     cameras: Path | None = None,
+    refine: bool = True,
 ) -> Plan:
     """The command line's URLs are added to every performer's, and its other options take the place of theirs."""
     sites = parse_assignments(assignments)
 
     def amend(role: Role) -> Role:
         given = {key: value for key, value in vars(casting).items() if value}
+        setup = role.setup.with_size(height, mass).with_sites(sites)
         return replace(
             role,
-            setup=replace(role.setup.with_size(height, mass).with_sites(sites), cameras=cameras or role.setup.cameras),
+            setup=replace(setup, cameras=cameras or setup.cameras, refine=refine and setup.refine),
             sources=tuple(dict.fromkeys([*role.sources, *sources])),
             sinks=tuple(dict.fromkeys([*role.sinks, *sinks])),
             casting=replace(role.casting, **given),

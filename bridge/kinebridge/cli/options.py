@@ -41,6 +41,7 @@ Prediction = Annotated[
 ]
 Assignments = Annotated[list[str] | None, Option(metavar="SENSOR=SITE", help="Say where a sensor or marker is worn.")]
 SetupFile = Annotated[Path | None, Option(metavar="FILE", help="Performer, sensors, obstacles and stage (TOML).")]
+NoRefine = Annotated[bool, Option("--no-refine", help="Keep the first calibration, whatever the movement shows.")]
 Loop = Annotated[bool, Option("--loop", help="Repeat until Ctrl-C.")]
 CamerasFile = Annotated[
     Path | None, Option(metavar="FILE.toml", help="The cameras' calibration, from Pose2Sim, Anipose or FreeMoCap.")

@@ -51,9 +51,11 @@ def solve_take(
 ) -> None:
     with compile_progress():
         solver = TakeSolver(take, solving, pipeline)
-        for text in solver.calibration.notes:
-            note(text)
-        summary = Summary(solver.calibration, solver.times, solving.has_forces)
+    for text in solver.calibration.notes:
+        note(text)
+    solver.look_ahead(progress)
+    with compile_progress():
+        summary = Summary(solver.calibration, solver.times, solving.has_forces, solver.tracker)
         delivery = solver.solve(summary.expect, progress)
         poses = delivery.poses if solving.offline else started(delivery.poses)
     overlay = _overlay(solver.calibration, pipeline.setup.cameras, videos)

@@ -73,6 +73,7 @@ def _lines(status: Status) -> Iterator[tuple[str, str]]:
         yield from ((f"  {camera_line(camera)}", "") for camera in performer["cameras"])
         if performer["tracking"]:
             yield "  " + "; ".join(_details(performer)), ""
+            yield f"  Calibration: {performer['calibration']}", ""
     if recording := status["recording"]:
         yield f"Recording {recording['seconds']:.0f} s to {recording['path']}", "red"
 
@@ -86,6 +87,8 @@ def _details(performer: Status) -> Iterator[str]:
         yield f"lost: {', '.join(lost)}"
     if put_down := [sensor["site"] for sensor in worn if sensor["name"] in performer["put_down"]]:
         yield f"put down: {', '.join(put_down)}"
+    if moved := [sensor["site"] for sensor in worn if sensor["name"] in performer["moved"]]:
+        yield f"seems to have moved: {', '.join(moved)}"
     if low := [f"{s['site']} {s['battery']:.0%}" for s in worn if s["battery"] is not None and s["battery"] < 0.2]:
         yield f"battery: {', '.join(low)}"
     yield from (f"{url} {state}" for url, state in performer["sinks"].items())

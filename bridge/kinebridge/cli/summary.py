@@ -4,11 +4,13 @@ from collections import deque
 
 import numpy as np
 
+from kinebridge.calibration.refining_tracker import RefiningTracker
 from kinebridge.calibration.result import Calibration, listed
 from kinebridge.calibration.stance import screened
 from kinebridge.cli.terminal import note
 from kinebridge.core.pose import Pose
 from kinebridge.core.take import Take
+from kinebridge.tracking.tracker import Tracker
 from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge_kernels.dynamics.model import GRAVITY
 from kinebridge_kernels.jit import Floats
@@ -18,16 +20,19 @@ _POOR_FIT = (0.06, np.radians(25))  # m and rad
 _GLITCH = (0.3, 1.0)  # no miss counts for more
 _TOPPLED = np.sin(np.radians(60) / 2) ** 2  # x² + z² of a pelvis that leans this far
 _LONG_SILENCE = 1.0  # s
+_RESIZED = 0.04  # m
 _SUNKEN = 0.2  # m under the floor
 
 
 class Summary:
     """A sink that keeps running totals. It is told of each part of the take before that part's poses."""
 
-    def __init__(self, found: Calibration, times: Floats, has_forces: bool) -> None:
+    def __init__(self, found: Calibration, times: Floats, has_forces: bool, tracker: Tracker | None) -> None:
         self._found = found
         self._times = times
         self._has_forces = has_forces
+        self._refining = tracker if isinstance(tracker, RefiningTracker) else None
+        self._is_changing = bool(self._refining) and found.covariance is not None  # the calibration, from pose to pose
         self._unexplained = 0.0
         self._toppled = self._sunken = self._frames = self._lost = 0
         self._squares, self._readings = np.zeros((2, len(found.sensors), 2))
@@ -72,6 +77,8 @@ class Summary:
                 apart = joints + quat.rotate(segments, sensor.offset_on(found.body)) - places
                 turned = quat.relative(quat.multiply(segments, np.asarray(sensor.rotation, float)), turns)
                 misses = np.fmin(np.column_stack([np.linalg.norm(apart, axis=1), quat.angle(turned)]), _GLITCH)
+            if self._is_changing:  # then only the tracker knew how it was worn
+                misses = np.fmin([pose.residuals[slot] for pose in poses], _GLITCH)
             followed = valid & [[sensor.name not in pose.put_down] for pose in poses]
             self._squares[slot] += np.sum(followed * misses**2, axis=0)
             self._readings[slot] += followed.sum(axis=0)
@@ -86,7 +93,7 @@ class Summary:
 
     def show(self, of_the_performer: bool, has_obstacles: bool) -> None:
         found = self._found
-        body = self._found.body
+        body = self._refining.learned.estimate.body() if self._refining else found.body
         duration = np.ptp(self._times)
         frames = counted(self._frames, "frame")
         sensors = counted(len(found.take.sensors), "sensor")
@@ -111,6 +118,7 @@ class Summary:
             share = self._unexplained / self._frames / (body.mass * GRAVITY)
             row("Force no contact explains", f"{share:.1%} of body weight")
         if found.take.sensors:
+            self._show_refinement()
             self._show_losses()
             self._show_mishaps()
         poor = self._squares > np.square(_POOR_FIT) * np.maximum(self._readings, 1)
@@ -122,6 +130,20 @@ class Summary:
         if self._toppled > 0.7 * self._frames or self._sunken > 0.1 * self._frames:
             note(
                 "The body is lying down or under the floor for much of the take. Check that Y is up and the floor at 0"
+            )
+
+    def _show_refinement(self) -> None:
+        if not self._refining:
+            return
+        estimate = self._refining.learned.estimate
+        row("Calibration, refined", estimate.certainty().in_words())
+        if slips := [f"{slip.sensor} by {slip.time:.0f} s" for slip in self._refining.slips]:
+            note(f"Taken to have moved on the body, and calibrated anew: {listed(slips)}")
+        change = estimate.height - self._found.body.height
+        if abs(change) > _RESIZED:
+            note(
+                f"The height was first taken to be {self._found.body.height:.2f} m, so the early frames do not"
+                " quite fit the skeleton. Give --height, or --offline"
             )
 
     def _show_losses(self) -> None:

@@ -112,9 +112,9 @@ class Section:
         return f"{self.name}.{key}".lstrip(".")
 
 
-def read_toml(path: Path, newest_version: int | None) -> Section:
+def read_toml(path: Path, newest_version: int | None, largest: int = LARGEST_FILE) -> Section:
     """The top table of a file, without its `version`, which is 1 when absent. Other programs' files have none."""
-    lines = (line.replace("\xa0", " ") + "\n" for _, line in read_lines(path, LARGEST_FILE))
+    lines = (line.replace("\xa0", " ") + "\n" for _, line in read_lines(path, largest))
     return parse_toml("".join(lines), path, newest_version)
 
 

@@ -1,16 +1,21 @@
 """From raw frames to poses. A live stage and a recorded take both come through here, and so agree exactly."""
 
+from concurrent.futures import Executor
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from kinebridge.calibration.stored import LiveCalibration, Worn
+from kinebridge.calibration.refinement import Learned
+from kinebridge.calibration.refining_tracker import RefiningTracker
+from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.core.observations import Depth, View, ViewsByCamera
 from kinebridge.core.pose import Pose
 from kinebridge.inputs.devices.device import ACCELERATION, ORIENTATION, POSITION, ROW
 from kinebridge.stage.frames import RawFrame
 from kinebridge.stage.pipeline import Pipeline
 from kinebridge.tracking.vision.camera_rig import CameraRig
+from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 
 
@@ -59,29 +64,50 @@ class Aligner:
         self.readings[:] = np.nan
 
 
+class Progress(NamedTuple):
+    """What a tracker has found out since its calibration. It is quick to take, and may be used on another thread."""
+
+    first: LiveCalibration
+    learned: Learned | None
+    turns: Floats  # (S,) rad, and then
+    shifts: Floats  # (S, 3) m by which each sensor's world has followed a recentred headset's
+
+    def calibration(self) -> LiveCalibration:
+        """With all of that in it."""
+        learned = self.learned
+        refined = self.first.with_estimate(learned.estimate) if learned else self.first
+        drifts = learned.headings if learned else np.zeros(len(self.turns))
+        moved = []
+        for worn, turn, shift, drift in zip(refined.worn, self.turns, self.shifts, drifts, strict=True):
+            if worn.shift is None:
+                moved.append(replace(worn, heading=worn.heading + float(turn + drift)))
+            else:  # its heading turns its positions too, which have not drifted
+                shift = quat.rotate(quat.about_up(turn), worn.shift) + shift
+                moved.append(replace(worn, heading=worn.heading + float(turn), shift=shift))
+        return replace(refined, worn=tuple(moved))
+
+
 class FrameTracker:
     """Owns the aligner and the tracker for one calibration. A new calibration gets a new one."""
 
-    def __init__(self, calibration: LiveCalibration, pipeline: Pipeline) -> None:
+    def __init__(self, calibration: LiveCalibration, pipeline: Pipeline, worker: Executor | None = None) -> None:
         self.calibration = calibration
         self.aligner = Aligner(calibration)
-        self._tracker = pipeline.tracker(calibration)
+        self._tracker = pipeline.tracker(calibration, worker)
+        self.refining = self._tracker if isinstance(self._tracker, RefiningTracker) else None
+        self.frames = 0
 
     def step(self, frame: RawFrame) -> Pose:
         aligner = self.aligner
         aligner.align(frame)
         views = aligner.views(frame) if frame.views else None
+        self.frames += 1
         return self._tracker.step_arrays(
             frame.time, aligner.positions, aligner.orientations, aligner.accelerations, views
         )
 
-    def recentred(self) -> dict[str, Worn]:
-        """The calibration's sensors, each with its way into the headset's world as that is now."""
-        moved = {}
-        for worn, turn, shift in zip(self.calibration.worn, *self._tracker.world_moves, strict=True):
-            new_shift = None if worn.shift is None else quat.rotate(quat.about_up(turn), worn.shift) + shift
-            moved[worn.sensor.name] = replace(worn, heading=worn.heading + float(turn), shift=new_shift)
-        return moved
+    def progress(self) -> Progress:
+        return Progress(self.calibration, self.refining.learned if self.refining else None, *self._tracker.world_moves)
 
 
 def _view_shapes(calibration: LiveCalibration) -> dict[str, tuple[float, ...]]:

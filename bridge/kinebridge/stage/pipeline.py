@@ -1,15 +1,16 @@
 """What is done to a performer's readings. A file, a recording and a live stage all get their stages from here."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
 from kinebridge.body.body import Body
+from kinebridge.calibration.refining_tracker import RefiningTracker
 from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.core.pose import Pose
-from kinebridge.core.take import Take
 from kinebridge.outputs.casting import Casting
 from kinebridge.outputs.retargeter import Retargeter
 from kinebridge.tracking.offline import Progress, track_offline
@@ -31,14 +32,17 @@ class Pipeline:
         """None if there is a character. The set is then around the character, whose world has another scale."""
         return () if self.casting.rig else self.setup.obstacles
 
-    def tracker(self, calibration: Calibration | LiveCalibration) -> Tracker:
-        return Tracker(calibration.body, calibration.sensors, **self._tracker_options(calibration))
-
-    def track_offline(
-        self, calibration: Calibration | LiveCalibration, take: Take, progress: Progress
-    ) -> Iterator[Pose]:
+    def tracker(self, calibration: Calibration | LiveCalibration, worker: Executor | None = None) -> Tracker:
+        """One that refines the calibration, on the `worker` if there is one, unless that is off or cannot be done."""
         options = self._tracker_options(calibration)
-        return track_offline(calibration.body, calibration.sensors, take, progress=progress, **options)
+        if self.setup.refine and calibration.covariance is not None:
+            return RefiningTracker(calibration.body, calibration.sensors, calibration.covariance, worker, **options)
+        return Tracker(calibration.body, calibration.sensors, **options)
+
+    def track_offline(self, calibration: Calibration, progress: Progress) -> Iterator[Pose]:
+        options = self._tracker_options(calibration)
+        options["correct_drift"] = calibration.has_drift
+        return track_offline(calibration.body, calibration.sensors, calibration.take, progress=progress, **options)
 
     def retargeter(self, body: Body, floor: float) -> Retargeter | None:
         casting = self.casting

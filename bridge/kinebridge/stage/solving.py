@@ -6,6 +6,7 @@ from pathlib import Path
 
 from kinebridge.body.body import Body
 from kinebridge.calibration.calibrate import calibrate
+from kinebridge.calibration.refining_tracker import RefiningTracker, fitted_to_take
 from kinebridge.calibration.setup import Setup
 from kinebridge.core.pose import Pose
 from kinebridge.core.take import Take
@@ -48,7 +49,7 @@ def open_take(inputs: Inputs, solving: Solving, setup: Setup, show: Callable[[st
 
 
 class TakeSolver:
-    """Owns a take and its `calibration`, which is found when this is made."""
+    """Owns a take, its first `calibration`, and the `tracker` of the physics method. Making it compiles the kernels."""
 
     def __init__(self, take: Take | LongTake, solving: Solving, pipeline: Pipeline) -> None:
         sample = take.sample if isinstance(take, LongTake) else take
@@ -56,17 +57,23 @@ class TakeSolver:
             raise InputError(f"--method {solving.method} follows markers and trackers, not cameras")
         static = read_take(solving.static, solving.performer) if solving.static else None
         self.calibration = calibrate(sample, pipeline.setup, static)
+        self.tracker = pipeline.tracker(self.calibration) if solving.method == "physics" else None
         self.times = take.times if isinstance(take, LongTake) else self.calibration.take.times
         self._take = take
         self._solving = solving
         self._pipeline = pipeline
 
+    def look_ahead(self, progress: Progress) -> None:
+        """For an offline solve: fit the calibration to the whole take first."""
+        if self._solving.offline and isinstance(self.tracker, RefiningTracker):
+            self.calibration = fitted_to_take(self.calibration, self.tracker, progress)
+
     def solve(self, on_part: Callable[[Take], None], progress: Progress) -> Delivery:
         """The poses are solved as they are asked for. `on_part` gets each part of the take before that part's poses."""
         calibration = self.calibration
         body = self._solved_body()
-        if self._solving.is_causal:
-            poses = self._track(self._pipeline.tracker(calibration), on_part)
+        if self.tracker and self._solving.is_causal:
+            poses = self._track(self.tracker, on_part)
         else:
             for part in self._parts():
                 on_part(part)
@@ -102,8 +109,7 @@ class TakeSolver:
         calibration = self.calibration
         pipeline = self._pipeline
         if self._solving.method == "physics":
-            pipeline.tracker(calibration)  # compiles now, so that the passes' progress is not mixed with that
-            return pipeline.track_offline(calibration, calibration.take, progress)
+            return pipeline.track_offline(calibration, progress)
 
         from kinebridge.stage.other_methods import follow_by_ik, follow_by_ragdoll  # most solves never load these
 

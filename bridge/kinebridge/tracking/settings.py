@@ -32,6 +32,7 @@ class Settings:
     prediction: float = 0.0  # s
     obstacles: Sequence[Obstacle] = ()
     avoid_body: bool = True
+    correct_drift: bool = True
 
     def __post_init__(self) -> None:
         _check_seconds("smoothing", self.smoothing, LONGEST_SMOOTHING)

@@ -36,15 +36,16 @@ class Solver:
 
     def __init__(self, body: Body, sensors: Sequence[Sensor], prior: Prior, settings: Settings) -> None:
         self.body = body
+        self.model = body.model._replace(offsets=body.model.offsets.copy())  # its own, as bones may be refitted
         self.data = allocate(body, sensors, settings)
-        self._prior = prior
+        self.prior = prior
         self._settings = settings
         self._placed_gains = make_gains(body, settings, legs_placed=True)
         self._blind_gains = make_gains(body, settings, legs_placed=False)
         self.gains = self._placed_gains  # the one of those two that suits this frame
 
         data = self.data
-        model = body.model
+        model = self.model
         self._evidence = Evidence(
             time=0.0,
             positions=data.evidence.positions,
@@ -81,10 +82,8 @@ class Solver:
     def consult_prior(self, h: float) -> None:
         """Show the prior the sensors and the posture that is predicted for h seconds on, and keep its estimate."""
         data = self.data
-        self._predict(
-            self.body.model, data.posture, data.system.velocity, h, data.sensors, data.predicted, data.evidence
-        )
-        estimate = self._prior.estimate(self._evidence)
+        self._predict(self.model, data.posture, data.system.velocity, h, data.sensors, data.predicted, data.evidence)
+        estimate = self.prior.estimate(self._evidence)
         data.spring.rotations[...] = estimate.rotations
         data.spring.precision[...] = estimate.precision
         if estimate.hints:
@@ -95,8 +94,8 @@ class Solver:
         """Move the body on by h seconds. Returns the worst miss of a sensor, in multiples of `sensors.OUTLIER`."""
         body = self.body
         gains = gains or self.gains
-        self._follow(body.model, body.surface, gains, h, stages, self._follow_data)
-        worst_miss = self._actuate(body.model, body.surface, gains, h, stages, self._actuate_data)
+        self._follow(self.model, body.surface, gains, h, stages, self._follow_data)
+        worst_miss = self._actuate(self.model, body.surface, gains, h, stages, self._actuate_data)
         if not math.isfinite(worst_miss):
             raise FloatingPointError("the pose is not finite; a prior must give finite rotations and precision")
         return worst_miss
@@ -106,7 +105,7 @@ class Solver:
         data = self.data
         posture = data.posture
         if self._settings.prediction:
-            self._look_ahead(self.body.model, posture, data.system.velocity, self._settings.prediction, self._ahead)
+            self._look_ahead(self.model, posture, data.system.velocity, self._settings.prediction, self._ahead)
             posture = self._ahead
         torques = data.steadying.torques.copy()
         return Pose(
@@ -132,7 +131,7 @@ class Solver:
         self._blind_gains = self._blind_gains._replace(averaging=0.0)
 
     def place(self, root: Floats, rotations: Floats) -> None:
-        place(self.body.model, root, rotations, self.data.posture)
+        place(self.model, root, rotations, self.data.posture)
 
     def relax(self, sensor_gain: float) -> None:
         """One damped Gauss-Newton iteration toward the still pose that fits the readings."""
@@ -149,7 +148,7 @@ class Solver:
         self.consult_prior(0.0)
         self.advance(_STILL_STEP, step.DYNAMICS | step.CONSTRAINTS | step.TRACKING, gains)
         h = _STILL_REACH / max(np.abs(change).max(), _STILL_REACH / _STILL_STEP)
-        integrate(self.body.model, posture, change, h, posture)
+        integrate(self.model, posture, change, h, posture)
         if not self.data.support.coverage[PLACED]:
             sunken = self._settings.floor - self._lowest()
             self.place(posture.positions[0] + sunken * quat.UP, posture.rotations)
@@ -164,7 +163,7 @@ class Solver:
         system.change[:] = 0
         system.needed[:] = lift * GRAVITY * data.dynamics.mass[1]  # G is g times M's row for the root's rise
         self.advance(_FOREVER, step.CONTACTS)
-        lower, upper = self.body.model.torque_limits.T
+        lower, upper = self.model.torque_limits.T
         torques = data.steadying.torques
         torques[:] = system.needed - system.contact_forces
         torques[ROOT_DOFS:] = np.clip(torques[ROOT_DOFS:], lower, upper)

@@ -36,7 +36,7 @@ class Tracker:
     `prior` is "learned", "clusters", "pca", "reference", the path of a fitted prior, or any `Prior`. `floor` is the
     floor's height in metres. It holds up legs that have no position sensor; contacts are found without it. `smoothing`
     is the lag in seconds that is accepted for a smoother motion, and `prediction` how far ahead each pose is carried.
-    With `cameras`, the last sensors are their keypoints.
+    With `cameras`, the last sensors are their keypoints. Without `correct_drift`, IMUs' headings are left as read.
 
     It owns a `Solver`, and decides what each frame asks of it: to find the body anew, or to take a step.
     """
@@ -55,6 +55,7 @@ class Tracker:
         obstacles: Sequence[Obstacle] = (),
         avoid_body: bool = True,
         cameras: CameraRig | DepthRig | None = None,
+        correct_drift: bool = True,
     ) -> None:
         settings = Settings(
             floor=float(floor),
@@ -64,6 +65,7 @@ class Tracker:
             prediction=float(prediction),
             obstacles=obstacles,
             avoid_body=avoid_body,
+            correct_drift=bool(correct_drift),
         )
         if isinstance(prior, str):
             prior = open_prior(prior, body)

@@ -47,6 +47,7 @@ def make_gains(body: Body, settings: Settings, legs_placed: bool = True) -> Gain
         filter_gain=_FILTER_GAIN,
         root_compliance=_ROOT_COMPLIANCE,
         null_space=settings.null_space,
+        corrects_drift=settings.correct_drift,
         averaging=1.0,
     )
 

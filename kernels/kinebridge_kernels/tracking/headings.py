@@ -22,7 +22,7 @@ def correct_headings(sensors: Sensors, h: float, headings: Floats) -> None:
     anchored = False
     for sensor in range(len(headings)):
         anchored |= sensors.trusted[sensor, POSITION]
-        if _drifts(sensors, sensor):
+        if drifts(sensors, sensor):
             step = h * clip(-sensors.gaps[sensor, ORIENTATION, 1] / _TIME, -_FASTEST, _FASTEST)
             step *= sensors.fades[sensor, ORIENTATION]
             headings[sensor] += step
@@ -30,12 +30,12 @@ def correct_headings(sensors: Sensors, h: float, headings: Floats) -> None:
             count += 1
     if not anchored:
         for sensor in range(len(headings)):
-            if _drifts(sensors, sensor):
+            if drifts(sensors, sensor):
                 headings[sensor] -= total / count
 
 
 @kernel
-def _drifts(sensors: Sensors, sensor: int) -> bool:
+def drifts(sensors: Sensors, sensor: int) -> bool:
     """An orientation that comes with a position and no acceleration is taken to be optical."""
     inertial = sensors.valid[sensor, ACCELERATION] or sensors.silence[sensor, POSITION] == math.inf
     return inertial and sensors.silence[sensor, ORIENTATION] == 0

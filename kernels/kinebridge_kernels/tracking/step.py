@@ -136,7 +136,7 @@ def actuate(model: Model, surface: Surface, gains: Gains, h: float, stages: int,
         finish_velocities(sensors, posture, h)
 
     worst_miss = measure_residuals(sensors, posture)  # whatever the stages, as finding the body goes by them
-    if stages & MOTION:
+    if stages & MOTION and gains.corrects_drift:
         correct_headings(sensors, h, data.headings)
     if stages & CONTACTS:
         rate_segments(model, sensors, data.precision, gains.energy, system.twists, data.confidences)

@@ -33,6 +33,7 @@ class Gains(NamedTuple):
     filter_gain: float  # s/m and s/rad: α
     root_compliance: float  # how cheap an unexplained root force is, against leaving the tracked motion
     null_space: bool  # whether the prior is projected out of the sensors' way
+    corrects_drift: bool  # whether IMUs' headings give way to their misses
     averaging: float  # scales the times over which forces are averaged: 1, or 0 for a motion without jitter
 
 

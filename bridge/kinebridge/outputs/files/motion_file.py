@@ -29,7 +29,10 @@ _ALONG_THE_FLOOR = 1, 0, 1
 
 
 class MotionSink:
-    """Writes one frame for each pose when closed. With `root_motion`, a root bone travels along the floor."""
+    """Writes one frame for each pose when closed. With `root_motion`, a root bone travels along the floor.
+
+    A file has one skeleton. The performer's has the bones of the last pose, which are the best known.
+    """
 
     def __init__(self, file: TextIO, path: Path, figure: Body, root_motion: bool = False) -> None:
         self._file = file
@@ -40,10 +43,12 @@ class MotionSink:
         self._rows = RowSpool()
         self._on_bones = False
         self._block = list[Pose]()
+        self._last: Pose | None = None
 
     def send(self, pose: Pose) -> None:
         self._times.append(pose.time)
         self._block.append(pose)
+        self._last = pose
         if len(self._block) == _HELD:
             self._spool_block()
 
@@ -62,6 +67,8 @@ class MotionSink:
     def close(self) -> None:
         self._spool_block()
         times = np.frombuffer(self._times)
+        if self._last and not self._on_bones:
+            self._figure = self._figure.as_in(self._last.positions, self._last.orientations)
         humanoid = self._figure.humanoid
         if self._path.suffix.lower() == ".bvh":
             _write_bvh(self._file, humanoid, times, self._read, self._on_bones, self._root_motion)

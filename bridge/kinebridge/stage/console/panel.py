@@ -64,6 +64,7 @@ class _Card:
         self._menus: dict[str, viser.GuiDropdownHandle[str]] = {}
         with gui.add_folder("", expand_by_default=opened) as self._folder:
             self._prompt = gui.add_html("")
+            self._calibration = gui.add_html("")
             buttons = gui.add_button_group("Sensors", ("Calibrate", "Reset headings"))
             buttons.on_click(lambda _: send(Command(buttons.value.split()[0].lower(), self._name)))
             self._tables = gui.add_html("")
@@ -86,9 +87,12 @@ class _Card:
         if figures and performer["latency"]:
             figures += ", latency {:.1f} ms (99%: {:.1f} ms)".format(*(1000 * each for each in performer["latency"]))
         self._prompt.content = _line(performer["prompt"], _GOOD if settled else _WAITING, 1.15) + _line(figures)
+        self._calibration.content = _line(performer["calibration"] and f"Calibration: {performer['calibration']}")
         missing = _line(f"Never heard: {', '.join(performer['missing'][:12])}" if performer["missing"] else "", _BAD)
         if performer["put_down"]:
             missing += _line(f"Put down: {', '.join(performer['put_down'])}", _WAITING)
+        if performer["moved"]:
+            missing += _line(f"Seems to have moved: {', '.join(performer['moved'])}", _WAITING)
         missing += "".join(
             _line(camera_line(each), _GOOD if each["rate"] and each["people"] != 0 else _WAITING)
             for each in performer["cameras"]
@@ -98,7 +102,9 @@ class _Card:
             for url, state in performer["sinks"].items()
         )
         self._tables.content = (
-            _table(("Sensor", "On", "Hz", "Age", "Battery"), map(_row, performer["sensors"])) + missing + "".join(sinks)
+            _table(("Sensor", "On", "±", "Hz", "Age", "Battery"), map(_row, performer["sensors"]))
+            + missing
+            + "".join(sinks)
         )
         for sensor in performer["sensors"][:_MOST_CHOICES]:
             if sensor["name"] not in self._menus:
@@ -123,11 +129,16 @@ def _row(sensor: Status) -> tuple[str, list[str]]:
     """A sensor that is shaken lights up, which tells look-alikes apart."""
     age, battery = sensor["age"], sensor["battery"]
     cells = [
-        *(sensor["name"], sensor["site"] or "-", f"{sensor['rate']:.0f}"),
+        *(sensor["name"], sensor["site"] or "-", _doubt(sensor["doubt"]), f"{sensor['rate']:.0f}"),
         "-" if age is None else f"{1000 * age:.0f} ms" if age < 1 else f"{age:.0f} s",
         "-" if battery is None else f"{battery:.0%}",
     ]
     return _BAD if sensor["lost"] else _WAITING if sensor["shaken"] and not sensor["site"] else "inherit", cells
+
+
+def _doubt(spreads: Sequence[float] | None) -> str:
+    distance, angle = spreads or (0.0, 0.0)
+    return " ".join([f"{100 * distance:.0f} cm"] * bool(distance) + [f"{np.degrees(angle):.0f}°"] * bool(angle)) or "-"
 
 
 def _table(heads: Sequence[str], rows: Iterable[tuple[str, Sequence[str]]]) -> str:

@@ -2,15 +2,15 @@
 
 import math
 from collections import deque
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import NamedTuple
 
 from kinebridge.calibration.filmed_guide import FilmedGuide
 from kinebridge.calibration.guide import HOLD, Guide, Snapshot
-from kinebridge.calibration.stored import LiveCalibration, Worn
+from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.inputs.devices.source import Command
 from kinebridge.outputs.retargeter import Retargeter
-from kinebridge.stage.frame_tracker import FrameTracker
+from kinebridge.stage.frame_tracker import FrameTracker, Progress
 from kinebridge.stage.frames import RawFrame, as_take
 from kinebridge.stage.live.framer import Framer
 from kinebridge.stage.live.services import Services
@@ -18,6 +18,7 @@ from kinebridge.stage.pipeline import Pipeline
 from kinebridge_retarget.errors import InputError
 
 _REVIEW_INTERVAL = 0.1  # s
+_SAVE_INTERVAL = 60.0  # s, while the calibration is being refined
 _SAMPLING = 0.02  # s between the frames that the guide is shown
 _FEWEST_FRAMES = 3  # in which the guide can have seen a new device
 
@@ -49,13 +50,13 @@ class Calibrator:
         self._performer = performer
         self._job: Future[Calibrated | None] | None = None
         self._shown: set[str] = set()  # the devices and cameras that the guide has seen
-        self._recentred: dict[str, Worn] = {}  # that it has yet to hear of
+        self._next_save = math.inf
 
     def obey(self, command: Command) -> None:
         self._commands.append(command)
 
-    def follow_recentring(self, moved: dict[str, Worn]) -> None:
-        self._recentred = moved
+    def follow_recentring(self) -> None:
+        self._next_save = -math.inf
         self.forget_frames()
 
     def remember(self, frame: RawFrame) -> None:
@@ -69,14 +70,15 @@ class Calibrator:
     def is_due(self, now: float) -> bool:
         return not self._job and (bool(self._commands) or now >= self._next_review)
 
-    def review(self, framer: Framer, now: float) -> None:
+    def review(self, framer: Framer, tracker: FrameTracker | None, now: float) -> None:
         """Hand the worker a snapshot, unless the guide has nothing to think about."""
         self._next_review = now + _REVIEW_INTERVAL
         while self._recent and self._recent[0].time < now - HOLD:
             self._recent.popleft()
         present = {device.name for device in framer.devices if device.is_live(now)}
         present |= {camera.name for camera in framer.cameras}
-        if self.guide.is_idle and not self._commands and not self._recentred and present <= self._shown:
+        is_time_to_save = now >= self._next_save
+        if self.guide.is_idle and not self._commands and not is_time_to_save and present <= self._shown:
             return
         snapshot = Snapshot(
             now=now,
@@ -85,9 +87,12 @@ class Calibrator:
             commands=self._commands,
             expecting_more=framer.is_expecting_more(now),
         )
-        self._job = self._services.worker.submit(self._consider, self._performer, self.guide, snapshot, self._recentred)
+        progress = None
+        if tracker and (is_time_to_save or self._commands):
+            progress = tracker.progress()
+            self._next_save = now + _SAVE_INTERVAL if tracker.refining else math.inf
+        self._job = self._services.worker.submit(self._consider, self._performer, self.guide, snapshot, progress)
         self._commands = []
-        self._recentred = {}
         if len(self._recent) >= _FEWEST_FRAMES:
             self._shown |= present
 
@@ -98,26 +103,38 @@ class Calibrator:
         calibrated = self._job.result()
         self._job = None
         if calibrated:
-            self._recentred = {}  # it was of the old calibration
+            self._next_save = self._services.now() + _SAVE_INTERVAL if calibrated.tracker.refining else math.inf
+        self._pass_on_notes()
+        return calibrated
+
+    def close(self, tracker: FrameTracker | None) -> None:
+        """Store what has been learned, unless a new calibration has just been."""
+        if self._job:
+            wait([self._job])
+        if not self.collect() and tracker and tracker.refining:
+            self.guide.follow(tracker.progress().calibration())
+            self._save(self._performer, self.guide, self.guide.lasting)
+            self._pass_on_notes()
+
+    def _pass_on_notes(self) -> None:
         for note in self.guide.notes:
             self._services.tell(f"{self._performer}: {note}")
         self.guide.notes.clear()
-        return calibrated
 
     def _consider(
-        self, performer: str, guide: Guide, snapshot: Snapshot, recentred: dict[str, Worn]
+        self, performer: str, guide: Guide, snapshot: Snapshot, progress: Progress | None
     ) -> Calibrated | None:
         """Runs on the worker. It is given the name and the guide, since `start_for` may replace them meanwhile."""
-        if recentred:
-            guide.follow_recentring(recentred)
+        if progress:
+            guide.follow(progress.calibration())
         calibration = guide.consider(snapshot)
-        worn = guide.calibration if calibration or recentred else None  # without the cameras: they are found each day
+        worn = guide.lasting if calibration or progress else None
         if worn or any(command.action == "assign" for command in snapshot.commands):
             self._save(performer, guide, worn)
         if calibration is None:
             return None
         retargeter = self._pipeline.retargeter(calibration.body, calibration.floor)
-        return Calibrated(FrameTracker(calibration, self._pipeline), retargeter)
+        return Calibrated(FrameTracker(calibration, self._pipeline, self._services.refiner), retargeter)
 
     def _save(self, performer: str, guide: Guide, calibration: LiveCalibration | None) -> None:
         try:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from kinebridge.body.body import Body
+from kinebridge.calibration.headings import spoken
 from kinebridge.core.observations import MOST_SENSORS
 from kinebridge.core.pose import Pose
 from kinebridge.inputs.devices.device import Device
@@ -48,6 +49,7 @@ class Performer:
         self.pose: Pose | None = None  # the last one
         self.shown: Pose | None = None  # the same, on the character
         self.poses_sent = 0
+        self._slips_told = 0
         self.latencies: deque[float] = deque(maxlen=_LATENCIES_KEPT)  # s from the last sample in to the pose out
 
     def advance(self) -> float:
@@ -78,6 +80,10 @@ class Performer:
             self.calibrator.start_for(name)
             self.router = self._new_router()
 
+    def close(self) -> None:
+        self.router.close()
+        self.calibrator.close(self.tracker)
+
     def warm_up(self) -> None:
         """Open and close the streams, so that a wrong one is refused and kernels are loaded before anyone waits."""
         if self.role.setup.cameras:
@@ -90,12 +96,14 @@ class Performer:
         if self.tracker:
             pose = self.tracker.step(frame)
             if pose.recentrings > (self.pose.recentrings if self.pose else 0):
-                self.calibrator.follow_recentring(self.tracker.recentred())
+                self._services.tell(f"{self.name}: The play space was recentred")
+                self.calibrator.follow_recentring()
             extras = self.framer.extras(now)
             if extras:
                 pose = replace(pose, extras=extras)
             self._send(pose, now)
-            self._services.recorder.add(self.name, frame, self.tracker.calibration, pose)
+            self._services.recorder.add(self.name, frame, self.tracker, pose)
+            self._refine(self.tracker)
         else:
             self._services.recorder.add(self.name, frame, None, None)
         self.calibrator.remember(frame)
@@ -108,8 +116,17 @@ class Performer:
         if now - clock.arrival < clock.period:  # or no new sample is in this frame
             self.latencies.append(self._services.now() - clock.arrival)
 
+    def _refine(self, tracker: FrameTracker) -> None:
+        if tracker.refining:
+            tracker.refining.refine()
+            for slip in tracker.refining.slips[self._slips_told :]:
+                site = spoken(tracker.calibration.sites[slip.sensor])
+                self._services.tell(f"{self.name}: The {site}'s sensor seems to have moved, and is calibrated anew")
+                self._slips_told += 1
+
     def _adopt(self, calibrated: Calibrated) -> None:
         self.tracker = calibrated.tracker
+        self._slips_told = 0
         try:
             self.router.follow(self.tracker.calibration.body, calibrated.retargeter)
         except InputError as error:  # a port was taken since the start
@@ -119,7 +136,7 @@ class Performer:
         self.framer.find_cameras(now)
         for device in self.framer.reconnected():
             self._services.tell(f"{self.name}: {device.name} connected again. If it was switched off, reset headings")
-        self.calibrator.review(self.framer, now)
+        self.calibrator.review(self.framer, self.tracker, now)
 
     def _new_router(self) -> Router:
         router = Router(self.role.sinks, self.role.casting.character, self.name, self._taken)

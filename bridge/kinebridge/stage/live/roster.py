@@ -54,7 +54,7 @@ class Roster:
 
     def close(self) -> None:
         for performer in self.performers:
-            performer.router.close()
+            performer.close()
 
     def _answering_to(self, name: str, first_user: Performer) -> Performer | None:
         """For a name that is heard for the first time. A role without a name serves everyone who comes."""

@@ -17,5 +17,6 @@ class Services(NamedTuple):
     store: CalibrationStore
     recorder: Recorder
     worker: Executor  # calibration runs here, so that it delays nobody's frames
+    refiner: Executor  # and refinement here, as a tracker would have to wait for it behind a long calibration
     now: Now
     tell: Callable[[str], None]  # shows the user a notice

@@ -7,9 +7,13 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+import numpy as np
+
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
+from kinebridge.calibration.refining_tracker import RefiningTracker
 from kinebridge.calibration.store import CalibrationStore
+from kinebridge.calibration.unknowns import Columns
 from kinebridge.core.observations import Observations
 from kinebridge.inputs.devices.schemes import open_source
 from kinebridge.inputs.devices.source import Command, Now, Source, receive
@@ -18,7 +22,6 @@ from kinebridge.stage.live.plan import Plan
 from kinebridge.stage.live.roster import Roster
 from kinebridge.stage.live.services import Services
 from kinebridge.stage.recording.recorder import Recorder
-from kinebridge.tracking.tracker import Tracker
 from kinebridge_retarget.errors import InputError
 
 _LONGEST_WAIT = 0.03  # s
@@ -27,7 +30,7 @@ _USUAL_TAKE = Path("take.mcap")
 
 
 class Stage:
-    """Owns the sources, the roster of performers, the recorder and the worker thread.
+    """Owns the sources, the roster of performers, the recorder and the worker threads.
 
     Only `commands` and `notices` may be touched by other threads. A test can give its own clock and worker.
     """
@@ -44,8 +47,9 @@ class Stage:
             urls = dict.fromkeys(url for role in plan.roles for url in role.sources)
             self.sources = {url: stack.enter_context(closing(open_source(url))) for url in urls}
             self.recorder = stack.enter_context(closing(Recorder(self.notices.append)))
+            refiner = worker or stack.enter_context(ThreadPoolExecutor(1))
             worker = worker or stack.enter_context(ThreadPoolExecutor(1))
-            services = Services(plan, store, self.recorder, worker, self.now, self.notices.append)
+            services = Services(plan, store, self.recorder, worker, refiner, self.now, self.notices.append)
             self._roster = stack.enter_context(closing(Roster(self.sources, services)))
             for role in plan.roles:
                 self._roster.cast(role.name or UNNAMED, role).warm_up()
@@ -110,5 +114,5 @@ def _stopwatch() -> Now:
 
 def _warm_up_tracker(plan: Plan) -> None:
     """Load or compile the kernels now, and not while the first performer holds their pose."""
-    tracker = Tracker(Body.from_height(), [Sensor("head")], **plan.tracking)
+    tracker = RefiningTracker(Body.from_height(), [Sensor("head")], np.eye(Columns.of(1).size), **plan.tracking)
     tracker.step(Observations(0.0, {"head": (0, 1.6, 0)}))

@@ -3,16 +3,20 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from kinebridge.core.keypoints import PREFIX
 from kinebridge.core.observations import View
 from kinebridge.inputs.devices.camera_feed import CameraFeed
 from kinebridge.inputs.devices.device import SILENT, Device
 from kinebridge.inputs.devices.source import Source
+from kinebridge.stage.frame_tracker import FrameTracker
 from kinebridge.stage.live.performer import Performer
 from kinebridge.stage.live.stage import Stage
 
 Status = dict[str, Any]
 _QUIET = 2.0  # s without a good packet, after which a source's advice is shown
+_LATELY = 30.0  # s for which a slip is shown
 _SHAKEN = 2.0  # rad/s
 
 
@@ -88,7 +92,9 @@ def _source(source: Source, now: float) -> Status:
 def _performer(performer: Performer, now: float) -> Status:
     framer = performer.framer
     guide = performer.calibrator.guide
-    sites = performer.tracker.calibration.sites if performer.tracker else {}
+    tracker = performer.tracker
+    sites = tracker.calibration.sites if tracker else {}
+    doubts = _doubts(tracker) if tracker else {}
     assigned = dict(guide.assigned)  # the worker may change the guide's own
     is_tracking = performer.pose is not None and now - performer.pose.time < SILENT
     return {
@@ -98,14 +104,39 @@ def _performer(performer: Performer, now: float) -> Status:
         "rate": 1 / framer.clock.period if is_tracking else 0.0,
         "latency": _latency(performer),
         "sensors": [
-            device_status(device, now) | {"site": sites.get(device.name), "assigned": assigned.get(device.name)}
+            device_status(device, now)
+            | {"site": sites.get(device.name), "assigned": assigned.get(device.name), "doubt": doubts.get(device.name)}
             for device in framer.devices
         ],
+        "calibration": _calibration(tracker) if tracker else "",
+        "moved": _moved(tracker, now) if tracker else [],
         "put_down": list(performer.pose.put_down) if performer.pose else [],
         "cameras": [camera_status(camera, now) for camera in framer.cameras],
         "missing": _missing({*sites, *performer.role.setup.sensors}, heard=set(framer.names)),
         "sinks": _sinks(performer, is_tracking),
     }
+
+
+def _calibration(tracker: FrameTracker) -> str:
+    calibration = tracker.calibration
+    found = (
+        tracker.refining.learned.certainty.in_words() if tracker.refining else f"height {calibration.body.height:.2f} m"
+    )
+    return f"{found}, floor at {calibration.floor:.2f} m" if calibration.floor else found
+
+
+def _doubts(tracker: FrameTracker) -> dict[str, list[float]]:
+    """Each sensor's standard deviations of place and mounting, in metres and radians."""
+    if not tracker.refining:
+        return {}
+    certainty = tracker.refining.learned.certainty
+    spreads = np.column_stack([certainty.offset_spreads, certainty.mounting_spreads])
+    return dict(zip(tracker.aligner.names, spreads.tolist(), strict=True))
+
+
+def _moved(tracker: FrameTracker, now: float) -> list[str]:
+    slips = tracker.refining.slips if tracker.refining else []
+    return sorted({slip.sensor for slip in slips if now - slip.time < _LATELY})
 
 
 def _latency(performer: Performer) -> list[float] | None:

@@ -12,9 +12,9 @@ from mcap.writer import IndexType, Writer
 
 from kinebridge import __version__
 from kinebridge.calibration.stored import FORMAT_VERSION as CALIBRATION_VERSION
-from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.core.pose import Pose
 from kinebridge.inputs.view_messages import views_as_json
+from kinebridge.stage.frame_tracker import FrameTracker
 from kinebridge.stage.frames import RawFrame
 from kinebridge.stage.recording import layout
 from kinebridge.stage.recording.spool import Spool
@@ -43,11 +43,11 @@ class Recorder:
             self._take = _OpenTake(wanted)
             self._tell(f"Recording to {self.path}")
 
-    def add(self, performer: str, frame: RawFrame, calibration: LiveCalibration | None, pose: Pose | None) -> None:
+    def add(self, performer: str, frame: RawFrame, tracker: FrameTracker | None, pose: Pose | None) -> None:
         if self._take and self._take.spool.fault:
             self.stop()
         elif self._take:
-            self._take.add(performer, frame, calibration, pose)
+            self._take.add(performer, frame, tracker, pose)
 
     def stop(self) -> None:
         take = self._take
@@ -86,12 +86,13 @@ class _OpenTake:
         self._start = math.nan  # s, the first frame's time
         self._epoch = 0  # that moment in ns since 1970
 
-    def add(self, performer: str, frame: RawFrame, calibration: LiveCalibration | None, pose: Pose | None) -> None:
+    def add(self, performer: str, frame: RawFrame, tracker: FrameTracker | None, pose: Pose | None) -> None:
         if not self._epoch:
             self._start = frame.time
             self._epoch = time.time_ns()
         self.seconds = max(self.seconds, frame.time - self._start)
-        if calibration and self._is_new(performer, "calibration", calibration):
+        if tracker and self._is_new(performer, "calibration", tracker):
+            calibration = tracker.calibration if tracker.frames == 1 else tracker.progress().calibration()
             self._write(performer, "calibration", f"version = {CALIBRATION_VERSION}\n{calibration.to_text()}".encode())
         if pose and pose.extras and self._is_new(performer, "extras", pose.extras):
             self._write(performer, "extras", json.dumps(pose.extras._asdict()).encode())

@@ -6,8 +6,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from kinebridge.body.body import Body
+from kinebridge.calibration.refining_tracker import RefiningTracker, fitted_to_take
+from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.setup import Mounting, Setup
-from kinebridge.calibration.stored import LiveCalibration, Worn
+from kinebridge.calibration.size import body_for
+from kinebridge.calibration.stored import LiveCalibration, Worn, uncertainty_of
+from kinebridge.calibration.unknowns import STATURE
 from kinebridge.core.pose import Extras, Pose
 from kinebridge.stage.frame_tracker import Aligner, FrameTracker
 from kinebridge.stage.frames import RawFrame, as_take
@@ -29,7 +33,7 @@ def recorded_poses(take: RecordedTake, performers: Collection[str]) -> Iterator[
 
 
 def solved_again(take: RecordedTake, performer: str, body: Body, pipeline: Pipeline) -> Iterator[Pose]:
-    """On one body throughout, as a file has one skeleton."""
+    """On one body throughout, as a file has one skeleton, but for what refinement does to the bones."""
     for calibration, stretch in _stretches(take, performer, body, pipeline.setup):
         tracker = FrameTracker(calibration, pipeline)
         for recorded in stretch:
@@ -46,7 +50,18 @@ def solved_offline(take: RecordedTake, performer: str, body: Body, pipeline: Pip
             aligner.align(frame)
             aligned.append(RawFrame(frame.time, aligner.names, aligner.readings.copy(), aligner.views(frame)))
             all_extras.append(extras)
-        poses = pipeline.track_offline(calibration, as_take(aligner.names, aligned), no_progress)
+        found = Calibration(
+            body=calibration.body,
+            sensors=calibration.sensors,
+            floor=calibration.floor,
+            take=as_take(aligner.names, aligned),
+            notes=(),
+            cameras=calibration.cameras,
+            covariance=calibration.covariance,
+        )
+        if isinstance(tracker := pipeline.tracker(found), RefiningTracker):
+            found = fitted_to_take(found, tracker, no_progress)
+        poses = pipeline.track_offline(found, no_progress)
         for pose, extras in zip(poses, all_extras, strict=True):
             yield replace(pose, extras=extras)
 
@@ -71,11 +86,22 @@ def _frames(take: RecordedTake, performer: str, body: Body, setup: Setup) -> Ite
     for _, event in take.events(("calibration", "extras", "readings"), [performer]):
         if isinstance(event, LiveCalibration):
             worn = tuple(_with_noise(each, setup.sensors.get(each.sensor.name, Mounting())) for each in event.worn)
-            calibration = replace(event, body=body, worn=worn)
+            calibration = _on_body(replace(event, worn=worn), body, setup)
         elif isinstance(event, Extras):
             extras = event
         elif isinstance(event, RawFrame) and calibration:
             yield _Recorded(calibration, event, extras)
+
+
+def _on_body(calibration: LiveCalibration, body: Body, setup: Setup) -> LiveCalibration:
+    """A body that was being refined is refined again, unless the setup now gives another size."""
+    estimate = calibration.estimate()
+    if estimate is None or not setup.refine:
+        return replace(calibration, body=body)
+    if not setup.has_bones and setup.height in (None, calibration.body.height):
+        return replace(calibration, body=body_for(setup, calibration.body))
+    columns = estimate.figure.columns.proportions if setup.has_bones else [STATURE]
+    return replace(calibration, body=body, uncertainty=uncertainty_of(estimate.knowing(columns).covariance))
 
 
 def _with_noise(worn: Worn, given: Mounting) -> Worn:

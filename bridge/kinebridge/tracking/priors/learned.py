@@ -8,7 +8,7 @@ from kinebridge.body.body import Body
 from kinebridge.tracking.priors.encoding import FEATURES, KNOWN_SITES, READINGS, clearance, proportions, size_of
 from kinebridge.tracking.priors.prior import Estimate, Evidence
 from kinebridge.tracking.priors.weights import Weights, shipped_weights
-from kinebridge_kernels.jit import prepare
+from kinebridge_kernels.jit import Floats, prepare
 from kinebridge_kernels.priors.features import History
 from kinebridge_kernels.priors.learned import DOFS, Learner, estimate_learned
 from kinebridge_kernels.tracking.hints import Hints
@@ -52,6 +52,11 @@ class LearnedPrior:
         self._time = -math.inf
         example = SegmentEvidence.allocate(len(SEGMENTS))
         self._run = prepare(estimate_learned, self._learner, 0.0, 0.0, example, *self._estimate)
+
+    def reshape(self, bones: Floats) -> None:
+        """The performer's bones (23, 3) have been measured anew."""
+        self._learner = self._learner._replace(size=float(size_of(bones)))
+        self._learner.features[READINGS:-1] = proportions(bones)
 
     def reverse(self) -> None:
         """From now on, the evidence is of a motion played backwards."""

@@ -1,0 +1,139 @@
+"""Ordinary movement as evidence: the estimate that a performer's own motion leads to (docs/calibration.md)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy.spatial.distance import pdist, squareform
+
+from kinebridge.calibration.drift import Drift
+from kinebridge.calibration.estimate import Certainty, Estimate, Findings, Reduction
+from kinebridge.calibration.evidence import Moments, Poses
+from kinebridge.calibration.expectations import any_posture
+from kinebridge.calibration.slips import SLIP_SPREADS, SlipWatch
+from kinebridge.calibration.stature import StatureWatch
+from kinebridge.calibration.unknowns import HEELS
+from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.tracking.refitting import Glimpse
+from kinebridge_retarget import quaternions as quat
+
+_NEW = 0.5  # rad, over all joints, from every pose that is kept
+_STALE = 120.0  # s after which a kept moment gives way to a like one
+_MOST_KEPT = 120
+_REVISITED = 4  # kept moments that are linearised anew in each round
+_WEIGHT = 0.4  # of a moment that fits exactly. One person's moments repeat each other's errors
+_CAUCHY = 5.0  # the χ² at which that weight has halved
+
+Arrays = TypeVar("Arrays", Moments, Poses, Findings)
+
+
+class Learned(NamedTuple):
+    estimate: Estimate
+    certainty: Certainty
+    headings: Floats  # (S,) rad about Y, against each sensor's drift
+    slipped: tuple[int, ...] = ()  # the sensors that have just been found to have moved
+
+
+class _Moment(NamedTuple):
+    """One moment, its likeliest pose, and what it says of a step from the anchor. Each has a leading axis of one."""
+
+    time: float  # s
+    readings: Moments
+    pose: Poses
+    findings: Findings
+    turns: Floats  # (66,) rad: the joints', by which poses are compared
+
+
+class Refinement:
+    """Owns the estimate that it began from, which is its anchor, and the most different moments that it has seen.
+
+    A pose that is held or repeated counts once, so no estimate wanders while the performer does nothing new.
+    """
+
+    def __init__(self, anchor: Estimate) -> None:
+        self._anchor = anchor.knowing([HEELS, anchor.figure.columns.floor])  # the soles stay where a character's are
+        self._estimate = self._anchor
+        self._time = 0.0  # s
+        self._kept: list[_Moment] = []  # the one that was linearised longest ago comes first
+        self._revisits_due = 0
+        self._drift = Drift(self._anchor)
+        self._slips = SlipWatch(self._anchor)
+        self._stature = StatureWatch(self._anchor)
+
+    def learn(self, glimpses: Sequence[Glimpse], seconds: float) -> Learned:
+        """One round, from the glimpses of the last so many seconds."""
+        self._time += seconds
+        seen = Glimpse(*map(np.array, zip(*glimpses, strict=True)))
+        readings = Moments(seen.positions, seen.orientations, seen.planted)
+        fresh = self._reduced([self._time] * len(glimpses), readings, Poses(seen.root, seen.rotations))
+        findings = _joined([moment.findings for moment in fresh])
+
+        headings = self._drift.follow(findings, self._weights(findings), seen.headings, seen.drifting, seconds)
+        slipped = self._slips.watch(findings, seen.root, self._departure())
+        if slipped:
+            self._start_again(slipped)
+        else:
+            news = [self._stature.watch(readings), *map(self._keep, fresh)]
+            self._revisits_due = 2 * len(self._kept) if any(news) else self._revisits_due
+        if self._revisits_due > 0:
+            self._revisit()
+            findings = _joined([moment.findings for moment in self._kept])
+            self._estimate = self._stature.narrow(self._anchor.narrowed(findings.weighed(self._weights(findings))))
+        return Learned(self._estimate, self._estimate.certainty(), headings, slipped)
+
+    def _departure(self) -> Floats:
+        return self._estimate.values.since(self._anchor.values, self._anchor.figure.columns)
+
+    def _weights(self, findings: Findings) -> Floats:
+        return _WEIGHT / (1 + np.sum(findings.misses_after(self._departure()) ** 2, axis=1) / _CAUCHY)
+
+    def _reduced(self, times: list[float], readings: Moments, poses: Poses) -> list[_Moment]:
+        """After a Gauss-Newton step of each pose."""
+        departure = self._departure()
+        reduction = Reduction(self._anchor.figure, self._estimate.values, readings, poses, any_posture)
+        poses = reduction.poses_after(np.zeros_like(departure))
+        findings = reduction.findings.after(-departure)
+        turns = quat.log(poses.rotations[:, 1:]).reshape(len(times), -1)
+        return [
+            _Moment(time, _row_of(readings, row), _row_of(poses, row), _row_of(findings, row), turns[row])
+            for row, time in enumerate(times)
+        ]
+
+    def _keep(self, moment: _Moment) -> bool:
+        """Returns whether it was worth that. When there are too many, the older of the two likest goes."""
+        kept = self._kept
+        turns = np.array([each.turns for each in [*kept, moment]])
+        distances = np.linalg.norm(turns[:-1] - moment.turns, axis=1)
+        if distances.min(initial=np.inf) < _NEW:
+            likest = int(distances.argmin())
+            if moment.time - kept[likest].time < _STALE:
+                return False
+            del kept[likest]
+        kept.append(moment)
+        if len(kept) > _MOST_KEPT:
+            apart = squareform(pdist(turns)) + np.diag(np.full(len(kept), np.inf))
+            del kept[min(divmod(int(apart.argmin()), len(kept)), key=lambda index: kept[index].time)]
+        return True
+
+    def _revisit(self) -> None:
+        stale = self._kept[:_REVISITED]
+        times = [moment.time for moment in stale]
+        readings = _joined([moment.readings for moment in stale])
+        poses = _joined([moment.pose for moment in stale])
+        self._kept = self._kept[_REVISITED:] + self._reduced(times, readings, poses)
+        self._revisits_due -= _REVISITED
+
+    def _start_again(self, slipped: tuple[int, ...]) -> None:
+        """What was learned stays, but for those sensors. The kept moments show them where they no longer are."""
+        self._anchor = self._estimate = self._estimate.after_moving(list(slipped), *SLIP_SPREADS)
+        self._drift.start_again(self._anchor)
+        self._kept = []
+        self._revisits_due = 0
+
+
+def _joined(parts: Sequence[Arrays]) -> Arrays:
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _row_of(arrays: Arrays, row: int) -> Arrays:
+    return type(arrays)(*(each[row : row + 1] for each in arrays))
