@@ -33,6 +33,7 @@ _SITES = [name for name in SEGMENTS if split_side(name)[1] in _HANDICAPS]
 _HEADINGS, _DROOPS = np.radians(np.arange(0, 360, 15)), np.radians([0, 25, 50])
 _AXES = np.array([1.0, 1.0, 0.6])  # a strap can be turned to the front or to the back
 _NOT_WORN = 0.3  # m from every free site
+_CLEARLY_APART = 0.2  # m
 _MOST = 40  # trackers nearest to the head
 
 
@@ -65,6 +66,20 @@ def assign_sites(
                 if (total := cost[rows, columns].sum() + rest) < best[0]:
                     best = total, {near[r]: open_sites[c] for r, c in zip(rows, columns, strict=True) if cost[r, c] < 0}
     return best[1]
+
+
+def assign_hands(
+    stance: Stance, known: Mapping[str, str], tracked: list[str], traits: Mapping[str, Traits]
+) -> dict[str, str]:
+    """In any pose: two controllers that do not say which they are, if one is clearly left of the other."""
+    controllers = [name for name in tracked if traits[name].in_hand and name not in known]
+    headsets = [name for name in tracked if traits[name].headset and name in stance.orientations]
+    if len(controllers) != 2 or len(headsets) != 1 or any(site.endswith("hand") for site in known.values()):
+        return {}
+    left = quat.rotate(stance.orientations[headsets[0]], quat.LEFT)
+    apart = (stance.positions[controllers[0]] - stance.positions[controllers[1]]) @ left
+    sides = ["left_hand", "right_hand"] if apart > 0 else ["right_hand", "left_hand"]
+    return dict(zip(controllers, sides, strict=True)) if abs(apart) > _CLEARLY_APART else {}
 
 
 def _places(body: Body, droop: float) -> Floats:

@@ -107,7 +107,9 @@ def guess_mountings(take: Take, body: Body, placements: list[Placement], floor: 
     """For those that lack one: solve without them at the moment each first appears, and make it agree with that."""
     sensors = [each.sensor(GUESSED_POSITION_NOISE, Sensor.orientation_noise) for each in placements]
     turning = [each for each in placements if each.name in take.orientations]
-    mounted = [each.name for each in turning if each.rotation is not None]
+    mounted = [
+        each.name for each in turning if each.rotation is not None or _shows_the_facing(each, placements, take[0])
+    ]
 
     @cache
     def orientations_at(row: int) -> Floats:
@@ -125,6 +127,17 @@ def guess_mountings(take: Take, body: Body, placements: list[Placement], floor: 
         is_aligned = quat.angle(guess) < (_HEADSET_ALIGNED if each.segment == INDEX["head"] else _ALIGNED)
         guesses[each.name] = quat.IDENTITY if is_aligned else guess
     return guesses
+
+
+def _shows_the_facing(placement: Placement, placements: list[Placement], seen: Observations) -> bool:
+    """Whether it reads as a headset would: upright, with the hands on their own sides of it or before it."""
+    names = {each.segment: each.name for each in placements if each.name in seen.positions}
+    if not _is_a_headset(placement, seen.positions) or not names.keys() >= set(pair("hand")):
+        return False
+    head, left, right = (np.asarray(seen.positions[names[each]]) for each in (placement.segment, *pair("hand")))
+    leftward, upward, forward = quat.rotate(quat.unit(np.asarray(seen.orientations[placement.name])), np.eye(3))
+    is_upright = upward[1] > np.cos(_HEADSET_ALIGNED)
+    return bool(is_upright and leftward @ (left - right) + forward @ (left + right - 2 * head) > 0)
 
 
 def _expecting(

@@ -8,7 +8,7 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
 from kinebridge.calibration import size
-from kinebridge.calibration.assignment import assign_sites
+from kinebridge.calibration.assignment import assign_hands, assign_sites
 from kinebridge.calibration.first_estimate import GUESSED_POSITION_NOISE, measure_in_tpose, measure_without_pose
 from kinebridge.calibration.headings import heading_of, spoken, usual_heading
 from kinebridge.calibration.placement import Placement, place_sensor
@@ -112,6 +112,7 @@ class _Fit:
         return FirstPose(calibration, fit.heading, self._checked or suit_alone, unsure, self._notes)
 
     def without_pose(self, now: Take) -> LiveCalibration | None:
+        self._bones |= assign_hands(self._stance, self._sites(), self._markers(), self._traits)
         self._names = [
             name
             for name in self._markers()

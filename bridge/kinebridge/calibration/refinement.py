@@ -17,11 +17,11 @@ from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.tracking.refitting import Glimpse
 from kinebridge_retarget import quaternions as quat
 
-_NEW = 0.5  # rad, over all joints, from every pose that is kept
+_NEW = 0.35  # rad, over all joints, from every pose that is kept
 _STALE = 120.0  # s after which a kept moment gives way to a like one
 _MOST_KEPT = 120
 _REVISITED = 4  # kept moments that are linearised anew in each round
-_WEIGHT = 0.4  # of a moment that fits exactly. One person's moments repeat each other's errors
+_WEIGHT = 0.45  # of a moment that fits exactly. One person's moments repeat each other's errors
 _CAUCHY = 5.0  # the χ² at which that weight has halved
 
 Arrays = TypeVar("Arrays", Moments, Poses, Findings)

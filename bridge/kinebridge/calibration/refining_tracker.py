@@ -27,8 +27,8 @@ from kinebridge_kernels.tracking.refitting import Fit, Glimpse, ease, take_glimp
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import SEGMENTS
 
-_GLIMPSE_INTERVAL = 0.24  # s
-_GLIMPSES = 4  # in a round
+_GLIMPSE_INTERVAL = 0.19  # s
+_GLIMPSES = 5  # in a round
 _LONGEST_EASE = 0.1  # s that one frame counts for
 
 
