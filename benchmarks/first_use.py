@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kinebridge import SEGMENTS, Take, Tracker, calibrate
+from kinebridge import SEGMENTS, Take, calibrate
 from scoring import mean_scores
 from shared_data import yardstick
 
@@ -30,7 +30,7 @@ def score_first_use(clip, seed, layout, careful=False, mishap=None):
         home.recentre(truth, readings)
     tracks = [{site: track for (site, each), track in readings.items() if each == kind} for kind in "pqa"]
     found = calibrate(Take(np.arange(len(truth.root)) / home.RATE, *tracks))
-    poses = Tracker(found.body, found.sensors, floor=found.floor).step_through(found.take)
+    poses = found.tracker().step_through(found.take)
     joints = np.array([pose.positions for pose in poses])
     return home.compare(truth, joints[:, [SEGMENTS.index(name) for name in home.JOINTS]])
 

@@ -19,13 +19,13 @@ import pytest
 from fuzzing import ROUNDS, spoiled
 from kinebridge import Body, Character, InputError, read_setup, read_take
 from kinebridge.body.performance import Performance
-from kinebridge.calibration.store import CalibrationStore
 from kinebridge.inputs.devices.schemes import open_source
 from kinebridge.inputs.files.camera_toml import read_cameras
 from kinebridge.inputs.files.clouds import read_cloud
 from kinebridge.inputs.files.keypoint_files import read_keypoints
 from kinebridge.inputs.files.long_take import LongTake
 from kinebridge.stage.live.plan import read_plan
+from kinebridge.stage.live.store import CalibrationStore
 from kinebridge.stage.recording.reader import RecordedTake
 from kinebridge.stage.recording.replay import recorded_poses
 from kinebridge.tracking.priors.choice import open_prior

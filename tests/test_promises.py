@@ -18,10 +18,10 @@ from pythonosc.osc_packet import OscPacket
 import interface
 import kinebridge as kb
 from kinebridge.calibration.size import body_for
-from kinebridge.calibration.store import CalibrationStore
 from kinebridge.inputs.files.camera_toml import read_cameras
 from kinebridge.outputs.streams import livelink_protocol
 from kinebridge.stage.live.plan import read_plan
+from kinebridge.stage.live.store import CalibrationStore
 from kinebridge.stage.pipeline import Pipeline
 from kinebridge.stage.recording.reader import RecordedTake
 from kinebridge.stage.recording.replay import recorded_poses, solved_again

@@ -2,12 +2,10 @@
 
 from kinebridge.body.body import Body as Body
 from kinebridge.body.limits import Limits as Limits
+from kinebridge.body.rigid_body import RigidBody as RigidBody
 from kinebridge.body.sensor import Sensor as Sensor
 from kinebridge.calibration.calibrate import calibrate as calibrate
 from kinebridge.calibration.result import Calibration as Calibration
-from kinebridge.calibration.rigid_body import RigidBody as RigidBody
-from kinebridge.calibration.setup import Setup as Setup
-from kinebridge.calibration.setup import read_setup as read_setup
 from kinebridge.core.observations import Depth as Depth
 from kinebridge.core.observations import Observations as Observations
 from kinebridge.core.observations import View as View
@@ -18,6 +16,8 @@ from kinebridge.core.pose import Pose as Pose
 from kinebridge.core.sink import Sink as Sink
 from kinebridge.core.take import Take as Take
 from kinebridge.inputs.detection.detector import Detector as Detector
+from kinebridge.inputs.files.setup_file import Setup as Setup
+from kinebridge.inputs.files.setup_file import read_setup as read_setup
 from kinebridge.inputs.files.take_files import read_take as read_take
 from kinebridge.outputs.character import Character as Character
 from kinebridge.outputs.retargeter import Retargeter as Retargeter

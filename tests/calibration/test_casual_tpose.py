@@ -8,8 +8,8 @@ from kinebridge import Body, Setup, calibrate
 from kinebridge.calibration.estimate import Estimate, updated
 from kinebridge.calibration.evidence import ANGLES, POSE, Moments, Poses, linearise
 from kinebridge.calibration.expectations import Expected
-from kinebridge.calibration.setup import Mounting
 from kinebridge.calibration.unknowns import PROPORTIONS, Figure, Values
+from kinebridge.inputs.files.setup_file import Mounting
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS
 from kinebridge_retarget.skeleton import to_world
@@ -36,7 +36,7 @@ def random_scene(rng, count):
     )
     poses = Poses(rng.normal(size=(count, 3)), quat.exp(rng.normal(0, 0.4, (count, len(SEGMENTS), 3))))
     joints, orientations = to_world(PARENTS, poses.rotations, FIGURE.bones(values.proportions))
-    moments = Moments(
+    moments = Moments.of_trackers(
         positions=poses.roots[:, None] + joints[:, SITES] + quat.rotate(orientations[:, SITES], values.offsets),
         orientations=quat.multiply(orientations[:, SITES], values.mountings),
         planted=np.zeros((count, 2)),
@@ -47,7 +47,7 @@ def random_scene(rng, count):
 def test_derivatives_agree_with_finite_differences():
     rng = np.random.default_rng(0)
     values, poses, moments = random_scene(rng, 2)
-    moments = moments._replace(planted=np.ones((2, 2)))
+    moments = moments._replace(planted=np.ones((2, 2)), level=np.ones((2, 2)))
     step = 1e-7 * rng.normal(size=FIGURE.columns.size)
     pose_steps = 1e-7 * rng.normal(size=(2, POSE))
     rows = linearise(FIGURE, values, moments, poses)

@@ -17,13 +17,13 @@ from kinebridge.calibration.first_estimate import (
 from kinebridge.calibration.markers import calibrate_markers
 from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.result import Calibration
-from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.sighting import sight_performer
 from kinebridge.calibration.size import body_for, guess_height, measure_standing
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.standing import calibrate_standing, with_named_sites
 from kinebridge.calibration.tpose import TPoseFit
 from kinebridge.core.take import Take
+from kinebridge.inputs.files.setup_file import UNUSED, Mounting, Setup
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
@@ -81,7 +81,8 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
             " the first pose. For better results start in a T-pose, or give each sensor's rotation in the setup"
         )
     sensors = _sensors(placements, setup, exact, unmounted)
-    return Calibration(measured.body, sensors, measured.floor, take, tuple(notes), covariance=measured.covariance)
+    covariance = measured.covariance if setup.refine else None
+    return Calibration(measured.body, sensors, measured.floor, take, tuple(notes), covariance=covariance)
 
 
 def _calibrate_filmed(take: Take, setup: Setup, notes: list[str]) -> Calibration:

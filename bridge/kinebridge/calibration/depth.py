@@ -7,14 +7,14 @@ from scipy.spatial import KDTree
 
 from kinebridge.body.body import Body
 from kinebridge.calibration.alignment import Seen, Sighted
-from kinebridge.calibration.depth_search import Found, find_performer, loaded_image
-from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.size import body_for
 from kinebridge.core.camera import Camera
 from kinebridge.core.observations import Depth
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.depth_files import CloudPicture
+from kinebridge.inputs.files.setup_file import Setup
 from kinebridge.tracking.vision.depth_rig import DepthRig, Start
+from kinebridge.tracking.vision.depth_search import Found, find_performer, loaded_image
 from kinebridge.tracking.vision.finding import load_points
 from kinebridge.tracking.vision.fitter import FROM_NEARBY, Fitter
 from kinebridge.tracking.vision.registration import Registered, register

@@ -20,6 +20,7 @@ Expect = Callable[[Floats], Expected]  # from rotations (M, 23, 4)
 
 MOST_REFINED = 24  # sensors
 _ANYWHERE = 30.0  # m, for a pose's place
+_LONGEST_TURN = 0.5  # rad in one step
 
 
 class Certainty(NamedTuple):
@@ -140,53 +141,61 @@ class Findings(NamedTuple):
         return Findings(roots * self.misses, roots[..., None] * self.slopes)
 
 
-class Reduction:
-    """Moments with their poses eliminated (Triggs et al. 2000). Owns the findings, and the way back to the poses.
-
-    A pose's step is −e + F z, with z of unit spread. So the readings' rows have the covariance S = I + J F (J F)ᵀ.
-    """
-
-    def __init__(self, figure: Figure, values: Values, moments: Moments, poses: Poses, expect: Expect) -> None:
-        residuals, by_pose, by_unknowns = linearise(figure, values, moments, poses)
-        self._poses = poses
-        self._expected = expected = expect(poses.rotations)
-        by_root, by_turns = by_pose[..., :3], by_pose[..., 3:]
-        freedoms = np.dstack([_ANYWHERE * by_root, by_turns @ expected.factors])  # J F
-        factors = np.linalg.cholesky(np.eye(residuals.shape[1]) + freedoms @ freedoms.swapaxes(1, 2))
-        whitenings = np.linalg.inv(factors)
-        self._freedoms = whitenings @ freedoms
-        self.log_det = float(2 * np.log(np.diagonal(factors, 0, 1, 2)).sum())  # of S
-        misses = _times(whitenings, residuals - _times(by_turns, expected.errors))
-        self.findings = Findings(misses, whitenings @ by_unknowns)
-
-    def poses_after(self, step: Floats) -> Poses:
-        """The likeliest, once the unknowns have taken this step."""
-        z = -_times(self._freedoms.swapaxes(1, 2), self.findings.misses_after(step))
-        turns = _times(self._expected.factors, z[:, 3:]) - self._expected.errors
-        return self._poses.moved(np.hstack([_ANYWHERE * z[:, :3], turns]))
-
-
 class Update(NamedTuple):
     estimate: Estimate
     poses: Poses
     surprise: float  # −2 log of the moments' likelihood, but for a constant, by Laplace's approximation
 
 
+class Reduction:
+    """Moments with their poses eliminated, as by a Schur complement (Triggs et al. 2000). Owns what they then say.
+
+    A pose's step is −e + F z, with z of unit spread. For each step x of the unknowns, the best z minimises
+    |r − J e + A x + J F z|² + |z|². Both terms are linear in x, and together they are the findings.
+    """
+
+    def __init__(self, figure: Figure, values: Values, moments: Moments, poses: Poses, expect: Expect) -> None:
+        self._values = values
+        self._poses = poses
+        self._expected = expected = expect(poses.rotations)
+        residuals, by_pose, by_unknowns = linearise(figure, values, moments, poses)
+        by_root, by_turns = by_pose[..., :3], by_pose[..., 3:]
+        freedoms = np.dstack([_ANYWHERE * by_root, by_turns @ expected.factors])  # J F
+        self._information = np.eye(freedoms.shape[2]) + freedoms.swapaxes(1, 2) @ freedoms  # of z
+        rows = np.dstack([residuals - _times(by_turns, expected.errors), by_unknowns])
+        best = -np.linalg.solve(self._information, freedoms.swapaxes(1, 2)) @ rows
+        rows = np.concatenate([best, rows + freedoms @ best], axis=1)
+        self.findings = Findings(rows[..., 0], rows[..., 1:])
+
+    def poses_after(self, step: Floats) -> Poses:
+        """The likeliest, once the unknowns have taken this step."""
+        z = self.findings.misses_after(step)[:, : self._information.shape[1]]
+        turns = _times(self._expected.factors, z[:, 3:]) - self._expected.errors
+        excess = np.maximum(np.abs(turns).max(axis=1, keepdims=True) / _LONGEST_TURN, 1)
+        return self._poses.moved(np.hstack([_ANYWHERE * z[:, :3], turns]) / excess)
+
+    def step(self, prior: Estimate, weights: Floats) -> tuple[Estimate, Poses]:
+        """One of Gauss-Newton, on the unknowns and the poses together. Each moment counts by its weight."""
+        columns = prior.figure.columns
+        departure = self._values.since(prior.values, columns)
+        estimate = prior.narrowed(self.findings.after(-departure).weighed(weights))
+        return estimate, self.poses_after(estimate.values.since(prior.values, columns) - departure)
+
+    def surprise(self, prior: Estimate) -> float:
+        findings = self.findings.after(-self._values.since(prior.values, prior.figure.columns))
+        slopes = findings.slopes.reshape(-1, len(prior.covariance))
+        cost = np.sum(findings.misses * findings.misses_after(posterior(prior.covariance, findings)[0]))
+        narrowing = np.eye(len(prior.covariance)) + prior.covariance @ slopes.T @ slopes
+        return float(cost + sum(np.linalg.slogdet(each).logabsdet.sum() for each in (narrowing, self._information)))
+
+
 def updated(prior: Estimate, moments: Moments, poses: Poses, expect: Expect, iterations: int) -> Update:
-    """Gauss-Newton on the unknowns and each moment's pose together, starting from `poses`."""
-    columns = prior.figure.columns
+    """Starting from these poses."""
     estimate = prior
     for _ in range(iterations):
-        departure = estimate.values.since(prior.values, columns)
         reduction = Reduction(prior.figure, estimate.values, moments, poses, expect)
-        findings = reduction.findings.after(-departure)
-        estimate = prior.narrowed(findings)
-        poses = reduction.poses_after(estimate.values.since(prior.values, columns) - departure)
-
-    slopes = findings.slopes.reshape(-1, columns.size)
-    cost = np.sum(findings.misses * findings.misses_after(estimate.values.since(prior.values, columns)))
-    narrowing = np.linalg.slogdet(np.eye(columns.size) + prior.covariance @ slopes.T @ slopes).logabsdet
-    return Update(estimate, poses, float(cost + narrowing + reduction.log_det))
+        estimate, poses = reduction.step(prior, np.ones(len(poses.roots)))
+    return Update(estimate, poses, reduction.surprise(prior))
 
 
 def posterior(covariance: Floats, findings: Findings) -> tuple[Floats, Floats]:

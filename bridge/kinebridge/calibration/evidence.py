@@ -15,6 +15,7 @@ POSE = 3 + ANGLES  # a move of the root, then a turn of each segment about its o
 _POSITION_SPREAD = 0.005  # m
 _ORIENTATION_SPREAD = 0.02  # rad
 _FLOOR_SPREAD = 0.007  # m, of a planted ball of the foot
+_SOLE_SPREAD = 0.03  # rad, of a level one
 
 
 class Poses(NamedTuple):
@@ -27,11 +28,22 @@ class Poses(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """What the sensors read at M moments."""
+    """What the sensors read at M moments, and what is known of the feet then."""
 
     positions: Floats  # (M, S, 3) m, or NaN
-    orientations: Floats  # (M, S, 4) sensor to world, or NaN
+    orientations: Floats  # (M, S, 4) sensor to world, or NaN. Markers have (M, 0, 4)
+    spreads: Floats  # (M, S) m, of the positions
     planted: Floats  # (M, 2) 0 to 1: how surely the ball of each foot is on the floor
+    level: Floats  # (M, 2) and how surely its sole is level
+
+    @staticmethod
+    def of_trackers(positions: Floats, orientations: Floats, planted: Floats) -> "Moments":
+        spreads = np.full(positions.shape[:2], _POSITION_SPREAD)
+        return Moments(positions, orientations, spreads, planted, level=np.zeros_like(planted))
+
+    @staticmethod
+    def of_markers(positions: Floats, spreads: Floats, level: Floats) -> "Moments":
+        return Moments(positions, np.zeros((len(positions), 0, 4)), spreads, np.zeros_like(level), level)
 
 
 class Rows(NamedTuple):
@@ -42,35 +54,43 @@ class Rows(NamedTuple):
     by_unknowns: Floats  # (M, R, N)
 
 
-class _Frames(NamedTuple):
+class Placed(NamedTuple):
     """The body in the world at each moment."""
 
     joints: Floats  # (M, 23, 3) m
     orientations: Floats  # (M, 23, 4)
     axes: Floats  # (M, 23, 3, 3) each segment's own, one to a row
+    sensors: Floats  # (M, S, 3) m
+
+
+def placed(figure: Figure, values: Values, poses: Poses) -> Placed:
+    joints, orientations = to_world(PARENTS, poses.rotations, figure.bones(values.proportions))
+    joints += poses.roots[:, None]
+    sensors = joints[:, figure.segments] + quat.rotate(orientations[:, figure.segments], values.offsets)
+    return Placed(joints, orientations, quat.rotate(orientations[:, :, None], np.eye(3)), sensors)
 
 
 def linearise(figure: Figure, values: Values, moments: Moments, poses: Poses) -> Rows:
-    joints, orientations = to_world(PARENTS, poses.rotations, figure.bones(values.proportions))
-    frames = _Frames(joints + poses.roots[:, None], orientations, quat.rotate(orientations[:, :, None], np.eye(3)))
-    kinds = (
-        _position_rows(figure, values, moments, frames),
-        _orientation_rows(figure, values, moments, frames),
+    frames = placed(figure, values, poses)
+    kinds = [
+        _position_rows(figure, moments, frames),
         _floor_rows(figure, values, moments, frames),
-    )
+        _sole_rows(figure, moments, frames),
+    ]
+    if not figure.has_markers:
+        kinds.append(_orientation_rows(figure, values, moments, frames))
     return Rows(*(np.concatenate(parts, axis=1) for parts in zip(*kinds, strict=True)))
 
 
-def _position_rows(figure: Figure, values: Values, moments: Moments, frames: _Frames) -> Rows:
+def _position_rows(figure: Figure, moments: Moments, frames: Placed) -> Rows:
     segments = figure.segments
-    points = frames.joints[:, segments] + quat.rotate(frames.orientations[:, segments], values.offsets)
-    by_pose, by_unknowns = _point_derivatives(figure, frames, segments, points)
+    by_pose, by_unknowns = _point_derivatives(figure, frames, segments, frames.sensors)
     for sensor, columns in enumerate(figure.columns.offsets):
         by_unknowns[:, sensor][..., columns] = frames.axes[:, segments[sensor]].swapaxes(1, 2)
-    return _weighed(points - moments.positions, by_pose, by_unknowns, 1 / _POSITION_SPREAD)
+    return _weighed(frames.sensors - moments.positions, by_pose, by_unknowns, 1 / moments.spreads[..., None])
 
 
-def _orientation_rows(figure: Figure, values: Values, moments: Moments, frames: _Frames) -> Rows:
+def _orientation_rows(figure: Figure, values: Values, moments: Moments, frames: Placed) -> Rows:
     segments = figure.segments
     worn = quat.multiply(frames.orientations[:, segments], values.mountings)
     read = quat.multiply(quat.about_up(values.headings), moments.orientations)
@@ -84,7 +104,7 @@ def _orientation_rows(figure: Figure, values: Values, moments: Moments, frames: 
     return _weighed(misses, by_pose, by_unknowns, 1 / _ORIENTATION_SPREAD)
 
 
-def _floor_rows(figure: Figure, values: Values, moments: Moments, frames: _Frames) -> Rows:
+def _floor_rows(figure: Figure, values: Values, moments: Moments, frames: Placed) -> Rows:
     balls = np.array(pair("toes"))
     points = frames.joints[:, balls]
     by_pose, by_unknowns = _point_derivatives(figure, frames, balls, points)
@@ -93,7 +113,18 @@ def _floor_rows(figure: Figure, values: Values, moments: Moments, frames: _Frame
     return _weighed(heights, by_pose[:, :, 1:2], by_unknowns[:, :, 1:2], moments.planted[..., None] / _FLOOR_SPREAD)
 
 
-def _point_derivatives(figure: Figure, frames: _Frames, segments: Ints, points: Floats) -> tuple[Floats, Floats]:
+def _sole_rows(figure: Figure, moments: Moments, frames: Placed) -> Rows:
+    """The X and Z of each foot's own Y axis."""
+    feet = pair("foot")
+    ups = frames.axes[:, feet, 1]
+    swings = BELOW[feet][..., None, None] * np.cross(frames.axes[:, None], ups[:, :, None, None])
+    by_pose = np.zeros((len(ups), 2, 2, POSE))
+    by_pose[..., 3:] = np.moveaxis(swings[..., ::2], -1, 2).reshape(len(ups), 2, 2, ANGLES)
+    by_unknowns = np.zeros((len(ups), 2, 2, figure.columns.size))
+    return _weighed(ups[..., ::2], by_pose, by_unknowns, moments.level[..., None] / _SOLE_SPREAD)
+
+
+def _point_derivatives(figure: Figure, frames: Placed, segments: Ints, points: Floats) -> tuple[Floats, Floats]:
     """Of points (M, P, 3) on these segments: by the pose, and by the unknowns, of which it fills in the proportions."""
     carriers = BELOW[segments]
     arms = carriers[..., None] * (points[:, :, None] - frames.joints[:, None])

@@ -4,9 +4,11 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
+from kinebridge.tracking.priors.library import shipped_library
 from kinebridge.tracking.priors.postures import shipped_postures, turns_of
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
@@ -49,6 +51,7 @@ _SEATED_HOLDS = _HOLDS | {
 _ALIKE = 0.65  # the correlation of the left and right sides
 _FACING_SPREAD = 1.0  # rad
 _ANY_FACING = 3.0
+_MEAN_POSE_SHARE = 0.5  # of its precision
 
 LOOSE = 0.1  # m, for a sensor that may be anywhere on its segment
 # Metres around the usual site, where there is little choice of place.
@@ -119,6 +122,15 @@ def any_posture(rotations: Floats) -> Expected:
     facing = np.zeros_like(errors)
     facing[:, 0, :, 0] = _ANY_FACING * quat.rotate(quat.inverse(rotations[:, 0]), quat.UP)
     return Expected(errors.reshape(turns.shape), np.concatenate([factors, facing], axis=-1).reshape(*turns.shape, -1))
+
+
+def around_the_mean(rotations: Floats) -> Expected:
+    """One broad Gaussian, for poses that begin too far off to tell their kind. The pelvis may lie any way."""
+    library = shipped_library()
+    errors = quat.log(quat.relative(quat.exp(library.reference), rotations))
+    errors[:, 0] = 0
+    joints = np.linalg.cholesky(np.linalg.inv(_MEAN_POSE_SHARE * library.reference_precision))
+    return Expected(errors.reshape(len(rotations), -1), block_diag(np.eye(3), joints)[None])
 
 
 def usual_wear(segment: int, body: Body, in_hand: bool, miss: float) -> Wear:

@@ -12,13 +12,13 @@ from kinebridge.calibration import expectations
 from kinebridge.calibration.estimate import Estimate, Update, updated
 from kinebridge.calibration.evidence import Moments, Poses
 from kinebridge.calibration.placement import Placement
-from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.size import body_for
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.tpose import TPoseFit
 from kinebridge.calibration.unknowns import PROPORTIONS, STATURE, Figure, Values
 from kinebridge.core.observations import Observations
 from kinebridge.core.take import Take
+from kinebridge.inputs.files.setup_file import Setup
 from kinebridge.tracking.priors.library import shipped_library
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_kernels.jit import Floats
@@ -226,7 +226,7 @@ class _TPoseEvidence:
 
     def weigh(self, explanation: _Explanation) -> Update:
         expected = quat.multiply(to_local(PARENTS, self._fit.orientations), explanation.manner.turns())
-        moment = Moments(self._positions[None], self._orientations[None], planted=np.ones((1, 2)))
+        moment = Moments.of_trackers(self._positions[None], self._orientations[None], planted=np.ones((1, 2)))
         start = Poses(self._fit.root[None], expected[None])
         expect = partial(explanation.manner.expect, expected)
         return updated(self._prior(explanation), moment, start, expect, _ITERATIONS)

@@ -13,12 +13,12 @@ from kinebridge.calibration.first_estimate import GUESSED_POSITION_NOISE, measur
 from kinebridge.calibration.headings import heading_of, spoken, usual_heading
 from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.result import listed
-from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.stance import Stance
 from kinebridge.calibration.stored import LiveCalibration, Worn, uncertainty_of
 from kinebridge.calibration.tpose import TPoseFit
 from kinebridge.core.take import Take
 from kinebridge.inputs.devices.device import Traits
+from kinebridge.inputs.files.setup_file import UNUSED, Mounting, Setup
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError

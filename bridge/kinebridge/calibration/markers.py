@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.body.rigid_body import RigidBody
 from kinebridge.body.sensor import Sensor
-from kinebridge.calibration.bundle import Adjusted, adjust
+from kinebridge.calibration.landmarks import LandmarkFit, fit_landmarks
 from kinebridge.calibration.placement import place_sensor
 from kinebridge.calibration.result import Calibration, listed
-from kinebridge.calibration.rigid_body import RigidBody
-from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.size import body_for
 from kinebridge.core.marker_sets import Landmark, is_virtual, landmark
 from kinebridge.core.take import Take
+from kinebridge.inputs.files.setup_file import UNUSED, Mounting, Setup
 from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
-from kinebridge_retarget.segments import INDEX, SEGMENTS, pair
+from kinebridge_retarget.segments import SEGMENTS, pair
 
 _FEWEST_MARKERS = 5
 _FRAMES, _STATIC_FRAMES = 40, 4
@@ -26,7 +26,6 @@ _NOISE = 0.006  # m
 _ANYWHERE, _GIVEN = 0.08, 0.001  # statures of spread, for a marker whose offset the setup leaves out or gives
 _ASTRAY = 0.05  # m of miss in most frames
 _FLATTEST = 12  # % of the frames
-_SAME_FLOOR = 0.05  # m
 _SLOWEST_BELT = 0.3  # m/s
 
 
@@ -40,8 +39,7 @@ def calibrate_markers(take: Take, setup: Setup, static: Take | None) -> Calibrat
             _key_frames(each, landmarks, count) for each, count in ((take, _FRAMES), (static, _STATIC_FRAMES)) if each
         ]
         points, flat = (np.concatenate(each) for each in zip(*parts, strict=True))
-        freedom = (0.0, 0.0) if setup.has_bones else (0.01 if setup.height else 0.15, 1.0)
-        found = adjust(body, list(landmarks.values()), points, flat, freedom)
+        found = fit_landmarks(body, list(landmarks.values()), points, flat, setup)
         if not (
             astray := [
                 n
@@ -57,10 +55,10 @@ def calibrate_markers(take: Take, setup: Setup, static: Take | None) -> Calibrat
         notes.append(f"Left out {listed(astray)}: not on the body part that the name or the setup says")
         landmarks = {name: each for name, each in landmarks.items() if name not in astray}
 
-    body = fitted_body(body, found, setup, notes)
+    body = found.body(setup, notes)
     offsets = {
         name: offset
-        for name, offset in zip(names, found.offsets, strict=True)
+        for name, offset in zip(names, found.estimate.values.offsets, strict=True)
         if name in landmarks and name in take.positions
     }
     sensors, take = _sensors(take, setup, landmarks, offsets)
@@ -69,7 +67,7 @@ def calibrate_markers(take: Take, setup: Setup, static: Take | None) -> Calibrat
         take,
         positions={name: track - np.outer(take.times - take.times[0], belt) for name, track in take.positions.items()},
     )
-    return Calibration(body, sensors, floor_under(body, found), moved, tuple(notes), belt)
+    return Calibration(body, sensors, found.floor, moved, tuple(notes), belt)
 
 
 def _landmarks(take: Take, static: Take | None, setup: Setup, body: Body, notes: list[str]) -> dict[str, Landmark]:
@@ -129,15 +127,6 @@ def _key_frames(take: Take, landmarks: dict[str, Landmark], count: int) -> tuple
     return points[chosen], flat[chosen]
 
 
-def fitted_body(body: Body, found: Adjusted, setup: Setup, notes: list[str]) -> Body:
-    if setup.has_bones:
-        return body
-    ankles = (body.humanoid.pivots * found.scale - found.joints)[pair("foot"), 1].mean()
-    height = setup.height or round(body.height * found.scale, 2)
-    notes += [f"The height was measured to be {height:.2f} m. To set it, give --height"] * (not setup.height)
-    return body_for(setup, Body.from_joints(found.joints + ankles * quat.UP, height))
-
-
 def _sensors(
     take: Take, setup: Setup, landmarks: dict[str, Landmark], offsets: dict[str, Floats]
 ) -> tuple[tuple[Sensor, ...], Take]:
@@ -169,16 +158,8 @@ def _sensors(
     return tuple(sensors), replace(take, positions=positions, orientations=orientations)
 
 
-def floor_under(body: Body, found: Adjusted) -> float:
-    level = (
-        float(np.percentile(found.positions[:, pair("toes"), 1].min(axis=1), 20))
-        - body.humanoid.pivots[INDEX["left_toes"], 1]
-    )
-    return level if abs(level) > _SAME_FLOOR else 0.0
-
-
 def _belt_velocity(
-    take: Take, sensors: tuple[Sensor, ...], found: Adjusted, speed: float | None, notes: list[str]
+    take: Take, sensors: tuple[Sensor, ...], found: LandmarkFit, speed: float | None, notes: list[str]
 ) -> Floats:
     """That of the feet's markers while they are lowest."""
     samples = [np.zeros((0, 3))]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
-from kinebridge.calibration.setup import Mounting, Setup
 from kinebridge.core.observations import canonical_name
+from kinebridge.inputs.files.setup_file import Mounting, Setup
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError, choices

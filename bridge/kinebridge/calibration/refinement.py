@@ -10,9 +10,9 @@ from kinebridge.calibration.drift import Drift
 from kinebridge.calibration.estimate import Certainty, Estimate, Findings, Reduction
 from kinebridge.calibration.evidence import Moments, Poses
 from kinebridge.calibration.expectations import any_posture
+from kinebridge.calibration.size import StatureWatch
 from kinebridge.calibration.slips import SLIP_SPREADS, SlipWatch
-from kinebridge.calibration.stature import StatureWatch
-from kinebridge.calibration.unknowns import HEELS
+from kinebridge.calibration.unknowns import FEET, HEELS
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.tracking.refitting import Glimpse
 from kinebridge_retarget import quaternions as quat
@@ -51,7 +51,7 @@ class Refinement:
     """
 
     def __init__(self, anchor: Estimate) -> None:
-        self._anchor = anchor.knowing([HEELS, anchor.figure.columns.floor])  # the soles stay where a character's are
+        self._anchor = anchor.knowing([FEET, HEELS, anchor.figure.columns.floor])  # contacts have been placed by those
         self._estimate = self._anchor
         self._time = 0.0  # s
         self._kept: list[_Moment] = []  # the one that was linearised longest ago comes first
@@ -64,7 +64,7 @@ class Refinement:
         """One round, from the glimpses of the last so many seconds."""
         self._time += seconds
         seen = Glimpse(*map(np.array, zip(*glimpses, strict=True)))
-        readings = Moments(seen.positions, seen.orientations, seen.planted)
+        readings = Moments.of_trackers(seen.positions, seen.orientations, seen.planted)
         fresh = self._reduced([self._time] * len(glimpses), readings, Poses(seen.root, seen.rotations))
         findings = _joined([moment.findings for moment in fresh])
 

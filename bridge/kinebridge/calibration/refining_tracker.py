@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,18 +12,12 @@ from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.estimate import Estimate
 from kinebridge.calibration.refinement import Learned, Refinement
-from kinebridge.calibration.result import Calibration
-from kinebridge.calibration.slips import NOTICED_AFTER
-from kinebridge.calibration.unknowns import Values
 from kinebridge.core.observations import ViewsByCamera
 from kinebridge.core.pose import Pose
-from kinebridge.core.take import Take
-from kinebridge.tracking.offline import Progress
 from kinebridge.tracking.priors.learned import LearnedPrior
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_kernels.jit import Floats, prepare
 from kinebridge_kernels.tracking.refitting import Fit, Glimpse, ease, take_glimpse
-from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import SEGMENTS
 
 _GLIMPSE_INTERVAL = 0.19  # s
@@ -112,45 +105,10 @@ class RefiningTracker(Tracker):
         self.learned = learned
 
 
-def fitted_to_take(calibration: Calibration, tracker: RefiningTracker, progress: Progress) -> Calibration:
-    """What a new tracker has learned by the end, and the take as if that had always held: without drift or slips."""
-    take = calibration.take
-    drifts = np.empty((len(take), len(tracker.sensors)))
-    for row, observations in enumerate(progress(take, len(take), "Calibrating")):
-        tracker.step(observations)
-        drifts[row] = tracker.drifts
-    names = [sensor.name for sensor in tracker.sensors]
-    turns = dict(zip(names, quat.about_up(drifts.T), strict=True))
-    with np.errstate(all="ignore"):
-        orientations = {name: quat.multiply(turns[name], track) for name, track in take.orientations.items()}
-        take = replace(
-            take, positions=dict(take.positions), orientations=orientations, accelerations=dict(take.accelerations)
-        )
-        estimate = tracker.learned.estimate
-        for name in {slip.sensor for slip in tracker.slips} & orientations.keys():
-            start = 0
-            for slip in (each for each in tracker.slips if each.sensor == name):
-                end = int(np.searchsorted(take.times, slip.time - NOTICED_AFTER))
-                _wear_anew(take, name, slice(start, end), names.index(name), slip.before.values, estimate.values)
-                start = end
-    return replace(
-        calibration,
-        body=estimate.body(),
-        sensors=estimate.sensors(tracker.sensors),
-        take=take,
-        covariance=None,
-        has_drift=False,
-    )
-
-
-def _wear_anew(take: Take, name: str, rows: slice, sensor: int, then: Values, now: Values) -> None:
-    """Make these rows what the sensor would have read, had it been worn as it is now."""
-    segments = quat.multiply(take.orientations[name][rows], quat.inverse(then.mountings[sensor]))
-    take.orientations[name][rows] = quat.multiply(segments, now.mountings[sensor])
-    if name in take.positions:
-        take.positions[name] = take.positions[name].copy()
-        take.positions[name][rows] += quat.rotate(segments, now.offsets[sensor] - then.offsets[sensor])
-    if name in take.accelerations:
-        take.accelerations[name] = take.accelerations[name].copy()
-        turn = quat.relative(now.mountings[sensor], then.mountings[sensor])
-        take.accelerations[name][rows] = quat.rotate(turn, take.accelerations[name][rows])
+def tracker_for(
+    body: Body, sensors: Sequence[Sensor], covariance: Floats | None, worker: Executor | None = None, **options: Any
+) -> Tracker:
+    """A plain one if there is nothing to refine."""
+    if covariance is None:
+        return Tracker(body, sensors, **options)
+    return RefiningTracker(body, sensors, covariance, worker, **options)

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
+from kinebridge.calibration.refining_tracker import tracker_for
 from kinebridge.core.pose import Pose
 from kinebridge.core.take import Take
+from kinebridge.tracking.tracker import Tracker
 from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge.tracking.vision.depth_rig import DepthRig
 from kinebridge_kernels.jit import Floats
@@ -30,6 +33,10 @@ class Calibration:
     @cached_property
     def _has_belt(self) -> bool:
         return bool(self.belt.any())
+
+    def tracker(self, **options: Any) -> Tracker:
+        """One that goes on refining this calibration, where it can. The options are those of `Tracker`."""
+        return tracker_for(self.body, self.sensors, self.covariance, floor=self.floor, cameras=self.cameras, **options)
 
     def in_the_room(self, pose: Pose) -> Pose:
         """A pose that was solved from `take`, back on the treadmill."""

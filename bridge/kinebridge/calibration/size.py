@@ -1,4 +1,4 @@
-"""The performer's size, from the setup or from where their sensors are."""
+"""The performer's size, from the setup, from where their sensors are, or from how tall they stand."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,7 +8,9 @@ import numpy as np
 
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
-from kinebridge.calibration.setup import Setup
+from kinebridge.calibration.estimate import Estimate, Findings
+from kinebridge.calibration.evidence import Moments
+from kinebridge.inputs.files.setup_file import Setup
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.humanoid import USUAL_HEIGHT
@@ -18,6 +20,9 @@ STANDING_HEIGHTS = (1.0, 2.3)  # m
 SHORTEST_ADULT = 1.45  # m
 _HEAD_JOINT, _BALL = 0.91, 0.012  # statures over the floor
 _SPANS = 0.75, 1.2  # the height by the arms over that by the head, within which the floor is believed to be at zero
+_UNMEASURED = 0.04  # m of doubt in the height
+_STANDING_SPREAD = 0.02  # m: people slouch, and rise on their toes
+_WALKED = 1.5  # m along the floor, which nobody who sits can reach
 
 
 class Arms(NamedTuple):
@@ -108,3 +113,46 @@ def _arms(body: Body, trunk: str, span: float, drop: float) -> Arms:
     shoulder = body.humanoid.pivots[INDEX["left_upper_arm"]]
     out, down = span / 2 - shoulder[0], drop - (usual_place(trunk, body)[1] - shoulder[1])
     return Arms(np.hypot(out, down) / (usual_place("left_hand", body)[0] - shoulder[0]), np.arctan2(down, out))
+
+
+class StatureWatch:
+    """Owns the greatest height that the head's joint has kept for a whole round, and how far it has travelled.
+
+    The other evidence cannot tell a short person from a tall one who bends their knees.
+    """
+
+    def __init__(self, anchor: Estimate) -> None:
+        on_head = np.flatnonzero(anchor.figure.segments == INDEX["head"])
+        self._sensor = on_head[0] if len(on_head) and anchor.certainty().height_spread > _UNMEASURED else None
+        self._anchor = anchor
+        self._tallest = 0.0
+        self._start: Floats | None = None
+        self._has_walked = False
+
+    def watch(self, readings: Moments) -> bool:
+        """Whether the readings of this round tell anything new."""
+        if self._sensor is None:
+            return False
+        values = self._anchor.values
+        head = quat.multiply(readings.orientations[:, self._sensor], quat.inverse(values.mountings[self._sensor]))
+        offset = values.offsets[self._sensor]
+        joints = readings.positions[:, self._sensor] - np.where(
+            np.isnan(head[:, :1]), offset, quat.rotate(head, offset)
+        )
+        if np.isnan(joints).any():
+            return False
+        before = self._tallest, self._has_walked
+        self._start = joints[0] if self._start is None else self._start
+        self._tallest = max(self._tallest, joints[:, 1].min() - values.floor)
+        self._has_walked |= bool(np.linalg.norm((joints[-1] - self._start)[::2]) > _WALKED)
+        return before != (self._tallest, self._has_walked)
+
+    def narrow(self, estimate: Estimate) -> Estimate:
+        """Unchanged while they may only have been sitting."""
+        figure = estimate.figure
+        head = figure.joints(estimate.values.proportions)[INDEX["head"], 1]
+        if self._tallest / head * estimate.height < SHORTEST_ADULT and not self._has_walked:
+            return estimate
+        slopes = np.zeros((1, 1, figure.columns.size))
+        slopes[..., figure.columns.proportions] = figure.head_rises / _STANDING_SPREAD
+        return estimate.narrowed(Findings(np.array([[(head - self._tallest) / _STANDING_SPREAD]]), slopes))

@@ -11,11 +11,11 @@ import numpy as np
 
 from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.result import Calibration, listed
-from kinebridge.calibration.setup import UNUSED, Mounting, Setup
 from kinebridge.calibration.size import body_for
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.tpose import with_arms_lowered
 from kinebridge.core.take import Take
+from kinebridge.inputs.files.setup_file import UNUSED, Mounting, Setup
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError

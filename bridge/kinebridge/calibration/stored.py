@@ -9,10 +9,10 @@ from kinebridge.body.body import HEIGHTS, MASSES, Body
 from kinebridge.body.limits import Limits
 from kinebridge.body.sensor import Sensor, check_sensors
 from kinebridge.calibration.estimate import MOST_REFINED, Estimate
-from kinebridge.calibration.rig_text import rig_in, rig_text
-from kinebridge.calibration.setup import read_joints, read_shape
 from kinebridge.calibration.unknowns import Columns
 from kinebridge.core.toml_file import Section, quoted, toml_table
+from kinebridge.inputs.files.camera_toml import cameras_in, cameras_text
+from kinebridge.inputs.files.setup_file import read_joints, read_shape
 from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge.tracking.vision.depth_rig import DepthRig
 from kinebridge_kernels.jit import Floats
@@ -24,6 +24,7 @@ _ANY = -1e5, 1e5
 _ANOTHER_DAY = 0.01, 0.07  # m and rad
 _DIGITS = 6
 _VAGUEST = 10.0
+_DEPTH = "depth"  # in place of a layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,3 +156,20 @@ def _needed(entry: Section, key: str, value: Any) -> Any:
     if value is None:
         raise entry.error(key, "is missing")
     return value
+
+
+def rig_text(rig: CameraRig | DepthRig, table: str) -> str:
+    """As a part of that table."""
+    kind = {"layout": rig.layout} if isinstance(rig, CameraRig) else {"layout": _DEPTH, "sees_floor": rig.sees_floor}
+    return toml_table(f"{table}.cameras", kind) + cameras_text(rig.cameras, f"{table}.cameras.")
+
+
+def rig_in(table: Section) -> CameraRig | DepthRig | None:
+    if not (cameras := table.section("cameras")).entries:
+        return None
+    try:
+        if cameras.text("layout") == _DEPTH:
+            return DepthRig(cameras_in(cameras)[0], cameras.flag("sees_floor"))
+        return CameraRig(cameras_in(cameras), cameras.text("layout") or "")
+    except InputError as error:
+        raise table.error("cameras", f"cannot be used: {error}") from error

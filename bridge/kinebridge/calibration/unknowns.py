@@ -28,11 +28,12 @@ _VARIATIONS: dict[str, dict[str, tuple[float, float, float]]] = {
     "shoulders' height": {"shoulder": (0, 1.4, 0)},
     "shoulders forward": {"shoulder": (0, 0, 0.8)},
     "hips' width": {"thigh": (0.5, 0, 0)},
+    "feet": {"toes": (0, 0, 0.6)},
     "heels": {"toes": (0, -0.7, 0)},
 }
 STATURE = 0  # the first proportion scales the whole body,
-_STATURE_SPREAD = 0.15  # by this share
-HEELS = 1 + list(_VARIATIONS).index("heels")
+STATURE_SPREAD = 0.15  # by this share
+FEET, HEELS = (1 + list(_VARIATIONS).index(name) for name in ("feet", "heels"))
 PROPORTIONS = 1 + len(_VARIATIONS)
 
 
@@ -47,11 +48,13 @@ class Columns(NamedTuple):
     size: int
 
     @staticmethod
-    def of(sensors: int) -> "Columns":
-        offsets, mountings = PROPORTIONS + np.arange(6 * sensors).reshape(2, sensors, 3)
-        headings = PROPORTIONS + 6 * sensors + np.arange(sensors)
-        floor = PROPORTIONS + 7 * sensors
-        return Columns(np.arange(PROPORTIONS), offsets, mountings, headings, floor, floor + 1)
+    def of(sensors: int, are_markers: bool = False) -> "Columns":
+        """Markers have neither mountings nor headings."""
+        turning = 0 if are_markers else sensors
+        counts = PROPORTIONS, 3 * sensors, 3 * turning, turning
+        floor = sum(counts)
+        proportions, offsets, mountings, headings = np.split(np.arange(floor), np.cumsum(counts)[:-1])
+        return Columns(proportions, offsets.reshape(-1, 3), mountings.reshape(-1, 3), headings, floor, floor + 1)
 
 
 class Values(NamedTuple):
@@ -89,16 +92,17 @@ class Figure:
 
     body: Body
     segments: Ints  # (S,)
+    has_markers: bool = False  # and no other sensor
 
     @cached_property
     def columns(self) -> Columns:
-        return Columns.of(len(self.segments))
+        return Columns.of(len(self.segments), self.has_markers)
 
     @cached_property
     def stretches(self) -> Floats:
         """(K, 23, 3) m: what each proportion adds to the bones."""
         stretches = np.zeros((PROPORTIONS, len(SEGMENTS), 3))
-        stretches[STATURE] = _STATURE_SPREAD * self.body.model.offsets
+        stretches[STATURE] = STATURE_SPREAD * self.body.model.offsets
         for stretch, moves in zip(stretches[1:], _VARIATIONS.values(), strict=True):
             for segment, name in enumerate(SEGMENTS):
                 sign, part = split_side(name)

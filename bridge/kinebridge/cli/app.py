@@ -1,5 +1,6 @@
 """The commands and their options. Each hands over to the module that does the work."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -174,9 +175,9 @@ def solve(
     """Track a recorded take."""
     from dataclasses import replace
 
-    from kinebridge.calibration.setup import Setup, parse_assignments, read_setup
     from kinebridge.cli.batch import is_batch, run_batch
     from kinebridge.cli.solve import run_solve
+    from kinebridge.inputs.files.setup_file import Setup, parse_assignments, read_setup
     from kinebridge.inputs.take_inputs import Inputs, parse_intrinsics
     from kinebridge.outputs.casting import Casting
     from kinebridge.outputs.destinations import Destinations
@@ -236,8 +237,8 @@ def retarget(
     mirror: Mirror = False,
 ) -> None:
     """Put a motion on your character, with its feet planted."""
-    from kinebridge.calibration.setup import Setup, read_setup
     from kinebridge.cli.retarget import run_retarget
+    from kinebridge.inputs.files.setup_file import Setup, read_setup
     from kinebridge.outputs.casting import Casting
     from kinebridge.stage.pipeline import Pipeline
 
@@ -315,6 +316,8 @@ def plugins(
 
 
 def main() -> None:
+    if sys.argv[1:2] != ["fit"]:  # our matrices are small, and idle threads would spin on every core
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):  # a legacy code page must not turn a message into a crash
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")

@@ -45,7 +45,6 @@ def run_batch(
     for folder in {file.parent for file in files}:
         make_folder(folder)
 
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     workers = min(jobs or os.cpu_count() or 1, len(takes), _MOST_WORKERS)
     failed = []
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:

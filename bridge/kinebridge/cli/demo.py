@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from kinebridge.body.performance import HOLD, Performance
-from kinebridge.calibration.setup import Setup, read_setup
 from kinebridge.cli.delivery import show_written
 from kinebridge.cli.live import has_display, run_live
 from kinebridge.cli.simulate import send_performance, show_solve_command
@@ -16,6 +15,7 @@ from kinebridge.cli.summary import row
 from kinebridge.core.address import LOOPBACK
 from kinebridge.core.output_file import make_folder
 from kinebridge.core.pose import Pose
+from kinebridge.inputs.files.setup_file import Setup, read_setup
 from kinebridge.inputs.files.take_files import read_take
 from kinebridge.outputs.casting import Casting
 from kinebridge.outputs.destinations import Destinations

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from kinebridge.calibration.calibrate import calibrate
-from kinebridge.calibration.setup import FORMAT_VERSION, Setup
 from kinebridge.cli.summary import counted, row
 from kinebridge.cli.terminal import compile_progress, note, status
 from kinebridge.core.output_file import check_distinct, check_suffix, check_writable, replace_on_success
 from kinebridge.core.toml_file import toml_table
+from kinebridge.inputs.files.setup_file import FORMAT_VERSION, Setup
 from kinebridge.inputs.files.take_files import read_take
 from kinebridge.training.clips import Clip, by_performer, digest, read_clips
 from kinebridge.training.corpus import Corpus

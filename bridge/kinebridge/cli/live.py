@@ -12,12 +12,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from kinebridge.calibration.setup import parse_assignments
 from kinebridge.cli.keys import key_presses
 from kinebridge.cli.status_view import KEYS, StatusView
 from kinebridge.cli.terminal import compile_progress
 from kinebridge.core.address import Address
 from kinebridge.inputs.devices.source import Command
+from kinebridge.inputs.files.setup_file import parse_assignments
 from kinebridge.outputs.casting import Casting
 from kinebridge.stage.console.link import ConsoleLink
 from kinebridge.stage.live.plan import Plan, Role, check_plan

@@ -91,7 +91,7 @@ class FrameTracker:
     """Owns the aligner and the tracker for one calibration. A new calibration gets a new one."""
 
     def __init__(self, calibration: LiveCalibration, pipeline: Pipeline, worker: Executor | None = None) -> None:
-        self.calibration = calibration
+        self.calibration = calibration if pipeline.setup.refine else replace(calibration, uncertainty=None)
         self.aligner = Aligner(calibration)
         self._tracker = pipeline.tracker(calibration, worker)
         self.refining = self._tracker if isinstance(self._tracker, RefiningTracker) else None

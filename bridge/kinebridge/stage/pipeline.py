@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from kinebridge.body.body import Body
-from kinebridge.calibration.refining_tracker import RefiningTracker
+from kinebridge.calibration.refining_tracker import tracker_for
 from kinebridge.calibration.result import Calibration
-from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.core.pose import Pose
+from kinebridge.inputs.files.setup_file import Setup
 from kinebridge.outputs.casting import Casting
 from kinebridge.outputs.retargeter import Retargeter
 from kinebridge.tracking.offline import Progress, track_offline
@@ -34,10 +34,10 @@ class Pipeline:
 
     def tracker(self, calibration: Calibration | LiveCalibration, worker: Executor | None = None) -> Tracker:
         """One that refines the calibration, on the `worker` if there is one, unless that is off or cannot be done."""
-        options = self._tracker_options(calibration)
-        if self.setup.refine and calibration.covariance is not None:
-            return RefiningTracker(calibration.body, calibration.sensors, calibration.covariance, worker, **options)
-        return Tracker(calibration.body, calibration.sensors, **options)
+        covariance = calibration.covariance if self.setup.refine else None
+        return tracker_for(
+            calibration.body, calibration.sensors, covariance, worker, **self._tracker_options(calibration)
+        )
 
     def track_offline(self, calibration: Calibration, progress: Progress) -> Iterator[Pose]:
         options = self._tracker_options(calibration)

@@ -6,16 +6,17 @@ from pathlib import Path
 
 from kinebridge.body.body import Body
 from kinebridge.calibration.calibrate import calibrate
-from kinebridge.calibration.refining_tracker import RefiningTracker, fitted_to_take
-from kinebridge.calibration.setup import Setup
+from kinebridge.calibration.refining_tracker import RefiningTracker
 from kinebridge.core.pose import Pose
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.long_take import LongTake
+from kinebridge.inputs.files.setup_file import Setup
 from kinebridge.inputs.files.take_files import is_sensor_csv, read_take
 from kinebridge.inputs.take_inputs import Inputs
 from kinebridge.outputs.files.report import evenly
 from kinebridge.stage.delivery import Delivery
 from kinebridge.stage.pipeline import Pipeline
+from kinebridge.stage.whole_take import fitted_to_take
 from kinebridge.tracking.offline import Progress
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_retarget.errors import InputError

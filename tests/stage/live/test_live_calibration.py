@@ -5,10 +5,10 @@ import pytest
 
 from kinebridge import SEGMENTS, Body, InputError, Setup
 from kinebridge.body.performance import Performance
-from kinebridge.calibration.guide import Procedure
-from kinebridge.calibration.setup import Mounting
-from kinebridge.calibration.store import CalibrationStore
+from kinebridge.inputs.files.setup_file import Mounting
 from kinebridge.simulation.layouts import parse_layout
+from kinebridge.stage.live.guide import Procedure
+from kinebridge.stage.live.store import CalibrationStore
 from kinebridge_retarget import quaternions as quat
 from packets import mocopi_packet, mvn_packets
 from staging import Rehearsal, misses, osc, url

@@ -9,8 +9,8 @@ import pytest
 from pythonosc.osc_packet import OscPacket
 
 from kinebridge import Character, InputError, Retargeter, Setup, open_stream
-from kinebridge.calibration.setup import Mounting
 from kinebridge.core.pose import Extras
+from kinebridge.inputs.files.setup_file import Mounting
 from kinebridge.outputs.casting import Casting
 from kinebridge.outputs.streams import livelink_protocol
 from kinebridge.stage.live.plan import read_plan

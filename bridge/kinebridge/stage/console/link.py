@@ -9,8 +9,7 @@ from contextlib import suppress
 
 import zmq
 
-from kinebridge.calibration.rig_text import rig_text
-from kinebridge.calibration.stored import LiveCalibration
+from kinebridge.calibration.stored import LiveCalibration, rig_text
 from kinebridge.core.keypoints import PREFIX
 from kinebridge.inputs.devices.source import Command
 from kinebridge.inputs.view_messages import views_as_json

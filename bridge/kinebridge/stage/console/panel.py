@@ -8,9 +8,9 @@ import numpy as np
 import viser
 from viser import uplot
 
-from kinebridge.calibration.setup import UNUSED
 from kinebridge.core.pose import Pose
 from kinebridge.inputs.devices.source import Command
+from kinebridge.inputs.files.setup_file import UNUSED
 from kinebridge.stage.live.status import Status, camera_line, packets_line
 from kinebridge_retarget.segments import SITES
 

@@ -10,7 +10,7 @@ import viser
 from kinebridge.body.body import Body
 from kinebridge.body.figure import skin_to_draw
 from kinebridge.body.sensor import Sensor
-from kinebridge.calibration.rig_text import rig_in
+from kinebridge.calibration.stored import rig_in
 from kinebridge.core.pose import CONTACT_BODIES, Pose
 from kinebridge.core.toml_file import Section
 from kinebridge.outputs.character import Character

@@ -5,14 +5,14 @@ from collections import deque
 from concurrent.futures import Future, wait
 from typing import NamedTuple
 
-from kinebridge.calibration.filmed_guide import FilmedGuide
-from kinebridge.calibration.guide import HOLD, Guide, Snapshot
 from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.inputs.devices.source import Command
 from kinebridge.outputs.retargeter import Retargeter
 from kinebridge.stage.frame_tracker import FrameTracker, Progress
 from kinebridge.stage.frames import RawFrame, as_take
+from kinebridge.stage.live.filmed_guide import FilmedGuide
 from kinebridge.stage.live.framer import Framer
+from kinebridge.stage.live.guide import HOLD, Guide, Snapshot
 from kinebridge.stage.live.services import Services
 from kinebridge.stage.pipeline import Pipeline
 from kinebridge_retarget.errors import InputError

@@ -3,16 +3,16 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from kinebridge.calibration.guide import DROOPS, Procedure
-from kinebridge.calibration.setup import FORMAT_VERSION, Setup, read_performers
 from kinebridge.calibration.size import body_for
 from kinebridge.core.address import Address
 from kinebridge.core.output_file import check_suffix
 from kinebridge.core.toml_file import Section, read_toml
 from kinebridge.inputs.devices.schemes import SOURCES
 from kinebridge.inputs.devices.source import LONGEST_NAME
+from kinebridge.inputs.files.setup_file import FORMAT_VERSION, Setup, read_performers
 from kinebridge.outputs.casting import Casting
 from kinebridge.outputs.streams.schemes import STREAMS
+from kinebridge.stage.live.guide import DROOPS, Procedure
 from kinebridge.tracking.settings import LONGEST_PREDICTION, LONGEST_SMOOTHING, TrackerOptions
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.generic import BUILT_IN

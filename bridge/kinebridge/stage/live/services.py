@@ -4,9 +4,9 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import NamedTuple
 
-from kinebridge.calibration.store import CalibrationStore
 from kinebridge.inputs.devices.source import Now
 from kinebridge.stage.live.plan import Plan
+from kinebridge.stage.live.store import CalibrationStore
 from kinebridge.stage.recording.recorder import Recorder
 
 

@@ -12,7 +12,6 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.refining_tracker import RefiningTracker
-from kinebridge.calibration.store import CalibrationStore
 from kinebridge.calibration.unknowns import Columns
 from kinebridge.core.observations import Observations
 from kinebridge.inputs.devices.schemes import open_source
@@ -21,6 +20,7 @@ from kinebridge.stage.live.performer import UNNAMED, Performer
 from kinebridge.stage.live.plan import Plan
 from kinebridge.stage.live.roster import Roster
 from kinebridge.stage.live.services import Services
+from kinebridge.stage.live.store import CalibrationStore
 from kinebridge.stage.recording.recorder import Recorder
 from kinebridge_retarget.errors import InputError
 

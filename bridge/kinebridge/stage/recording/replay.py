@@ -6,17 +6,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from kinebridge.body.body import Body
-from kinebridge.calibration.refining_tracker import RefiningTracker, fitted_to_take
+from kinebridge.calibration.refining_tracker import RefiningTracker
 from kinebridge.calibration.result import Calibration
-from kinebridge.calibration.setup import Mounting, Setup
 from kinebridge.calibration.size import body_for
 from kinebridge.calibration.stored import LiveCalibration, Worn, uncertainty_of
 from kinebridge.calibration.unknowns import STATURE
 from kinebridge.core.pose import Extras, Pose
+from kinebridge.inputs.files.setup_file import Mounting, Setup
 from kinebridge.stage.frame_tracker import Aligner, FrameTracker
 from kinebridge.stage.frames import RawFrame, as_take
 from kinebridge.stage.pipeline import Pipeline
 from kinebridge.stage.recording.reader import RecordedTake
+from kinebridge.stage.whole_take import fitted_to_take
 from kinebridge.tracking.offline import no_progress
 
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from kinebridge.calibration.alignment import align
-from kinebridge.calibration.guide import TRACKING, Guide, Procedure, Snapshot, is_full
 from kinebridge.calibration.placement import Placement
-from kinebridge.calibration.setup import Setup
 from kinebridge.calibration.sighting import sight_performer
 from kinebridge.calibration.stored import LiveCalibration, Worn
 from kinebridge.core.take import Take
+from kinebridge.inputs.files.setup_file import Setup
+from kinebridge.stage.live.guide import TRACKING, Guide, Procedure, Snapshot, is_full
 from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError

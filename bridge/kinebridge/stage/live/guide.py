@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from kinebridge.calibration.first_pose import STRICTNESS, FirstPose, fit_first_pose, fit_without_pose
 from kinebridge.calibration.headings import SECOND_POSE, spoken, with_headings_reset, with_second_pose
-from kinebridge.calibration.setup import UNUSED, Setup
 from kinebridge.calibration.size import body_for
 from kinebridge.calibration.stance import Stance
 from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.core.take import Take
 from kinebridge.inputs.devices.device import Traits
 from kinebridge.inputs.devices.source import Command
+from kinebridge.inputs.files.setup_file import UNUSED, Setup
 from kinebridge_retarget.errors import InputError
 
 HOLD = 0.7  # s of readings that make a stance

@@ -4,10 +4,10 @@ import threading
 from collections.abc import Mapping
 from pathlib import Path
 
-from kinebridge.calibration.setup import UNUSED
 from kinebridge.calibration.stored import FORMAT_VERSION, LiveCalibration
 from kinebridge.core.output_file import check_writable, replace_on_success
 from kinebridge.core.toml_file import Section, quoted, read_toml, toml_table
+from kinebridge.inputs.files.setup_file import UNUSED
 from kinebridge_retarget.errors import choices
 from kinebridge_retarget.segments import SEGMENTS
 

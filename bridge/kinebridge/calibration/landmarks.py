@@ -1,0 +1,109 @@
+"""Markers or keypoints as evidence: bone lengths, and where each sits, from frames in any poses.
+
+Where landmarks are missing, the way the clusters move about a joint places it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kinebridge.body.body import Body
+from kinebridge.calibration.estimate import Estimate, Reduction
+from kinebridge.calibration.evidence import Moments, Poses, placed
+from kinebridge.calibration.expectations import around_the_mean
+from kinebridge.calibration.size import body_for
+from kinebridge.calibration.unknowns import HEELS, PROPORTIONS, STATURE, STATURE_SPREAD, Figure, Values
+from kinebridge.core.marker_sets import Landmark
+from kinebridge.inputs.files.setup_file import Setup
+from kinebridge.tracking.priors.library import shipped_library
+from kinebridge_kernels.jit import Flags, Floats
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.segments import INDEX, pair
+
+_SKIN = 0.008  # m that a marker moves over the bone
+_INDEPENDENT = 12  # frames: more than these mostly repeat each other's errors
+_MISSTATED = 0.01  # of a stated height
+_POSING = np.geomspace(0.15, 0.01, 12)  # m by which landmarks may be missed at each step for the poses alone,
+_FITTING = np.geomspace(0.02, 0.001, 12)  # and then at each for all the unknowns
+_SAME_FLOOR = 0.05  # m
+
+
+class LandmarkFit(NamedTuple):
+    estimate: Estimate
+    misses: Floats  # (F, M) m, NaN in a gap
+    positions: Floats  # (F, 23, 3)
+    orientations: Floats  # (F, 23, 4)
+
+    @property
+    def floor(self) -> float:
+        balls = np.percentile(self.positions[:, pair("toes"), 1].min(axis=1), 20)
+        level = float(balls) - self.estimate.figure.ball_height
+        return level if abs(level) > _SAME_FLOOR else 0.0
+
+    def body(self, setup: Setup, notes: list[str]) -> Body:
+        figure = self.estimate.figure
+        if setup.has_bones:
+            return figure.body
+        height = setup.height or self.estimate.height
+        if not setup.height:
+            notes.append(f"The height was measured to be {height:.2f} m. To set it, give --height")
+        return body_for(setup, Body.from_joints(figure.joints(self.estimate.values.proportions), height))
+
+
+def fit_landmarks(body: Body, landmarks: Sequence[Landmark], points: Floats, flat: Flags, setup: Setup) -> LandmarkFit:
+    """`points` are (F, M, 3). `flat` (F, 2) says when each foot is level."""
+    prior = estimate = _expected(body, landmarks, setup)
+    figure = prior.figure
+    poses = _placed_rigidly(prior, points)
+
+    def reduction(spreads: Floats | float) -> Reduction:
+        """With Cauchy's loss, so that a landmark that is far off hardly counts."""
+        misses = np.linalg.norm(placed(figure, estimate.values, poses).sensors - points, axis=-1)
+        moments = Moments.of_markers(points, np.hypot(spreads, np.nan_to_num(misses) / 3), flat.astype(float))
+        return Reduction(figure, estimate.values, moments, poses, around_the_mean)
+
+    looseness = body.height * np.array([each.spread for each in landmarks])
+    for softness in _POSING:  # by the sure landmarks most
+        poses = reduction(np.hypot(softness, looseness)).poses_after(np.zeros(figure.columns.size))
+    weights = np.full(len(points), min(_INDEPENDENT / len(points), 1.0))
+    for softness in _FITTING:
+        estimate, poses = reduction(float(np.hypot(softness, _SKIN))).step(prior, weights)
+    found = placed(figure, estimate.values, poses)
+    return LandmarkFit(estimate, np.linalg.norm(found.sensors - points, axis=-1), found.joints, found.orientations)
+
+
+def _expected(body: Body, landmarks: Sequence[Landmark], setup: Setup) -> Estimate:
+    """A landmark's place grows with the stature, and moves with the far joint if it counts from there."""
+    figure = Figure(body, np.array([each.segment for each in landmarks]), has_markers=True)
+    columns = figure.columns
+    places = body.height * np.array([each.place for each in landmarks])
+    far_joints = np.array([each.segment + 1 if each.from_far_joint else 0 for each in landmarks])  # the root's is 0
+
+    spreads = np.zeros(columns.size)
+    spreads[columns.offsets] = [[body.height * each.spread] for each in landmarks]
+    if not setup.has_bones:
+        spreads[columns.proportions] = 1.0
+        spreads[HEELS] = 0.0
+        spreads[STATURE] = _MISSTATED / STATURE_SPREAD if setup.height else 1.0
+    effects = np.eye(columns.size)
+    effects[columns.offsets, :PROPORTIONS] = np.moveaxis(figure.stretches[:, far_joints], 0, -1)
+    effects[columns.offsets, STATURE] += STATURE_SPREAD * places
+    values = Values(
+        proportions=np.zeros(PROPORTIONS),
+        offsets=places + body.model.offsets[far_joints],
+        mountings=quat.identities(0),
+        headings=np.zeros(0),
+        floor=0.0,
+    )
+    return Estimate(figure, values, effects * spreads**2 @ effects.T)
+
+
+def _placed_rigidly(estimate: Estimate, points: Floats) -> Poses:
+    """The mean pose, turned and moved as a whole onto the landmarks of the trunk."""
+    rotations = np.tile(quat.exp(shipped_library().reference), (len(points), 1, 1))
+    expected = placed(estimate.figure, estimate.values, Poses(np.zeros((len(points), 3)), rotations)).sensors
+    weights = np.isfinite(points[..., 0]) * np.where(estimate.figure.segments < INDEX["head"], 1.0, 0.05)
+    turns, roots = quat.fit_rigid(expected, np.nan_to_num(points), weights)
+    rotations[:, 0] = quat.multiply(turns, rotations[:, 0])
+    return Poses(roots, rotations)
