@@ -100,7 +100,7 @@ def above_the_ankle(sensor, body, height):
     return replace(sensor, segment=sensor.name.replace("foot", "shin"), offset=offset)
 
 
-def newcomer(motion, layout, seed=0, careful=False, ankles=0.0, posed=True):
+def newcomer(motion, layout, seed=0, careful=False, ankles=0.0, posed=True, drifting=True):
     """`ankles` puts the foot trackers that many metres up the shins. Unless `posed`, there is no T-pose."""
     rng = np.random.default_rng(seed)
     body = motion.body
@@ -110,7 +110,7 @@ def newcomer(motion, layout, seed=0, careful=False, ankles=0.0, posed=True):
     sensors = [strapped(name, kinds, body, careful, rng) for name, kinds in layout.items()]
     if ankles:
         sensors = [above_the_ankle(sensor, body, ankles) for sensor in sensors]
-    return Newcomer(truth, sensors, as_worn(read_sensors(truth, sensors, layout), HOLD, seed))
+    return Newcomer(truth, sensors, as_worn(read_sensors(truth, sensors, layout), HOLD, seed, drifting))
 
 
 def scores(truth, joints, rows=slice(START, None)):

@@ -22,7 +22,7 @@ MADE_FOR_THE_USER = (
 )  # so their constructors are not public
 MEMBERS = {
     "Body": "from_height from_skeleton with_limits height mass limits",
-    "Calibration": "body sensors floor take notes cameras",
+    "Calibration": "body sensors floor take notes cameras tracker",
     "Character": "bones roles",
     "Detector": "detect",
     "Evidence": "time positions orientations sensed rotations accelerations",

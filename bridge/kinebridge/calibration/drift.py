@@ -9,6 +9,7 @@ from kinebridge_kernels.jit import Flags, Floats, Ints
 _RATE_SPREAD = np.radians(4) / 60  # rad/s
 _RATE_WANDER = np.radians(0.5) / 60 / np.sqrt(60)  # rad/s/√s
 _WANDER = np.radians(0.5) / np.sqrt(60)  # rad/√s
+_WEIGHT = 0.35  # of a moment that fits exactly, as the next has much the same errors
 _HABIT = 0.15  # rad by which one person's limbs always seem turned
 
 
@@ -35,14 +36,14 @@ class Drift:
         self._covariance = block_diag(anchor.covariance, self._covariance[size:, size:])
         self._covariance[self._columns.headings, self._columns.headings] = _HABIT**2
 
-    def follow(self, findings: Findings, weights: Floats, added: Floats, drifting: Flags, seconds: float) -> Floats:
+    def follow(self, findings: Findings, trust: Floats, added: Floats, drifting: Flags, seconds: float) -> Floats:
         """Each sensor's heading, so many seconds after the last. `added` (M, S) are those that the readings had."""
         if drifting.any():
             self._predict(seconds, np.flatnonzero(drifting.any(axis=0)))
             by_drift = findings.slopes[..., self._columns.headings] * drifting[:, None]
             misses = findings.misses - np.einsum("mrs,ms->mr", by_drift, added)
             whole = Findings(misses, np.dstack([findings.slopes, by_drift, np.zeros_like(by_drift)]))
-            step, self._covariance = posterior(self._covariance, whole.after(self._mean).weighed(weights))
+            step, self._covariance = posterior(self._covariance, whole.after(self._mean).weighed(_WEIGHT * trust))
             self._mean += step
         return self._mean[self._drifts]
 

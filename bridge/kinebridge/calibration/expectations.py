@@ -107,7 +107,6 @@ class Manner(NamedTuple):
 CASUAL = Manner(bias=1.0, spread=1.0)
 DRILLED = Manner(bias=0.0, spread=0.2)
 SEATED = Manner(bias=1.0, spread=1.0, is_seated=True)
-UNSEEN = Manner(bias=0.0, spread=1.0)  # in a studio, when no sensor can tell those two apart
 
 
 def any_posture(rotations: Floats) -> Expected:

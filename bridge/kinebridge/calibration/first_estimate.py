@@ -179,7 +179,7 @@ def _explanations(fit: TPoseFit, bones_are_known: bool) -> list[_Explanation]:
     if has_hands:
         manners = [expectations.CASUAL, expectations.DRILLED]
     else:  # whoever has measured their bones has practised the pose too
-        manners = [expectations.UNSEEN if bones_are_known else expectations.CASUAL]
+        manners = [expectations.DRILLED if bones_are_known else expectations.CASUAL]
     unplaced = [each for each in fit.markers if each.segment in pair("foot") and each.offset is None]
     high = tuple(each for each in unplaced if fit.miss(each)[1] + fit.floor > _ANKLE_HIGH)
     explanations = []

@@ -18,11 +18,12 @@ from kinebridge_kernels.tracking.refitting import Glimpse
 from kinebridge_retarget import quaternions as quat
 
 _NEW = 0.35  # rad, over all joints, from every pose that is kept
+_ALIKE = 3.0  # rad within which poses share one weight
 _STALE = 120.0  # s after which a kept moment gives way to a like one
 _MOST_KEPT = 120
 _REVISITED = 4  # kept moments that are linearised anew in each round
-_WEIGHT = 0.45  # of a moment that fits exactly. One person's moments repeat each other's errors
-_CAUCHY = 5.0  # the χ² at which that weight has halved
+_WEIGHT = 16.0  # of such a group, were it to fit exactly. A usual misfit leaves a seventh of it
+_CAUCHY = 5.0  # the χ² at which a moment's weight has halved
 
 Arrays = TypeVar("Arrays", Moments, Poses, Findings)
 
@@ -68,7 +69,7 @@ class Refinement:
         fresh = self._reduced([self._time] * len(glimpses), readings, Poses(seen.root, seen.rotations))
         findings = _joined([moment.findings for moment in fresh])
 
-        headings = self._drift.follow(findings, self._weights(findings), seen.headings, seen.drifting, seconds)
+        headings = self._drift.follow(findings, self._trust(findings), seen.headings, seen.drifting, seconds)
         slipped = self._slips.watch(findings, seen.root, self._departure())
         if slipped:
             self._start_again(slipped)
@@ -78,14 +79,21 @@ class Refinement:
         if self._revisits_due > 0:
             self._revisit()
             findings = _joined([moment.findings for moment in self._kept])
-            self._estimate = self._stature.narrow(self._anchor.narrowed(findings.weighed(self._weights(findings))))
+            findings = findings.weighed(_WEIGHT * self._trust(findings) / self._crowding())
+            self._estimate = self._stature.narrow(self._anchor.narrowed(findings))
         return Learned(self._estimate, self._estimate.certainty(), headings, slipped)
 
     def _departure(self) -> Floats:
         return self._estimate.values.since(self._anchor.values, self._anchor.figure.columns)
 
-    def _weights(self, findings: Findings) -> Floats:
-        return _WEIGHT / (1 + np.sum(findings.misses_after(self._departure()) ** 2, axis=1) / _CAUCHY)
+    def _trust(self, findings: Findings) -> Floats:
+        """From 1 to 0 as each moment fits worse, by Cauchy's loss."""
+        return 1 / (1 + np.sum(findings.misses_after(self._departure()) ** 2, axis=1) / _CAUCHY)
+
+    def _crowding(self) -> Floats:
+        """How many kept moments are like each, itself included. Like poses depart from other people's in like ways."""
+        apart = squareform(pdist(np.array([moment.turns for moment in self._kept])))
+        return np.exp(-((apart / _ALIKE) ** 2)).sum(axis=1)
 
     def _reduced(self, times: list[float], readings: Moments, poses: Poses) -> list[_Moment]:
         """After a Gauss-Newton step of each pose."""

@@ -151,7 +151,7 @@ class StatureWatch:
         """Unchanged while they may only have been sitting."""
         figure = estimate.figure
         head = figure.joints(estimate.values.proportions)[INDEX["head"], 1]
-        if self._tallest / head * estimate.height < SHORTEST_ADULT and not self._has_walked:
+        if self._tallest / head * estimate.height < (STANDING_HEIGHTS[0] if self._has_walked else SHORTEST_ADULT):
             return estimate
         slopes = np.zeros((1, 1, figure.columns.size))
         slopes[..., figure.columns.proportions] = figure.head_rises / _STANDING_SPREAD

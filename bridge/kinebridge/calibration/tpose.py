@@ -11,7 +11,7 @@ from kinebridge_retarget.segments import PARENTS, pair
 from kinebridge_retarget.skeleton import to_local, to_world
 
 _FARTHEST = 0.3  # m from where a T-pose puts it, for a sensor of a performer in a T-pose,
-_FARTHEST_HAND = 0.42  # and for a hand, which people hold low and forward
+_FARTHEST_HAND = 0.25  # and statures for a hand, which people hold low and forward
 _WIDEST = np.radians(45)
 _CROSSED = 0.04  # m by which the left foot's sensor may be to the right of the other
 
@@ -51,7 +51,8 @@ class TPoseFit:
             return movement
         misses = {marker: float(np.linalg.norm(self.miss(marker))) for marker in self.markers}
         for marker in sorted(misses, key=misses.__getitem__, reverse=True):
-            if misses[marker] > (_FARTHEST_HAND if marker.segment in pair("hand") else _FARTHEST):
+            farthest = _FARTHEST_HAND * self.body.height if marker.segment in pair("hand") else _FARTHEST
+            if misses[marker] > farthest:
                 return f"{marker.label} is {100 * misses[marker]:.0f} cm from where a T-pose puts it"
         feet = [next((m.name for m in self.markers if m.segment == foot), None) for foot in pair("foot")]
         if feet[0] and feet[1]:

@@ -15,7 +15,7 @@ _STRAP_TIME = 0.6  # s over which a strap moves
 _LOSS_INTERVAL, _LOSS_TIME = 6.0, 0.3  # s, on average
 
 
-def as_worn(take: Take, calm: float, seed: int = 0) -> Take:
+def as_worn(take: Take, calm: float, seed: int = 0, drifting: bool = True) -> Take:
     """With noise, moving straps, drift and lost positions. Only the noise is there in the first `calm` seconds."""
     rng = np.random.default_rng(seed)
     times = take.times
@@ -35,7 +35,8 @@ def as_worn(take: Take, calm: float, seed: int = 0) -> Take:
             worn.positions[name] = np.where(seen, take.positions[name] + errors(_POSITION_NOISE, _SLIP), np.nan)
         if name in take.orientations:
             drifted = quat.multiply(
-                quat.about_up(is_imu * rng.normal(0, _DRIFT) * (times - times[0])), take.orientations[name]
+                quat.about_up((is_imu and drifting) * rng.normal(0, _DRIFT) * (times - times[0])),
+                take.orientations[name],
             )
             turns = quat.multiply(drifted, quat.exp(errors(_ORIENTATION_NOISE, _WOBBLE)))
             worn.orientations[name] = np.where(seen | is_imu, turns, np.nan)
