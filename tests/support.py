@@ -93,6 +93,23 @@ def posed(seconds, rate=60, **turns):
     return replace(floating, pelvis=body.humanoid.pivots[ankle] - floating.world()[0][:, ankle])
 
 
+def seated(height, stands_at, arms_out=False):
+    """Twelve seconds: on a chair with the hands held before them, and from then on standing."""
+    times = np.arange(720) / 60
+    sitting = 1 - np.clip((times - stands_at) / 1.5, 0, 1)[:, None]
+    sitting = sitting * sitting * (3 - 2 * sitting)
+    turns = both(thigh=(-1.45, 0, 0), shin=(1.45, 0, 0))
+    rotations = quat.identities(len(times), len(INDEX))
+    for segment, turn in turns.items():
+        rotations[:, INDEX[segment]] = quat.exp(sitting * turn)
+    for segment, turn in ({} if arms_out else both(upper_arm=(0, -0.2, -1.3), forearm=(0, -1.2, 0))).items():
+        rotations[:, INDEX[segment]] = quat.exp(np.multiply(turn, 1 + 0.1 * np.sin(times)[:, None]))
+    body = Body.from_height(height)
+    floating = Performance(body, times, np.zeros((len(times), 3)), rotations)
+    ankle = INDEX["left_foot"]
+    return replace(floating, pelvis=body.humanoid.pivots[ankle] - floating.world()[0][:, ankle])
+
+
 def both(**turns):
     """Keywords for `posed`, mirrored from the left side onto the right."""
     sides = {"left": 1, "right": np.array([1, -1, -1])}

@@ -19,7 +19,6 @@ from kinebridge_retarget import quaternions as quat
 
 _NEW = 0.35  # rad, over all joints, from every pose that is kept
 _ALIKE = 3.0  # rad within which poses share one weight
-_STALE = 120.0  # s after which a kept moment gives way to a like one
 _MOST_KEPT = 120
 _REVISITED = 4  # kept moments that are linearised anew in each round
 _WEIGHT = 16.0  # of such a group, were it to fit exactly. A usual misfit leaves a seventh of it
@@ -38,7 +37,6 @@ class Learned(NamedTuple):
 class _Moment(NamedTuple):
     """One moment, its likeliest pose, and what it says of a step from the anchor. Each has a leading axis of one."""
 
-    time: float  # s
     readings: Moments
     pose: Poses
     findings: Findings
@@ -54,7 +52,6 @@ class Refinement:
     def __init__(self, anchor: Estimate) -> None:
         self._anchor = anchor.knowing([FEET, HEELS, anchor.figure.columns.floor])  # contacts have been placed by those
         self._estimate = self._anchor
-        self._time = 0.0  # s
         self._kept: list[_Moment] = []  # the one that was linearised longest ago comes first
         self._revisits_due = 0
         self._drift = Drift(self._anchor)
@@ -63,10 +60,9 @@ class Refinement:
 
     def learn(self, glimpses: Sequence[Glimpse], seconds: float) -> Learned:
         """One round, from the glimpses of the last so many seconds."""
-        self._time += seconds
         seen = Glimpse(*map(np.array, zip(*glimpses, strict=True)))
         readings = Moments.of_trackers(seen.positions, seen.orientations, seen.planted)
-        fresh = self._reduced([self._time] * len(glimpses), readings, Poses(seen.root, seen.rotations))
+        fresh = self._reduced(readings, Poses(seen.root, seen.rotations))
         findings = _joined([moment.findings for moment in fresh])
 
         headings = self._drift.follow(findings, self._trust(findings), seen.headings, seen.drifting, seconds)
@@ -95,40 +91,36 @@ class Refinement:
         apart = squareform(pdist(np.array([moment.turns for moment in self._kept])))
         return np.exp(-((apart / _ALIKE) ** 2)).sum(axis=1)
 
-    def _reduced(self, times: list[float], readings: Moments, poses: Poses) -> list[_Moment]:
+    def _reduced(self, readings: Moments, poses: Poses) -> list[_Moment]:
         """After a Gauss-Newton step of each pose."""
         departure = self._departure()
         reduction = Reduction(self._anchor.figure, self._estimate.values, readings, poses, any_posture)
         poses = reduction.poses_after(np.zeros_like(departure))
         findings = reduction.findings.after(-departure)
-        turns = quat.log(poses.rotations[:, 1:]).reshape(len(times), -1)
+        turns = quat.log(poses.rotations[:, 1:]).reshape(len(poses.roots), -1)
         return [
-            _Moment(time, _row_of(readings, row), _row_of(poses, row), _row_of(findings, row), turns[row])
-            for row, time in enumerate(times)
+            _Moment(_row_of(readings, row), _row_of(poses, row), _row_of(findings, row), turns[row])
+            for row in range(len(turns))
         ]
 
     def _keep(self, moment: _Moment) -> bool:
-        """Returns whether it was worth that. When there are too many, the older of the two likest goes."""
-        kept = self._kept
-        turns = np.array([each.turns for each in [*kept, moment]])
-        distances = np.linalg.norm(turns[:-1] - moment.turns, axis=1)
-        if distances.min(initial=np.inf) < _NEW:
-            likest = int(distances.argmin())
-            if moment.time - kept[likest].time < _STALE:
+        """Returns whether it was new enough. When there are too many, it takes the place of one of the two likest."""
+        turns = np.reshape([each.turns for each in self._kept], (-1, len(moment.turns)))
+        novelty = np.linalg.norm(turns - moment.turns, axis=1).min(initial=np.inf)
+        if novelty < _NEW:
+            return False
+        if len(self._kept) == _MOST_KEPT:
+            apart = pdist(turns)
+            if novelty < apart.min():
                 return False
-            del kept[likest]
-        kept.append(moment)
-        if len(kept) > _MOST_KEPT:
-            apart = squareform(pdist(turns)) + np.diag(np.full(len(kept), np.inf))
-            del kept[min(divmod(int(apart.argmin()), len(kept)), key=lambda index: kept[index].time)]
+            del self._kept[np.triu_indices(_MOST_KEPT, 1)[0][apart.argmin()]]
+        self._kept.append(moment)
         return True
 
     def _revisit(self) -> None:
         stale = self._kept[:_REVISITED]
-        times = [moment.time for moment in stale]
         readings = _joined([moment.readings for moment in stale])
-        poses = _joined([moment.pose for moment in stale])
-        self._kept = self._kept[_REVISITED:] + self._reduced(times, readings, poses)
+        self._kept = self._kept[_REVISITED:] + self._reduced(readings, _joined([moment.pose for moment in stale]))
         self._revisits_due -= _REVISITED
 
     def _start_again(self, slipped: tuple[int, ...]) -> None:

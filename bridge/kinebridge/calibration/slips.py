@@ -5,11 +5,12 @@ from collections import deque
 import numpy as np
 
 from kinebridge.calibration.estimate import Estimate, Findings
+from kinebridge.calibration.unknowns import PROPORTIONS
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.segments import pair
 
 SLIP_SPREADS = 0.06, 0.5  # m and rad
-NOTICED_AFTER = 9.0  # s, about
+NOTICED_AFTER = 10.0  # s, about
 _ROUNDS = 10  # in the window, of about a second each
 _INDEPENDENT = 3  # moments that the window is worth
 _DOUBTED = 15  # % of its moments that need not agree
@@ -21,7 +22,7 @@ _SUSPECT = 0.85  # of the best sensor's, for another that may be the one
 
 
 class SlipWatch:
-    """Owns the findings of the last rounds."""
+    """Owns the findings of the last rounds, and the estimates that went before them, which no slip in them has bent."""
 
     def __init__(self, anchor: Estimate) -> None:
         columns = anchor.figure.columns
@@ -30,16 +31,20 @@ class SlipWatch:
         self._clear = np.where(np.isin(anchor.figure.segments, pair("foot")), _CLEAR_ON_A_FOOT, _CLEAR)
         self._standing = anchor.values.floor + _STANDING * anchor.figure.body.humanoid.pivots[0, 1]
         self._window: deque[Findings] = deque(maxlen=_ROUNDS)
+        self._departures: deque[Floats] = deque(maxlen=2 * _ROUNDS)  # twice, as the first estimates are too rough
 
     def watch(self, findings: Findings, roots: Floats, departure: Floats) -> tuple[int, ...]:
         """The sensors that have moved. The estimate is that step from where the findings were made."""
         self._window.append(findings.weighed(np.where(roots[:, 1] > self._standing, 1.0, _AT_REST)))
-        if len(self._window) < _ROUNDS:
+        self._departures.append(departure)
+        if len(self._departures) < 2 * _ROUNDS:
             return ()
-        gains = self._gains(Findings(*map(np.concatenate, zip(*self._window, strict=True))).after(departure))
+        before = self._departures[_ROUNDS].copy()
+        before[:PROPORTIONS] = departure[:PROPORTIONS]  # someone who has just stood up may have been measured since
+        gains = self._gains(Findings(*map(np.concatenate, zip(*self._window, strict=True))).after(before))
         if gains.max() < self._clear[gains.argmax()]:
             return ()
-        self._window.clear()
+        self._departures.clear()
         return tuple(np.flatnonzero(gains > _SUSPECT * gains.max()).tolist())
 
     def _gains(self, findings: Findings) -> Floats:
