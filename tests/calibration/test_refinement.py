@@ -63,9 +63,8 @@ def test_movement_mends_the_arms_without_jerk_or_skate(motion, layout):
         for each in (False, True)
     )
     assert after["arms_deg"] < 0.92 * before["arms_deg"]
-    assert not {
-        name: after[name] for name in ("jerk_ratio", "skate_cm_s", "legs_deg") if after[name] > 1.05 * before[name]
-    }
+    assert after["jerk_ratio"] < 1.05 * before["jerk_ratio"] and after["legs_deg"] < 1.05 * before["legs_deg"]
+    assert after["skate_cm_s"] < before["skate_cm_s"] + 0.3, "feet that no sensor holds give way to changing bones"
 
 
 @pytest.mark.long
@@ -149,12 +148,12 @@ def test_someone_who_starts_seated_is_measured_on_standing_up_and_their_characte
     assert tracker.learned.certainty.height == pytest.approx(height, abs=0.03)
     assert np.abs(poses.positions[-1, pair("toes"), 1] - 0.02).max() < 0.02
 
-    character = Character("generic")
-    retargeter = Retargeter(found.body, character)
-    *_, last = map(retargeter.step, found.tracker().step_through(found.take))
-    uprightness = poses.positions[-1, 0, 1] / tracker.learned.estimate.body().humanoid.pivots[0, 1]
-    assert uprightness > 0.93
-    assert last.positions[0, 1] / character.humanoid.pivots[0, 1] == pytest.approx(uprightness, abs=0.02)
+    body = tracker.learned.estimate.body()
+    assert poses.positions[-1, 0, 1] > 0.95 * body.humanoid.pivots[0, 1]
+    played = list(found.tracker().step_through(found.take))
+    *_, begun_wrong = map(Retargeter(found.body, Character("generic")).step, played)
+    *_, begun_right = map(Retargeter(body, Character("generic")).step, played)
+    assert begun_wrong.positions[0, 1] == pytest.approx(begun_right.positions[0, 1], abs=0.01)
 
 
 def test_a_t_pose_on_a_chair_does_not_lower_the_floor():

@@ -91,8 +91,9 @@ def measure_without_pose(take: Take, body: Body, placements: list[Placement], se
         wear = expectations.unseen_wear(placement.segment, body, placement.in_hand)
         if placement.name in guesses:
             wear = wear._replace(mounting=guesses[placement.name], mounting_spread=_GUESSED_MOUNTING)
-            if _is_a_headset(placement, take.positions) and wear.mounting is quat.IDENTITY:
-                wear = expectations.headset(body)
+        mounting = guesses.get(placement.name, placement.rotation)
+        if _is_a_headset(placement, take.positions) and np.array_equal(mounting, quat.IDENTITY):
+            wear = expectations.headset(body)
         wears.append(_as_stated(wear, placement, body, placement.name in take.positions))
     shows_the_body = bool(take.positions) and not setup.has_bones
     stature = _GUESSED_STATURE * (shows_the_body and setup.height is None)

@@ -149,10 +149,15 @@ class StatureWatch:
 
     def narrow(self, estimate: Estimate) -> Estimate:
         """Unchanged while they may only have been sitting."""
-        figure = estimate.figure
-        head = figure.joints(estimate.values.proportions)[INDEX["head"], 1]
+        if self._sensor is None:
+            return estimate
+        figure, values = estimate.figure, estimate.values
+        head = figure.joints(values.proportions)[INDEX["head"], 1]
         if self._tallest / head * estimate.height < (STANDING_HEIGHTS[0] if self._has_walked else SHORTEST_ADULT):
             return estimate
+        higher_up = values.offsets[self._sensor, 1] - self._anchor.values.offsets[self._sensor, 1]  # on the head
+        miss = np.array([[head + higher_up - self._tallest]])
         slopes = np.zeros((1, 1, figure.columns.size))
-        slopes[..., figure.columns.proportions] = figure.head_rises / _STANDING_SPREAD
-        return estimate.narrowed(Findings(np.array([[(head - self._tallest) / _STANDING_SPREAD]]), slopes))
+        slopes[..., figure.columns.proportions] = figure.head_rises
+        slopes[..., figure.columns.offsets[self._sensor, 1]] = 1
+        return estimate.narrowed(Findings(miss / _STANDING_SPREAD, slopes / _STANDING_SPREAD))

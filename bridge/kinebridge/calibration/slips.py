@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from kinebridge.calibration.estimate import Estimate, Findings
-from kinebridge.calibration.unknowns import PROPORTIONS
+from kinebridge.calibration.unknowns import STATURE
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.segments import pair
 
@@ -18,6 +18,7 @@ _CLEAR = 15.0  # the fall in χ² that all the others must show,
 _CLEAR_ON_A_FOOT = 35.0  # and for a foot, which may rest on its toes or its side
 _STANDING = 0.8  # of the pelvis's height in the T-pose
 _AT_REST = 0.25  # the weight of a lower moment: people sit and lie in odd ways, and stay so
+_REMEASURED = 0.15  # of the stature's usual spread, as when someone first stands up
 _SUSPECT = 0.85  # of the best sensor's, for another that may be the one
 
 
@@ -39,8 +40,9 @@ class SlipWatch:
         self._departures.append(departure)
         if len(self._departures) < 2 * _ROUNDS:
             return ()
-        before = self._departures[_ROUNDS].copy()
-        before[:PROPORTIONS] = departure[:PROPORTIONS]  # someone who has just stood up may have been measured since
+        before = self._departures[_ROUNDS]
+        if abs(departure[STATURE] - before[STATURE]) > _REMEASURED:
+            return ()
         gains = self._gains(Findings(*map(np.concatenate, zip(*self._window, strict=True))).after(before))
         if gains.max() < self._clear[gains.argmax()]:
             return ()

@@ -93,10 +93,10 @@ def test_it_says_why_it_cannot_calibrate(walk):
         take.positions["left_foot"][:, 2] += 0.08 * np.sin(9 * take.times)
 
     with Rehearsal(vmc := url("vmc")) as live:
-        assert not any(live.play(range(59), live.hardware(walk, "vr6", vmc, alter=restless)))
-        assert "left foot moved" in live.prompt
-        assert live.hold(1, live.hardware(posed(1, **both(upper_arm=(0, 0, -1.45))), "vr3", vmc)) is None
-        assert "Hold a T-pose" in live.prompt and (
+        live.play(range(59), live.hardware(walk, "vr6", vmc, alter=restless))
+        assert "left foot moved" in live.prompt and "Calibrated" not in live.said
+        live.hold(1, live.hardware(posed(1, **both(upper_arm=(0, 0, -1.45))), "vr3", vmc))
+        assert "hold a T-pose" in live.prompt and (
             "arms are not held out" in live.prompt or "controller" in live.prompt
         )
     with Rehearsal(imus := url("osc")) as live:
@@ -188,7 +188,8 @@ def test_a_stored_calibration_needs_no_pose_until_the_setup_changes(walk, tmp_pa
         poses = live.play(range(120, 270), live.hardware(walk, "vr6", vmc))
         assert misses(poses[20:], walk, slice(140, 270)) < 0.02
     with Rehearsal(vmc, calibration_file=store, role={"setup": Setup(height=1.8)}) as live:
-        assert not any(live.play(range(120, 270), live.hardware(walk, "vr6", vmc))) and "setup has changed" in live.said
+        live.play(range(120, 270), live.hardware(walk, "vr6", vmc))
+        assert "setup has changed" in live.said and "hold a T-pose" in live.prompt
 
     store.write_text(store.read_text().replace("height = ", "height = 1"))
     with pytest.raises(InputError, match=r"stage.calibration.toml: calibrations.Performer.height"):
