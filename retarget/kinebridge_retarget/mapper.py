@@ -47,7 +47,7 @@ class Mapper:
     def __init__(self, performer: Humanoid, character: Humanoid, style: Style, floor: float) -> None:
         self._mirror = style.mirror
         self._time = -math.inf
-        self._leg = _leg_bones(performer.pivots)  # m, to which the ratio is set
+        self._leg = leg_bones(performer.pivots)  # m, to which the ratio is set
         probes, obstacles = collision_model(character, style.obstacles, style.avoid_body)
         self._data = Retargeting(
             scaling=_scaling(performer, character, style, floor),
@@ -92,7 +92,7 @@ class Mapper:
 
     def _follow_size(self, positions: Floats) -> None:
         """A performer's legs grow or shrink as their calibration is refined. The character's hips stay as high."""
-        leg = _leg_bones(positions)
+        leg = leg_bones(positions)
         if abs(leg - self._leg) > _SAME_LEG:
             scaling = self._data.scaling
             growth = leg / self._leg
@@ -101,7 +101,8 @@ class Mapper:
             self._leg = leg
 
 
-def _leg_bones(joints: Floats) -> float:
+def leg_bones(joints: Floats) -> float:
+    """Metres from the hip to the knee and on to the ankle, in any pose."""
     hip, knee, ankle = joints[_LEFT_LEG].tolist()
     return math.dist(hip, knee) + math.dist(knee, ankle)
 

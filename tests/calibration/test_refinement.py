@@ -212,3 +212,17 @@ def test_offline_fits_the_whole_take_first_and_on_both_sides_of_a_slip(motion, t
     assert scores(truth, whole, early)["arms_deg"] < scores(truth, first, early)["arms_deg"] - 0.5
     assert scores(truth, whole, early)["legs_deg"] < scores(truth, first, early)["legs_deg"] + 0.5
     assert scores(truth, whole, late)["legs_deg"] < 0.6 * scores(truth, first, late)["legs_deg"]
+
+
+@pytest.mark.long
+def test_wild_readings_and_silences_leave_a_usable_estimate(visitor):
+    rng = np.random.default_rng(0)
+    take = visitor.take.only(visitor.take.sensors)
+    for kind in (take.positions, take.orientations):
+        for name, track in kind.items():
+            kind[name] = wild = track.copy()
+            wild[300:500] = rng.normal(0, 10.0 ** rng.integers(0, 4), wild[300:500].shape)
+            wild[550:700] = np.nan
+    found, tracker, poses = refined(take)
+    assert np.isfinite(poses.positions).all()
+    assert tracker.learned.certainty.height == pytest.approx(found.body.height, abs=0.05)

@@ -15,7 +15,7 @@ from kinebridge.calibration.placement import Placement
 from kinebridge.calibration.size import body_for
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.tpose import TPoseFit
-from kinebridge.calibration.unknowns import PROPORTIONS, STATURE, Figure, Values
+from kinebridge.calibration.unknowns import GUESSED_STATURE, PROPORTIONS, STATURE, Figure, Values
 from kinebridge.core.observations import Observations
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.setup_file import Setup
@@ -42,7 +42,6 @@ _DRILLED = 1.0
 
 # With no pose
 _GUESSED_MOUNTING = 0.6  # rad
-_GUESSED_STATURE = 0.5  # of the proportion's usual spread
 _ALIGNED, _HEADSET_ALIGNED = np.radians([25, 60])  # this near to its segment's axes, a sensor is taken to be on them
 
 
@@ -92,11 +91,11 @@ def measure_without_pose(take: Take, body: Body, placements: list[Placement], se
         if placement.name in guesses:
             wear = wear._replace(mounting=guesses[placement.name], mounting_spread=_GUESSED_MOUNTING)
         mounting = guesses.get(placement.name, placement.rotation)
-        if _is_a_headset(placement, take.positions) and np.array_equal(mounting, quat.IDENTITY):
+        if _is_a_headset(placement, take.positions) and mounting is not None and not quat.angle(mounting):
             wear = expectations.headset(body)
         wears.append(_as_stated(wear, placement, body, placement.name in take.positions))
     shows_the_body = bool(take.positions) and not setup.has_bones
-    stature = _GUESSED_STATURE * (shows_the_body and setup.height is None)
+    stature = GUESSED_STATURE * (shows_the_body and setup.height is None)
     estimate = _expecting(body, wears, proportions=shows_the_body, stature=stature)
     for placement, wear in zip(placements, wears, strict=True):
         placement.offset = wear.offset

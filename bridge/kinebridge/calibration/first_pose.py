@@ -132,7 +132,7 @@ class _Fit:
                 each.rotation = quat.IDENTITY
         measured = measure_without_pose(now, self._body, placements, self._setup)
         worn = tuple(map(self._worn, placements))
-        return LiveCalibration(self._body, 0.0, worn, uncertainty=uncertainty_of(measured.covariance))
+        return LiveCalibration(self._body, 0.0, worn, uncertainty=uncertainty_of(measured.covariance), is_unposed=True)
 
     def _mounting(self, name: str) -> Mounting:
         return self._setup.sensors.get(name, Mounting())

@@ -22,6 +22,7 @@ _HEAD_JOINT, _BALL = 0.91, 0.012  # statures over the floor
 _SPANS = 0.75, 1.2  # the height by the arms over that by the head, within which the floor is believed to be at zero
 _UNMEASURED = 0.04  # m of doubt in the height
 _STANDING_SPREAD = 0.02  # m: people slouch, and rise on their toes
+_PASSING = 20  # rounds, or a quarter of them all, that may be spent higher up, as on a step
 _WALKED = 1.5  # m along the floor, which nobody who sits can reach
 
 
@@ -116,7 +117,7 @@ def _arms(body: Body, trunk: str, span: float, drop: float) -> Arms:
 
 
 class StatureWatch:
-    """Owns the greatest height that the head's joint has kept for a whole round, and how far it has travelled.
+    """Owns the greatest heights that the head's joint has kept for a whole round, and how far it has travelled.
 
     The other evidence cannot tell a short person from a tall one who bends their knees.
     """
@@ -125,6 +126,8 @@ class StatureWatch:
         on_head = np.flatnonzero(anchor.figure.segments == INDEX["head"])
         self._sensor = on_head[0] if len(on_head) and anchor.certainty().height_spread > _UNMEASURED else None
         self._anchor = anchor
+        self._heights: list[float] = []  # m, the greatest first
+        self._rounds = 0  # in which the performer may have stood
         self._tallest = 0.0
         self._start: Floats | None = None
         self._has_walked = False
@@ -141,20 +144,24 @@ class StatureWatch:
         )
         if np.isnan(joints).any():
             return False
-        before = self._tallest, self._has_walked
         self._start = joints[0] if self._start is None else self._start
-        self._tallest = max(self._tallest, joints[:, 1].min() - values.floor)
         self._has_walked |= bool(np.linalg.norm((joints[-1] - self._start)[::2]) > _WALKED)
-        return before != (self._tallest, self._has_walked)
+        height = joints[:, 1].min() - values.floor
+        shortest = STANDING_HEIGHTS[0] if self._has_walked else SHORTEST_ADULT
+        if not shortest < height / _HEAD_JOINT < STANDING_HEIGHTS[1]:
+            return False
+        self._rounds += 1
+        self._heights = sorted([*self._heights, height], reverse=True)[: _PASSING + 1]
+        before = self._tallest
+        self._tallest = self._heights[min(self._rounds // 4, _PASSING)]
+        return self._tallest != before
 
     def narrow(self, estimate: Estimate) -> Estimate:
         """Unchanged while they may only have been sitting."""
-        if self._sensor is None:
+        if not self._tallest:
             return estimate
         figure, values = estimate.figure, estimate.values
         head = figure.joints(values.proportions)[INDEX["head"], 1]
-        if self._tallest / head * estimate.height < (STANDING_HEIGHTS[0] if self._has_walked else SHORTEST_ADULT):
-            return estimate
         higher_up = values.offsets[self._sensor, 1] - self._anchor.values.offsets[self._sensor, 1]  # on the head
         miss = np.array([[head + higher_up - self._tallest]])
         slopes = np.zeros((1, 1, figure.columns.size))

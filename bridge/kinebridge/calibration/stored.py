@@ -9,10 +9,10 @@ from kinebridge.body.body import HEIGHTS, MASSES, Body
 from kinebridge.body.limits import Limits
 from kinebridge.body.sensor import Sensor, check_sensors
 from kinebridge.calibration.estimate import MOST_REFINED, Estimate
-from kinebridge.calibration.unknowns import Columns
+from kinebridge.calibration.unknowns import GUESSED_STATURE, STATURE, Columns
 from kinebridge.core.toml_file import Section, quoted, toml_table
 from kinebridge.inputs.files.camera_toml import cameras_in, cameras_text
-from kinebridge.inputs.files.setup_file import read_joints, read_shape
+from kinebridge.inputs.files.setup_file import Setup, read_joints, read_shape
 from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge.tracking.vision.depth_rig import DepthRig
 from kinebridge_kernels.jit import Floats
@@ -45,6 +45,7 @@ class LiveCalibration:
     setup_digest: str = ""  # of the setup that it was made with
     cameras: CameraRig | DepthRig | None = None  # if so, the last of `worn` are their keypoints
     uncertainty: Floats | None = None  # from `uncertainty_of`, if movement can refine it
+    is_unposed: bool = False  # whether it began without a pose
 
     @property
     def covariance(self) -> Floats | None:
@@ -72,16 +73,30 @@ class LiveCalibration:
         worn = tuple(replace(each, sensor=sensor) for each, sensor in zip(self.worn, sensors, strict=True))
         return replace(self, body=estimate.body(), worn=worn, uncertainty=uncertainty_of(estimate.covariance))
 
+    def under(self, setup: Setup, body: Body) -> "LiveCalibration":
+        """On this body, with what the setup states of it no longer in doubt."""
+        estimate = self.estimate()
+        if estimate is None:
+            return replace(self, body=body)
+        stated = estimate.figure.columns.proportions if setup.has_bones else [STATURE] if setup.height else []
+        if not estimate.spreads[stated].any():
+            return replace(self, body=body)
+        return replace(self, body=body, uncertainty=uncertainty_of(estimate.knowing(stated).covariance))
+
     def worn_again(self) -> "LiveCalibration":
-        """Less sure of the sensors, as nobody straps one on twice in quite the same way."""
+        """Less sure, as no strap sits twice in quite the same way. A stature that no pose showed is open again."""
         estimate = self.estimate()
         if estimate is None:
             return self
-        return replace(self, uncertainty=uncertainty_of(estimate.after_moving(slice(None), *_ANOTHER_DAY).covariance))
+        covariance = estimate.after_moving(slice(None), *_ANOTHER_DAY).covariance
+        if self.is_unposed and covariance[STATURE, STATURE]:
+            covariance[STATURE, STATURE] += GUESSED_STATURE**2
+        return replace(self, uncertainty=uncertainty_of(covariance))
 
     def to_text(self, table: str = "calibration") -> str:
         body, limits = self.body, self.body.limits
         entries = {"height": body.height, "mass": body.mass, "floor": self.floor, "setup": self.setup_digest}
+        entries |= {"unposed": True} if self.is_unposed else {}
         text = toml_table(table, entries | {"joints": body.humanoid.pivots, "shape": body.shape})
         if not body.has_usual_limits:
             text += toml_table(f"{table}.limits", {"angles": limits.angles, "torques": limits.torques})
@@ -107,7 +122,13 @@ class LiveCalibration:
             raise entry.error("sensors", f"cannot be used: {error}") from error
         floor = entry.number("floor", _ANY, "m") or 0.0
         return LiveCalibration(
-            body, floor, worn, entry.text("setup") or "", rig_in(entry), _uncertainty_in(entry, len(worn))
+            body,
+            floor,
+            worn,
+            entry.text("setup") or "",
+            rig_in(entry),
+            _uncertainty_in(entry, len(worn)),
+            entry.flag("unposed"),
         )
 
 

@@ -33,6 +33,7 @@ _VARIATIONS: dict[str, dict[str, tuple[float, float, float]]] = {
 }
 STATURE = 0  # the first proportion scales the whole body,
 STATURE_SPREAD = 0.15  # by this share
+GUESSED_STATURE = 0.5  # of that spread, for someone who has struck no pose
 FEET, HEELS = (1 + list(_VARIATIONS).index(name) for name in ("feet", "heels"))
 PROPORTIONS = 1 + len(_VARIATIONS)
 

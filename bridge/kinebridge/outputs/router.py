@@ -14,6 +14,9 @@ from kinebridge.outputs.character import Character
 from kinebridge.outputs.retargeter import Retargeter
 from kinebridge.outputs.streams.schemes import STREAMS
 from kinebridge.outputs.streams.stream import Stream
+from kinebridge_retarget.mapper import leg_bones
+
+_OTHER_LEG = 0.02  # m by which refinement must change it before the performer's own skeleton is sent anew
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class Router:
             else:
                 self._routes[url] = _Route(kind, url)
         self._character = character
+        self._body: Body | None = None
+        self._leg = 0.0  # m, of that body
         self._retargeter: Retargeter | None = None
         self._in_the_room: Callable[[Pose], Pose] | None = None
         self._character_sinks: list[Sink] = []
@@ -58,12 +63,14 @@ class Router:
         With a character and no `retargeter`, the poses are already the character's. On a treadmill the poses travel,
         and so does a character; every other output gets them put back `in_the_room`.
         """
+        self._body = body
+        self._leg = leg_bones(body.humanoid.pivots)
         self._retargeter = retargeter
         self._in_the_room = in_the_room
         for url, route in self._routes.items():
             figure = self._character if self._character and route.kind.ON_CHARACTER else body
             stream = self.streams.get(url)
-            if stream and np.array_equal(stream.humanoid.pivots, figure.humanoid.pivots):
+            if stream and (not stream.SENDS_BONES or np.array_equal(stream.humanoid.pivots, figure.humanoid.pivots)):
                 continue
             if stream:
                 self.streams.pop(url).close()
@@ -90,6 +97,8 @@ class Router:
             sink.send(shown)
         for sink in self._performer_sinks:
             sink.send(performed)
+        if self._body and not self._character and abs(leg_bones(pose.positions) - self._leg) > _OTHER_LEG:
+            self.follow(self._body.as_in(pose.positions, pose.orientations), None, self._in_the_room)
         return shown
 
     def close(self) -> None:

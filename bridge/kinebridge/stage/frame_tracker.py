@@ -72,11 +72,11 @@ class Progress(NamedTuple):
     turns: Floats  # (S,) rad, and then
     shifts: Floats  # (S, 3) m by which each sensor's world has followed a recentred headset's
 
-    def calibration(self) -> LiveCalibration:
-        """With all of that in it."""
+    def calibration(self, with_drift: bool = False) -> LiveCalibration:
+        """With all of that in it. The IMUs' drift holds only until they are switched off."""
         learned = self.learned
         refined = self.first.with_estimate(learned.estimate) if learned else self.first
-        drifts = learned.headings if learned else np.zeros(len(self.turns))
+        drifts = learned.headings if learned and with_drift else np.zeros(len(self.turns))
         moved = []
         for worn, turn, shift, drift in zip(refined.worn, self.turns, self.shifts, drifts, strict=True):
             if worn.shift is None:
@@ -91,20 +91,26 @@ class FrameTracker:
     """Owns the aligner and the tracker for one calibration. A new calibration gets a new one."""
 
     def __init__(self, calibration: LiveCalibration, pipeline: Pipeline, worker: Executor | None = None) -> None:
-        self.calibration = calibration if pipeline.setup.refine else replace(calibration, uncertainty=None)
+        self.calibration = calibration
         self.aligner = Aligner(calibration)
         self._tracker = pipeline.tracker(calibration, worker)
         self.refining = self._tracker if isinstance(self._tracker, RefiningTracker) else None
-        self.frames = 0
+        self._frames = 0
 
     def step(self, frame: RawFrame) -> Pose:
         aligner = self.aligner
         aligner.align(frame)
         views = aligner.views(frame) if frame.views else None
-        self.frames += 1
+        self._frames += 1
         return self._tracker.step_arrays(
             frame.time, aligner.positions, aligner.orientations, aligner.accelerations, views
         )
+
+    def for_a_take(self) -> LiveCalibration:
+        """That from which the last frame and those after it can be solved again."""
+        if not self.refining:
+            return replace(self.calibration, uncertainty=None)
+        return self.calibration if self._frames == 1 else self.progress().calibration(with_drift=True)
 
     def progress(self) -> Progress:
         return Progress(self.calibration, self.refining.learned if self.refining else None, *self._tracker.world_moves)

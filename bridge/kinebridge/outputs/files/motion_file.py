@@ -15,8 +15,10 @@ from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.formats.bvh import BvhWriter
 from kinebridge_retarget.formats.glb_writer import write_glb
 from kinebridge_retarget.humanoid import Humanoid
+from kinebridge_retarget.mapper import leg_bones
+from kinebridge_retarget.quaternions import UP
 from kinebridge_retarget.resampling import interpolate
-from kinebridge_retarget.segments import PARENTS
+from kinebridge_retarget.segments import PARENTS, pair
 from kinebridge_retarget.skeleton import world_orientations
 
 SUFFIXES = ".bvh", ".glb"
@@ -25,6 +27,7 @@ _HELD = 200  # poses before they are spooled
 _EVEN = 0.25  # frames: times this near to an even grid are only rounded
 _PAUSED = 1.5  # times as many frames as rows, from which a take counts as having long pauses
 _MOST_ADDED = 500_000  # frames
+_SAME_SIZE = 0.02  # of a leg's length
 _ALONG_THE_FLOOR = 1, 0, 1
 
 
@@ -58,11 +61,18 @@ class MotionSink:
         if block:
             self._on_bones = block[0].bone_rotations is not None
             turns = np.array([pose.bone_rotations if self._on_bones else pose.rotations for pose in block])
-            self._rows.add(np.c_[[pose.positions[0] for pose in block], turns.reshape(len(block), -1)])
+            joints = np.array([pose.positions for pose in block])
+            legs = [leg_bones(each) for each in joints]
+            over_the_feet = joints[:, 0, 1] - joints[:, pair("toes"), 1].min(axis=1)
+            self._rows.add(np.c_[joints[:, 0], legs, over_the_feet, turns.reshape(len(block), -1)])
 
     def _read(self, start: int, stop: int) -> tuple[Floats, Floats]:
         rows = self._rows.read(start, stop)
-        return rows[:, :3], rows[:, 3:].reshape(len(rows), -1, 4)
+        pelvis, legs, over_the_feet, turns = np.split(rows, [3, 4, 5], axis=1)
+        if not self._on_bones:  # a frame of a much smaller or larger body would leave the floor
+            growth = leg_bones(self._figure.humanoid.pivots) / legs - 1
+            pelvis = pelvis + over_the_feet * (growth - np.clip(growth, -_SAME_SIZE, _SAME_SIZE)) * UP
+        return pelvis, turns.reshape(len(rows), -1, 4)
 
     def close(self) -> None:
         self._spool_block()

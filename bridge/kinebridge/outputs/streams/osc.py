@@ -34,6 +34,7 @@ class OscStream(UdpStream):
 
     PORT = 39560
     OPTIONS = ("name",)
+    SENDS_BONES = False
 
     def __init__(self, url: str, humanoid: Humanoid) -> None:
         super().__init__(url, humanoid)

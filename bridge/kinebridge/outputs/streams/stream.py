@@ -17,6 +17,7 @@ class Stream(ABC):
     PORT: ClassVar[int]  # for a URL that names none
     OPTIONS: ClassVar[tuple[str, ...]] = ()  # that its URL may have. With "name", several performers can share the URL
     ON_CHARACTER: ClassVar[bool] = True  # False to get the performer's own pose, even with a character
+    SENDS_BONES: ClassVar[bool] = True  # False if it needs no skeleton, and so stays open when that changes
     IS_SLOW: ClassVar[bool] = False  # a slow stream is served last, so that it delays no other
 
     def __init__(self, url: str, humanoid: Humanoid) -> None:

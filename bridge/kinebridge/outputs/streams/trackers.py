@@ -33,6 +33,7 @@ class _TrackerStream(UdpStream):
     """Owns the list of trackers that the URL chose."""
 
     ON_CHARACTER = False  # they stand in the performer's room beside their headset, whatever character they play
+    SENDS_BONES = False
 
     def __init__(self, url: str, humanoid: Humanoid) -> None:
         super().__init__(url, humanoid)

@@ -32,6 +32,7 @@ class ZmqStream(Stream):
 
     PORT = 39590
     OPTIONS = ("name",)
+    SENDS_BONES = False
     IS_SLOW = True
 
     def __init__(self, url: str, humanoid: Humanoid) -> None:

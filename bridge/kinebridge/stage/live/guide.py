@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -96,7 +97,8 @@ class Guide:
                 self._take_second_pose(snapshot, stance, *self._first)
         except InputError as error:
             if not self.calibration and not self._asked and not self._stored:
-                self._start_without_pose(snapshot, worn)
+                with suppress(InputError):  # the same again, if the setup is at fault
+                    self._start_without_pose(snapshot, worn)
             self._held_since, self.prompt = math.inf, f"{self._request()}: {error}"
         return None if self.calibration is before else self.calibration
 
@@ -197,11 +199,16 @@ class Guide:
             self.notes.append("The stored calibration is for other sensors, so a new one is needed")
             return
         self._unturned = {w.sensor.name for w in stored.worn if w.system in stored.floating}
-        stored = replace(stored, body=body_for(replace(self._setup, height=None), stored.body))
-        self._turn_newcomers(snapshot, stance, stored.worn_again())
+        setup = self._setup
+        body = body_for(setup if setup.joints is not None else replace(setup, height=None), stored.body)
+        self._turn_newcomers(snapshot, stance, stored.under(setup, body).worn_again())
         self.notes.append("The stored calibration is in use. If a strap has moved, calibrate again")
         self._considered = self._unused() | set(stored.sites)  # so that a sensor that it lacks is asked for
         self._is_trusted = True
+        if stored.is_unposed:
+            self._wanted, self._is_unposed, self._gives_up_at = True, True, snapshot.now + _PATIENCE
+        elif stored.uncertainty is None and setup.refine:
+            self.notes.append("It does not say how sure it is, and so is not refined until the next calibration")
 
     def _turn_newcomers(self, snapshot: Snapshot, stance: Stance, calibration: LiveCalibration) -> None:
         """Each IMU of a stored calibration gets a heading reset at its first still moment."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from kinebridge.calibration.stored import FORMAT_VERSION, LiveCalibration
 from kinebridge.core.output_file import check_writable, replace_on_success
-from kinebridge.core.toml_file import Section, quoted, read_toml, toml_table
+from kinebridge.core.toml_file import Section, parse_toml, quoted, read_toml, toml_table
 from kinebridge.inputs.files.setup_file import UNUSED
 from kinebridge_retarget.errors import choices
 from kinebridge_retarget.segments import SEGMENTS
@@ -31,6 +31,8 @@ class CalibrationStore:
             check_writable(path)
 
     def save(self, performer: str, calibration: LiveCalibration | None, assigned: Mapping[str, str]) -> None:
+        if calibration and self.path:  # or a wild one would keep the file from opening
+            LiveCalibration.from_section(parse_toml(calibration.to_text(), self.path, None).section("calibration"))
         with self._lock:
             self.calibrations |= {performer: calibration} if calibration else {}
             self.assigned[performer] = dict(assigned)

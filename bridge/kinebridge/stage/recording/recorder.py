@@ -92,7 +92,7 @@ class _OpenTake:
             self._epoch = time.time_ns()
         self.seconds = max(self.seconds, frame.time - self._start)
         if tracker and self._is_new(performer, "calibration", tracker):
-            calibration = tracker.calibration if tracker.frames == 1 else tracker.progress().calibration()
+            calibration = tracker.for_a_take()
             self._write(performer, "calibration", f"version = {CALIBRATION_VERSION}\n{calibration.to_text()}".encode())
         if pose and pose.extras and self._is_new(performer, "extras", pose.extras):
             self._write(performer, "extras", json.dumps(pose.extras._asdict()).encode())

@@ -9,8 +9,7 @@ from kinebridge.body.body import Body
 from kinebridge.calibration.refining_tracker import RefiningTracker
 from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.size import body_for
-from kinebridge.calibration.stored import LiveCalibration, Worn, uncertainty_of
-from kinebridge.calibration.unknowns import STATURE
+from kinebridge.calibration.stored import LiveCalibration, Worn
 from kinebridge.core.pose import Extras, Pose
 from kinebridge.inputs.files.setup_file import Mounting, Setup
 from kinebridge.stage.frame_tracker import Aligner, FrameTracker
@@ -95,14 +94,11 @@ def _frames(take: RecordedTake, performer: str, body: Body, setup: Setup) -> Ite
 
 
 def _on_body(calibration: LiveCalibration, body: Body, setup: Setup) -> LiveCalibration:
-    """A body that was being refined is refined again, unless the setup now gives another size."""
-    estimate = calibration.estimate()
-    if estimate is None or not setup.refine:
-        return replace(calibration, body=body)
-    if not setup.has_bones and setup.height in (None, calibration.body.height):
-        return replace(calibration, body=body_for(setup, calibration.body))
-    columns = estimate.figure.columns.proportions if setup.has_bones else [STATURE]
-    return replace(calibration, body=body, uncertainty=uncertainty_of(estimate.knowing(columns).covariance))
+    """One that was being refined keeps its own body, unless the setup now gives another size."""
+    is_refined = calibration.uncertainty is not None and setup.refine
+    if is_refined and not setup.has_bones and setup.height in (None, calibration.body.height):
+        body = body_for(setup, calibration.body)
+    return calibration.under(setup, body)
 
 
 def _with_noise(worn: Worn, given: Mounting) -> Worn:
