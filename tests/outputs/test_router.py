@@ -31,9 +31,13 @@ def test_a_new_body_reopens_only_the_streams_that_show_it():
         router.follow(Body.from_height(1.5), Retargeter(SHORT, character))
         assert router.streams == first
         router.follow(TALL, Retargeter(TALL, character))
-        assert router.streams[avatar] is first[avatar]
-        assert router.streams[trackers] is not first[trackers]
-        assert router.streams[trackers].humanoid is TALL.humanoid
+        assert router.streams == first
+    with closing(Router([avatar, trackers], None)) as router:
+        router.follow(SHORT, None)
+        first = dict(router.streams)
+        router.follow(TALL, None)
+        assert router.streams[avatar].humanoid is TALL.humanoid
+        assert router.streams[trackers] is first[trackers], "they have no bones"
 
 
 @pytest.mark.parametrize("rig", [None, "generic"])
