@@ -15,6 +15,7 @@ from kinebridge.calibration.expectations import any_posture
 from kinebridge.inputs.files.sensor_csv import write_take
 from kinebridge.inputs.files.setup_file import Mounting
 from kinebridge.tracking.priors.postures import shipped_postures, turns_of
+from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, PARENTS, pair
 from newcomers import RATE, newcomer, on_the_floor, scores
 from scoring import mean_scores
@@ -226,3 +227,14 @@ def test_wild_readings_and_silences_leave_a_usable_estimate(visitor):
     found, tracker, poses = refined(take)
     assert np.isfinite(poses.positions).all()
     assert tracker.learned.certainty.height == pytest.approx(found.body.height, abs=0.05)
+
+
+@pytest.mark.long
+def test_a_sensor_that_missed_the_t_pose_is_mounted_by_movement(motion):
+    _, sensors, take = newcomer(thinned(motion, slice(20 * RATE)), "slime")
+    take.orientations["left_shin"][: 5 * RATE] = np.nan
+    found, tracker, _ = refined(take)
+    shin = [each.name for each in found.sensors].index("left_shin")
+    true = next(each.rotation for each in sensors if each.name == "left_shin")
+    first, last = found.sensors[shin].rotation, tracker.learned.estimate.values.mountings[shin]
+    assert quat.angle(quat.relative(last, true)) < 0.6 * quat.angle(quat.relative(first, true))

@@ -10,9 +10,9 @@ from kinebridge.calibration.alignment import align, facing_at, mount, mount_from
 from kinebridge.calibration.first_estimate import (
     GUESSED_POSITION_NOISE,
     Measured,
-    guess_mountings,
     measure_in_tpose,
     measure_without_pose,
+    mount_latecomers,
 )
 from kinebridge.calibration.markers import calibrate_markers
 from kinebridge.calibration.placement import Placement, place_sensor
@@ -63,9 +63,7 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
     measured = _use_tpose(take, setup, body, placements, notes)
     unmounted = [each for each in placements if each.rotation is None and each.name in take.orientations]
     if measured:
-        guesses = guess_mountings(take, measured.body, placements, measured.floor)  # of sensors that missed the pose
-        for each in unmounted:
-            each.rotation = guesses[each.name]
+        measured = mount_latecomers(measured, take, placements)
     else:
         if not is_sized:
             rough_height = guess_height(_opening(take, setup))

@@ -8,7 +8,7 @@ from kinebridge.calibration.unknowns import Figure, Values
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import BELOW, PARENTS, SEGMENTS, pair
-from kinebridge_retarget.skeleton import to_world
+from kinebridge_retarget.skeleton import world_orientations
 
 ANGLES = 3 * len(SEGMENTS)
 POSE = 3 + ANGLES  # a move of the root, then a turn of each segment about its own axes
@@ -64,10 +64,12 @@ class Placed(NamedTuple):
 
 
 def placed(figure: Figure, values: Values, poses: Poses) -> Placed:
-    joints, orientations = to_world(PARENTS, poses.rotations, figure.bones(values.proportions))
-    joints += poses.roots[:, None]
-    sensors = joints[:, figure.segments] + quat.rotate(orientations[:, figure.segments], values.offsets)
-    return Placed(joints, orientations, quat.rotate(orientations[:, :, None], np.eye(3)), sensors)
+    orientations = world_orientations(PARENTS, poses.rotations)
+    axes = quat.rotate(orientations[:, :, None], np.eye(3))
+    bones = np.einsum("ja,mjai->mji", figure.bones(values.proportions), axes[:, PARENTS])  # the root's is zero
+    joints = poses.roots[:, None] + BELOW @ bones
+    sensors = joints[:, figure.segments] + np.einsum("sa,msai->msi", values.offsets, axes[:, figure.segments])
+    return Placed(joints, orientations, axes, sensors)
 
 
 def linearise(figure: Figure, values: Values, moments: Moments, poses: Poses) -> Rows:

@@ -1,6 +1,7 @@
 """The first estimate: from a T-pose that is held only as well as people hold one, or from no pose at all."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -84,7 +85,7 @@ def measure_in_tpose(fit: TPoseFit, setup: Setup, bones_are_known: bool) -> Meas
 
 def measure_without_pose(take: Take, body: Body, placements: list[Placement], setup: Setup) -> Measured:
     """Each sensor is expected at its usual site, and mounted to agree with the first pose. Fills in the placements."""
-    guesses = guess_mountings(take, body, placements, floor=0.0)
+    guesses = _guess_mountings(take, body, placements, floor=0.0)
     wears = []
     for placement in placements:
         wear = expectations.unseen_wear(placement.segment, body, placement.in_hand)
@@ -103,7 +104,18 @@ def measure_without_pose(take: Take, body: Body, placements: list[Placement], se
     return Measured(estimate, body, [])
 
 
-def guess_mountings(take: Take, body: Body, placements: list[Placement], floor: float) -> dict[str, Floats]:
+def mount_latecomers(measured: Measured, take: Take, placements: list[Placement]) -> Measured:
+    """Sensors that missed the T-pose get a guess, which movement may then mend."""
+    guesses = _guess_mountings(take, measured.body, placements, measured.floor)
+    covariance = measured.estimate.covariance.copy()
+    for placement, columns in zip(placements, measured.estimate.figure.columns.mountings, strict=True):
+        if placement.name in guesses:
+            placement.rotation = guesses[placement.name]
+            covariance[columns, columns] = _GUESSED_MOUNTING**2
+    return measured._replace(estimate=replace(measured.estimate, covariance=covariance))
+
+
+def _guess_mountings(take: Take, body: Body, placements: list[Placement], floor: float) -> dict[str, Floats]:
     """For those that lack one: solve without them at the moment each first appears, and make it agree with that."""
     sensors = [each.sensor(GUESSED_POSITION_NOISE, Sensor.orientation_noise) for each in placements]
     turning = [each for each in placements if each.name in take.orientations]

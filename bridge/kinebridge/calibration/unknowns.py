@@ -9,8 +9,7 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, pair, split_side
-from kinebridge_retarget.skeleton import to_world
+from kinebridge_retarget.segments import BELOW, INDEX, SEGMENTS, pair, split_side
 
 # How people of one stature differ. Each entry moves joints against their parents, on the left side and in
 # hundredths of the stature, by one standard deviation.
@@ -127,7 +126,7 @@ class Figure:
 
     def joints(self, proportions: Floats) -> Floats:
         """(23, 3) m in the T-pose, over the floor."""
-        joints, _ = to_world(PARENTS, quat.identities(len(SEGMENTS)), self.bones(proportions))
+        joints = BELOW @ self.bones(proportions)
         return joints + (self.ball_height - joints[pair("toes"), 1].mean()) * quat.UP
 
     def height(self, proportions: Floats) -> float:

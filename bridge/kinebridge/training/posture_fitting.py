@@ -20,7 +20,7 @@ _BLOCK = 2000  # poses that are sorted at a time
 
 
 def fit_postures(corpus: Corpus, kinds: int, report: Callable[[str], None]) -> Postures:
-    """By classification EM (Celeux and Govaert 1992), from k-means."""
+    """By classification EM, from k-means: each pose goes to its likeliest kind, and each kind is fitted anew."""
     rng = np.random.default_rng(0)
     report("Drawing poses")
     turns = np.concatenate([_draw(corpus, rng) for _ in range(kinds)])
