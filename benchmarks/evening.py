@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from kinebridge import Setup, calibrate
 from kinebridge.body.performance import Performance
@@ -127,7 +128,7 @@ def starts():
     columns = "arms_deg", "legs_deg", "pos_cm", "floor_cm"
     table("From 40 to 60 s", *columns)
     for layout in ("vr3", "vr6"):
-        for label, posed, refine in (("a T-pose", True, True), ("no pose", False, True), ("unrefined", False, False)):
+        for label, posed, refine in (("a T-pose", True, True), ("no pose", False, True), ("no pose, `--no-refine`", False, False)):
             motions = (chained(clips_of(pattern), 60) for pattern in PERFORMERS)
             people = (newcomer(motion, layout, seed, posed=posed) for seed, motion in enumerate(motions))
             means = mean_scores(Evening(truth, take, refine).scores(40, 60) for truth, _, take in people)
@@ -160,7 +161,7 @@ def drifting():
 
 
 def slipping():
-    table("A slip at 40 s", "Noticed", "After, s", "legs_deg: no slip", "Unrefined", "Refined")
+    table("A slip at 40 s", "Noticed", "After, s", "legs_deg: no slip", "`--no-refine`", "Refined")
     for label, (layout, name, degrees, metres) in SLIPS.items():
         delays, errors = [], []
         for seed, pattern in enumerate(PERFORMERS):
@@ -190,4 +191,5 @@ def cost():
 if __name__ == "__main__":
     for part in (starts, wander, drifting, slipping, cost):
         if part.__name__ in sys.argv or not sys.argv[1:]:
-            part()
+            with threadpool_limits(1):
+                part()

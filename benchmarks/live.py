@@ -151,6 +151,7 @@ def latency():
     print(f"| A bare UDP echo | {floor[0]:.2f} | {floor[1]:.2f} | 1 |")
     for label, options in {
         "`live`": (),
+        "With `--no-refine`": ("--no-refine",),
         "With a rig and a recording": ("--rig", "unreal", "--record", "take.mcap"),
     }.items():
         with stage(*options) as (_, ours, address):
