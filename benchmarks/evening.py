@@ -128,7 +128,11 @@ def starts():
     columns = "arms_deg", "legs_deg", "pos_cm", "floor_cm"
     table("From 40 to 60 s", *columns)
     for layout in ("vr3", "vr6"):
-        for label, posed, refine in (("a T-pose", True, True), ("no pose", False, True), ("no pose, `--no-refine`", False, False)):
+        for label, posed, refine in (
+            ("a T-pose", True, True),
+            ("no pose", False, True),
+            ("no pose, `--no-refine`", False, False),
+        ):
             motions = (chained(clips_of(pattern), 60) for pattern in PERFORMERS)
             people = (newcomer(motion, layout, seed, posed=posed) for seed, motion in enumerate(motions))
             means = mean_scores(Evening(truth, take, refine).scores(40, 60) for truth, _, take in people)

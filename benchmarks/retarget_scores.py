@@ -8,7 +8,6 @@ from scipy.ndimage import binary_opening, label, uniform_filter1d
 from kinebridge import Retargeter
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import SEGMENTS, pair
-from kinebridge_retarget.skeleton import to_world
 from kinebridge_retarget.soles import soles
 
 LIMB_BONES = [segment for part in ("upper_arm", "forearm", "thigh", "shin") for segment in pair(part)]
@@ -24,23 +23,23 @@ class Scores(NamedTuple):
 def retargeted(clip, character, **options):
     """World positions (F, J, 3) in metres and orientations of the character's bones."""
     poses = list(map(Retargeter(clip.body, character, floor=clip.floor, **options).step, clip))
-    humanoid, rotations = character.humanoid, np.array([pose.bone_rotations for pose in poses])
-    positions, orientations = to_world(humanoid.skeleton.parents, rotations, humanoid.skeleton.offsets * humanoid.unit)
-    shift = np.array([pose.positions[0] for pose in poses]) - positions[:, humanoid.roles["pelvis"]]
-    return positions + shift[:, None], orientations
+    rotations = np.array([pose.bone_rotations for pose in poses])
+    return character.armature.world(rotations, np.array([pose.positions[0] for pose in poses]))
 
 
 def score(clip, character, **options):
     """Lengths are scaled to a character 1.75 m tall."""
     source, humanoid = np.array([pose.positions for pose in clip]), character.humanoid
     positions, orientations = retargeted(clip, character, **options)
-    joints, to_cm = [humanoid.roles.get(name, 0) for name in SEGMENTS], 175 / humanoid.height
+    joints, to_cm = [character.armature.roles.get(name, 0) for name in SEGMENTS], 175 / humanoid.height
     ours, theirs = (quat.unit(np.diff(at, axis=1)[:, LIMB_BONES]) for at in (positions[:, joints], source))
     direction = np.degrees(np.arccos(np.clip(np.sum(ours * theirs, axis=-1), -1, 1))).mean()
 
     slides, heights = [], []
     for foot, sole in zip(pair("foot"), soles(humanoid), strict=False):
-        turns = quat.multiply(orientations[:, joints[foot]], quat.inverse(humanoid.orientations[joints[foot]]))
+        turns = quat.multiply(
+            orientations[:, joints[foot]], quat.inverse(character.armature.orientations[joints[foot]])
+        )
         points = positions[:, joints[foot], None] + quat.rotate(turns[:, None], sole[:, :3])
         ball = positions[:, joints[foot]] + quat.rotate(turns, humanoid.pivots[foot + 1] - humanoid.pivots[foot])
         lowest = (points[..., 1] - sole[:, 3])[:, : 2 if SEGMENTS[foot + 1] in humanoid.roles else 3].min(axis=1)

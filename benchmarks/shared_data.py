@@ -8,6 +8,7 @@ from pathlib import Path
 SHARED = Path(os.environ.get("KINEBRIDGE_SHARED", Path(__file__).parents[2] / "shared"))
 DEV_CLIPS = SHARED / "data/cmu/dev"
 DIALECTS = sorted(SHARED.glob("data/bvh/*.bvh"))
+CASES = SHARED / "cases/characters"
 RIGS = sorted(path for path in SHARED.glob("data/rigs/*") if path.suffix not in (".md", ".bin"))
 
 

@@ -1,4 +1,6 @@
 import os
+import shutil
+import socket
 import subprocess
 from pathlib import Path
 
@@ -44,6 +46,21 @@ def blender():
         assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-3000:]
 
     return run
+
+
+@pytest.fixture(scope="session")
+def node_modules():
+    if not (folder := os.environ.get("KINEBRIDGE_NODE_MODULES")) or not shutil.which("node"):
+        absent("needs node, and KINEBRIDGE_NODE_MODULES with the packages of docs/testing.md")
+    return Path(folder)
+
+
+@pytest.fixture
+def receiver():
+    with socket.socket(type=socket.SOCK_DGRAM) as listener:
+        listener.bind(("127.0.0.1", 0))
+        listener.settimeout(120)
+        yield listener
 
 
 @pytest.fixture(scope="session")

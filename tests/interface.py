@@ -23,7 +23,7 @@ MADE_FOR_THE_USER = (
 MEMBERS = {
     "Body": "from_height from_skeleton with_limits height mass limits",
     "Calibration": "body sensors floor take notes cameras tracker",
-    "Character": "bones roles",
+    "Character": "bones roles notes bone_positions",
     "Detector": "detect",
     "Evidence": "time positions orientations sensed rotations accelerations",
     "Goal": "balance reach turn gaze",

@@ -1,15 +1,22 @@
 """Made-up characters, built from the generic one."""
 
-from dataclasses import replace
+import itertools
 
 import numpy as np
 
 from kinebridge import Character
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.formats.glb_writer import write_glb
+from kinebridge_retarget.formats.animation import Animation, Track
+from kinebridge_retarget.formats.fbx.writer import write_fbx
+from kinebridge_retarget.formats.gltf.writer import write_glb
 from kinebridge_retarget.generic import generic_motion
 from kinebridge_retarget.rig import Mesh, Rig
-from kinebridge_retarget.skeleton import Motion, Skeleton, to_local
+from kinebridge_retarget.skeleton import Motion, Skeleton, from_world
+
+CORNERS = np.array(list(itertools.product((0, 1), (-1, 1), (-1, 1))))
+FACES = np.array([(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)])
+_FBX_CHOICES = ("RotationOrder", 6), ("InheritType", 3)
+BOX = np.vstack([FACES[:, :3], FACES[:, [0, 2, 3]]])
 
 
 class Puppet:
@@ -24,6 +31,14 @@ class Puppet:
         }
         self.turns = dict.fromkeys(names, quat.IDENTITY)
         self.flesh = []  # (bone, vertex)
+        self.boxes = []  # (bone, corners)
+
+    def box(self, bone, end, radius, start=None):
+        """Flesh around the way from a bone's joint to `end`."""
+        start = self.places[bone] if start is None else np.asarray(start)
+        way = np.asarray(end) - start
+        corners = quat.rotate(quat.between(quat.LEFT, way), CORNERS * [np.linalg.norm(way), radius, radius])
+        self.boxes.append((bone, start + corners))
 
     def add(self, name, parent, place, above=()):
         self.places[name], self.parents[name], self.turns[name] = np.array(place, float), parent, quat.IDENTITY
@@ -36,42 +51,82 @@ class Puppet:
         return [name, *(each for child, parent in self.parents.items() if parent == name for each in self.below(child))]
 
     def bend(self, name, turn):
-        pivot, rotation = self.places[name], quat.exp(turn)
-        for each in self.below(name):
+        pivot, rotation, moved = self.places[name], quat.exp(turn), self.below(name)
+        self.boxes = [(b, pivot + quat.rotate(rotation, at - pivot) if b in moved else at) for b, at in self.boxes]
+        for each in moved:
             self.places[each] = pivot + quat.rotate(rotation, self.places[each] - pivot)
             self.turns[each] = quat.multiply(rotation, self.turns[each])
 
-    def save(self, path, rename=str):
-        names = self.below(next(name for name, parent in self.parents.items() if parent is None))
+    def rig(self, rename=str):
+        names = [each for name, parent in self.parents.items() if parent is None for each in self.below(name)]
         parents = np.array([names.index(self.parents[name]) if self.parents[name] else -1 for name in names])
         places, turns = (np.array([each[name] for name in names]) for each in (self.places, self.turns))
-        offsets = np.vstack([places[0], quat.rotate(quat.inverse(turns[parents]), places - places[parents])[1:]])
-        tips = {
-            j: quat.rotate(quat.inverse(turns[j]), 0.3 * (places[j] - places[parents[j]]) * [1, 0.01, 1])
-            for j in range(len(names))
-            if j not in parents
-        }
-        rest = Motion(
-            Skeleton("", tuple(map(rename, names)), parents, offsets, tips),
-            to_local(parents, turns)[None],
-            offsets[None],
-            1,
-        )
-        rig = Rig(rest, 1.0)
-        flesh = [
-            *self.flesh,
-            *((name, place + np.array([0, 0.001, 0.01])) for name, place in zip(names, places, strict=True)),
-        ]
-        flesh += [
-            (name, self.places[name] * [1, 0, 1])
-            for name in names
-            if name.startswith(("ball", "LeftToe", "RightToe")) and not self.flesh
-        ]
-        bones, vertices = zip(*flesh, strict=True)
-        joints = np.array([[names.index(bone), 0, 0, 0] for bone in bones])
-        rig = replace(
-            rig, mesh=Mesh(np.array(vertices), joints, np.tile([1.0, 0, 0, 0], (len(joints), 1)), np.array([[0, 1, 2]]))
-        )
-        with path.open("wb") as file:
-            write_glb(file, rig, 1.0, "rest", np.zeros(1), rest.rotations.swapaxes(0, 1), {})
+        rotations, offsets = from_world(parents, places, turns)
+        rest = Motion(Skeleton("", tuple(map(rename, names)), parents, offsets, {}), rotations[None], offsets[None], 1)
+        mesh = Mesh.joined([Mesh.rigid(corners, np.eye(4), names.index(bone), BOX) for bone, corners in self.boxes])
+        return Rig(rest, 1.0, mesh or self._specks(names))
+
+    def save(self, path, rename=str, unit=1.0):
+        """As GLB or FBX, by the path's ending. `unit` is the metres in one of its lengths."""
+        write_rest(path, self.rig(rename), unit)
         return Character(path)
+
+    def _specks(self, names):
+        """A vertex at each joint, and under each ball of the foot."""
+        fleshy = [name for name in names if not name.startswith("ik_")]
+        flesh = [*self.flesh, *((name, self.places[name] + np.array([0, 0.001, 0.01])) for name in fleshy)]
+        balls = [name for name in names if name.startswith(("ball", "LeftToe", "RightToe")) and not self.flesh]
+        bones, vertices = zip(*flesh, *((name, self.places[name] * [1, 0, 1]) for name in balls), strict=True)
+        joints = np.array([[names.index(bone), 0, 0, 0] for bone in bones])
+        return Mesh(np.array(vertices), joints, np.tile([1.0, 0, 0, 0], (len(joints), 1)), np.array([[0, 1, 2]]))
+
+
+def write_rest(path, rig, unit=1.0):
+    write = write_fbx if path.suffix == ".fbx" else write_glb
+    with path.open("wb") as file:
+        write(file, rig, unit, Animation("rest", np.zeros(1), map(Track, rig.motion.rotations.swapaxes(0, 1))))
+
+
+def text_fbx(rng):
+    """A second of animation in which the joints have every kind of pivot, offset, rotation order and key."""
+    rest = generic_motion(1.75)
+    objects = ['AnimationStack: 1, "AnimStack::Take", "" {\n}', 'AnimationLayer: 2, "AnimLayer::Base", "" {\n}']
+    links = ['C: "OO",2,1']
+
+    def vector(name, values):
+        return f'P: "{name}", "{name if "Lcl" in name else "Vector3D"}", "", "",' + ",".join(map(str, values))
+
+    def array(name, values):
+        return f"{name}: *{len(values)} {{\na: {','.join(map(str, values))}\n}}"
+
+    for joint, (name, parent) in enumerate(zip(rest.skeleton.names, rest.skeleton.parents, strict=True)):
+        key = 1000 + 10 * joint
+        small = "PreRotation", "PostRotation", "RotationOffset", "RotationPivot", "ScalingOffset", "ScalingPivot"
+        rows = [vector(each, rng.uniform(-2, 2, 3) * (3 if each.endswith("Rotation") else 1)) for each in small]
+        rows += [
+            vector("Lcl Translation", rest.translations[0, joint]),
+            vector("Lcl Scaling", [rng.uniform(0.9, 1.1)] * 3),
+        ]
+        rows += [f'P: "{each}", "enum", "", "",{rng.integers(count)}' for each, count in _FBX_CHOICES]
+        rows += ['P: "RotationActive", "bool", "", "",1']
+        objects += [f'Model: {key}, "Model::{name}", "LimbNode" {{\nProperties70: {{', *rows, "}\n}"]
+        objects += [f'AnimationCurveNode: {key + 1}, "AnimCurveNode::R", "" {{\n}}']
+        links += [f'C: "OO",{key},{1000 + 10 * parent if parent >= 0 else 0}', f'C: "OO",{key + 1},2']
+        links += [f'C: "OP",{key + 1},{key}, "Lcl Rotation"']
+        for curve, axis in enumerate("XYZ", key + 2):
+            slopes = np.c_[rng.uniform(-50, 50, (3, 2)), np.zeros((3, 2))].astype("<f4")
+            objects += [
+                f'AnimationCurve: {curve}, "AnimCurve::", "" {{',
+                array("KeyTime", np.array([0, 0.3, 1]).dot(46_186_158_000).astype(np.int64)),
+                array("KeyValueFloat", rng.uniform(-15, 15, 3)),
+                array(
+                    "KeyAttrFlags", rng.choice([0x2, 0x4, 0x408], 3)
+                ),  # constant, linear, and cubic with given slopes
+                array("KeyAttrDataFloat", slopes.view("<i4").ravel()),
+                array("KeyAttrRefCount", [1, 1, 1]),
+                "}",
+            ]
+            links.append(f'C: "OP",{curve},{key + 1}, "d|{axis}"')
+    header = "; FBX 7.4.0 project file\nFBXHeaderExtension: {\nFBXVersion: 7400\n}"
+    settings = 'GlobalSettings: {\nProperties70: {\nP: "TimeMode", "enum", "", "",11\n}\n}'
+    return "\n".join([header, settings, "Objects: {", *objects, "}", "Connections: {", *links, "}\n"])

@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from exports import export
 from fuzzing import ROUNDS, spoiled
 from kinebridge import Body, Character, InputError, read_setup, read_take
 from kinebridge.body.performance import Performance
@@ -24,11 +25,14 @@ from kinebridge.inputs.files.camera_toml import read_cameras
 from kinebridge.inputs.files.clouds import read_cloud
 from kinebridge.inputs.files.keypoint_files import read_keypoints
 from kinebridge.inputs.files.long_take import LongTake
+from kinebridge.inputs.files.motion_file import MotionClip
 from kinebridge.stage.live.plan import read_plan
 from kinebridge.stage.live.store import CalibrationStore
 from kinebridge.stage.recording.reader import RecordedTake
 from kinebridge.stage.recording.replay import recorded_poses
 from kinebridge.tracking.priors.choice import open_prior
+from rigs import text_fbx
+from shared_data import CASES
 from staging import url
 
 STORED = Path(__file__).parent / "version1"
@@ -115,6 +119,22 @@ def test_real_rigs(name, shared, tmp_path):
     try_spoiled(Path(name).name, (shared / name).read_bytes(), Character, tmp_path)
 
 
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "name", ["animation.fbx", "animation.glb", "animation.vrma", "text.fbx", "rigify_loose_limbs.glb"]
+)
+def test_animations_and_what_is_written_for_them(name, shared, tmp_path):
+    def read(path):
+        if "rigify" not in name:
+            MotionClip(path)
+        for output in ("out.fbx", "out.glb"):
+            export(clip, path, tmp_path / output)
+
+    clip = MotionClip(STORED / "performer.bvh")
+    good = text_fbx(np.random.default_rng(0)).encode() if name == "text.fbx" else (CASES / name).read_bytes()
+    try_spoiled(name, good, read, tmp_path)
+
+
 def test_zeromq_messages():
     views = {
         "a": {"people": [[5.5] * 51], "age": 0.1},
@@ -137,7 +157,8 @@ kb.Body.from_height().model
 used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + (400 << 20),) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (40, 40))
-readers = {".toml": kb.read_setup, ".bvh": kb.Character, ".glb": kb.Character, ".ply": read_cloud, ".pcd": read_cloud}
+readers = {".toml": kb.read_setup, ".bvh": kb.Character, ".glb": kb.Character, ".fbx": kb.Character,
+           ".ply": read_cloud, ".pcd": read_cloud}
 for path in sorted(Path().iterdir()):
     try:
         readers.get(path.suffix, lambda path: kb.read_take(path, intrinsics=(9000, 9000, 9000, 9000)))(path)
@@ -160,6 +181,7 @@ def test_files_past_the_limits_are_refused_within_caps_on_memory_and_time(tmp_pa
         "deep.bvh": root + joint * 100_000,
         "many.bvh": root + (joint + "}\n") * 100_000 + "}\n" + motion.format(1),
         "long.bvh": root + "}\n" + motion.format(10**12),
+        "deep.fbx": "FBXHeaderExtension: {" + "A: {" * 1_000_000,
         "deep.toml": "a = " + "{a = " * 100_000,
         "nodes.glb": struct.pack("<4sIII4s", b"glTF", 2, 20 + len(document), len(document), b"JSON") + document,
         "many.ply": PLY.format("ascii").replace("20", str(10**12)),

@@ -47,7 +47,7 @@ def by_role(armature: Any, subject: Subject) -> dict[str, int]:
 
 
 def _named(names: dict[Any, Any], side: str, part: str) -> Any:
-    return next((bone for alias in ALIASES[part] for bone, name in names.items() if name == (side, alias)), None)
+    return next((bone for alias in ALIASES[part] for bone, name in names.items() if name[:2] == (side, alias)), None)
 
 
 def _fork(first: Any, second: Any) -> Any:

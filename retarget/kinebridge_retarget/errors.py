@@ -1,7 +1,7 @@
 """The one error that bad input raises."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class InputError(ValueError):
@@ -14,7 +14,11 @@ def choices(wrong: str, known: Iterable[str], most: int = 40) -> str:
     by_folded = {name.casefold(): name for name in names}
     close = difflib.get_close_matches(wrong.casefold()[:100], by_folded, n=1)
     guess = f"Did you mean {by_folded[close[0]]!r}? " if close else ""
-    return f"{guess}Choose from: {', '.join(names[:most])}{', ...' if len(names) > most else ''}"
+    return f"{guess}Choose from: {listed(names, most)}"
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    return ", ".join([*names[:most], "..."] if len(names) > most else names)
 
 
 def excerpt(text: str) -> str:

@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.mapping.body_tree import Grafting
+from kinebridge_retarget.mapping.figure import Roles
+from kinebridge_retarget.mapping.fingers import Fingers
+from kinebridge_retarget.mapping.roles import find_roles
 from kinebridge_retarget.rig import Rig
-from kinebridge_retarget.roles import Roles, find_roles
 from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, SIDES, pair
 from kinebridge_retarget.skeleton import Motion, Skeleton, to_local
 from kinebridge_retarget.tpose import find_tpose, rest_positions
@@ -27,17 +29,24 @@ _UNITS = (
     *((unit, 0.9, 2.4) for unit in (1.0, 0.01, 0.001)),
     *((unit, 1.4, 2.1) for unit in (0.1, 0.0254, 0.3048, 0.0254 / 0.45)),  # the last is the CMU database's
 )
+_BELIEVED = 0.1, 20.0  # m: outside these statures, the unit that a file states is more likely its exporter's mistake
 _SAME_HEIGHT = 0.08  # a skeleton's stature is only an estimate, good to this share
 
 
 @dataclass(frozen=True, eq=False)
 class Humanoid:
-    """A role that the skeleton lacks shares the pivot of the next one, so both together turn that joint."""
+    """A role that the skeleton lacks shares the pivot of the next one, so both together turn that joint.
+
+    Its joints are in the body's tree. An `Armature` gives them in the file's.
+    """
 
     rig: Rig
+    grafting: Grafting | None
     skeleton: Skeleton
     roles: Roles
+    fingers: Fingers
     basis: str  # what the roles were found from
+    notes: tuple[str, ...]  # for the user: what is doubtful
     unit: float  # m per file unit
     unit_is_known: bool
     height: float  # m
@@ -54,14 +63,15 @@ class Humanoid:
     @staticmethod
     def from_rig(rig: Rig, height: float | None = None, given: Roles | None = None) -> "Humanoid":
         """With a `height` in metres that no usual unit explains, the skeleton is scaled to it."""
+        mapping = find_roles(rig, given)
+        rig = mapping.rig
+        roles = mapping.roles
         motion = rig.motion
-        offsets = np.vstack([motion.skeleton.offsets[0], motion.translations[0, 1:]])
-        skeleton = replace(motion.skeleton, offsets=offsets)
-        roles, basis = find_roles(rig, given)
+        skeleton = replace(motion.skeleton, offsets=np.vstack([motion.skeleton.offsets[0], motion.translations[0, 1:]]))
         _check_lengths(skeleton, roles)
-        tpose = find_tpose(motion, roles, offsets, rests_at_zero=rig.unit is None)
-        positions = rest_positions(skeleton, offsets, tpose.orientations)
-        flesh = [_flesh_below(rig, roles[f"{side}_foot"], positions, tpose.orientations) for side in SIDES]
+        tpose = find_tpose(mapping, skeleton)
+        positions = rest_positions(skeleton, tpose.orientations)
+        flesh = [_foot_flesh(rig, roles, side, positions, tpose.orientations) for side in SIDES]
         origin = _floor_point(positions, roles, tpose.ankle_height, np.vstack(flesh))
         positions -= origin
         head = roles["head"]
@@ -69,7 +79,18 @@ class Humanoid:
         stature = max(positions[head, 1] / _HEAD_JOINT, crown[1])
         unit, known = (rig.unit, True) if rig.unit and not height else _find_unit(stature, height)
         return Humanoid(
-            *(rig, skeleton, roles, basis, unit, known, stature * unit, positions * unit, tpose.orientations),
+            rig=rig,
+            grafting=mapping.grafting,
+            skeleton=skeleton,
+            roles=roles,
+            fingers=mapping.fingers,
+            basis=mapping.basis,
+            notes=(*rig.notes, *mapping.doubts, *tpose.notes, *_doubted_size(stature * unit)),
+            unit=unit,
+            unit_is_known=known,
+            height=stature * unit,
+            positions=positions * unit,
+            orientations=tpose.orientations,
             foot_flesh=tuple((vertices - origin) * unit for vertices in flesh),
             held=_segment_orientations(roles, quat.multiply(tpose.held, quat.inverse(tpose.orientations))),
             world_file=tpose.world_file,
@@ -120,32 +141,22 @@ class Humanoid:
         turns = np.where(self.carriers[:, None] >= 0, orientations[:, self.carriers], quat.IDENTITY)
         return to_local(self.skeleton.parents, quat.multiply(turns, self.orientations))
 
-    def travel(self, pelvis: Floats, carried: ArrayLike) -> dict[int, Floats]:
-        """Translations (F, 3) by joint, in file units, that put the pelvis at these places in metres.
 
-        A root bone above the pelvis takes the `carried` share of the way along X, Y and Z.
-        """
-        hips = self.roles["pelvis"]
-        root = self.skeleton.lineage(hips)[0]
-        above = self.skeleton.parents[hips]
-        if root == hips:
-            return {hips: pelvis / self.unit}
-        way = (pelvis - self.pivots[0]) / self.unit
-        own = way * (1 - np.asarray(carried))
-        moves = {root: self.positions[root] / self.unit + way - own}
-        if np.any(np.asarray(carried) != 1):
-            moves[hips] = self.skeleton.offsets[hips] + quat.rotate(quat.inverse(self.orientations[above]), own)
-        return moves
-
-
-def _flesh_below(rig: Rig, joint: int, positions: Floats, orientations: Floats) -> Floats:
-    """The vertices of a joint and those under it, moved with it into the T-pose."""
+def _foot_flesh(rig: Rig, roles: Roles, side: str, positions: Floats, orientations: Floats) -> Floats:
+    """A foot's vertices, moved with it into the T-pose. If it moves none, the shin's stand in."""
     if not rig.mesh:
         return np.zeros((0, 3))
+    foot = roles[f"{side}_foot"]
+    owners = rig.mesh.owners
+    subtree = rig.motion.skeleton.subtree
+    joint = foot if np.isin(owners, subtree(foot)).any() else roles[f"{side}_shin"]
     place, orientation = (each[0, joint] for each in rig.motion.world())
-    vertices = rig.mesh.vertices[np.isin(rig.mesh.owners, rig.motion.skeleton.subtree(joint))]
-    return positions[joint] + quat.rotate(
-        quat.multiply(orientations[joint], quat.inverse(orientation)), vertices - place
+    turn = quat.multiply(orientations[joint], quat.inverse(orientation))
+    placed = positions[joint] + quat.rotate(turn, rig.mesh.vertices[np.isin(owners, subtree(joint))] - place)
+    return (
+        placed
+        if joint == foot
+        else placed[placed[:, 1] < positions[foot, 1] + 0.1 * np.linalg.norm(positions[foot] - positions[joint])]
     )
 
 
@@ -191,3 +202,9 @@ def _find_unit(stature: float, height: float | None) -> tuple[float, bool]:
         if abs(stature * unit / height - 1) < _SAME_HEIGHT if height else shortest < stature * unit < tallest:
             return unit, True
     return (height or USUAL_HEIGHT) / stature, height is not None
+
+
+def _doubted_size(height: float) -> list[str]:
+    if _BELIEVED[0] < height < _BELIEVED[1]:
+        return []
+    return [f"by its own unit it is {height:.3g} m tall. If that is not meant, export it with another unit or scale"]

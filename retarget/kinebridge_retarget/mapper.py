@@ -8,13 +8,14 @@ import numpy as np
 
 from kinebridge_kernels.jit import Flags, Floats, prepare
 from kinebridge_kernels.retargeting.bones import Bones
-from kinebridge_kernels.retargeting.planting import Limbs, Plants
+from kinebridge_kernels.retargeting.planting import LEGS, Limbs, Plants
 from kinebridge_kernels.retargeting.step import Mapped, Performed, Retargeting, Scaling, retarget
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.humanoid import Humanoid
+from kinebridge_retarget.mapping.figure import Roles
+from kinebridge_retarget.mapping.joining import spine_and_neck
 from kinebridge_retarget.obstacles import Obstacle, collision_model
 from kinebridge_retarget.quaternions import LEFT, UP
-from kinebridge_retarget.roles import Roles, spine_and_neck
 from kinebridge_retarget.segments import INDEX, OPPOSITE, PARENTS, SEGMENTS, pair
 from kinebridge_retarget.skeleton import to_local
 from kinebridge_retarget.soles import ENDS, soles
@@ -89,6 +90,12 @@ class Mapper:
         return Mapped(
             mapped.positions.copy(), mapped.turns.copy(), mapped.rotations.copy(), mapped.bone_rotations.copy()
         )
+
+    @property
+    def hand_grips(self) -> tuple[float, float]:
+        """How firmly the ground holds each hand, from 0 to 1."""
+        left, right = self._data.plants.grips[LEGS:].tolist()
+        return left, right
 
     def _follow_size(self, positions: Floats) -> None:
         """A performer's legs grow or shrink as their calibration is refined. The character's hips stay as high."""

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from kinebridge_kernels.dynamics.collisions import Obstacles, Probes
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.bare_flesh import bare_flesh
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.segments import INDEX, SIDES
@@ -21,7 +22,7 @@ _SOLIDS = {
     "chest": (("chest",), (0.06, 0.05, 0.045)),
     "head": (("head",), (0.038, 0.05, 0.045)),
 }
-_FLESH = 4, 96  # percentiles: hair and cloth stick out farther
+_FLESH = 4, 96  # percentiles
 _FEWEST_VERTICES = 12
 # A segment, the share of the way to the next joint, and the radius in statures.
 _ARM = ("forearm", 0.0, 0.016), ("forearm", 0.5, 0.016), ("hand", 0.0, 0.014), ("hand", 0.4, 0.012)
@@ -70,13 +71,9 @@ def collision_model(humanoid: Humanoid, scenery: Sequence[Obstacle], own_body: b
 def _solid(humanoid: Humanoid, name: str) -> Obstacle:
     parts, usual = _SOLIDS[name]
     halves = humanoid.height * np.array(usual)
-    mesh = humanoid.rig.mesh
     centre = humanoid.pivots[INDEX[name]] + (name != "lower_spine") * 0.9 * halves[1] * quat.UP
-    if (
-        mesh
-        and (own := np.isin(humanoid.carriers[mesh.owners], [INDEX[part] for part in parts])).sum() >= _FEWEST_VERTICES
-    ):
-        low, high = np.percentile(humanoid.flesh[own], _FLESH, axis=0)
+    if len(flesh := bare_flesh(humanoid, parts)) >= _FEWEST_VERTICES:
+        low, high = np.percentile(flesh, _FLESH, axis=0)
         shoulder = humanoid.pivots[INDEX["left_upper_arm"], 0]
         centre = (low + high) / 2
         halves = (high - low) / 2

@@ -129,3 +129,13 @@ def to_euler(q: Floats, order: str) -> Floats:
     """Intrinsic angles in degrees. In gimbal lock the last is zero."""
     rotations = Rotation.from_quat(q.reshape(-1, 4), scalar_first=True)
     return rotations.as_euler(order, degrees=True, suppress_warnings=True).reshape(*q.shape[:-1], 3)  # type: ignore
+
+
+def continuous_euler(angles: Floats, before: Floats | None = None) -> Floats:
+    """Of the two Euler triples of each rotation take the one nearer the last frame's, so curves never jump."""
+    angles = np.concatenate([angles[:1] if before is None else before[None], angles])
+    twins = angles * [1, -1, 1] + 180
+    gaps = [np.abs((each[1:] - angles[:-1] + 180) % 360 - 180).sum(axis=-1) for each in (angles, twins)]
+    swapped = np.cumsum(gaps[1] < gaps[0], axis=0) % 2 == 1
+    angles[1:][swapped] = twins[1:][swapped]
+    return np.unwrap(angles, period=360, axis=0)[1:]

@@ -1,19 +1,25 @@
 """A character as a file describes it, before any roles are known."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from kinebridge_kernels.jit import Floats, Ints
+from kinebridge_kernels.jit import Flags, Floats, Ints
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.errors import InputError
-from kinebridge_retarget.skeleton import DEEPEST, MOST_JOINTS, Motion, Skeleton, to_local
+from kinebridge_retarget.scene import Scene, is_rigid, turns_of
+from kinebridge_retarget.skeleton import Motion
 
 LARGEST_FILE = 1 << 30  # bytes
-MOST_NODES = 100_000
 MOST_VERTICES = 10_000_000
-_UNEVEN_SCALE = 1.05
+
+
+class Clip(NamedTuple):
+    name: str
+    read: Callable[[], Motion]
+    note: str = ""  # what reading it leaves out
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +33,24 @@ class Mesh:
     def owners(self) -> Ints:
         return self.joints[np.arange(len(self.joints)), self.weights.argmax(axis=1)]
 
+    def merged(self) -> "Mesh":
+        """With each vertex naming each joint once, as files must."""
+        same = self.joints[:, :, None] == self.joints[:, None]
+        is_first = same.argmax(axis=2) == np.arange(self.joints.shape[1])
+        return replace(self, weights=np.where(is_first, (same * self.weights[:, None]).sum(axis=2), 0))
+
+    def part_on(self, joints: Ints) -> "Mesh":
+        """The triangles that these joints move."""
+        triangles = self.triangles[np.isin(self.owners[self.triangles[:, 0]], joints)]
+        kept, corners = np.unique(triangles, return_inverse=True)
+        return Mesh(self.vertices[kept], self.joints[kept], self.weights[kept], corners.reshape(-1, 3))
+
+    @staticmethod
+    def rigid(vertices: Floats, frame: Floats, joint: int, triangles: Ints) -> "Mesh":
+        """A part with no skin that hangs from a joint. `frame` takes its vertices to the world."""
+        placed = vertices @ frame[:3, :3].T + frame[:3, 3]
+        return Mesh(placed, np.full((len(placed), 4), joint), np.tile([1.0, 0, 0, 0], (len(placed), 1)), triangles)
+
     @staticmethod
     def joined(parts: list["Mesh"]) -> "Mesh | None":
         if not parts:
@@ -37,6 +61,20 @@ class Mesh:
             np.concatenate([vars(p)[key] for p in parts]) for key in ("vertices", "joints", "weights")
         )
         return Mesh(vertices, joints, weights, triangles)
+
+
+def with_tips(rest: Motion, mesh: Mesh | None) -> Motion:
+    """A last bone's tip is put by the flesh that it carries."""
+    if not mesh:
+        return rest
+    skeleton = rest.skeleton
+    places, orientations = (each[0] for each in rest.world())
+    owners = mesh.owners
+    tips = {}
+    for joint in set(np.unique(owners).tolist()) - set(skeleton.parents.tolist()):
+        middle = mesh.vertices[owners == joint].mean(axis=0)
+        tips[joint] = 2 * quat.rotate(quat.inverse(orientations[joint]), middle - places[joint])
+    return replace(rest, skeleton=replace(skeleton, tips=tips))
 
 
 def triangle_areas(vertices: Floats, triangles: Ints) -> Floats:
@@ -57,119 +95,60 @@ def vertex_normals(vertices: Floats, triangles: Ints) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Asset:
-    """A glTF document that can take an animation."""
+    """The nodes of the file that a rig came from. Each format's subclass keeps the whole file, to write it back."""
 
-    document: dict[str, Any]
-    binary: bytes  # its only buffer
+    scene: Scene  # in the rest pose
     nodes: list[int]  # of each joint
-    root_frame: Floats  # (4, 4) the root joint's parent to the world
+
+    @cached_property
+    def scales(self) -> Floats:
+        """(J,) of each joint's frame in the world, which a `Skeleton` has folded into its lengths."""
+        return self.scene.scales(self.nodes)
+
+    @cached_property
+    def distorted(self) -> Flags:
+        """(J,) the joints that cannot be posed: mirrored or flat ones, and all under one that is unevenly scaled."""
+        frames = self.scene.world[self.nodes]
+        rigid = is_rigid(frames)
+        distorted = ~(np.linalg.det(frames) > 0)
+        for joint, parent in enumerate(self.scene.parents_among(self.nodes)):
+            distorted[joint] |= parent >= 0 and (distorted[parent] or not rigid[parent])
+        return distorted
+
+    def node_rotations(self, joint: int, rotations: Floats) -> Floats:
+        """A root joint's are against the world, but its node's are against the node above it."""
+        if self._has_parent(joint):
+            return rotations
+        return quat.relative(turns_of(self.scene.frame_above(self.nodes[joint])), rotations)
+
+    def node_translations(self, joint: int, translations: Floats) -> Floats:
+        frame = self.scene.frame_above(self.nodes[joint])
+        if self._has_parent(joint):
+            return translations / np.linalg.norm(frame[:3, 0])
+        return (translations - frame[:3, 3]) @ np.linalg.inv(frame[:3, :3]).T
+
+    def _has_parent(self, joint: int) -> bool:
+        return self.scene.parents[self.nodes[joint]] in self.nodes
 
 
 @dataclass(frozen=True, eq=False)
 class Rig:
-    motion: Motion  # the rest pose, or a clip
+    motion: Motion  # the rest pose, or a BVH file's frames
     unit: float | None = None  # m per file unit, if the format says
     mesh: Mesh | None = None
     declared: dict[str, int] = field(default_factory=dict)  # roles from the file's own metadata
     asset: Asset | None = None
-    scales: Floats | None = None  # (J,) of each joint's frame in the world, which `motion` has folded into its lengths
+    is_vrm1: bool = False
+    clips: tuple[Clip, ...] = ()  # the animations of a glTF or FBX file
+    chosen: Motion | None = None  # one of them, once it has been read
+    zero: Motion | None = None  # the pose in which every rotation channel is zero
+    neutral: Motion | None = None  # a standing pose that the user named
+    up: Floats | None = None  # the axis that the user named
+    notes: tuple[str, ...] = ()  # for the user, on how it was read
 
     @property
-    def is_vrm1(self) -> bool:
-        return self.asset is not None and "VRMC_vrm" in self.asset.document.get("extensions", {})
-
-
-@dataclass(frozen=True, eq=False)
-class Scene:
-    """A file's nodes, bones or not, with their transforms to the world."""
-
-    source: str
-    names: list[str]
-    parents: list[int]
-    world: Floats  # (N, 4, 4)
-    order: list[int]  # depth first
-
-    @staticmethod
-    def from_local(source: str, names: list[str], parents: list[int], local: Floats) -> "Scene":
-        if not (np.abs(local) < 1e9).all():
-            raise InputError(
-                f"{source}: node {names[int(np.argmin((np.abs(local) < 1e9).all((1, 2))))]!r} has a broken transform"
-            )
-        children: list[list[int]] = [[] for _ in range(len(names) + 1)]  # the last holds the roots
-        for node, parent in enumerate(parents):
-            children[parent].append(node)
-        world = local.copy()
-        order = []
-        stack = [(node, 1) for node in reversed(children[-1])]
-        while stack:
-            node, depth = stack.pop()
-            if depth > DEEPEST:
-                raise InputError(f"{source}: node {names[node]!r} is nested deeper than the limit of {DEEPEST}")
-            order.append(node)
-            if parents[node] >= 0:
-                world[node] = world[parents[node]] @ local[node]
-            stack += [(child, depth + 1) for child in reversed(children[node])]
-        if len(order) < len(names):
-            raise InputError(f"{source}: node {names[min(set(range(len(names))) - set(order))]!r} is its own ancestor")
-        return Scene(source, names, parents, world, order)
-
-    def skeleton_nodes(self, bones: set[int]) -> list[int]:
-        """The largest tree of bones, with any other nodes that lie between them."""
-        counts = dict.fromkeys(self.order, 0)
-        for node in reversed(self.order):
-            counts[node] += node in bones
-            if self.parents[node] >= 0:
-                counts[self.parents[node]] += counts[node]
-        if not bones:
-            raise InputError(f"{self.source}: it holds no skeleton. Export the character with its armature")
-        members = {max((node for node in self.order if node in bones), key=counts.__getitem__)}
-        for node in self.order:
-            if self.parents[node] in members and counts[node]:
-                members.add(node)
-        if len(members) > MOST_JOINTS:
-            raise InputError(f"{self.source}: over the limit of {MOST_JOINTS:,} bones")
-        return [node for node in self.order if node in members]
-
-    def turned(self, frames: dict[int, Floats]) -> "Scene":
-        """With these nodes' world rotations (3, 3) replaced. Lengths and scales stay."""
-        world = self.world.copy()
-        for node in self.order:
-            if (parent := self.parents[node]) >= 0:
-                world[node] = world[parent] @ np.linalg.pinv(self.world[parent]) @ self.world[node]
-            if node in frames:
-                world[node, :3, :3] = frames[node] * np.linalg.norm(world[node, :3, :3], axis=0)
-        return replace(self, world=world)
-
-    def scales(self, nodes: list[int]) -> Floats:
-        sizes = np.linalg.norm(self.world[nodes, :3, 0], axis=1)
-        return np.where(sizes > 0, sizes, 1.0)
-
-    def rest_pose(self, nodes: list[int], mesh: Mesh | None) -> Motion:
-        """Those nodes as a skeleton without scales. A last bone's tip is put by the flesh that it carries."""
-        index = {node: joint for joint, node in enumerate(nodes)}
-        parents = np.array([index.get(self.parents[node], -1) for node in nodes], np.int64)
-        places = self.world[nodes, :3, 3]
-        frames = self.world[nodes, :3, :3]
-        sizes = np.linalg.norm(frames, axis=1)
-        sound = (np.linalg.det(frames) > 0) & (sizes.max(axis=1) < _UNEVEN_SCALE * sizes.min(axis=1))
-        if bad := [joint for joint in np.flatnonzero(~sound) if joint in parents]:
-            name = self.names[nodes[bad[0]]]
-            raise InputError(
-                f"{self.source}: bone {name!r} is mirrored, flat or unevenly scaled. Apply its scale and export again"
-            )
-        orientations = quat.from_matrix(np.where(sound[:, None, None], frames, np.eye(3)))
-        offsets = quat.rotate(quat.inverse(orientations[parents]), places - places[parents])
-        offsets[0] = places[0]
-
-        tips = {}
-        owners = mesh.owners if mesh else np.zeros(0)
-        for joint in set(range(len(nodes))) - set(parents.tolist()):
-            if mesh and (owned := owners == joint).any():
-                tips[joint] = 2 * quat.rotate(
-                    quat.inverse(orientations[joint]), mesh.vertices[owned].mean(axis=0) - places[joint]
-                )
-        skeleton = Skeleton(self.source, _distinct([self.names[node] for node in nodes]), parents, offsets, tips)
-        return Motion(skeleton, to_local(parents, orientations)[None], offsets[None], 1 / 60)
+    def played(self) -> Motion:
+        return self.chosen or self.motion
 
 
 def skin(vertices: Floats, joints: Ints, weights: Floats, matrices: Floats) -> Floats:
@@ -179,7 +158,3 @@ def skin(vertices: Floats, joints: Ints, weights: Floats, matrices: Floats) -> F
         chosen = matrices[joints[:, slot], :3]
         moved += weights[:, slot, None] * (np.einsum("vij,vj->vi", chosen[..., :3], vertices) + chosen[..., 3])
     return moved
-
-
-def _distinct(names: list[str]) -> tuple[str, ...]:
-    return tuple(name if name not in names[:joint] else f"{name}_{joint}" for joint, name in enumerate(names))

@@ -39,6 +39,9 @@ BELOW = np.eye(len(SEGMENTS), dtype=bool)  # [a, b]: whether a is b, or hangs fr
 for _segment, _parent in enumerate(PARENTS[1:], 1):
     BELOW[_segment] |= BELOW[_parent]
 
+FINGERS = "thumb", "index", "middle", "ring", "little"
+FINGER_ROLES = tuple(f"{side}_{finger}" for side in SIDES for finger in FINGERS)  # each is a finger's first bone
+
 _WORN_ON = "shoulder", "upper_arm", "forearm", "hand", "thigh", "shin", "foot"
 SITES = (
     "head",

@@ -8,6 +8,7 @@ from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
 
 MOST_JOINTS = 2000
+MOST_JOINT_FRAMES = 50_000_000
 DEEPEST = 200  # joints from root to tip
 
 
@@ -24,6 +25,11 @@ class Skeleton:
         plain = [each.rpartition(":")[2].casefold().replace(" ", "_") for each in (*self.names, name)]
         joint = self.names.index(name) if name in self.names else plain.index(plain[-1])
         return joint if joint < len(self.names) else None
+
+    @property
+    def at_zero(self) -> "Motion":
+        """One frame with no rotation."""
+        return Motion(self, quat.identities(1, len(self.names)), self.offsets[None], 1 / 60)
 
     def children(self, joint: int) -> list[int]:
         return np.flatnonzero(self.parents == joint).tolist()
@@ -62,6 +68,13 @@ class Motion:
     def world(self) -> tuple[Floats, Floats]:
         return to_world(self.skeleton.parents, self.rotations, self.translations)
 
+    def frames(self, which: slice) -> "Motion":
+        return Motion(self.skeleton, self.rotations[which], self.translations[which], self.frame_time)
+
+    def thinned(self, count: int) -> "Motion":
+        """At most this many frames, spread over the whole."""
+        return self.frames(slice(None, None, len(self.rotations) // count + 1))
+
 
 def to_world(parents: Ints, rotations: Floats, translations: Floats) -> tuple[Floats, Floats]:
     """Joint positions (..., J, 3) and orientations (..., J, 4)."""
@@ -72,6 +85,12 @@ def to_world(parents: Ints, rotations: Floats, translations: Floats) -> tuple[Fl
             above = orientations[..., parent, :]
             positions[..., joint, :] = positions[..., parent, :] + quat.rotate(above, positions[..., joint, :])
     return positions, orientations
+
+
+def from_world(parents: Ints, positions: Floats, orientations: Floats) -> tuple[Floats, Floats]:
+    """Rotations and translations: the inverse of `to_world`."""
+    held = quat.rotate(quat.inverse(orientations[..., parents, :]), positions - positions[..., parents, :])
+    return to_local(parents, orientations), np.where(parents[:, None] >= 0, held, positions)
 
 
 def world_orientations(parents: Ints, rotations: Floats) -> Floats:

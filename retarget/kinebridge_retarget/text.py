@@ -31,7 +31,7 @@ def read_lines(path: Path, most: int) -> Lines:
         if path.stat().st_size > 4 * most:
             raise _too_large(path, most)
         with _open_unpacked(path) as raw:
-            encoding = _encoding(path, raw.read(_SNIFFED))
+            encoding = encoding_of(path, raw.read(_SNIFFED))
             raw.seek(0)
             text = io.TextIOWrapper(raw, encoding, errors="replace")
             number = 0
@@ -65,7 +65,7 @@ def _open_unpacked(path: Path) -> BinaryIO:
     return cast(BinaryIO, gzip.open(path)) if magic.startswith(b"\x1f\x8b") else path.open("rb")
 
 
-def _encoding(path: Path, start: bytes) -> str:
+def encoding_of(path: Path, start: bytes) -> str:
     for mark, name in _MARKS:
         if start.startswith(mark):
             return name
@@ -78,5 +78,7 @@ def _encoding(path: Path, start: bytes) -> str:
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
     if (faults := text.count("\ufffd")) <= (len(text) - len(text.encode("ascii", "ignore")) - faults) // 2:
         return "utf-8"
+    if {"左", "右"} <= set(start.decode("cp932", "replace")):  # left and right, in a Japanese rig's names
+        return "cp932"
     # Only names are affected by a wrong guess. On Windows the user's own code page is the likeliest.
     return own if (own := locale.getencoding().lower()).startswith("cp") and own != "cp65001" else "cp1252"

@@ -1,6 +1,5 @@
 """The command line, from outside."""
 
-import socket
 import subprocess
 import sys
 import time
@@ -26,14 +25,6 @@ SOLVE = "solve", "sensors.csv", "--setup", "setup.toml"
 
 def centimetres_apart(folder, first, second):
     return np.linalg.norm(read_bvh(folder / first).world()[0] - read_bvh(folder / second).world()[0], axis=-1).mean()
-
-
-@pytest.fixture
-def receiver():
-    with socket.socket(type=socket.SOCK_DGRAM) as listener:
-        listener.bind(("127.0.0.1", 0))
-        listener.settimeout(120)
-        yield listener
 
 
 def test_demo(tmp_path):

@@ -1,5 +1,4 @@
 import json
-import os
 import shutil
 import signal
 import socket
@@ -22,7 +21,7 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX
 from running import Running, eventually
 from staging import Rehearsal, misses, target, url
-from support import ROOT, absent, both, part, posed, run
+from support import ROOT, both, part, posed, run
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
@@ -119,10 +118,8 @@ def test_the_sample_stages_track(name, walk, tmp_path):
 
 
 @pytest.mark.long
-def test_the_slimevr_emulator_drives_a_whole_session(tmp_path):
-    if not (modules := os.environ.get("KINEBRIDGE_NODE_MODULES")) or not shutil.which("node"):
-        absent("needs node, and KINEBRIDGE_NODE_MODULES with @slimevr/tracker-emulation")
-    shutil.copytree(modules, tmp_path / "node_modules")
+def test_the_slimevr_emulator_drives_a_whole_session(node_modules, tmp_path):
+    shutil.copytree(node_modules, tmp_path / "node_modules")
     script = shutil.copy(Path(__file__).with_name("slimevr_emulator.mjs"), tmp_path)
     sites, rng = ["chest", "pelvis", *both(thigh=0, shin=0)], np.random.default_rng(3)
     (setup := tmp_path / "stage.toml").write_text(

@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 from kinebridge import InputError
 from kinebridge.body.performance import Performance
 from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.armature import Armature
 from kinebridge_retarget.formats.bvh import read_bvh
 from kinebridge_retarget.generic import generic_motion
 from kinebridge_retarget.humanoid import Humanoid
-from kinebridge_retarget.names import parse_name
+from kinebridge_retarget.mapping.names import parse_name
 from kinebridge_retarget.segments import INDEX, REQUIRED
-from kinebridge_retarget.skeleton import to_world
 from support import follow, joint_errors, part
 
 DIALECTS = {
@@ -31,7 +31,7 @@ DIALECTS = {
 
 @pytest.mark.parametrize("name", ["mixamorig:LeftForeArm", "forearm.L", "lForeArm", "LFOREARM", "Bip01 L Forearm"])
 def test_names(name):
-    assert parse_name(name) == ("left", "forearm")
+    assert parse_name(name)[:2] == ("left", "forearm")
 
 
 @pytest.mark.parametrize("file", DIALECTS)
@@ -54,10 +54,10 @@ def test_each_dialect_stands_in_a_tpose(shared, file):
 def test_the_skeleton_shows_the_pose_that_the_body_has(shared, file):
     performance = Performance.from_file(shared / file)
     humanoid, (positions, orientations) = performance.body.humanoid, part(performance, 0, 0.2).world()
-    exported = to_world(humanoid.skeleton.parents, humanoid.from_segments(orientations), humanoid.skeleton.offsets)[0]
-    exported += humanoid.travel(positions[:, 0], 1)[0][:, None] - exported[:, :1]
+    armature = Armature(humanoid)
+    exported = armature.world(armature.from_segments(orientations), positions[:, 0])[0]
     for role in REQUIRED:
-        assert_allclose(exported[:, humanoid.roles[role]] * humanoid.unit, positions[:, INDEX[role]], atol=1e-9)
+        assert_allclose(exported[:, armature.roles[role]], positions[:, INDEX[role]], atol=1e-9)
 
 
 @pytest.mark.parametrize("file", [file for file in DIALECTS if "makehuman" not in file])

@@ -15,7 +15,7 @@ from kinebridge.simulation.virtual_sensors import wear
 from kinebridge_kernels.retargeting.two_bone import solve_two_bone
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.formats.bvh import read_bvh
-from kinebridge_retarget.formats.gltf_container import Container
+from kinebridge_retarget.formats.gltf.container import Container
 from kinebridge_retarget.segments import INDEX, OPPOSITE, pair
 from retarget_scores import retargeted, score
 from rigs import Puppet

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from kinebridge import Character, InputError
-from kinebridge_retarget.formats.fbx_records import MAGIC
-from kinebridge_retarget.formats.gltf_container import Container
+from kinebridge_retarget.formats.fbx.binary import MAGIC
+from kinebridge_retarget.formats.gltf.container import Container
 from rigs import Puppet
 
 
@@ -85,7 +85,11 @@ def test_a_huge_file_is_refused_unread(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"; FBX 7.4.0 project file", "only binary FBX"),
+        (b"solid cube", "not an FBX file"),
+        (b"FBXHeaderExtension: {\n FBXVersion: 6100\n}", "only FBX of 2011 or later"),
+        (b"FBXHeaderExtension: {\n FBXVersion: 7400\n}\n}", "line 4: expected a name"),
+        (b"FBXHeaderExtension: {\n FBXVersion: 7400\n}\nObjects: {", "ends inside Objects"),
+        (b"FBXHeaderExtension: {" + b"A: {" * 100, "over the limit"),
         (
             MAGIC
             + struct.pack("<HIIIIBc", 26, 7400, 60, 1, 13, 1, b"A")
@@ -94,7 +98,7 @@ def test_a_huge_file_is_refused_unread(tmp_path):
             "unpack to more than",
         ),
     ],
-    ids=["text", "bomb"],
+    ids=["other", "old", "brace", "cut", "deep", "bomb"],
 )
 def test_fbx_that_cannot_be_read(tmp_path, content, message):
     (tmp_path / "rig.fbx").write_bytes(content)

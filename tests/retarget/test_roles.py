@@ -1,29 +1,31 @@
 """Finding the roles, with and without help."""
 
 import random
+import tomllib
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
+from PIL import Image
 
 from kinebridge import Character, InputError
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.armature import Armature
+from kinebridge_retarget.formats.gltf.container import Container
 from kinebridge_retarget.formats.rig_files import read_rig
-from kinebridge_retarget.roles import find_roles
+from kinebridge_retarget.humanoid import Humanoid
+from kinebridge_retarget.mapping.roles import find_roles
+from kinebridge_retarget.obstacles import collision_model
 from kinebridge_retarget.segments import REQUIRED
+from random_rigs import CONVENTIONS, RandomRig, in_convention
+from random_rigs import PARTS as ROLES
 from rigs import Puppet
 from shared_data import DEV_CLIPS, DIALECTS, RIGS
 from support import run
 
 LIMBS = REQUIRED[3:]
-PARTS = "clavicle", "upperarm", "lowerarm", "hand", "thigh", "calf", "foot", "ball"
-CONVENTIONS = {
-    "Rigify": ("DEF-{}.{s}", "shoulder upper_arm forearm hand thigh shin foot toe"),
-    "Mixamo": ("mixamorig1:{Side}{}", "Shoulder Arm ForeArm Hand UpLeg Leg Foot ToeBase"),
-    "DAZ": ("{l}{}", "Collar ShldrBend ForearmBend Hand ThighBend Shin Foot Toe"),
-    "VRoid": ("J_Bip_{s}_{}", "Shoulder UpperArm LowerArm Hand UpperLeg LowerLeg Foot ToeBase"),
-    "Character Creator": ("CC_Base_{s}_{}", "Clavicle Upperarm Forearm Hand Thigh Calf Foot ToeBase"),
-    "Xsens": ("{Side}{}", "Collar Shoulder Elbow Wrist Hip Knee Ankle Toe"),
-}
+PARTS = dict(zip(("clavicle", "upperarm", "lowerarm", "hand", "thigh", "calf", "foot", "ball"), ROLES, strict=True))
 
 
 def renamed(rig, names):
@@ -32,23 +34,26 @@ def renamed(rig, names):
     )
 
 
+def in_the_file(rig):
+    return Armature(Humanoid.from_rig(rig)).roles
+
+
 @pytest.mark.parametrize("path", [*RIGS, *DIALECTS, DEV_CLIPS / "86_01.bvh"], ids=lambda path: path.stem)
 def test_scrambled_and_shuffled_names_give_the_same_limbs(shared, path):
     rig = read_rig(path)
-    known, names = find_roles(rig).roles, rig.motion.skeleton.names
+    known, names = in_the_file(rig), rig.motion.skeleton.names
     for scrambled in ([f"b{index}" for index in range(len(names))], random.Random(0).sample(names, len(names))):
-        found = find_roles(renamed(rig, scrambled))
-        assert found.basis == "shape"
-        assert [found.roles[role] for role in LIMBS] == [known[role] for role in LIMBS]
-        assert known["head"] in rig.motion.skeleton.lineage(found.roles["head"])[-2:]
+        found = in_the_file(renamed(rig, scrambled))
+        assert [names[found[role]] for role in LIMBS] == [names[known[role]] for role in LIMBS]
+        assert known["head"] in rig.motion.skeleton.lineage(found["head"])[-2:]
+        assert find_roles(renamed(rig, scrambled)).basis == "shape"
 
 
-@pytest.mark.parametrize(("pattern", "words"), CONVENTIONS.values(), ids=CONVENTIONS)
-def test_naming_conventions(tmp_path, pattern, words):
+@pytest.mark.parametrize("convention", CONVENTIONS)
+def test_naming_conventions(tmp_path, convention):
     def rename(name):
         part, _, side = name.rpartition("_")
-        sides = {"l": side, "s": side.upper(), "Side": "Left" if side == "l" else "Right"}
-        return pattern.format(words.split()[PARTS.index(part)], **sides) if part in PARTS else name
+        return in_convention(convention, "left" if side == "l" else "right", PARTS[part]) if part in PARTS else name
 
     character = Puppet().save(tmp_path / "rig.glb", rename)
     assert character.humanoid.basis == "names"
@@ -81,7 +86,7 @@ def test_sides_named_the_wrong_way_round_go_by_the_toes(tmp_path):
     character = Puppet("unity").save(
         tmp_path / "rig.glb", lambda name: name.replace("Left", "R_").replace("Right", "L_")
     )
-    assert character.roles["left_hand"] == "R_Hand"
+    assert character.roles["left_hand"] == "R_Hand" and "left and right exchanged" in character.notes[0]
 
 
 @pytest.mark.long
@@ -99,7 +104,7 @@ def test_inspect_prints_a_map_file_that_overrides_when_saved_beside_the_rig(tmp_
     [
         ("left_hnd = 'hand_l'", "bones.left_hnd is not a setting. Did you mean 'left_hand'"),
         ("left_hand = 'hnd_l'", "bones.left_hand is 'hnd_l', which is no bone.*Did you mean 'hand_l'"),
-        ("left_forearm = 'calf_r'", "'calf_r' as left_forearm does not hang from"),
+        ("left_forearm = 'calf_r'", "'calf_r' as left_forearm hangs from 'thigh_r' as right_thigh"),
     ],
 )
 def test_a_wrong_map_is_refused(tmp_path, entry, message):
@@ -115,3 +120,71 @@ def test_a_rig_with_one_arm_is_refused_with_the_missing_role_and_candidates(tmp_
     puppet.add("tentacle", "spine_03", np.array([-0.5, 1.4, 0]))
     with pytest.raises(InputError, match=r"rig\.glb: cannot be mapped.*no bone for right_hand.*Candidates:.*tentacle"):
         puppet.save(tmp_path / "rig.glb")
+
+
+@pytest.mark.parametrize("bone", ["upperarm_l", "lowerarm_r", "hand_l", "thigh_r", "foot_l", "head"])
+def test_one_unknown_name_costs_nothing(tmp_path, bone):
+    plain = Puppet().save(tmp_path / "plain.glb").roles
+    found = Puppet().save(tmp_path / "rig.glb", lambda name: "Knochen" if name == bone else name).roles
+    assert found == {role: "Knochen" if name == bone else name for role, name in plain.items()}
+
+
+def test_a_quadruped_is_refused_unless_the_user_insists(tmp_path):
+    puppet = Puppet()
+    puppet.bend("spine_01", (1.5, 0, 0))
+    for side, sign in (("l", -1), ("r", 1)):
+        puppet.bend(f"upperarm_{side}", (0, 0, 1.5 * sign))
+    with pytest.raises(InputError, match="stands on four legs"):
+        puppet.save(tmp_path / "dog.glb")
+    (tmp_path / "dog.map.toml").write_text("[bones]\nleft_hand = 'hand_l'")
+    assert Character(tmp_path / "dog.glb").roles["right_hand"] == "hand_r"
+
+
+def test_a_second_character_in_the_file_is_left_alone(tmp_path):
+    puppet = Puppet()
+    for name, parent in list(puppet.parents.items()):
+        puppet.add(f"other:{name}", parent and f"other:{parent}", puppet.places[name] + 2 * quat.LEFT)
+    puppet.save(tmp_path / "pair.glb")
+    container = Container.read(tmp_path / "pair.glb")
+    (both,) = container.document["skins"]
+    container.document["skins"] = [{"joints": half.tolist()} for half in np.split(np.array(both["joints"]), 2)]
+    container.document["nodes"][len(both["joints"])] = {}
+    with (tmp_path / "pair.glb").open("wb") as file:
+        container.write(file)
+    character = Character(tmp_path / "pair.glb")
+    assert character.bones == Character("unreal").bones
+    assert "that of 'other:root' is left" in character.notes[0]
+
+
+def test_a_loose_prop_far_from_the_body_is_named(tmp_path):
+    puppet = Puppet()
+    puppet.add("cart", "root", (2, 0, 0))
+    assert "stay behind: 'cart'" in puppet.save(tmp_path / "rig.glb").notes[0]
+
+
+@pytest.mark.parametrize("bones", [True, False], ids=["with bones", "skinned to the body"])
+def test_hair_skirts_and_wings_do_not_count_as_the_body(tmp_path, bones):
+    bare, dressed = RandomRig(0), RandomRig(0)
+    for rig in (bare, dressed):
+        rig.boxes *= 4  # enough vertices to be measured
+    for holder, step in (("head", (0.1, -0.25, 0)), ("pelvis", (0.15, -0.12, 0.1)), ("chest", (0.25, 0.05, -0.2))):
+        start = dressed.places[holder] + np.sign(step) * [0.1, 0, 0.1] + 0.15 * (holder == "head") * quat.UP
+        if bones:
+            dressed.strand(f"x{holder}", holder, start, step, 4, 0.05)
+        else:
+            dressed.box(holder, start + np.multiply(step, 4), 0.05, start)
+    solids = [collision_model(each.save(tmp_path / "rig.glb").humanoid, (), True)[1] for each in (bare, dressed)]
+    for field in ("centres", "halves", "radii"):
+        assert_allclose(getattr(solids[1], field), getattr(solids[0], field), atol=1e-6)
+
+
+@pytest.mark.long
+def test_inspect_draws_the_character_and_keeps_its_names_as_text(tmp_path):
+    RandomRig(0).save(tmp_path / "rig.fbx", lambda name: name.replace("spine", "$\\背骨$"))
+    done = run("inspect", "rig.fbx", "--picture", "rig.png", cwd=tmp_path)
+    assert done.returncode == 0 and "Warning" not in done.stderr, done.stderr
+    assert tomllib.loads(done.stdout)["bones"]["lower_spine"] == "$\\背骨$1"
+    red, _, blue = np.moveaxis(np.asarray(Image.open(tmp_path / "rig.png").convert("RGB"), int), -1, 0)
+    lefts, rights = (np.flatnonzero(each[:, :1100].any(axis=0)) for each in (blue > red + 60, red > blue + 60))
+    assert rights[0] < lefts[0]  # it faces the viewer
+    assert np.sum(np.diff(np.union1d(lefts, rights)) > 20) >= 2  # there are three figures

@@ -10,10 +10,11 @@ from kinebridge import InputError
 from kinebridge.training import mending
 from kinebridge.training.clips import Clip, read_clips
 from kinebridge.training.corpus import Corpus
-from kinebridge.training.sources import Source, describe, without_performers
+from kinebridge.training.sources import Source, describe, files_in, read_performances, without_performers
 from kinebridge.training.validation import choose_split
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, pair
+from shared_data import CASES
 from support import part, posed
 
 INDEX_ROWS = [
@@ -102,7 +103,23 @@ def test_a_head_that_is_always_askew_is_straightened_but_not_a_glance():
 
 def test_carried_performers_are_not_read(demo_file):
     sources = [Source(demo_file), Source(Path("absent.bvh"), is_supported=True), Source(demo_file)]
-    assert len(read_clips(sources, print)) == 2
+    assert len(read_clips(sources, print, print)) == 2
+
+
+def test_a_folder_of_any_motion_files_is_read_and_their_doubts_are_told(shared, tmp_path):
+    for name in ("animation.fbx", "animation.VRMA"):
+        (tmp_path / name).write_bytes((CASES / name.lower()).read_bytes())
+    (tmp_path / "index.tsv").write_text("clip\tperformer\nanimation\tAnn\n")
+    notes = []
+    sources = describe(files_in(tmp_path, notes.append), notes.append)
+    assert [source.performer for source, _ in read_performances(sources, print, notes.append)] == ["ann", "ann"]
+    assert not notes
+
+    for name in ("a.bvh", "b.bvh"):
+        (tmp_path / name).write_bytes((CASES / "z_up_motion.bvh").read_bytes())
+    sources = describe(files_in(tmp_path, notes.append), notes.append)
+    assert len(list(read_performances(sources, print, notes.append))) == 2
+    assert "only its BVH files" in notes[0] and notes[1].startswith("a.bvh, b.bvh: Z is taken to be up")
 
 
 def held(performer, height, seconds):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from kinebridge import Limits, read_setup, read_take
+from kinebridge.body.performance import Performance
 from kinebridge.training.range_of_motion import estimate_limits
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import JOINTS
@@ -13,7 +14,7 @@ from support import joint_errors, solve
 
 
 def test_limits_from_a_clip_hold_its_range_and_survive_their_file(folder, walk):
-    limits, knee = estimate_limits(folder / "truth.bvh", mass=70), JOINTS.index("left_knee")
+    limits, knee = estimate_limits(Performance.from_file(folder / "truth.bvh", 70)), JOINTS.index("left_knee")
     bends = quat.log(walk.rotations[:, knee + 1])[:, 0]
     assert bends.max() < limits.angles[knee, 0, 1] < bends.max() + 0.1
     assert np.abs(limits.angles[knee, 2]).max() < 0.15

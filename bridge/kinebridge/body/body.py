@@ -41,13 +41,13 @@ class Body:
     @staticmethod
     def from_height(height: float = USUAL_HEIGHT, mass: float | None = None) -> "Body":
         """A body of average proportions. Height is in metres and mass in kilograms."""
-        _check("height", height, HEIGHTS, "m")
+        check_height(height)
         return Body.from_humanoid(Humanoid.from_motion(generic_motion(height), height), mass)
 
     @staticmethod
     def from_skeleton(path: str | Path, mass: float | None = None, height: float | None = None) -> "Body":
         """A body with the bone lengths of a BVH, glTF, VRM or FBX file. `height` settles an unknown unit."""
-        _check("height", height, HEIGHTS, "m")
+        check_height(height)
         return Body.from_humanoid(open_humanoid(path, height=height).humanoid, mass)
 
     @staticmethod
@@ -123,6 +123,10 @@ class Body:
             angle_limits=np.array(self.limits.angles, float).reshape(-1, 2),
             torque_limits=np.array(self.limits.torques, float).reshape(-1, 2),
         )
+
+
+def check_height(height: float | None) -> None:
+    _check("height", height, HEIGHTS, "m")
 
 
 def _check(name: str, value: float | None, bounds: tuple[float, float], unit: str) -> None:

@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from kinebridge.body.body import Body
+from kinebridge.body.body import Body, check_height
+from kinebridge.body.humanoid_file import Reading, open_humanoid
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.errors import InputError
-from kinebridge_retarget.formats.rig_files import RIG_SUFFIXES
 from kinebridge_retarget.resampling import interpolate
 from kinebridge_retarget.segments import PARENTS
 from kinebridge_retarget.skeleton import to_local, to_world
@@ -32,13 +31,16 @@ class Performance:
 
     @staticmethod
     def from_file(
-        path: Path, mass: float | None = None, height: float | None = None, whole: bool = False
+        path: Path,
+        mass: float | None = None,
+        height: float | None = None,
+        whole: bool = False,
+        reading: Reading | None = None,
     ) -> "Performance":
-        """A BVH clip. Unless `whole`, without the T-pose that some files add as their first frame."""
-        if path.suffix.lower() in RIG_SUFFIXES:
-            raise InputError(f"{path}: motion is read from BVH files only. Export the animation as BVH")
-        body = Body.from_skeleton(path, mass, height)
-        motion = body.humanoid.rig.motion
+        """A clip of a motion file. Unless `whole`, without the T-pose that some files add as their first frame."""
+        check_height(height)
+        body = Body.from_humanoid(open_humanoid(path, height=height, reading=reading or Reading()).humanoid, mass)
+        motion = body.humanoid.rig.played
         pelvis, rotations = body.humanoid.to_segments(motion)
         first = int(
             not whole and len(pelvis) > 1 and quat.angle(quat.relative(rotations[0], rotations[1])).max() > _JUMP

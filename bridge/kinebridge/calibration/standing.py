@@ -19,7 +19,7 @@ from kinebridge.inputs.files.setup_file import UNUSED, Mounting, Setup
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
-from kinebridge_retarget.names import parse_name
+from kinebridge_retarget.mapping.names import parse_name
 from kinebridge_retarget.segments import INDEX, SEGMENTS, SIDES, pair, split_side
 
 _PARTS = {  # as OpenSim, Xsens and people call them
@@ -72,7 +72,10 @@ def calibrate_standing(take: Take, setup: Setup, static: Take | None) -> Calibra
 def site_of(name: str) -> str | None:
     """`femur_r_imu`, `RFemur` and `right thigh` are one site."""
     parsed = parse_name(name.removesuffix("_imu"))
-    for side, rest in (parsed, *((side, parsed.stem[1:]) for side in SIDES if parsed.stem.startswith(side[0]))):
+    for side, rest in (
+        (parsed.side, parsed.stem),
+        *((side, parsed.stem[1:]) for side in SIDES if parsed.stem.startswith(side[0])),
+    ):
         for part, pattern in _PARTS.items():
             if re.fullmatch(pattern, rest) and (site := f"{side}_{part}".strip("_")) in INDEX:
                 return site

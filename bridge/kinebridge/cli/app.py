@@ -11,11 +11,13 @@ from typer import Argument, Option
 from kinebridge import __version__
 from kinebridge.cli.fit_commands import fit
 from kinebridge.cli.options import (
+    MOTION_HELP,
     RIG_HELP,
     SOURCE_HELP,
     URL_HELP,
     Assignments,
     CamerasFile,
+    ClipName,
     DetectorName,
     FollowHands,
     Height,
@@ -27,6 +29,7 @@ from kinebridge.cli.options import (
     Mass,
     Mirror,
     MotionFile,
+    Neutral,
     NoRefine,
     PerformerName,
     Prediction,
@@ -36,6 +39,8 @@ from kinebridge.cli.options import (
     SetupFile,
     Smoothing,
     Streams,
+    UpAxis,
+    ZeroTpose,
     tracker_options,
 )
 from kinebridge_retarget.errors import InputError
@@ -156,7 +161,9 @@ def solve(
     predict: Prediction = None,
     output: Annotated[
         Path | None,
-        Option("--output", "-o", metavar="FILE", help="Write the motion: .bvh or .glb. For several takes, a folder."),
+        Option(
+            "--output", "-o", metavar="FILE", help="Write the motion: .bvh, .glb or .fbx. For several takes, a folder."
+        ),
     ] = None,
     forces: Annotated[Path | None, Option(metavar="FILE", help="Write forces and torques: .csv or .mot.")] = None,
     report: Annotated[Path | None, Option(metavar="FILE.png", help="Draw poses, forces and contacts.")] = None,
@@ -166,6 +173,7 @@ def solve(
     follow_hands: FollowHands = False,
     in_place: InPlace = False,
     root_motion: RootMotion = False,
+    zero_tpose: ZeroTpose = False,
     mirror: Mirror = False,
     motion_filter: Annotated[
         bool, Option("--filter/--no-filter", help="Damp motion that would take more torque than a body has.")
@@ -198,7 +206,7 @@ def solve(
 
     takes = Inputs(inputs, performer, fps, detector, parse_intrinsics(intrinsics))
     solving = Solving(method.casefold(), offline, static, performer)
-    pipeline = Pipeline(given, Casting(rig, map_file, follow_hands, in_place, root_motion, mirror), options)
+    pipeline = Pipeline(given, Casting(rig, map_file, follow_hands, in_place, root_motion, mirror, zero_tpose), options)
     destinations = Destinations(output, forces, report, to or ())
     if is_batch(destinations):
         run_batch(takes, solving, pipeline, destinations, jobs)
@@ -228,27 +236,32 @@ def detect(
 def retarget(
     motion: MotionFile,
     rig: Annotated[str, Option(metavar="FILE", help=RIG_HELP)],
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Write the motion: .bvh or .glb.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Write the motion: .bvh, .glb or .fbx.")],
     setup: SetupFile = None,
     map_file: MapFile = None,
     follow_hands: FollowHands = False,
     in_place: InPlace = False,
     root_motion: RootMotion = False,
+    zero_tpose: ZeroTpose = False,
     mirror: Mirror = False,
+    clip: ClipName = None,
+    up: UpAxis = None,
+    neutral: Neutral = None,
 ) -> None:
     """Put a motion on your character, with its feet planted."""
+    from kinebridge.body.humanoid_file import Reading
     from kinebridge.cli.retarget import run_retarget
     from kinebridge.inputs.files.setup_file import Setup, read_setup
     from kinebridge.outputs.casting import Casting
     from kinebridge.stage.pipeline import Pipeline
 
-    casting = Casting(rig, map_file, follow_hands, in_place, root_motion, mirror)
-    run_retarget(motion, Pipeline(read_setup(setup) if setup else Setup(), casting), output)
+    casting = Casting(rig, map_file, follow_hands, in_place, root_motion, mirror, zero_tpose)
+    run_retarget(motion, Reading(clip, up, neutral), Pipeline(read_setup(setup) if setup else Setup(), casting), output)
 
 
 @app.command()
 def play(
-    motion: Annotated[Path, Argument(metavar="MOTION", help="A BVH clip, or a take from `live` (.mcap).")],
+    motion: Annotated[Path, Argument(metavar="MOTION", help=f"{MOTION_HELP} Or a take from `live` (.mcap).")],
     to: Annotated[list[str], Option(metavar="URL", help=URL_HELP)],
     loop: Loop = False,
     performer: PerformerName = None,
@@ -257,8 +270,12 @@ def play(
     follow_hands: FollowHands = False,
     in_place: InPlace = False,
     mirror: Mirror = False,
+    clip: ClipName = None,
+    up: UpAxis = None,
+    neutral: Neutral = None,
 ) -> None:
     """Stream a motion or a recorded take in real time."""
+    from kinebridge.body.humanoid_file import Reading
     from kinebridge.cli.retarget import run_play
     from kinebridge.cli.takes import play_recording
     from kinebridge.outputs.casting import Casting
@@ -268,7 +285,7 @@ def play(
     if motion.suffix.lower() == ".mcap":
         play_recording(motion, performer, pipeline, to, loop)
     else:
-        run_play(motion, pipeline, to, loop)
+        run_play(motion, Reading(clip, up, neutral), pipeline, to, loop)
 
 
 @app.command()
@@ -276,17 +293,20 @@ def inspect(
     file: Annotated[str, Argument(metavar="FILE|URL", help="A rig, a clip, a take, or a live source.")],
     map_file: MapFile = None,
     intrinsics: Intrinsics = None,
+    picture: Annotated[Path | None, Option(metavar="FILE.png", help="Draw a rig in three poses, with its map.")] = None,
 ) -> None:
     """Show what is in a file or arrives from a source, and how it maps."""
     from kinebridge.cli.inspect import run_inspect
     from kinebridge.inputs.take_inputs import parse_intrinsics
 
-    run_inspect(file, map_file, parse_intrinsics(intrinsics))
+    run_inspect(file, map_file, parse_intrinsics(intrinsics), picture)
 
 
 @app.command()
 def simulate(
-    motion: Annotated[Path | None, Argument(metavar="[MOTION]", help="A BVH clip. The default is the demo's.")] = None,
+    motion: Annotated[
+        Path | None, Argument(metavar="[MOTION]", help=f"{MOTION_HELP} The default is the demo's.")
+    ] = None,
     output: Annotated[Path | None, Option("--output", "-o", metavar="FOLDER", help="Where the take goes.")] = None,
     to: Annotated[
         list[str] | None, Option(metavar="URL", help="Send it to `live` as osc://, vmc://, slimevr:// or zmq://.")
@@ -297,11 +317,15 @@ def simulate(
     rate: Annotated[float, Option(min=5, max=1000, metavar="HZ", help="Samples a second.")] = 60.0,
     height: Height = None,
     mass: Mass = None,
+    clip: ClipName = None,
+    up: UpAxis = None,
+    neutral: Neutral = None,
 ) -> None:
     """Put virtual sensors on a motion, and report a layout's expected error, write the take or send it."""
+    from kinebridge.body.humanoid_file import Reading
     from kinebridge.cli.simulate import run_simulate
 
-    run_simulate(motion, layout, rate, height, mass, output, to or (), loop, worn)
+    run_simulate(motion, Reading(clip, up, neutral), layout, rate, height, mass, output, to or (), loop, worn)
 
 
 @app.command()

@@ -4,9 +4,12 @@ from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+from kinebridge.body.body import Body
+from kinebridge.body.humanoid_file import notes_on
 from kinebridge.cli.summary import row
 from kinebridge.cli.terminal import compile_progress, note, progress
 from kinebridge.core.sink import Sink
+from kinebridge.outputs.casting import Casting
 from kinebridge.outputs.destinations import Destinations
 from kinebridge.stage.delivery import Delivery
 from kinebridge.stage.pipeline import Pipeline
@@ -14,6 +17,8 @@ from kinebridge.stage.pipeline import Pipeline
 
 def deliver(delivery: Delivery, pipeline: Pipeline, destinations: Destinations, monitors: Sequence[Sink] = ()) -> None:
     """The `monitors` get the performer's poses too, and are closed at the end."""
+    note_doubts(delivery.body)
+    note_character(pipeline.casting)
     label = "Streaming" if destinations.urls else "Solving"
     try:
         with ExitStack() as stack:
@@ -29,6 +34,20 @@ def deliver(delivery: Delivery, pipeline: Pipeline, destinations: Destinations, 
         raise
     for monitor in monitors:
         monitor.close()
+
+
+def note_doubts(body: Body) -> None:
+    """About the file that its skeleton came from."""
+    for text in notes_on(body.humanoid):
+        note(text)
+
+
+def note_character(casting: Casting) -> None:
+    notes = casting.character.notes if casting.character else []
+    for text in notes:
+        note(text)
+    if notes:
+        note("To see the map on the character, give its file to `kinebridge inspect` with --picture FILE.png")
 
 
 def show_written(paths: Iterable[Path]) -> None:

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from kinebridge.body.performance import Performance
 from kinebridge.calibration.calibrate import calibrate
+from kinebridge.cli.delivery import note_doubts
 from kinebridge.cli.summary import counted, row
 from kinebridge.cli.terminal import compile_progress, note, status
 from kinebridge.core.output_file import check_distinct, check_suffix, check_writable, replace_on_success
@@ -18,7 +20,7 @@ from kinebridge.training.corpus import Corpus
 from kinebridge.training.library_fitting import fit_library
 from kinebridge.training.posture_fitting import fit_postures
 from kinebridge.training.range_of_motion import estimate_limits
-from kinebridge.training.sources import Source, describe, without_performers
+from kinebridge.training.sources import Source, describe, files_in, without_performers
 from kinebridge.training.validation import choose_split, split_by_performer
 from kinebridge_retarget.errors import InputError
 
@@ -27,7 +29,7 @@ def run_fit_prior(named: list[Path], clusters: int, leave_out: Sequence[str], ou
     clips = without_performers(_clips_in(named), leave_out)
     check_suffix(output, "-o", ".npz")
     with replace_on_success(output) as file, status() as show:
-        library = fit_library(clips, clusters, show)
+        library = fit_library(clips, clusters, show, note)
         library.save(file.buffer)
     print(f"Kept {len(library.poses):,} poses from {counted(len(clips), 'clip')}.")
     print(f"Use them with: kinebridge solve --prior {output}")
@@ -37,7 +39,7 @@ def run_fit_postures(named: list[Path], kinds: int, leave_out: Sequence[str], ou
     sources = without_performers(_clips_in(named), leave_out)
     check_suffix(output, "-o", ".npz")
     with replace_on_success(output) as file, status() as show:
-        clips = read_clips(sources, show)
+        clips = read_clips(sources, show, note)
         postures = fit_postures(Corpus(clips), kinds, show)
         postures.save(file.buffer)
     print(f"Found {counted(len(postures.shares), 'kind')} of posture in {_extent(clips)}.")
@@ -58,7 +60,7 @@ def run_fit_learned(
     weights = starting_weights(start) if start else None
     check_writable(output)
     with status() as show:
-        clips = read_clips(sources, show)
+        clips = read_clips(sources, show, note)
         split = choose_split(clips) if validate and not unseen else split_by_performer(clips, unseen)
         checkpoint = Checkpoint(output.with_suffix(".checkpoint.npz"), digest(split.fitted))
         fit = fitting.Fit(Corpus(split.fitted), checkpoint, weights)
@@ -83,7 +85,9 @@ def run_fit_learned(
 def run_fit_limits(clip: Path, height: float | None, mass: float | None, output: Path) -> None:
     check_distinct([output], [clip])
     with replace_on_success(output) as file, compile_progress():
-        estimate_limits(clip, mass, height).write(file)
+        performance = Performance.from_file(clip, mass, height)
+        note_doubts(performance.body)
+        estimate_limits(performance).write(file)
     print(f"Wrote {output}. Use it in the setup file, under [performer]: limits = '{output.name}'")
 
 
@@ -135,13 +139,4 @@ def _extent(clips: Sequence[Clip]) -> str:
 
 
 def _clips_in(named: Sequence[Path]) -> list[Source]:
-    return describe([file for path in named for file in _files_in(path)], note)
-
-
-def _files_in(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    clips = sorted(file for file in path.iterdir() if ".bvh" in map(str.lower, file.suffixes[-2:]))
-    if not clips:
-        raise InputError(f"{path}: the folder holds no BVH file")
-    return clips
+    return describe([file for path in named for file in files_in(path, note)], note)

@@ -7,7 +7,7 @@ from typer import Argument, Option, Typer
 
 from kinebridge.cli.options import Height, Intrinsics, Mass
 
-Clips = Annotated[list[Path], Argument(metavar="CLIP...", help="BVH files, or folders of them.")]
+Clips = Annotated[list[Path], Argument(metavar="CLIP...", help="Motion files, or folders of them.")]
 PriorFile = Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="For --prior.")]
 LeaveOut = Annotated[
     list[str] | None, Option(metavar="PERFORMER", help="Do not fit to them, as index.tsv names them. May be repeated.")
@@ -48,7 +48,7 @@ def fit_prior(
 
 @fit.command("limits")
 def fit_limits(
-    clip: Annotated[Path, Argument(metavar="CLIP", help="A BVH clip of the performer's widest and fastest moves.")],
+    clip: Annotated[Path, Argument(metavar="CLIP", help="A clip of the performer's widest and fastest moves.")],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE.toml", help="For `limits` in the setup.")],
     height: Height = None,
     mass: Mass = None,

@@ -7,16 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from kinebridge.body.humanoid_file import MAP_VERSION, open_humanoid
+from kinebridge.body.humanoid_file import MAP_VERSION
 from kinebridge.calibration.stance import screened
 from kinebridge.calibration.standing import site_of
 from kinebridge.cli.takes import show_recording
+from kinebridge.cli.terminal import compile_progress
 from kinebridge.core.keypoints import layout_of
 from kinebridge.core.marker_sets import landmark
+from kinebridge.core.output_file import check_suffix, replace_on_success
 from kinebridge.inputs.devices.schemes import open_source
 from kinebridge.inputs.devices.source import receive
 from kinebridge.inputs.files.take_files import read_take
+from kinebridge.outputs.character import Character
 from kinebridge.stage.live.status import camera_line, camera_status, device_status
+from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.formats.rig_files import is_rig_file
 from kinebridge_retarget.generic import BUILT_IN
 from kinebridge_retarget.mapper import twist_shares
@@ -26,13 +30,20 @@ _LISTENING = 3.0  # s
 _KINDS = {"p": "position", "q": "orientation", "a": "acceleration"}
 
 
-def run_inspect(name: str, map_file: Path | None, intrinsics: list[float] | None) -> None:
+def run_inspect(name: str, map_file: Path | None, intrinsics: list[float] | None, picture: Path | None) -> None:
+    is_a_rig = (not Path(name).is_dir() and is_rig_file(Path(name))) or name.casefold() in BUILT_IN
+    if picture and not is_a_rig:
+        raise InputError(f"{name}: --picture draws a rig or a motion file's skeleton, and this is neither")
     if "://" in name:
         _listen_to(name)
     elif name.lower().endswith(".mcap"):
         show_recording(Path(name))
-    elif (not Path(name).is_dir() and is_rig_file(Path(name))) or name.casefold() in BUILT_IN:
-        _show_rig(name, map_file)
+    elif is_a_rig:
+        check_suffix(picture, "--picture", ".png", ".svg", ".pdf")
+        character = Character(name, map_file)
+        _show_rig(Path(name), character)
+        if picture:
+            _draw_rig(picture, character)
     else:
         _show_take(Path(name), intrinsics)
 
@@ -61,28 +72,44 @@ def _listen_to(url: str) -> None:
         print(f"No sensor was heard. {source.advice()}")
 
 
-def _show_rig(name: str, map_file: Path | None) -> None:
+def _show_rig(path: Path, character: Character) -> None:
     """As a map file, so that it can be saved and corrected."""
-    humanoid = open_humanoid(name, map_file).humanoid
+    humanoid = character.humanoid
     rig = humanoid.rig
-    names = [json.dumps(bone, ensure_ascii=False) for bone in humanoid.skeleton.names]
+    names = [_quoted(bone) for bone in humanoid.skeleton.names]
     frames = len(rig.motion.rotations)
     mesh = f"{len(rig.mesh.vertices):,} vertices" if rig.mesh else "no mesh"
     unit = f"one unit is {humanoid.unit:g} m" if humanoid.unit_is_known else "its unit is unknown, so that is assumed"
-    print(f"# {Path(name).name}: {len(names)} bones, {mesh}, about {humanoid.height:.2f} m tall ({unit}).")
+    print(f"# {path.name}: {len(character.bones)} bones, {mesh}, about {humanoid.height:.2f} m tall ({unit}).")
     if frames > 1:
         print(f"# {frames:,} frames at {1 / rig.motion.frame_time:.4g} a second.")
+    for number, clip in enumerate(rig.clips, 1):
+        print(f"# Clip {number}: {_quoted(clip.name)}")
     print(f"# Mapped by {humanoid.basis}.")
-    print(f"# To correct it, save this text beside it as {Path(name).with_suffix('.map.toml').name}, and edit it.")
+    for text in humanoid.notes:
+        print(f"# Note: {text}.")
+    print(f"# To correct it, save this text beside it as {path.with_suffix('.map.toml').name}, and edit it.")
     print(f"version = {MAP_VERSION}\n\n[bones]")
     for role in SEGMENTS:
-        print(
-            f"{role} = {names[humanoid.roles[role]]}"
-            if role in humanoid.roles
-            else f"# {role}: none, and none is needed"
-        )
+        print(f"{role} = {names[humanoid.roles[role]]}" if role in character.roles else f"# {role}: none")
+    for role, chain in humanoid.fingers.items():
+        print(f"{role} = {names[chain[0]]}")
     for joint, share in twist_shares(humanoid).items():
         print(f"# {names[joint]} takes {share:.0%} of the wrist's twist")
+    for bone, holder in character.armature.grafted.items():
+        print(f"# {_quoted(character.bones[bone])} follows {_quoted(character.bones[holder])}")
+
+
+def _quoted(name: str) -> str:
+    return json.dumps(name, ensure_ascii=False)
+
+
+def _draw_rig(picture: Path, character: Character) -> None:
+    from kinebridge.outputs.files.rig_picture import draw_rig
+
+    with compile_progress(), replace_on_success(picture) as file:
+        draw_rig(file.buffer, picture.suffix[1:].lower(), character)
+    print(f"# Wrote {picture}")
 
 
 def _show_take(path: Path, intrinsics: list[float] | None) -> None:

@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from kinebridge.cli.delivery import note_character
 from kinebridge.cli.keys import key_presses
 from kinebridge.cli.status_view import KEYS, StatusView
 from kinebridge.cli.terminal import compile_progress
@@ -65,6 +66,8 @@ def amended(
 
 def run_live(plan: Plan, console_at: str | None = None, on_start: Callable[[Stage], object] = lambda _: None) -> None:
     check_plan(plan)
+    for casting in {role.casting for role in plan.roles}:
+        note_character(casting)
     console = Address(f"http://{console_at or ''}", CONSOLE_PORT)
     with ExitStack() as stack:
         with compile_progress():

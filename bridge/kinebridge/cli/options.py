@@ -48,7 +48,14 @@ CamerasFile = Annotated[
 ]
 Intrinsics = Annotated[str | None, Option(metavar="FX,FY,CX,CY", help="A depth camera's, in pixels.")]
 DetectorName = Annotated[str, Option(help="For video: mediapipe, a MediaPipe .task file, or module:Class.")]
-MotionFile = Annotated[Path, Argument(metavar="MOTION", help="A BVH clip.")]
+MOTION_HELP = "A .bvh, .fbx, .glb, .gltf or .vrma animation."
+MotionFile = Annotated[Path, Argument(metavar="MOTION", help=MOTION_HELP)]
+ClipName = Annotated[str | None, Option(metavar="NAME", help="One of the motion's clips, by name or number.")]
+UpAxis = Annotated[str | None, Option(metavar="AXIS", help="The motion's up axis: x, y, z, -x, -y or -z.")]
+Neutral = Annotated[
+    str | None, Option(metavar="POSE", help="Where the motion's skeleton stands in a T or A: rest, a frame, or a file.")
+]
+ZeroTpose = Annotated[bool, Option("--zero-tpose", help="Write BVH whose zero pose is a T-pose, not the rig's axes.")]
 
 
 def tracker_options(prior: str, smoothing_ms: float | None, predict_ms: float | None) -> "TrackerOptions":

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import kinebridge
 from kinebridge.core.output_file import make_folder, replace_on_success
-from kinebridge_retarget import names
 from kinebridge_retarget.errors import InputError, choices
+from kinebridge_retarget.mapping import names
 
 _INSTALLING = {
     "blender": "In Blender: Edit > Preferences > Get Extensions > Install from Disk, and choose that file.",

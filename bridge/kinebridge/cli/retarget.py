@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from kinebridge.body.humanoid_file import Reading
 from kinebridge.cli.delivery import deliver, show_written
 from kinebridge.cli.summary import counted
 from kinebridge.core.pose import Pose
@@ -13,20 +14,20 @@ from kinebridge.stage.pipeline import Pipeline
 from kinebridge.stage.playback import clip_poses
 
 
-def run_retarget(motion: Path, pipeline: Pipeline, output: Path) -> None:
+def run_retarget(motion: Path, reading: Reading, pipeline: Pipeline, output: Path) -> None:
     destinations = Destinations(motion=output)
     destinations.check(pipeline.casting, [motion])
-    clip = MotionClip(motion)
+    clip = MotionClip(motion, reading)
     deliver(Delivery(clip, len(clip), clip.body, clip.floor), pipeline, destinations)
     seconds = len(clip) * clip.frame_time
     print(f"Retargeted {counted(len(clip), 'frame')} ({seconds:.1f} s) onto {pipeline.casting.rig}.")
     show_written(destinations.files)
 
 
-def run_play(motion: Path, pipeline: Pipeline, urls: Sequence[str], loop: bool) -> None:
+def run_play(motion: Path, reading: Reading, pipeline: Pipeline, urls: Sequence[str], loop: bool) -> None:
     destinations = Destinations(urls=urls)
     destinations.check(pipeline.casting, [motion])
-    clip = MotionClip(motion)
+    clip = MotionClip(motion, reading)
 
     def poses() -> Iterator[Pose]:
         announce_playing(str(motion), urls, loop)  # only now are the streams open

@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
+from kinebridge.body.humanoid_file import Reading
 from kinebridge.body.performance import HOLD, Performance
-from kinebridge.cli.delivery import show_written
+from kinebridge.cli.delivery import note_doubts, show_written
 from kinebridge.cli.summary import row
 from kinebridge.cli.terminal import compile_progress
 from kinebridge.core.output_file import check_distinct
@@ -35,6 +36,7 @@ _GROUPS = {
 
 def run_simulate(
     motion: Path | None,
+    reading: Reading,
     layout_name: str,
     rate: float,
     height: float | None,
@@ -47,7 +49,8 @@ def run_simulate(
     layout = parse_layout(layout_name)
     files = [folder / name for name in FILES] if folder else []
     check_distinct(files, [motion])
-    source = Performance.from_file(motion, mass, height) if motion else perform(demo_choreography(0.1))
+    source = Performance.from_file(motion, mass, height, reading=reading) if motion else perform(demo_choreography(0.1))
+    note_doubts(source.body)
     performance = source.led_in(rate)
     print(
         f"Simulating {len(layout)} sensors for {performance.times[-1]:.1f} s at {rate:g} Hz, from a T-pose.", flush=True

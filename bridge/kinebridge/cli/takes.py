@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 from kinebridge.calibration.size import body_for
-from kinebridge.cli.delivery import deliver
+from kinebridge.cli.delivery import deliver, note_character
 from kinebridge.cli.retarget import announce_playing
 from kinebridge.cli.summary import counted
 from kinebridge.cli.terminal import compile_progress, note, started
@@ -38,6 +38,7 @@ def solve_recording(path: Path, solving: Solving, pipeline: Pipeline, destinatio
 
 def play_recording(path: Path, performer: str | None, pipeline: Pipeline, urls: Sequence[str], loop: bool) -> None:
     Destinations(urls=urls).check(pipeline.casting, [path])
+    note_character(pipeline.casting)
     take = _open(path)
     names = take.performers(performer)
     with closing(TakePlayer(take, names, urls, pipeline)) as player:

@@ -18,6 +18,7 @@ class Casting:
     in_place: bool = False
     root_motion: bool = False
     mirror: bool = False
+    zero_tpose: bool = False
 
     @cached_property
     def character(self) -> Character | None:

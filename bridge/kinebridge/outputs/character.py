@@ -2,7 +2,13 @@
 
 from pathlib import Path
 
-from kinebridge.body.humanoid_file import open_humanoid
+import numpy as np
+
+from kinebridge.body.humanoid_file import notes_on, open_humanoid
+from kinebridge.core.pose import Pose
+from kinebridge_kernels.jit import Floats
+from kinebridge_retarget.armature import Armature
+from kinebridge_retarget.errors import InputError
 
 
 class Character:
@@ -11,15 +17,27 @@ class Character:
     def __init__(self, rig: str | Path, map_file: str | Path | None = None) -> None:
         mapped = open_humanoid(rig, map_file)
         self.humanoid = mapped.humanoid
+        self.armature = Armature(mapped.humanoid)
         self.knee_swivel = mapped.knee_swivel  # rad, from the map file
         self.elbow_swivel = mapped.elbow_swivel
 
     @property
     def bones(self) -> tuple[str, ...]:
         """In the order of `Pose.bone_rotations`."""
-        return self.humanoid.skeleton.names
+        return self.armature.skeleton.names
 
     @property
     def roles(self) -> dict[str, str]:
         """The bone that plays each segment."""
-        return {role: self.bones[joint] for role, joint in self.humanoid.roles.items()}
+        return {role: self.bones[joint] for role, joint in self.armature.roles.items()}
+
+    @property
+    def notes(self) -> list[str]:
+        """What is doubtful in that map, and why."""
+        return notes_on(self.humanoid)
+
+    def bone_positions(self, pose: Pose) -> Floats:
+        """(bones, 3) m in the world, for a pose from a `Retargeter`. Some bones move away from their parents."""
+        if pose.bone_rotations is None or np.shape(pose.bone_rotations) != (len(self.bones), 4):
+            raise InputError("that pose is not of this character: pass it through its Retargeter first")
+        return self.armature.world(pose.bone_rotations[None], pose.positions[:1])[0][0]

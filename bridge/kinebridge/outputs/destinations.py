@@ -35,6 +35,8 @@ class Destinations:
         rig = Path(casting.character.humanoid.skeleton.source) if casting.character else None
         check_distinct(self.files, [*inputs, rig, casting.map_file])
         check_suffix(self.motion, "-o", *SUFFIXES)
+        if casting.zero_tpose:
+            check_suffix(self.motion, "with --zero-tpose, -o", ".bvh")
         check_suffix(self.report, "--report", ".png", ".svg", ".pdf")
         for path in self.files:
             check_writable(path)
@@ -52,7 +54,7 @@ class Destinations:
             if self.motion:
                 figure = Body.from_humanoid(casting.character.humanoid) if casting.character else body
                 file = stack.enter_context(replace_on_success(self.motion))
-                sinks.append(MotionSink(file, self.motion, figure, casting.root_motion))
+                sinks.append(MotionSink(file, self.motion, figure, casting.root_motion, casting.zero_tpose))
             if self.forces:
                 kind = OpenSimForcesSink if self.forces.suffix.lower() == ".mot" else ForcesSink
                 sinks.append(kind(stack.enter_context(replace_on_success(self.forces))))

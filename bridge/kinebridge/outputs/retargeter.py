@@ -6,6 +6,7 @@ from kinebridge.body.body import Body
 from kinebridge.core.pose import Extras, Pose
 from kinebridge.outputs.character import Character
 from kinebridge_kernels.retargeting.planting import LIMBS
+from kinebridge_retarget.armature import Armature
 from kinebridge_retarget.extremities import Extremities, mirrored
 from kinebridge_retarget.mapper import Mapper, Style
 from kinebridge_retarget.obstacles import Obstacle
@@ -40,15 +41,15 @@ class Retargeter:
         )
         self._mapper = Mapper(body.humanoid, character.humanoid, self._style, floor)
         self._extremities = Extremities(character.humanoid)
+        self._armature = Armature(character.humanoid)
 
     def step(self, pose: Pose) -> Pose:
         """The character's pose. Forces, torques and contacts remain the performer's."""
         mapped = self._mapper.step(pose.time, pose.positions, pose.orientations, pose.touching[:LIMBS])
         extras = pose.extras
-        if extras:
-            if self._style.mirror:
-                extras = Extras(extras.face, mirrored(extras.bones))
-            self._extremities.apply(extras.bones, mapped.bone_rotations)
+        if extras and self._style.mirror:
+            extras = Extras(extras.face, mirrored(extras.bones))
+        self._extremities.apply(extras.bones if extras else None, mapped.bone_rotations, self._mapper.hand_grips)
         return Pose(  # dataclasses.replace would add a tenth to the cost of retargeting
             time=pose.time,
             confidence=pose.confidence,
@@ -64,7 +65,7 @@ class Retargeter:
             residuals=pose.residuals,
             touching=pose.touching,
             confidences=pose.confidences,
-            bone_rotations=mapped.bone_rotations,
+            bone_rotations=self._armature.rotations(mapped.bone_rotations[None])[0],
             extras=extras,
             put_down=pose.put_down,
             recentrings=pose.recentrings,

@@ -1,7 +1,7 @@
 """Motion clips as fitting takes them: mended, at one rate, and in units of the performer's size."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from kinebridge.body.performance import Performance
 from kinebridge.tracking.priors.encoding import FOOT_POINTS, size_of
 from kinebridge.training import mending
-from kinebridge.training.sources import Source, performer_of
+from kinebridge.training.sources import Say, Source, performer_of, read_performances
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
@@ -73,15 +73,11 @@ class Clip:
         return (len(self.pelvis) - self.lead_in) / RATE
 
 
-def read_clips(sources: Sequence[Source], report: Callable[[str], None]) -> list[Clip]:
+def read_clips(sources: Sequence[Source], report: Say, warn: Say) -> list[Clip]:
     """Without those that are too short, or whose performer is carried."""
     clips = []
     seconds = 0.0
-    for number, source in enumerate(sources, 1):
-        report(f"Reading clip {number} of {len(sources)}")
-        if source.is_supported:
-            continue
-        performance = Performance.from_file(source.path)
+    for source, performance in read_performances(sources, report, warn):
         if performance.times[-1] >= _SHORTEST:
             clips.append(Clip.of(performance, source))
             seconds += clips[-1].seconds

@@ -1,6 +1,6 @@
 """Fitting a pose library to motion clips."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from kinebridge.tracking.priors.clusters import ClusterPrior
 from kinebridge.tracking.priors.library import PoseLibrary
 from kinebridge.tracking.priors.prior import Evidence
 from kinebridge.training import mending
-from kinebridge.training.sources import Source, performer_of
+from kinebridge.training.sources import Say, Source, performer_of, read_performances
 from kinebridge.training.spectral import averaging_matrix, spectral_clusters
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
@@ -39,26 +39,23 @@ class Samples(NamedTuple):
     folds: Ints  # (F,) poses of one performer share a fold
 
 
-def fit_library(clips: Sequence[Source], clusters: int, report: Callable[[str], None] = lambda _: None) -> PoseLibrary:
+def fit_library(clips: Sequence[Source], clusters: int, report: Say, warn: Say) -> PoseLibrary:
     rng = np.random.default_rng(0)
     body = Body.from_height()
-    samples = read_samples(clips, rng, report)
+    samples = read_samples(clips, rng, report, warn)
     report(f"Clustering {len(samples.poses):,} poses")
     labels = spectral_clusters(_features(samples.poses, body), min(clusters, len(samples.poses) // 2), rng)
     report("Measuring the error on performers left out")
     return summarise(samples, labels, body, rng)
 
 
-def read_samples(clips: Sequence[Source], rng: np.random.Generator, report: Callable[[str], None]) -> Samples:
+def read_samples(clips: Sequence[Source], rng: np.random.Generator, report: Say, warn: Say) -> Samples:
     """Distinct poses and their mirror images."""
     poses = []
     performers = []
-    for number, source in enumerate(clips, 1):
-        report(f"Reading clip {number} of {len(clips)}")
-        if not source.is_supported:
-            performance = Performance.from_file(source.path, whole=True)
-            poses.append(_distinct_poses(performance))
-            performers += [performer_of(performance, source)] * len(poses[-1])
+    for source, performance in read_performances(clips, report, warn, whole=True):
+        poses.append(_distinct_poses(performance))
+        performers += [performer_of(performance, source)] * len(poses[-1])
     if len(performers) < _FEWEST_POSES:
         raise InputError(
             f"{clips[0].path}: the clips hold {len(performers)} distinct poses; a prior needs {_FEWEST_POSES}"

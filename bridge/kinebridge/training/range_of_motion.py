@@ -1,7 +1,5 @@
 """A performer's own limits, from a clip that explores their range (Andrews et al. 2016, 2.1)."""
 
-from pathlib import Path
-
 import numpy as np
 
 from kinebridge.body.limits import Limits
@@ -19,11 +17,11 @@ _TORQUE_MARGIN = 1.25
 _WEAKEST = 0.15  # of the default torque, for a direction in which the clip never pushes
 
 
-def estimate_limits(clip: str | Path, mass: float | None = None, height: float | None = None) -> Limits:
+def estimate_limits(performance: Performance) -> Limits:
     """Track the clip with a sensor on every segment and no limits, and take the range of angles and torques."""
-    performance = Performance.from_file(Path(clip), mass, height)
     if performance.times[-1] < _SHORTEST:
-        raise InputError(f"{clip}: a range-of-motion clip must last at least {_SHORTEST:g} s")
+        source = performance.body.humanoid.skeleton.source
+        raise InputError(f"{source}: a range-of-motion clip must last at least {_SHORTEST:g} s")
     body = performance.body
     sensors, take = wear(performance, dict.fromkeys(SEGMENTS, "pq"))
     unlimited = Limits(np.sign(body.limits.torques) * 2 * np.pi, body.limits.torques * 1e3)

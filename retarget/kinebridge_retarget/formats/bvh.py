@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TextIO
 
@@ -12,12 +12,14 @@ from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.maths.decimals import as_text
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError, excerpt
-from kinebridge_retarget.skeleton import DEEPEST, MOST_JOINTS, Motion, Skeleton
+from kinebridge_retarget.skeleton import DEEPEST, MOST_JOINT_FRAMES, MOST_JOINTS, Motion, Skeleton
 from kinebridge_retarget.text import Lines, parse_number, read_lines
 
 LARGEST_FILE = 2 << 30  # characters
-MOST_JOINT_FRAMES = 50_000_000
 _LARGEST_VALUE = 1e9
+_POSITION = "Xposition Yposition Zposition"
+_ROTATION = "Zrotation Yrotation Xrotation"
+_WRAPPER = "Kinebridge_root"
 _CHANNEL = re.compile(r"[xyz](position|rotation|scale)")
 _KEYWORD = re.compile(r"([{}])|(?<!\S)(?=(?:OFFSET|CHANNELS)\s)", re.IGNORECASE)
 
@@ -44,7 +46,7 @@ def read_bvh(path: Path) -> Motion:
         tips={index: joint.tip for index, joint in enumerate(joints) if joint.tip is not None},
     )
     if not len(values):
-        return Motion(skeleton, quat.identities(1, len(joints)), skeleton.offsets[None], frame_time)
+        return replace(skeleton.at_zero, frame_time=frame_time)
     return Motion(skeleton, *_decode(joints, skeleton.offsets, values), frame_time)
 
 
@@ -84,9 +86,9 @@ def _read_statement(place: str, statement: str, joints: list[_Joint], open_block
     elif keyword == "}":
         open_blocks.pop()
     elif keyword == "OFFSET" and inside is None:
-        joints[open_blocks[-2] or 0].tip = _numbers(place, words, 3)
+        joints[open_blocks[-2] or 0].tip = _offset_in(place, words)
     elif keyword == "OFFSET" and inside is not None:
-        joints[inside].offset = _numbers(place, words, 3)
+        joints[inside].offset = _offset_in(place, words)
     elif keyword == "CHANNELS" and inside is not None:
         channels = [word.lower() for word in words[1:]]
         if words[:1] != [str(len(channels))] or not all(map(_CHANNEL.fullmatch, channels)):
@@ -94,6 +96,11 @@ def _read_statement(place: str, statement: str, joints: list[_Joint], open_block
         joints[inside].channels = channels
     else:
         raise InputError(f"{place}: expected JOINT, End Site, OFFSET or CHANNELS, found {excerpt(statement)}")
+
+
+def _offset_in(place: str, words: list[str]) -> Floats:
+    """Some writers add the rest pose's three angles, which the channels hold too."""
+    return _numbers(place, words, 6 if len(words) == 6 else 3)[:3]
 
 
 def _read_frames(path: Path, lines: Lines, joints: list[_Joint]) -> tuple[Floats, float]:
@@ -169,51 +176,65 @@ def _decode(joints: list[_Joint], offsets: Floats, values: Floats) -> tuple[Floa
 
 
 class BvhWriter:
-    """Writes a hierarchy, then its frames in any number of blocks. Roots and `movers` get position channels."""
+    """Writes a hierarchy, then its frames in any number of blocks. Roots and `movers` get position channels.
 
-    def __init__(self, file: TextIO, skeleton: Skeleton, frames: int, frame_time: float, movers: tuple[int, ...] = ()):
+    With `rests`, the joints' orientations (J, 4) in some pose, their axes are changed so that it is the zero pose.
+    """
+
+    def __init__(
+        self,
+        file: TextIO,
+        skeleton: Skeleton,
+        frames: int,
+        frame_time: float,
+        movers: tuple[int, ...] = (),
+        rests: Floats | None = None,
+    ) -> None:
         self._file = file
+        self._rests = rests
+        if rests is not None:
+            self._parent_rests = np.where(skeleton.parents[:, None] >= 0, rests[skeleton.parents], quat.IDENTITY)
+            tips = {joint: quat.rotate(rests[joint], tip) for joint, tip in skeleton.tips.items()}
+            skeleton = replace(skeleton, offsets=quat.rotate(self._parent_rests, skeleton.offsets), tips=tips)
         self._skeleton = skeleton
         self._movers = {*movers, *skeleton.children(-1)}
         self._order: list[int] = []
         self._last_angles: Floats | None = None
         file.write("HIERARCHY\n")
-        for root in skeleton.children(-1):
-            self._write_joint(root, "")
+        roots = skeleton.children(-1)
+        self._is_wrapped = len(roots) > 1  # few programs read a second root
+        if self._is_wrapped:
+            file.write(f"ROOT {_WRAPPER}\n{{\n\t{_offset(np.zeros(3))}\n\tCHANNELS 6 {_POSITION} {_ROTATION}\n")
+            for root in roots:
+                self._write_joint(root, "\t")
+            file.write("}\n")
+        else:
+            self._write_joint(roots[0], "")
         file.write(f"MOTION\nFrames: {frames}\nFrame Time: {frame_time:.9f}\n")
 
     def write(self, rotations: Floats, moves: dict[int, Floats]) -> None:
         """Rotations (F, J, 4), and translations (F, 3) for the joints that leave their offset."""
-        angles = self._continuous(quat.to_euler(rotations, "ZYX"))
-        columns = []
+        if self._rests is not None:
+            rotations = quat.multiply(quat.multiply(self._parent_rests, rotations), quat.inverse(self._rests))
+            moves = {joint: quat.rotate(self._parent_rests[joint], track) for joint, track in moves.items()}
+        angles = quat.continuous_euler(quat.to_euler(rotations, "ZYX"), self._last_angles)
+        self._last_angles = angles[-1]
+        columns = [np.zeros((len(angles), 6))] if self._is_wrapped else []
         for joint in self._order:
             if joint in self._movers:
                 columns.append(np.broadcast_to(moves.get(joint, self._skeleton.offsets[joint]), (len(angles), 3)))
             columns.append(angles[:, joint])
         self._file.write(as_text(rows := np.hstack(columns), np.full(rows.shape[1], 5), " "))
 
-    def _continuous(self, angles: Floats) -> Floats:
-        """Of the two Euler triples of each rotation take the one nearer the last frame's, so curves never jump."""
-        if self._last_angles is None:
-            self._last_angles = angles[0]
-        angles = np.concatenate([self._last_angles[None], angles])
-        twins = angles * [1, -1, 1] + 180
-        gaps = [np.abs((each[1:] - angles[:-1] + 180) % 360 - 180).sum(axis=-1) for each in (angles, twins)]
-        swapped = np.cumsum(gaps[1] < gaps[0], axis=0) % 2 == 1
-        angles[1:][swapped] = twins[1:][swapped]
-        angles = np.unwrap(angles, period=360, axis=0)[1:]
-        self._last_angles = angles[-1]
-        return angles
-
     def _write_joint(self, joint: int, indent: str) -> None:
         skeleton = self._skeleton
         inner = indent + "\t"
         self._order.append(joint)
-        moves = "6 Xposition Yposition Zposition" if joint in self._movers else "3"
+        moves = f"6 {_POSITION}" if joint in self._movers else "3"
         name = re.sub(r"[\s{}]+", "_", skeleton.names[joint])
         self._file.write(f"{indent}{'JOINT' if indent else 'ROOT'} {name}\n{indent}{{\n")
         self._file.write(f"{inner}{_offset(skeleton.offsets[joint])}\n")
-        self._file.write(f"{inner}CHANNELS {moves} Zrotation Yrotation Xrotation\n")
+        self._file.write(f"{inner}CHANNELS {moves} {_ROTATION}\n")
         for child in (children := skeleton.children(joint)):
             self._write_joint(child, inner)
         if not children:

@@ -81,12 +81,13 @@ def kick(demo):
     return Tracker(demo.body, sensors).step(take[960])
 
 
-@pytest.mark.parametrize("options", ["", "bundles=0"])
-def test_vmc_sends_the_safe_frame(demo, kick, options):
+@pytest.mark.parametrize(("options", "fingers"), [("", 30), ("bundles=0", 30), ("fingers=0", 0)])
+def test_vmc_sends_the_safe_frame(demo, kick, options, fingers):
     messages = [
         (address.removeprefix("/VMC/Ext/"), tags) for address, tags, _ in messages_of("vmc", demo.body, [kick], options)
     ]
     assert messages == [
+        *[("Bone/Pos", "sfffffff")] * fingers,
         ("Root/Pos", "sfffffff"),
         *[("Bone/Pos", "sfffffff")] * 21,
         ("Blend/Apply", ""),
@@ -114,6 +115,7 @@ def test_vmc_turns_exactly_the_bone_that_turned(segment):
         turns = {
             bone: Rotation.from_quat(values[3:]).as_rotvec()
             for bone, values in vmc_bones(character, [pose], options).items()
+            if bone in UNITY_NAMES.values()
         }
         assert [bone for bone, each in turns.items() if np.abs(each).max() > 1e-6] == [expected]
         assert_allclose(turns[expected], turn * [1, -1, -1], atol=1e-6)

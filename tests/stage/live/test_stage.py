@@ -1,12 +1,10 @@
 import json
-import select
 import socket
 import struct
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from pythonosc.osc_packet import OscPacket
 
 from kinebridge import Character, InputError, Retargeter, Setup, open_stream
 from kinebridge.core.pose import Extras
@@ -16,35 +14,13 @@ from kinebridge.outputs.streams import livelink_protocol
 from kinebridge.stage.live.plan import read_plan
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.skeleton import to_world
+from receiving import address_of, datagrams, messages
 from shared_data import RIGS
 from staging import Rehearsal, misses, osc, target, url
 from support import moved, pose_of, posed
 
 WALK = range(60, 270)
 CURL = 0.0, 0.0, 0.0, 0.0, 0.0, 0.5, 0.75**0.5  # in Unity's frame: a left finger bent down by 60°
-
-
-@pytest.fixture
-def receiver():
-    with socket.socket(type=socket.SOCK_DGRAM) as listener:
-        listener.bind(("127.0.0.1", 0))
-        yield listener
-
-
-def address_of(receiver, scheme):
-    return f"{scheme}://:{receiver.getsockname()[1]}"
-
-
-def datagrams(receiver):
-    return [receiver.recv(65536) for _ in iter(lambda: bool(select.select([receiver], [], [], 0)[0]), False)]
-
-
-def messages(receiver):
-    return [
-        (each.message.address, *each.message.params)
-        for data in datagrams(receiver)
-        for each in OscPacket(data).messages
-    ]
 
 
 def test_a_pose_goes_out_with_a_frames_last_datagram_and_not_before(walk):
@@ -202,13 +178,14 @@ def test_the_face_becomes_live_link_curves_and_osc_addresses(demo, receiver):
 @pytest.mark.parametrize("mirror", [False, True])
 def test_a_curled_finger_points_down_on_any_rig(shared, rig, mirror):
     character, body = Character(next(path for path in RIGS if rig in path.name)), posed(0.1).body
-    extras, skeleton = Extras({}, {"LeftIndexProximal": (0, 0, 0, 0.75**0.5, 0, 0, -0.5)}), character.humanoid.skeleton
+    skeleton = character.humanoid.skeleton
+    straight = {f"LeftIndex{joint}": (0, 0, 0, 1, 0, 0, 0) for joint in ("Proximal", "Intermediate", "Distal")}
 
-    def joints(extras):
-        pose = Retargeter(body, character, mirror=mirror).step(replace(pose_of(posed(0.1)), extras=extras))
+    def joints(bones):
+        pose = Retargeter(body, character, mirror=mirror).step(replace(pose_of(posed(0.1)), extras=Extras({}, bones)))
         return to_world(skeleton.parents, pose.bone_rotations, skeleton.offsets * character.humanoid.unit)[0]
 
-    shift = joints(extras) - joints(None)
+    shift = joints(straight | {"LeftIndexProximal": (0, 0, 0, 0.75**0.5, 0, 0, -0.5)}) - joints(straight)
     bent = np.flatnonzero(np.linalg.norm(shift, axis=1) > 1e-6)
     assert len(bent) >= 2 and all("index" in skeleton.names[joint].lower() for joint in bent)
     assert (quat.unit(shift[bent])[:, 1] < -0.6).all() and (

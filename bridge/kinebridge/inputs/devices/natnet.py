@@ -10,12 +10,11 @@ from kinebridge.inputs.devices.chain import in_the_world
 from kinebridge.inputs.devices.device import Values, from_z_up, site_named
 from kinebridge.inputs.devices.source import UdpSource
 from kinebridge_retarget.errors import InputError
-from kinebridge_retarget.names import ALIASES, parse_name
+from kinebridge_retarget.mapping.names import ALIASES, parse_name
 
 _HELLO = wire.message(wire.CONNECT, b"Kinebridge".ljust(256, b"\0") + bytes([1, 0, 0, 0, 4, 1, 0, 0]))
 _INTERVAL = 1.0  # s between keep-alives, or attempts to connect
-_MOTIVES_NAMES = {"uarm": "upper_arm", "farm": "forearm"}
-_PARTS = {alias: part for part, aliases in ALIASES.items() for alias in aliases} | _MOTIVES_NAMES
+_PARTS = {alias: part for part, aliases in ALIASES.items() for alias in aliases}
 _ON_ITS_OFFSET = 0.01  # m
 
 
@@ -121,7 +120,7 @@ class NatNetSource(UdpSource):
 
 
 def _site(bone: str) -> str | None:
-    side, stem = parse_name(bone)
+    side, stem, *_ = parse_name(bone)
     return site_named(f"{side}_{_PARTS.get(stem, stem)}".strip("_"))
 
 

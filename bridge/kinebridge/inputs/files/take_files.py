@@ -14,6 +14,7 @@ from kinebridge.inputs.files.marker_files import read_c3d, read_trc
 from kinebridge.inputs.files.sensor_csv import read_sensor_csv
 from kinebridge.inputs.files.video_files import videos_in
 from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.formats.rig_files import is_rig_file
 from kinebridge_retarget.text import read_lines
 
 USUAL_FPS, USUAL_DEPTH_FPS = 60.0, 30.0
@@ -64,6 +65,8 @@ def is_sensor_csv(path: Path) -> bool:
 def _reader_of(path: Path) -> Callable[..., Take]:
     if path.suffix.lower() == ".c3d":
         return read_c3d
+    if is_rig_file(path):
+        raise InputError(f"{path}: this is a character or a motion, which `retarget` and `play` take. {_READ}")
     if kind := _BY_SUFFIX.get(path.suffix.lower()):
         raise InputError(f"{path}: this is {kind}. {_READ}")
     start = "\n".join(line[:500] for _, line in itertools.islice(read_lines(path, LARGEST_FILE), 100))

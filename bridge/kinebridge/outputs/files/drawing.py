@@ -8,7 +8,7 @@ from matplotlib.colors import to_rgb
 from kinebridge.body.body import Body
 from kinebridge.core.pose import Pose
 from kinebridge_kernels.dynamics.model import GRAVITY
-from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import SEGMENTS
 
@@ -22,6 +22,20 @@ def colour_of(name: str) -> str:
     return COLOURS.get(name.partition("_")[0], COLOURS[""])
 
 
+def draw_surface(axes: Axes, vertices: Floats, triangles: Ints, colours: Floats, two_sided: bool = False) -> None:
+    """Seen from +Z, with a colour for each vertex. Hair and cloth are `two_sided`."""
+    corners = vertices[triangles]
+    normals = quat.unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    if two_sided:
+        normals *= np.sign(normals[:, 2:])
+    shaded = np.clip(colours[triangles].mean(axis=1) * (0.65 + 0.45 * normals @ _LIGHT)[:, None], 0, 1)
+    shown = np.flatnonzero(normals[:, 2] > 0)
+    shown = shown[np.argsort(corners[shown, :, 2].mean(axis=1))]
+    axes.add_collection(
+        PolyCollection(list(corners[shown, :, :2]), color=shaded[shown], linewidths=0.2, rasterized=True)
+    )
+
+
 def draw_pose(axes: Axes, body: Body, pose: Pose, across: float) -> None:
     """At `across` on the horizontal axis, seen the same way wherever the performer stands and faces."""
     view = quat.multiply(_VIEW, quat.inverse(quat.heading(pose.orientations[0])))
@@ -30,15 +44,8 @@ def draw_pose(axes: Axes, body: Body, pose: Pose, across: float) -> None:
     def project(points: Floats) -> Floats:
         return quat.rotate(view, points - pose.positions[0] * [1, 0, 1]) + across * quat.LEFT
 
-    corners = project(skin.posed(pose.positions, pose.orientations))[skin.triangles]
-    normals = quat.unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
-    colours = skin.weights[skin.triangles].mean(axis=1) @ [to_rgb(colour_of(name)) for name in SEGMENTS]
-    shaded = np.clip(colours * (0.65 + 0.45 * normals @ _LIGHT)[:, None], 0, 1)
-    shown = np.flatnonzero(normals[:, 2] > 0)
-    shown = shown[np.argsort(corners[shown, :, 2].mean(axis=1))]
-    axes.add_collection(
-        PolyCollection(list(corners[shown, :, :2]), color=shaded[shown], linewidths=0.2, rasterized=True)
-    )
+    colours = skin.weights @ [to_rgb(colour_of(name)) for name in SEGMENTS]
+    draw_surface(axes, project(skin.posed(pose.positions, pose.orientations)), skin.triangles, colours)
     for contact in pose.contacts.values():
         arrow = contact.force * _ARROW * body.height / max(body.mass * GRAVITY, np.linalg.norm(contact.force) / 2)
         tail, head = project(np.array([contact.centre, contact.centre + arrow]))[:, :2]

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from kinebridge.core.pose import Pose
-from kinebridge.outputs.streams.bone_stream import BoneStream
+from kinebridge.outputs.bone_transforms import BoneTransforms
 from kinebridge.outputs.streams.livelink import IMPORTERS, default_importer
 from kinebridge.outputs.streams.stream import UdpStream
 from kinebridge_kernels.jit import Floats
@@ -28,9 +28,9 @@ class JsonLiveLinkStream(UdpStream):
     def __init__(self, url: str, humanoid: Humanoid) -> None:
         super().__init__(url, humanoid)
         self._subject = self.address.subject
-        self._bones = BoneStream(humanoid)
+        self._bones = BoneTransforms(humanoid)
         self._is_fbx = self.address.choice("importer", IMPORTERS, default_importer(humanoid)) == "fbx"
-        count = len(humanoid.skeleton.names)
+        count = len(self._bones.rotations)
         if len(self._encode()) + _GROWTH * count > _LARGEST_DATAGRAM:
             raise InputError(f"{url}: {count} bones do not fit in one datagram. Use livelink://")
 
@@ -39,7 +39,7 @@ class JsonLiveLinkStream(UdpStream):
         self.sender.send(self._encode())
 
     def _encode(self) -> bytes:
-        skeleton = self.humanoid.skeleton
+        skeleton = self._bones.armature.skeleton
         locations, rotations = self._as_fbx_imports() if self._is_fbx else self._as_gltf_imports()
         rows = zip(
             skeleton.names,
@@ -63,7 +63,7 @@ class JsonLiveLinkStream(UdpStream):
 
     def _as_fbx_imports(self) -> tuple[Floats, Floats]:
         """The same for its FBX importer, which stands the root up and negates Y in every bone."""
-        roots = self.humanoid.skeleton.parents < 0
+        roots = self._bones.armature.skeleton.parents < 0
         locations = self._bones.translations.copy()
         rotations = self._bones.rotations.copy()
         locations[roots] = quat.rotate(_Y_TO_Z_UP, locations[roots])

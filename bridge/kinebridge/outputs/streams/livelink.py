@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from kinebridge.core.pose import CONTACT_BODIES, Pose
+from kinebridge.outputs.bone_transforms import BoneTransforms
 from kinebridge.outputs.streams import livelink_protocol as wire
-from kinebridge.outputs.streams.bone_stream import BoneStream
 from kinebridge.outputs.streams.stream import UdpStream
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.humanoid import Humanoid
@@ -48,15 +48,15 @@ class LiveLinkEncoder:
 
     def __init__(self, subject: str, humanoid: Humanoid, importer: str, rate: int, shapes: Sequence[str] = ()) -> None:
         self.shapes = list(shapes)  # the face's blend shapes, which follow CURVES
-        self._bones = BoneStream(humanoid)
+        self._bones = BoneTransforms(humanoid)
         self._rate = rate  # of the timecode
         self._session = secrets.randbits(32)
         self._sequence = 0
         curves = [*CURVES, *shapes]
-        self._lay_out_frame(len(humanoid.skeleton.names), len(curves))
+        self._lay_out_frame(len(self._bones.rotations), len(curves))
         self._write_transforms()
 
-        bones = self._describe_bones(humanoid)
+        bones = self._describe_bones()
         static = wire.Static.build({"subject": subject, "importer": importer, "bones": bones, "curves": curves})
         if len(static) > wire.MOST_PARTS * wire.LARGEST_PART:
             raise InputError(f"{humanoid.skeleton.source}: its bones' names are too long to stream")
@@ -96,17 +96,18 @@ class LiveLinkEncoder:
         self._forces = forces.reshape(-1, 3)
         self._torques = torques.reshape(-1, 3)
 
-    def _describe_bones(self, humanoid: Humanoid) -> list[dict[str, object]]:
-        roles = {joint: INDEX[role] for role, joint in humanoid.roles.items()}
+    def _describe_bones(self) -> list[dict[str, object]]:
+        armature = self._bones.armature
+        roles = {joint: INDEX[role] for role, joint in armature.roles.items()}
         return [
             {
                 "name": name[:100],
-                "parent": int(humanoid.skeleton.parents[joint]),
+                "parent": int(armature.skeleton.parents[joint]),
                 "role": roles.get(joint, wire.NO_ROLE),
                 "rest": self._transforms[joint],
                 "scale": self._bones.scales[joint],
             }
-            for joint, name in enumerate(humanoid.skeleton.names)
+            for joint, name in enumerate(armature.skeleton.names)
         ]
 
     def _write_transforms(self) -> None:

@@ -11,6 +11,7 @@ from kinebridge_kernels.jit import Floats, prepare
 from kinebridge_kernels.retargeting.bones import Frames, reframe
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.extremities import Bones, extremity_joints, relaxed_hands, with_flat_hands
 from kinebridge_retarget.humanoid import Humanoid
 from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, UNITY_NAMES
 
@@ -27,7 +28,7 @@ class VmcStream(UdpStream):
     """Owns Unity's humanoid bones for this skeleton, and one frame's messages for them."""
 
     PORT = 39539
-    OPTIONS = "bundles", "raw", "upper_chest"
+    OPTIONS = "bundles", "fingers", "raw", "upper_chest"
 
     def __init__(self, url: str, humanoid: Humanoid) -> None:
         super().__init__(url, humanoid)
@@ -62,7 +63,10 @@ class VmcStream(UdpStream):
         ]
         in_bundles = self.address.flag("bundles", True)
         self._frame = OscFrame(self.sender, messages, in_bundles)
-        self._extras = OscExtras(self.sender, _describe, in_bundles)
+        self._extras = OscExtras(self.sender, self._describe, in_bundles)
+        self._fingers = _Fingers(humanoid, self.address.flag("raw"))
+        self._without_data = relaxed_hands(humanoid.height) if self.address.flag("fingers", True) else {}
+        self._no_extras = Extras({}, self._without_data)
         self._bone_slots = self._frame.slots(slice(1, 1 + len(bones)), len(_IDENTITY))
         self._time_slot = self._frame.slots(slice(-1, None), 1).item()
         self._start: float | None = None  # s, the first pose's time: float32 cannot hold a wall-clock time
@@ -77,18 +81,43 @@ class VmcStream(UdpStream):
         transforms[:, 6] = self._rotations[:, 0]
         self._frame.floats[self._bone_slots] = transforms * _TO_UNITY
         self._frame.floats[self._time_slot] = pose.time - self._start
-        self._extras.send(pose.extras)
+        self._extras.send(pose.extras if pose.extras and any(pose.extras) else self._no_extras)
         self._frame.send()
 
+    def _describe(self, extras: Extras) -> list[Message]:
+        bones = {**self._without_data, **extras.bones}
+        transforms = self._fingers.transforms(bones).tolist()
+        return [
+            *(("/VMC/Ext/Bone/Pos", name, *transform) for name, transform in zip(bones, transforms, strict=True)),
+            *(("/VMC/Ext/Blend/Val", name, value) for name, value in extras.face.items()),
+        ]
 
-def _describe(extras: Extras) -> list[Message]:
-    messages: list[Message] = []
-    for name, (x, y, z, qw, qx, qy, qz) in extras.bones.items():
-        in_unity = _TO_UNITY * (x, y, z, qx, qy, qz, qw)
-        messages.append(("/VMC/Ext/Bone/Pos", name, *in_unity.tolist()))
-    for name, value in extras.face.items():
-        messages.append(("/VMC/Ext/Blend/Val", name, value))
-    return messages
+
+class _Fingers:
+    """Fingers, eyes and jaw as the avatar needs them: with its own offsets, and from its own rest pose."""
+
+    def __init__(self, humanoid: Humanoid, is_raw: bool) -> None:
+        joints = extremity_joints(humanoid)
+        own = list(joints.values())
+        parents = humanoid.skeleton.parents
+        axes = quat.multiply(humanoid.orientations, _unturn(humanoid)) if is_raw else quat.identities(len(parents))
+        flats = quat.multiply(quat.multiply(with_flat_hands(humanoid), quat.inverse(humanoid.orientations)), axes)
+        offsets = quat.rotate(quat.inverse(axes[parents]), humanoid.positions - humanoid.positions[parents])
+        self._rows = {name: row for row, name in enumerate(joints)}
+        self._offsets = offsets[own]
+        self._flats = flats[own]
+        self._parent_flats = flats[parents[own]]
+
+    def transforms(self, bones: Bones) -> Floats:
+        """(bones, 7) in Unity's frame. Those that the rig lacks pass through."""
+        values = np.reshape(list(bones.values()), (-1, len(_IDENTITY))).astype(float)
+        known = [index for index, name in enumerate(bones) if name in self._rows]
+        if rows := [self._rows[name] for name in bones if name in self._rows]:
+            values[known, :3] = self._offsets[rows]
+            values[known, 3:] = quat.relative(
+                self._parent_flats[rows], quat.multiply(values[known, 3:], self._flats[rows])
+            )
+        return values[:, [0, 1, 2, 4, 5, 6, 3]] * _TO_UNITY
 
 
 def _bones(humanoid: Humanoid, with_upper_chest: bool) -> dict[str, _Bone]:
@@ -114,10 +143,15 @@ def _holder(segment: int, pivots: list[int]) -> int:
     return pivots.index(segment)
 
 
+def _unturn(humanoid: Humanoid) -> Floats:
+    """Unity turns VRM 0.x to face +Z."""
+    return quat.IDENTITY if humanoid.rig.is_vrm1 else quat.exp(np.pi * quat.UP)
+
+
 def _avatar_axes(humanoid: Humanoid, bones: list[_Bone]) -> tuple[Floats, Floats]:
-    """Each bone's and its parent's orientation in the T-pose as Unity imports it, which turns VRM 0.x to face +Z."""
+    """Each bone's and its parent's orientation in the T-pose as Unity imports it."""
     joints = {INDEX[role]: joint for role, joint in humanoid.roles.items()}
-    unturn = quat.IDENTITY if humanoid.rig.is_vrm1 else quat.exp(np.pi * quat.UP)
+    unturn = _unturn(humanoid)
     rests, parent_rests = quat.identities(2, len(bones))
     for row, bone in enumerate(bones):
         joint = joints.get(bone.pivot)

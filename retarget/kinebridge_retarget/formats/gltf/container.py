@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinebridge_retarget.errors import InputError, excerpt
-from kinebridge_retarget.formats.binary import damage_in, read_bytes
+from kinebridge_retarget.formats.damage import damage_in, read_bytes
 from kinebridge_retarget.rig import LARGEST_FILE, MOST_VERTICES
 
 _LARGEST_JSON = 128 << 20  # bytes, for a document without embedded data
@@ -66,19 +66,31 @@ class Container:
         shutil.copyfileobj(spool, file)
 
     def array(self, index: int) -> NDArray[Any] | None:
-        """An accessor's values (count, width), or None if they are compressed or sparse."""
+        """An accessor's values (count, width), or None if they are compressed."""
         accessor = self.document["accessors"][index]
-        view = self.document["bufferViews"][accessor["bufferView"]] if "bufferView" in accessor else None
-        if view is None or view["buffer"] or "sparse" in accessor:
-            return None
-        kind = np.dtype(_COMPONENTS[accessor["componentType"]])
         shape = (accessor["count"], _WIDTHS[accessor["type"]])
         if shape[0] > MOST_VERTICES:
             raise ValueError(f"accessor {index} is over the limit of {MOST_VERTICES:,} values")
+        kind = np.dtype(_COMPONENTS[accessor["componentType"]])
+        sparse = accessor.get("sparse")
+        values = (
+            np.zeros(shape, kind) if sparse and "bufferView" not in accessor else self._viewed(accessor, shape, kind)
+        )
+        if sparse and values is not None:
+            index_kind = np.dtype(_COMPONENTS[sparse["indices"]["componentType"]])
+            rows = self._viewed(sparse["indices"], (sparse["count"], 1), index_kind)
+            changes = self._viewed(sparse["values"], (sparse["count"], shape[1]), kind)
+            if rows is None or changes is None:
+                return None
+            values[rows[:, 0]] = changes
+        return values / np.iinfo(kind).max if values is not None and accessor.get("normalized") else values
+
+    def _viewed(self, part: dict[str, Any], shape: tuple[int, int], kind: np.dtype[Any]) -> NDArray[Any] | None:
+        view = self.document["bufferViews"][part["bufferView"]] if "bufferView" in part else None
+        if view is None or view["buffer"]:
+            return None
         strides = view.get("byteStride") or kind.itemsize * shape[1], kind.itemsize
-        start = view["byteOffset"] + accessor.get("byteOffset", 0)
-        values = np.ndarray(shape, kind, self.binary, start, strides).copy()
-        return values / np.iinfo(kind).max if accessor.get("normalized") else values
+        return np.ndarray(shape, kind, self.binary, view["byteOffset"] + part.get("byteOffset", 0), strides).copy()
 
     def add_array(self, values: NDArray[Any], bounded: bool = False) -> int:
         """Store (count, width) values as floats, or as unsigned integers of their own size. Returns the accessor."""

@@ -1,0 +1,1 @@
+"""Reading glTF, GLB, VRM and VRMA, and writing GLB."""

@@ -1,0 +1,1 @@
+"""Which of a rig's bones is which part of the body (docs/rigs.md)."""
