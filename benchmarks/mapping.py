@@ -11,7 +11,7 @@ from kinebridge_retarget.segments import REQUIRED
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from random_rigs import RandomRig
 
-SEEDS = range(50_000, 51_000)
+SEEDS = range(60_000, 61_000)
 OUTCOMES = "Right", "Wrong, with a note", "Wrong, with none", "Refused"
 
 

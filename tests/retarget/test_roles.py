@@ -188,3 +188,19 @@ def test_inspect_draws_the_character_and_keeps_its_names_as_text(tmp_path):
     lefts, rights = (np.flatnonzero(each[:, :1100].any(axis=0)) for each in (blue > red + 60, red > blue + 60))
     assert rights[0] < lefts[0]  # it faces the viewer
     assert np.sum(np.diff(np.union1d(lefts, rights)) > 20) >= 2  # there are three figures
+
+
+def test_both_arms_are_read_alike_when_one_has_lost_its_telling_name(tmp_path):
+    """No hands, twist bones in line and one forearm unnamed: the clavicle could pass for an upper arm."""
+    rig = RandomRig(50318)
+    names, path, unit = rig.saved(tmp_path)
+    roles = rig.save(path, names.get, unit).roles
+    assert {role: roles.get(role) for role in REQUIRED} == {role: names.get(role) for role in REQUIRED}
+
+
+def test_limbs_that_are_unlike_each_other_are_pointed_out(tmp_path):
+    puppet = Puppet()
+    assert not any("unlike" in note for note in puppet.save(tmp_path / "even.glb").notes)
+    puppet.remove("hand_l")
+    notes = puppet.save(tmp_path / "hook.glb").notes
+    assert any("'lowerarm_l' as left_forearm and 'lowerarm_r' as right_forearm are unlike" in note for note in notes)

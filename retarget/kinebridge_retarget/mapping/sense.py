@@ -17,6 +17,7 @@ _USUAL_ARM, _USUAL_TRUNK = 0.66, 0.6
 _ODDEST_ARM, _ODDEST_TRUNK = 2.4, 3.2  # times more or less than those, without names to vouch for it
 _HIGHEST_HEAD = 1.8  # trunks above the hips
 _UNEXPLAINED = -0.5  # for a branch as long as a limb that hangs from the trunk and has no role
+_UNLIKE = -1.0  # for a left and a right limb that are not built alike
 
 
 def merit(figure: Figure, outline: Outline, branches: list[list[int]]) -> float:
@@ -37,6 +38,7 @@ def merit(figure: Figure, outline: Outline, branches: list[list[int]]) -> float:
     lowest = min((axes.heights[joint] for joint in range(len(figure.at)) if figure.moves_flesh(joint)), default=feet)
     score -= min(3 * max((feet - lowest) * axes.length / leg - 0.3, 0), 1.5)
     for pair in (outline.arms, outline.legs):
+        score += _UNLIKE * _are_unlike(figure, pair)
         fork = figure.skeleton.common_ancestor(pair[0].upper, pair[1].upper)
         forward = np.cross(figure.across(outline.legs)[0], axes.up)
         score -= min(4 * abs((figure.middle(pair) - figure.at[fork]) @ forward) / leg, 1.0) if fork >= 0 else 0
@@ -57,7 +59,7 @@ def fault(figure: Figure, outline: Outline) -> str | None:
     for parts, pair in ((ARM, outline.arms), (LEG, outline.legs)):
         is_sure = all(is_all_called(figure, limb, side, parts) for side, limb in zip(SIDES, pair, strict=True))
         is_loose = any(loose_links(figure, limb) for limb in pair)
-        left, right = (_named(figure, limb.lower, f"{side}_{parts[1]}") for side, limb in zip(SIDES, pair, strict=True))
+        left, right = _lower_bones(figure, parts, pair)
         if (is_loose or not is_sure) and _lopsidedness(figure, pair) > (1.15 if is_loose else 1.35):
             return f"the limbs of {left} and {right} differ in length"
         is_square = not figure.has_mesh or abs(figure.across(pair)[0] @ figure.across(outline.legs)[0]) > 0.95
@@ -125,6 +127,10 @@ def doubts(figure: Figure, outline: Outline, rival: Outline | None) -> list[str]
         found.append(f"{theirs!r} fits {role} nearly as well as {ours!r} does")
     if figure.has_mesh and (dead := [role for role, j in roles.items() if j != NO_BONE and not figure.is_living[j]]):
         found.append(f"these move no part of the mesh: {', '.join(_named(figure, roles[role], role) for role in dead)}")
+    for parts, pair in ((ARM, outline.arms), (LEG, outline.legs)):
+        if _are_unlike(figure, pair):
+            left, right = _lower_bones(figure, parts, pair)
+            found.append(f"the limbs of {left} and {right} are unlike each other")
     for side, parts, limb in _limbs(outline):
         upper, lower = figure.bones(limb)
         role = f"{side}_{parts[1]}"
@@ -142,6 +148,10 @@ def _named(figure: Figure, joint: int, role: str) -> str:
     return f"{figure.skeleton.names[joint]!r} as {role}"
 
 
+def _lower_bones(figure: Figure, parts: tuple[str, str, str], pair: tuple[Limb, Limb]) -> list[str]:
+    return [_named(figure, limb.lower, f"{side}_{parts[1]}") for side, limb in zip(SIDES, pair, strict=True)]
+
+
 def is_all_called(figure: Figure, limb: Limb, side: str, parts: tuple[str, str, str]) -> bool:
     return all(joint == NO_BONE or figure.is_called(joint, side, part) for joint, part in zip(limb, parts, strict=True))
 
@@ -149,6 +159,12 @@ def is_all_called(figure: Figure, limb: Limb, side: str, parts: tuple[str, str, 
 def _lopsidedness(figure: Figure, pair: tuple[Limb, Limb]) -> float:
     short, long = np.sort([figure.bones(limb) for limb in pair], axis=0) + 1e-12
     return float((long / short).max())
+
+
+def _are_unlike(figure: Figure, pair: tuple[Limb, Limb]) -> bool:
+    """Only one has a hand or a foot, or their bones differ by more than a performer's do."""
+    left, right = pair
+    return (left.end == NO_BONE) != (right.end == NO_BONE) or _lopsidedness(figure, pair) > 1.35
 
 
 def _overlap(figure: Figure, outline: Outline) -> str | None:
