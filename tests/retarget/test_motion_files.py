@@ -32,11 +32,11 @@ def test_pivots_rotation_orders_scales_and_curves_are_as_in_ufbx(tmp_path, seed)
         assert_allclose(places, theirs[name], atol=1e-4)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp932"])
-def test_text_fbx_as_windows_saves_it(tmp_path, encoding):
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("cp932", "\r")])
+def test_text_fbx_as_other_systems_save_it(tmp_path, encoding, newline):
     text = text_fbx(np.random.default_rng(0)).replace("LeftHand", "左手首")
     (tmp_path / "clean.fbx").write_text(text, "utf-8")
-    (tmp_path / "saved.FBX").write_text(text, encoding, newline="\r\n")
+    (tmp_path / "saved.FBX").write_text(text, encoding, newline=newline)
     assert_allclose(played(tmp_path / "saved.FBX")["左手首"], played(tmp_path / "clean.fbx")["左手首"])
 
 

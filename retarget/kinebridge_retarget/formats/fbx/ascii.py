@@ -10,7 +10,7 @@ from kinebridge_retarget.formats.fbx.records import CLASS_MARK, Array, Budget, L
 
 _TOKEN = re.compile(
     r"""[\s,]*+(?:
-        ;[^\n]*+
+        ;[^\r\n]*+
         | (?P<name>[\w|]++):
         | "(?P<text>[^"]*+)"
         | \*\d++\s*+\{\s*+(?:a:)?+(?P<array>[^}]*+)\}
