@@ -39,6 +39,7 @@ STORED = Path(__file__).parent / "version1"
 # Seeds that once ended in another error.
 FINDINGS = {"calibration.toml": [56], "take.mcap": [44], "a.sto": [431], "dot.csv": [1038], "b.pcd": [428]}
 FINDINGS |= {"prior.npz": [1814], "network.npz": [270], "bones.map.toml": [1208]}
+FINDINGS |= {"animation.glb": [86], "text.fbx": [66, 762]}
 BODY = Body.from_height()
 CLOUD = np.random.default_rng(0).normal(size=(20, 3)).astype("<f4")
 PLY = "ply\nformat {} 1.0\nelement vertex 20\nproperty float x\nproperty float y\nproperty float z\nend_header\n"

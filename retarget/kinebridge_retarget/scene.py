@@ -12,6 +12,7 @@ from kinebridge_retarget.skeleton import DEEPEST, MOST_JOINT_FRAMES, Motion, Ske
 
 MOST_NODES = 100_000
 _LARGEST_VALUE = 1e9
+_HIGHEST_RATE = 10_000  # Hz
 _UNEVEN_SCALE = 1.05
 _SAME_POSE = 0.02  # rad
 _RESIZED = 0.05  # less is bones that stretch
@@ -147,8 +148,11 @@ class Scene:
         steps = np.diff(densest)
         rate = stated_rate or 30.0
         if len(steps) > 1 and (step := np.median(steps)) > 0:
-            own = 1 / np.mean(steps[np.abs(steps / step - 1) < 0.1] if np.isclose(steps, step, 0.1).any() else step)
+            usual = steps[np.abs(steps - step) < 0.1 * step]
+            own = 1 / (usual.mean() if len(usual) else step)
             rate = own if own > 0.99 * (stated_rate or 20.0) else rate
+        if rate > _HIGHEST_RATE:
+            raise InputError(f"{self.source}: its animation is over the limit of {_HIGHEST_RATE:,} keys a second")
         count = span * rate + 1
         if not 1 <= count <= MOST_JOINT_FRAMES / joints:
             raise InputError(f"{self.source}: its animation is over the limit of {MOST_JOINT_FRAMES:,} joints × frames")

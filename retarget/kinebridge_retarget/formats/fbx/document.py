@@ -23,15 +23,20 @@ RATES |= {8: 30 / 1.001, 12: 1000, 15: 96, 16: 72, 17: 60 / 1.001}
 CUSTOM_RATE = 14
 AXIS_SETTINGS = "CoordAxis", "UpAxis", "FrontAxis"  # which of the file's axes are our X, Y and Z
 _OLDEST = 7000
+_NEWEST = 9999
 
 
 class Document:
     """Objects are known by their keys. Key 0 is the scene's root."""
 
     def __init__(self, top: Record, version: int) -> None:
+        if version > _NEWEST:
+            raise ValueError(f"its version is {version}")
         self.top = top
         self.version = version
         self.objects: dict[int, Record] = {each.values[0]: each for each in top["Objects"].children if each.values}
+        if not all(isinstance(key, int) for key in self.keys("Model")):
+            raise ValueError("a Model has no number")
         self.settings = top["GlobalSettings"].properties() if top.all("GlobalSettings") else {}
         self._held: dict[int, list[int]] = defaultdict(list)
         self.driven: dict[int, dict[str, list[int]]] = defaultdict(dict)  # what is connected to each property
