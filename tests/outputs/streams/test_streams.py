@@ -6,6 +6,7 @@ import struct
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -225,16 +226,25 @@ def test_the_zmq_sample_hears_the_sink_although_another_subscriber_never_reads(d
         open_stream(f"zmq://:{port}?name=Ann", demo.body)
     sample = ROOT / "samples/zmq_subscriber.py"
     with zmq.Context() as context, context.socket(zmq.SUB) as deaf:
+        deaf.linger = 0
         deaf.rcvhwm = 1
         deaf.connect(url)
         deaf.subscribe("")
-        with subprocess.Popen([sys.executable, sample, url], stdout=subprocess.PIPE, text=True) as listener:
-            for _ in range(3000):
+        for _ in range(3000):  # to fill its queue
+            sink.send(kick)
+            time.sleep(0.0005)
+        with (
+            subprocess.Popen([sys.executable, "-u", sample, url], stdout=subprocess.PIPE, text=True) as listener,
+            ThreadPoolExecutor(1) as reader,
+        ):
+            line = reader.submit(listener.stdout.readline)
+            deadline = time.monotonic() + 60
+            while not line.done() and time.monotonic() < deadline:
                 sink.send(kick)
                 time.sleep(0.001)
-            name, left, right = listener.stdout.readline().split()
             listener.kill()
     sink.close()
+    name, left, right = line.result().split()
     assert (name, float(left), float(right)) == ("Ann", round(kick.contact_forces[0, 1], 2), 0)
 
 
