@@ -17,3 +17,7 @@ def yardstick(name):
     if (folder := str(SHARED / "yardstick")) not in sys.path:
         sys.path.append(folder)
     return importlib.import_module(name)
+
+
+def rig_called(name):
+    return next(path for path in RIGS if name in path.name)

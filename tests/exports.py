@@ -22,7 +22,7 @@ ORACLES = Path(__file__).parent / "oracles"
 
 def export(clip, rig, path, **options):
     casting = Casting(str(rig), **options)
-    deliver(Delivery(clip, 0, clip.body, clip.floor), Pipeline(casting=casting), Destinations(path))
+    deliver(Delivery.of_clip(clip), Pipeline(casting=casting), Destinations(path))
     return path
 
 

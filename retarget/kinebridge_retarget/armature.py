@@ -57,6 +57,11 @@ class Armature:
         """(J,) of each bone's frame in the world."""
         return self.rig.asset.scales if self.rig.asset else np.ones(len(self.positions))
 
+    @property
+    def has_root(self) -> bool:
+        """A bone above the pelvis, which can carry the travel."""
+        return bool(self.skeleton.parents[self.roles["pelvis"]] >= 0)
+
     def rotations(self, in_the_body: Floats) -> Floats:
         """(F, J, 4) against the file's parents, from those against the parents in the body's tree."""
         if not self._grafts:
@@ -78,7 +83,7 @@ class Armature:
         hips = self.roles["pelvis"]
         root = self.skeleton.lineage(hips)[0]
         moves = {hips: pelvis / unit}
-        if root != hips:
+        if self.has_root:
             way = (pelvis - self.positions[hips]) / unit
             own = way * (1 - np.asarray(carried))
             above = quat.inverse(self.orientations[self.skeleton.parents[hips]])

@@ -42,6 +42,7 @@ _RELAXED = {  # degrees at each joint
     "little": (26, 32, 16),
 }
 _MOVES = np.radians(2)  # a source's fingers that stay this near to its rest pose hold no data
+_FIST = np.radians(45)  # unless their joints are bent by this on average, as no hand is modelled
 
 
 def relaxed_hands(height: float) -> dict[str, tuple[float, ...]]:
@@ -131,18 +132,24 @@ class FingerTracks:
         self._names: list[str] = []
         tracks = []
         rests = to_local(humanoid.skeleton.parents, humanoid.orientations)
+        flat = with_flat_hands(humanoid)
+        flats = to_local(humanoid.skeleton.parents, flat)
         turns = None
         for side in SIDES:
             chains = {finger: chain for finger in FINGERS if (chain := humanoid.fingers.get(f"{side}_{finger}"))}
             joints = [joint for chain in chains.values() if len(chain) > 1 for joint in chain]
-            if not joints or quat.angle(quat.relative(rests[joints], motion.rotations[:, joints])).max() < _MOVES:
+            if not joints:
+                continue
+            moves = quat.angle(quat.relative(rests[joints], motion.rotations[:, joints])).max() > _MOVES
+            is_fist = quat.angle(quat.relative(flats[joints], rests[joints])).mean() > _FIST
+            if not moves and not is_fist:
                 continue
             if turns is None:
-                turns = quat.multiply(motion.world()[1], quat.inverse(with_flat_hands(humanoid)))
+                turns = quat.multiply(motion.world()[1], quat.inverse(flat))
             for finger in FINGERS:
                 nearest = [each for each in FINGERS[FINGERS.index(finger) : 0 : -1] or [finger] if each in chains]
                 if nearest:
-                    line = turns[:, [humanoid.roles[f"{side}_hand"], *chains[nearest[0]]]]
+                    line = turns[:, [humanoid.animated_roles[f"{side}_hand"], *chains[nearest[0]]]]
                     bends = quat.relative(line[:, :-1], line[:, 1:])
                     tracks.append(np.hstack([bends, quat.identities(len(bends), PHALANGES - bends.shape[1])]))
                     self._names += _NAMES[f"{side}_{finger}"]

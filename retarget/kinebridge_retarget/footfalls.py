@@ -7,6 +7,7 @@ from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_kernels.retargeting.planting import LEGS, NEAR_FLOOR, RADIUS, TIP
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.humanoid import Humanoid
+from kinebridge_retarget.segments import SIDES, pair
 from kinebridge_retarget.soles import ENDS, soles
 
 _SMOOTHING = 0.015  # s
@@ -15,8 +16,22 @@ _BESIDE = 0.02  # statures above the lowest limb, for a limb on the same ground
 _SHORTEST_STEP = 0.15  # s at rest on something raised; the top of a jump is briefer
 
 
-def find_footfalls(humanoid: Humanoid, positions: Floats, turns: Floats, frame_time: float) -> tuple[float, Flags]:
-    """From the segments' positions (F, 23, 3) and turns: the floor's height, and (F, 4) flags for feet and hands."""
+def stated_floor(humanoid: Humanoid) -> float | None:
+    """Zero, for an FBX or glTF whose rest pose stands there. A BVH does not say where its floor is."""
+    if humanoid.rig.unit is None:
+        return None
+    ankles = humanoid.rig.motion.world()[0][0, [humanoid.roles[f"{side}_foot"] for side in SIDES]]
+    heights = humanoid.unit * quat.rotate(humanoid.world_file, ankles)[:, 1] - humanoid.pivots[pair("foot"), 1]
+    return 0.0 if abs(heights.min()) < NEAR_FLOOR[0] * humanoid.height else None
+
+
+def find_footfalls(
+    humanoid: Humanoid, positions: Floats, turns: Floats, frame_time: float, stated: float | None = None
+) -> tuple[float, Flags]:
+    """From the segments' positions (F, 23, 3) and turns: the floor's height, and (F, 4) flags for feet and hands.
+
+    The floor is no higher than one that is `stated`, since someone may swim, jump or sit above that throughout.
+    """
     spheres = soles(humanoid)[:, :TIP]
     points = positions[:, ENDS, None] + quat.rotate(turns[:, ENDS, None], spheres[..., :RADIUS])
     heights = (points[..., 1] - spheres[..., RADIUS]).min(axis=2) / humanoid.height
@@ -26,6 +41,8 @@ def find_footfalls(humanoid: Humanoid, positions: Floats, turns: Floats, frame_t
     lowest = heights.min(axis=1, keepdims=True)
     supporting = resting & (heights < lowest + _BESIDE)
     floor = float(np.percentile(heights[supporting], 15) if supporting.any() else lowest.min())
+    if stated is not None:
+        floor = min(floor, stated / humanoid.height)
     low = heights - floor < NEAR_FLOOR
     on_floor = supporting & low
     on_floor[:, LEGS:] |= (resting & low)[:, LEGS:]

@@ -11,6 +11,7 @@ from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.mapping.body_tree import Grafting
 from kinebridge_retarget.mapping.figure import Roles
 from kinebridge_retarget.mapping.fingers import Fingers
+from kinebridge_retarget.mapping.names import parse_name
 from kinebridge_retarget.mapping.roles import find_roles
 from kinebridge_retarget.rig import Rig
 from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, SIDES, pair
@@ -120,6 +121,17 @@ class Humanoid:
         return carriers
 
     @cached_property
+    def animated_roles(self) -> Roles:
+        """The bones that a motion is read from: a hand bone that hangs from a wrist bone has the turns of both."""
+        roles = dict(self.roles)
+        for side in SIDES:
+            for joint in self.skeleton.children(self.roles[f"{side}_hand"]):
+                name = parse_name(self.skeleton.names[joint])
+                if name.fit(side, "hand") > 0.8 and self.skeleton.children(joint):  # a leaf stands for the fingers
+                    roles[f"{side}_hand"] = joint
+        return roles
+
+    @cached_property
     def flesh(self) -> Floats:
         """(V, 3) m: the mesh's vertices in the T-pose."""
         if not (mesh := self.rig.mesh):
@@ -134,7 +146,7 @@ class Humanoid:
         positions, orientations = motion.world()
         turns = quat.multiply(quat.multiply(self.world_file, orientations), quat.inverse(self.orientations))
         pelvis = quat.rotate(self.world_file, positions[:, self.roles["pelvis"]]) * self.unit
-        return pelvis, to_local(PARENTS, _segment_orientations(self.roles, turns))
+        return pelvis, to_local(PARENTS, _segment_orientations(self.animated_roles, turns))
 
     def from_segments(self, orientations: Floats) -> Floats:
         """The skeleton's rotations (F, J, 4) that give exactly these segment orientations (F, 23, 4)."""

@@ -36,6 +36,7 @@ class Style:
     follow_hands: bool = False
     in_place: bool = False
     mirror: bool = False
+    keep_slides: bool = False
     knee_swivel: float = 0.0  # rad, outward
     elbow_swivel: float = 0.0
     obstacles: Sequence[Obstacle] = ()
@@ -144,6 +145,7 @@ def _scaling(performer: Humanoid, character: Humanoid, style: Style, floor: floa
         hips=(x, y, z),
         follow_hands=style.follow_hands,
         in_place=style.in_place,
+        keep_slides=style.keep_slides,
     )
 
 

@@ -62,6 +62,8 @@ def find_tpose(mapping: Mapping, skeleton: Skeleton) -> TPose:
     up, note = (
         (rig.up, "") if rig.up is not None else find_up(rig.played, roles, rest.up() if rest else None, not is_bvh)
     )
+    if not is_bvh and not rig.chosen:  # a character, which has no motion to be upright in
+        note = ""
     straightener = _Straightener(figure, mapping, is_neutral)
     straightener.face_forward()
     held = figure.orientations.copy()

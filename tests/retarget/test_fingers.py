@@ -17,14 +17,10 @@ from kinebridge_retarget.skeleton import to_world
 from receiving import address_of, messages
 from retarget_scores import retargeted
 from rigs import Puppet
-from shared_data import CASES, RIGS
+from shared_data import CASES, rig_called
 from support import pose_of, posed
 
 WITH_FINGERS = "valid_female", "quaternius_male_ue", "crimsom_vrm0", "arnaud", "mannequiny"
-
-
-def rig_called(name):
-    return next(path for path in RIGS if name in path.name)
 
 
 def phalanges(humanoid, positions, orientations, role):

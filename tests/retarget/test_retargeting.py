@@ -243,6 +243,13 @@ def test_two_bone_ik_reaches_with_the_knee_forward(lower):
     assert np.isfinite(two_bone((0.0, 0.0, 0.0), lower)).all()
 
 
+def test_a_limb_keeps_a_clear_bend_against_its_hinge_and_loses_a_slight_one():
+    for sine, kept in ((0.05, False), (0.7, True)):
+        lower = 0.0, -0.3 * np.sqrt(1 - sine**2), 0.3 * sine
+        first, second = map(np.array, solve_two_bone((0.0, -0.4, 0.0), lower, (1.0, 0.0, 0.0), (0.0, -0.6, 0.0), 0.0))
+        assert (np.cross(quat.rotate(first, (0.0, -0.4, 0.0)), quat.rotate(second, lower))[0] < 0) == kept
+
+
 def test_the_knee_does_not_pop_at_full_extension():
     bends = [quat.angle(quat.between(*two_bone((0.0, -reach, 0.0)))) for reach in np.arange(0.65, 0.85, 0.001)]
     assert np.abs(np.diff(bends)).max() < 0.012 and 0 < min(bends) < 0.3

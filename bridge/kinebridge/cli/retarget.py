@@ -1,6 +1,7 @@
 """`kinebridge retarget` and `kinebridge play`: a motion file, onto a character."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from kinebridge.body.humanoid_file import Reading
@@ -18,7 +19,7 @@ def run_retarget(motion: Path, reading: Reading, pipeline: Pipeline, output: Pat
     destinations = Destinations(motion=output)
     destinations.check(pipeline.casting, [motion])
     clip = MotionClip(motion, reading)
-    deliver(Delivery(clip, len(clip), clip.body, clip.floor), pipeline, destinations)
+    deliver(Delivery.of_clip(clip), pipeline, destinations)
     seconds = len(clip) * clip.frame_time
     print(f"Retargeted {counted(len(clip), 'frame')} ({seconds:.1f} s) onto {pipeline.casting.rig}.")
     show_written(destinations.files)
@@ -33,7 +34,7 @@ def run_play(motion: Path, reading: Reading, pipeline: Pipeline, urls: Sequence[
         announce_playing(str(motion), urls, loop)  # only now are the streams open
         yield from clip_poses(clip, loop)
 
-    deliver(Delivery(poses(), 0 if loop else len(clip), clip.body, clip.floor), pipeline, destinations)
+    deliver(replace(Delivery.of_clip(clip), poses=poses(), count=0 if loop else len(clip)), pipeline, destinations)
 
 
 def announce_playing(what: str, urls: Sequence[str], loop: bool) -> None:

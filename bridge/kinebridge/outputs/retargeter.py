@@ -29,11 +29,13 @@ class Retargeter:
         mirror: bool = False,
         obstacles: Sequence[Obstacle] = (),
         avoid_body: bool = True,
+        keep_slides: bool = False,
     ) -> None:
         self._style = Style(
             follow_hands=bool(follow_hands),
             in_place=bool(in_place),
             mirror=bool(mirror),
+            keep_slides=bool(keep_slides),
             knee_swivel=character.knee_swivel,
             elbow_swivel=character.elbow_swivel,
             obstacles=tuple(obstacles),

@@ -44,7 +44,7 @@ class Pipeline:
         options["correct_drift"] = calibration.has_drift
         return track_offline(calibration.body, calibration.sensors, calibration.take, progress=progress, **options)
 
-    def retargeter(self, body: Body, floor: float) -> Retargeter | None:
+    def retargeter(self, body: Body, floor: float, keep_slides: bool = False) -> Retargeter | None:
         casting = self.casting
         if casting.character is None:
             return None
@@ -57,6 +57,7 @@ class Pipeline:
             mirror=casting.mirror,
             obstacles=self.setup.obstacles,
             avoid_body=self.setup.avoid_body,
+            keep_slides=keep_slides,
         )
 
     def _tracker_options(self, calibration: Calibration | LiveCalibration) -> dict[str, Any]:

@@ -42,14 +42,16 @@ class Plants(NamedTuple):
     sags: Floats  # (4,) m: how high the performer's sole seems when it is on the floor
     clearances: Floats  # (4,) m: how high it is now, less that
     source_points: Floats  # (4, 2, 3) m: the performer's heel and ball
-    points: Floats  # (4, 2, 3) m: the character's
+    source_slides: Floats  # (4, 2, 3) m: how far those have moved since the last frame
+    points: Floats  # (4, 2, 3) m: the character's heel and ball
     pulls: Floats  # (4,) 0 to 1: how much the ground decides the limb's height
     shifts: Floats  # (4, 3) m: the target, from where the limb's end would otherwise be
     targets: Floats  # (4, 3) m
 
     @staticmethod
     def allocate() -> "Plants":
-        shapes = LIMBS, LIMBS, LIMBS, (LIMBS, 2, 3), (LIMBS, 2, 3), LIMBS, (LIMBS, 3), (LIMBS, 3)
+        points = LIMBS, 2, 3
+        shapes = LIMBS, LIMBS, LIMBS, points, points, points, LIMBS, (LIMBS, 3), (LIMBS, 3)
         return Plants(np.zeros(LIMBS, bool), np.zeros(LIMBS, bool), *(np.zeros(shape) for shape in shapes))
 
 
@@ -70,9 +72,11 @@ def watch_limb(
     speed = math.inf
     for point in (HEEL, BALL):
         place = add(end, rotate(turn, vec3(limbs.source_soles[limb, point])))
-        speed = min(speed, norm(sub(place, vec3(plants.source_points[limb, point]))) / h)
+        slide = sub(place, vec3(plants.source_points[limb, point]))
+        speed = min(speed, norm(slide) / h)
         low = min(low, place[1] - limbs.source_soles[limb, point, RADIUS] - floor)
         put3(plants.source_points[limb, point], place)
+        put3(plants.source_slides[limb, point], slide)
     was = plants.planted[limb]
     resting = speed < stature * (_LIFTED if was else _RESTING) and low - plants.sags[limb] < _GRAZING * stature
     plants.planted[limb] = planted = (touching or resting) and speed < _CUT * stature
@@ -102,6 +106,14 @@ def sole_depth(limbs: Limbs, limb: int, turn: Quat) -> float:
     for point in range(TIP + 1 if limbs.rigid[limb] else TIP):
         lowest = min(lowest, rotate(turn, vec3(limbs.soles[limb, point]))[1] - limbs.soles[limb, point, RADIUS])
     return -lowest
+
+
+@kernel
+def slide_along(limb: int, ratio: float, plants: Plants) -> None:
+    """Move the places at which an end is held as the performer's have moved."""
+    for point in (HEEL, BALL):
+        slide = scale(vec3(plants.source_slides[limb, point]), ratio)
+        put3(plants.points[limb, point], add(vec3(plants.points[limb, point]), slide))
 
 
 @kernel

@@ -21,6 +21,7 @@ from kinebridge_kernels.retargeting.planting import (
     bend_toes,
     hold_ground,
     levelled,
+    slide_along,
     sole_depth,
     watch_limb,
 )
@@ -45,6 +46,7 @@ class Scaling(NamedTuple):
     hips: Vec3  # m: midway between the character's hip joints, from its pelvis
     follow_hands: bool
     in_place: bool
+    keep_slides: bool
 
 
 class Retargeting(NamedTuple):
@@ -107,6 +109,8 @@ def retarget(data: Retargeting, performed: Performed, h: float, mapped_out: Mapp
         free = add(vec3(positions[end]), (0.0, rise, 0.0))
         if limb >= LEGS and scaling.follow_hands:
             free = _scaled(scaling, vec3(performed.positions[end]))
+        if scaling.keep_slides:
+            slide_along(limb, scaling.ratio, plants)
         hold_ground(limbs, limb, free, quat(turns[end]), scaling.leash, h, plants)
         _set_target(scaling, limbs, limb, free, turns, plants)
 

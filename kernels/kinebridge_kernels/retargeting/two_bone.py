@@ -9,6 +9,7 @@ from kinebridge_kernels.maths.vectors import Vec3, add, clip, cross, dot, norm, 
 _EASY_REACH = 0.96  # of full length
 _STRAIGHTENING = 0.75  # of what remains beyond that
 _STRAIGHT = 0.05  # sine of a bend too small to show the limb's plane
+_OVERSTRETCHED, _BENT = 0.3, 0.6  # rad: a backward bend is undone below the first, and is meant above the second
 
 
 @kernel
@@ -26,17 +27,17 @@ def soft_reach(distance: float, present: float, length: float) -> float:
 def solve_two_bone(upper: Vec3, lower: Vec3, hinge: Vec3, target: Vec3, swivel: float) -> tuple[Quat, Quat]:
     """World rotations for the two bones that bring the limb's end toward `target`, seen from its first joint.
 
-    The knee or elbow stays on the side where it is, or bends about `hinge` if straight. It is then turned
-    by `swivel` about the line to the target.
+    The knee or elbow stays on the side where it is, or bends about `hinge` if straight or overstretched. It is
+    then turned by `swivel` about the line to the target.
     """
     a, b = norm(upper), norm(lower)
     reach = soft_reach(norm(target), norm(add(upper, lower)), a + b)
     bend = math.acos(clip((reach * reach - a * a - b * b) / (2 * a * b), -0.98, 1.0))
 
     normal = scale(cross(upper, lower), 1 / (a * b))
-    normal = add(
-        scale(normal, math.copysign(1.0, dot(normal, hinge))), scale(hinge, max(_STRAIGHT - norm(normal), 0.0))
-    )
+    present = math.atan2(norm(normal), dot(upper, lower) / (a * b))
+    undone = max(-dot(normal, hinge), 0.0) * clip((_BENT - present) / (_BENT - _OVERSTRETCHED), 0.0, 1.0)
+    normal = add(normal, scale(hinge, 2 * undone + max(_STRAIGHT - norm(normal), 0.0)))
     normal = sub(normal, scale(upper, dot(normal, upper) / (a * a)))
     bent = scale(rotate(exp(scale(normal, bend / (norm(normal) + 1e-15))), upper), b / a)
 

@@ -12,6 +12,7 @@ from kinebridge_retarget.humanoid import USUAL_HEIGHT
 from kinebridge_retarget.rig import Clip, Rig
 
 _READERS = {".glb": read_gltf, ".gltf": read_gltf, ".vrm": read_gltf, ".vrma": read_gltf, ".fbx": read_fbx}
+_NOT_READ = {".blend", ".c4d", ".dae", ".ma", ".max", ".mb", ".obj", ".pmx", ".uasset", ".usd", ".usdz", ".vmd"}
 _LISTED = 8  # clips in a note
 
 
@@ -30,6 +31,8 @@ def read_rig(name: str | Path) -> Rig:
         return Rig(generic_motion(USUAL_HEIGHT, str(name).casefold()), 0.01)
     if path.suffix.lower() in _READERS:
         return _READERS[path.suffix.lower()](path)
+    if path.suffix.lower() in _NOT_READ:
+        raise InputError(f"{path}: {path.suffix} files are not read. Export it as FBX or GLB")
     if is_rig_file(path) or path.is_file():
         return Rig(read_bvh(path))
     raise InputError(
