@@ -17,6 +17,7 @@ def listening_socket(address: Address, kind: int, largest: int) -> "zmq.Socket[b
     """In a context of its own, so that its port is free once that is destroyed. `largest` is in bytes a message."""
     listener = zmq.Context().socket(kind)
     listener.sndhwm = _BACKLOG
+    listener.linger = LINGER  # before binding, or a peer that leaves with messages unsent can block the close for ever
     listener.maxmsgsize = largest
     listener.ipv6 = address.family == socket.AF_INET6
     try:

@@ -248,6 +248,15 @@ def test_the_zmq_sample_hears_the_sink_although_another_subscriber_never_reads(d
     assert (name, float(left), float(right)) == ("Ann", round(kick.contact_forces[0, 1], 2), 0)
 
 
+def test_a_zmq_socket_limits_its_lingering_before_it_takes_subscribers(demo, monkeypatch):
+    """Each connection copies that limit. Without one, about 1 close in 150 hung after a stalled subscriber left."""
+    lingers = []
+    bind = zmq.Socket.bind
+    monkeypatch.setattr(zmq.Socket, "bind", lambda self, to: (lingers.append(self.linger), bind(self, to)))
+    open_stream(f"zmq://:{free_port(socket.SOCK_STREAM)}", demo.body).close()
+    assert len(lingers) == 1 and 0 <= lingers[0] <= 1000
+
+
 @pytest.mark.long
 def test_play_reaches_a_live_receiver_among_dead_ones(folder):
     with socket.socket(type=socket.SOCK_DGRAM) as receiver:
