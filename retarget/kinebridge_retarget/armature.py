@@ -21,7 +21,7 @@ class Armature:
         self.humanoid = humanoid
         grafting = humanoid.grafting
         self.rig = grafting.rig if grafting else humanoid.rig
-        self._joints = joints = grafting.joints if grafting else np.arange(len(humanoid.positions))
+        joints = grafting.joints if grafting else np.arange(len(humanoid.positions))
         own = {int(body_joint): joint for joint, body_joint in enumerate(joints)}
         self.roles = {role: own[joint] for role, joint in humanoid.roles.items() if joint in own}
         self.positions = humanoid.positions[joints]  # m, in the T-pose

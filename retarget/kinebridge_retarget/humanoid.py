@@ -15,7 +15,7 @@ from kinebridge_retarget.mapping.names import parse_name
 from kinebridge_retarget.mapping.roles import find_roles
 from kinebridge_retarget.rig import Rig
 from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, SIDES, pair
-from kinebridge_retarget.skeleton import Motion, Skeleton, to_local
+from kinebridge_retarget.skeleton import Motion, Skeleton, orientations_of, to_local
 from kinebridge_retarget.tpose import find_tpose, rest_positions
 
 USUAL_HEIGHT = 1.75  # m
@@ -150,7 +150,7 @@ class Humanoid:
 
     def from_segments(self, orientations: Floats) -> Floats:
         """The skeleton's rotations (F, J, 4) that give exactly these segment orientations (F, 23, 4)."""
-        turns = np.where(self.carriers[:, None] >= 0, orientations[:, self.carriers], quat.IDENTITY)
+        turns = orientations_of(self.carriers, orientations)
         return to_local(self.skeleton.parents, quat.multiply(turns, self.orientations))
 
 

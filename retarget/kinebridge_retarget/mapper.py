@@ -17,7 +17,7 @@ from kinebridge_retarget.mapping.joining import spine_and_neck
 from kinebridge_retarget.obstacles import Obstacle, collision_model
 from kinebridge_retarget.quaternions import LEFT, UP
 from kinebridge_retarget.segments import INDEX, OPPOSITE, PARENTS, SEGMENTS, pair
-from kinebridge_retarget.skeleton import to_local
+from kinebridge_retarget.skeleton import orientations_of, to_local
 from kinebridge_retarget.soles import ENDS, soles
 
 _FIRST_STEP = 10.0  # s: long enough for everything to settle at once
@@ -171,7 +171,7 @@ def _moving_bones(character: Humanoid) -> Bones:
         parents=np.array([-1, *map(order.index, parents[1:])], np.int64),
         offsets=character.positions[order] - character.positions[parents],
         rests=character.orientations[order],
-        parent_rests=np.where(parents[:, None] >= 0, character.orientations[parents], quat.IDENTITY),
+        parent_rests=orientations_of(parents, character.orientations),
         segments=np.array([int(places[joint]) for joint in order], np.int64),
         bends=np.array([places[joint] % 1 for joint in order]),
         twists=np.array([twists.get(joint, 0.0) for joint in order]),

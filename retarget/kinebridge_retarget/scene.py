@@ -8,10 +8,9 @@ import numpy as np
 from kinebridge_kernels.jit import Flags, Floats, Ints
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
-from kinebridge_retarget.skeleton import DEEPEST, MOST_JOINT_FRAMES, Motion, Skeleton, from_world
+from kinebridge_retarget.skeleton import DEEPEST, LARGEST_VALUE, MOST_JOINT_FRAMES, Motion, Skeleton, from_world
 
 MOST_NODES = 100_000
-_LARGEST_VALUE = 1e9
 _HIGHEST_RATE = 10_000  # Hz
 _UNEVEN_SCALE = 1.05
 _SAME_POSE = 0.02  # rad
@@ -35,7 +34,7 @@ class Scene:
 
     @staticmethod
     def from_local(source: str, names: list[str], parents: list[int], local: Floats, base: Floats) -> "Scene":
-        if not (sound := (np.abs(local) < _LARGEST_VALUE).all(axis=(1, 2))).all():
+        if not (sound := (np.abs(local) < LARGEST_VALUE).all(axis=(1, 2))).all():
             raise InputError(f"{source}: node {names[int(np.argmin(sound))]!r} has a broken transform")
         children: list[list[int]] = [[] for _ in range(len(names) + 1)]  # the last holds the roots
         for node, parent in enumerate(parents):
@@ -132,7 +131,7 @@ class Scene:
             for node in needed:
                 local = local_at(node, some)
                 world[node] = world[self.parents[node]] @ (self.local[node] if local is None else local)
-                if not (np.abs(world[node]) < _LARGEST_VALUE).all():
+                if not (np.abs(world[node]) < LARGEST_VALUE).all():
                     raise InputError(f"{self.source}: the animation of node {self.names[node]!r} has a broken value")
             frames = np.stack([world[node] for node in nodes], axis=1)
             parts.append(from_world(skeleton.parents, frames[..., :3, 3], turns_of(frames)))

@@ -9,11 +9,35 @@ from kinebridge_retarget import quaternions as quat
 
 MOST_JOINTS = 2000
 MOST_JOINT_FRAMES = 50_000_000
+LARGEST_VALUE = 1e9  # of any number in a file
 DEEPEST = 200  # joints from root to tip
 
 
+class Tree:
+    """Joints in any order, each with its parent, or −1 for a root."""
+
+    parents: Ints | list[int]
+
+    def lineage(self, joint: int) -> list[int]:
+        """The joints from the root down to this one."""
+        line = []
+        while joint >= 0:
+            line.append(joint)
+            joint = int(self.parents[joint])
+        return line[::-1]
+
+    def chain(self, above: int, last: int) -> list[int]:
+        """The joints below `above`, down to and including `last`."""
+        return self.lineage(last)[len(self.lineage(above)) :]
+
+    def common_ancestor(self, *joints: int) -> int:
+        """The deepest joint that holds them all, or −1."""
+        shared = [level[0] for level in zip(*map(self.lineage, joints), strict=False) if len(set(level)) == 1]
+        return shared[-1] if shared else -1
+
+
 @dataclass(frozen=True, eq=False)
-class Skeleton:
+class Skeleton(Tree):
     source: str  # the file, for messages
     names: tuple[str, ...]
     parents: Ints  # (J,) each before its children; −1 for a root
@@ -33,22 +57,6 @@ class Skeleton:
 
     def children(self, joint: int) -> list[int]:
         return np.flatnonzero(self.parents == joint).tolist()
-
-    def lineage(self, joint: int) -> list[int]:
-        """The joints from the root down to this one."""
-        line = []
-        while joint >= 0:
-            line.append(joint)
-            joint = int(self.parents[joint])
-        return line[::-1]
-
-    def chain(self, above: int, last: int) -> list[int]:
-        """The joints below `above`, down to and including `last`."""
-        return self.lineage(last)[len(self.lineage(above)) :]
-
-    def common_ancestor(self, *joints: int) -> int:
-        """The deepest joint that holds them all, or −1."""
-        return max(set.intersection(*(set(self.lineage(joint)) for joint in joints)), default=-1)
 
     def subtree(self, joint: int) -> list[int]:
         members = {joint}
@@ -101,6 +109,10 @@ def world_orientations(parents: Ints, rotations: Floats) -> Floats:
     return orientations
 
 
+def orientations_of(joints: Ints, orientations: Floats) -> Floats:
+    """Joint −1 is the world, which is not turned."""
+    return np.where(joints[:, None] >= 0, orientations[..., joints, :], quat.IDENTITY)
+
+
 def to_local(parents: Ints, orientations: Floats) -> Floats:
-    above = np.where(parents[:, None] >= 0, orientations[..., parents, :], quat.IDENTITY)
-    return quat.relative(above, orientations)
+    return quat.relative(orientations_of(parents, orientations), orientations)

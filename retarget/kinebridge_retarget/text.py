@@ -31,7 +31,7 @@ def read_lines(path: Path, most: int) -> Lines:
         if path.stat().st_size > 4 * most:
             raise _too_large(path, most)
         with _open_unpacked(path) as raw:
-            encoding = encoding_of(path, raw.read(_SNIFFED))
+            encoding = _encoding(path, raw.read(_SNIFFED))
             raw.seek(0)
             text = io.TextIOWrapper(raw, encoding, errors="replace")
             number = 0
@@ -65,7 +65,7 @@ def _open_unpacked(path: Path) -> BinaryIO:
     return cast(BinaryIO, gzip.open(path)) if magic.startswith(b"\x1f\x8b") else path.open("rb")
 
 
-def encoding_of(path: Path, start: bytes) -> str:
+def _encoding(path: Path, start: bytes) -> str:
     for mark, name in _MARKS:
         if start.startswith(mark):
             return name

@@ -99,7 +99,7 @@ class _Straightener:
         self._roles = mapping.roles
         self._fingers = mapping.fingers
         self._is_neutral = is_neutral
-        self._clip = None if is_neutral or mapping.rig.mesh else mapping.rig.played.thinned(500)
+        self._clip = None if is_neutral or mapping.rig.mesh else mapping.rig.played.thinned(500).world()
 
     def face_forward(self) -> None:
         """Bodies are a little lopsided and lean, so prefer the file's own axes where they are close."""
@@ -173,7 +173,7 @@ class _Straightener:
         figure.aim(upper, figure.positions[lower], direction)
         bent = quat.unit(figure.positions[end] - figure.positions[lower])[None]
         if self._clip:  # the same, in every frame
-            positions, orientations = self._clip.world()
+            positions, orientations = self._clip
             as_in_the_figure = quat.multiply(figure.orientations[upper], quat.inverse(orientations[:, upper]))
             bent = quat.rotate(as_in_the_figure, quat.unit(positions[:, end] - positions[:, lower]))
         if (is_bent := bent @ direction < np.cos(_BENT)).any():

@@ -13,7 +13,6 @@ from kinebridge.outputs.casting import Casting
 from kinebridge.outputs.destinations import Destinations
 from kinebridge.stage.delivery import Delivery
 from kinebridge.stage.pipeline import Pipeline
-from kinebridge_retarget.armature import Armature
 
 
 def deliver(delivery: Delivery, pipeline: Pipeline, destinations: Destinations, monitors: Sequence[Sink] = ()) -> None:
@@ -49,7 +48,7 @@ def note_character(casting: Casting) -> None:
         note(text)
     if notes:
         note("To see the map on the character, give its file to `kinebridge inspect` with --picture FILE.png")
-    if casting.character and casting.root_motion and not Armature(casting.character.humanoid).has_root:
+    if casting.character and casting.root_motion and not casting.character.armature.has_root:
         note("--root-motion needs a bone above the hips. This rig has none, so its hips carry the travel")
 
 

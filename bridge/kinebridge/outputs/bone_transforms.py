@@ -9,7 +9,7 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.armature import Armature
 from kinebridge_retarget.extremities import Extremities
 from kinebridge_retarget.humanoid import Humanoid
-from kinebridge_retarget.skeleton import from_world, to_local
+from kinebridge_retarget.skeleton import from_world, orientations_of, to_local
 
 
 class BoneTransforms:
@@ -35,8 +35,7 @@ class BoneTransforms:
 
         body_parents = humanoid.skeleton.parents
         rests = np.ascontiguousarray(humanoid.orientations)
-        parent_rests = np.where(body_parents[:, None] >= 0, rests[body_parents], quat.IDENTITY)
-        self._frames = Frames(humanoid.carriers, body_parents, rests, parent_rests)
+        self._frames = Frames(humanoid.carriers, body_parents, rests, orientations_of(body_parents, rests))
         self._in_the_body = np.ascontiguousarray(to_local(body_parents, rests))
         self._reframe = prepare(reframe, self._frames, rests, rests)
         self._extremities = Extremities(humanoid)

@@ -12,11 +12,18 @@ from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.maths.decimals import as_text
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError, excerpt
-from kinebridge_retarget.skeleton import DEEPEST, MOST_JOINT_FRAMES, MOST_JOINTS, Motion, Skeleton
+from kinebridge_retarget.skeleton import (
+    DEEPEST,
+    LARGEST_VALUE,
+    MOST_JOINT_FRAMES,
+    MOST_JOINTS,
+    Motion,
+    Skeleton,
+    orientations_of,
+)
 from kinebridge_retarget.text import Lines, parse_number, read_lines
 
 LARGEST_FILE = 2 << 30  # characters
-_LARGEST_VALUE = 1e9
 _POSITION = "Xposition Yposition Zposition"
 _ROTATION = "Zrotation Yrotation Xrotation"
 _WRAPPER = "Kinebridge_root"
@@ -138,7 +145,7 @@ def _numbers(place: str, words: list[str], count: int) -> Floats:
         values = np.array(words, float)
     except ValueError:
         values = np.array([_number_or_nan(word) for word in words])
-    if not (sound := np.abs(values) < _LARGEST_VALUE).all():
+    if not (sound := np.abs(values) < LARGEST_VALUE).all():
         raise InputError(f"{place}: {excerpt(words[int(np.argmin(sound))])} is not a usable number")
     return values
 
@@ -193,7 +200,7 @@ class BvhWriter:
         self._file = file
         self._rests = rests
         if rests is not None:
-            self._parent_rests = np.where(skeleton.parents[:, None] >= 0, rests[skeleton.parents], quat.IDENTITY)
+            self._parent_rests = orientations_of(skeleton.parents, rests)
             tips = {joint: quat.rotate(rests[joint], tip) for joint, tip in skeleton.tips.items()}
             skeleton = replace(skeleton, offsets=quat.rotate(self._parent_rests, skeleton.offsets), tips=tips)
         self._skeleton = skeleton

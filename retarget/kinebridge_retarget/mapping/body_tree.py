@@ -10,7 +10,7 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.mapping.figure import Figure
 from kinebridge_retarget.rig import Rig
-from kinebridge_retarget.skeleton import Motion, Skeleton, from_world
+from kinebridge_retarget.skeleton import Motion, Skeleton, Tree, from_world
 
 
 class Grafting(NamedTuple):
@@ -20,7 +20,7 @@ class Grafting(NamedTuple):
     joints: Ints  # each of its joints in the body's tree
 
 
-class BodyTree:
+class BodyTree(Tree):
     """A file's joints with their parents changed, and after them any that the file lacks."""
 
     def __init__(self, figure: Figure) -> None:
@@ -28,21 +28,6 @@ class BodyTree:
         self.parents: list[int] = figure.skeleton.parents.tolist()
         self._added: dict[str, Floats] = {}  # each one's offset, by its name
         self._snapped: set[int] = set()
-
-    def lineage(self, joint: int) -> list[int]:
-        """From the root down."""
-        line = []
-        while joint >= 0:
-            line.append(joint)
-            joint = self.parents[joint]
-        return line[::-1]
-
-    def chain(self, above: int, last: int) -> list[int]:
-        return self.lineage(last)[len(self.lineage(above)) :]
-
-    def common_ancestor(self, *joints: int) -> int:
-        shared = [level[0] for level in zip(*map(self.lineage, joints), strict=False) if len(set(level)) == 1]
-        return shared[-1] if shared else -1
 
     def hang(self, joint: int, holder: int, snap: bool = False) -> None:
         """It keeps its place, unless it is to `snap` to its holder's."""

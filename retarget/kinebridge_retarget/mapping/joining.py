@@ -10,7 +10,7 @@ from kinebridge_retarget.mapping.figure import ARM, LEG, NO_BONE, Figure, Limb, 
 from kinebridge_retarget.mapping.limbs import last_twist
 from kinebridge_retarget.mapping.outlines import refusal
 from kinebridge_retarget.segments import PARENTS, SEGMENTS, SIDES
-from kinebridge_retarget.skeleton import Skeleton
+from kinebridge_retarget.skeleton import Tree
 
 # In legs' lengths from the middle of the hips:
 _NEAR_THE_HIPS = 0.6
@@ -51,7 +51,7 @@ def join(figure: Figure, outline: Outline, tree: BodyTree) -> Roles:
     return roles
 
 
-def spine_and_neck(tree: BodyTree | Skeleton, roles: Roles) -> tuple[list[int], list[int]]:
+def spine_and_neck(tree: Tree, roles: Roles) -> tuple[list[int], list[int]]:
     """The joints between pelvis and chest, and between chest and head. One that holds the legs is no spine."""
     fork = tree.common_ancestor(roles["left_foot"], roles["chest"])
     return tree.chain(fork, roles["chest"])[:-1], tree.chain(roles["chest"], roles["head"])[:-1]

@@ -16,6 +16,7 @@ SWAPPED = "its left leg is on the right"
 _USUAL_ARM, _USUAL_TRUNK = 0.66, 0.6
 _ODDEST_ARM, _ODDEST_TRUNK = 2.4, 3.2  # times more or less than those, without names to vouch for it
 _HIGHEST_HEAD = 1.8  # trunks above the hips
+_LOPSIDED = 1.35  # the longer of a left and a right bone, over the shorter
 _UNEXPLAINED = -0.5  # for a branch as long as a limb that hangs from the trunk and has no role
 _UNLIKE = -1.0  # for a left and a right limb that are not built alike
 
@@ -60,7 +61,7 @@ def fault(figure: Figure, outline: Outline) -> str | None:
         is_sure = all(is_all_called(figure, limb, side, parts) for side, limb in zip(SIDES, pair, strict=True))
         is_loose = any(loose_links(figure, limb) for limb in pair)
         left, right = _lower_bones(figure, parts, pair)
-        if (is_loose or not is_sure) and _lopsidedness(figure, pair) > (1.15 if is_loose else 1.35):
+        if (is_loose or not is_sure) and _lopsidedness(figure, pair) > (1.15 if is_loose else _LOPSIDED):
             return f"the limbs of {left} and {right} differ in length"
         is_square = not figure.has_mesh or abs(figure.across(pair)[0] @ figure.across(outline.legs)[0]) > 0.95
         if not is_sure and not (figure.are_opposite(pair) and is_square):
@@ -164,7 +165,7 @@ def _lopsidedness(figure: Figure, pair: tuple[Limb, Limb]) -> float:
 def _are_unlike(figure: Figure, pair: tuple[Limb, Limb]) -> bool:
     """Only one has a hand or a foot, or their bones differ by more than a performer's do."""
     left, right = pair
-    return (left.end == NO_BONE) != (right.end == NO_BONE) or _lopsidedness(figure, pair) > 1.35
+    return (left.end == NO_BONE) != (right.end == NO_BONE) or _lopsidedness(figure, pair) > _LOPSIDED
 
 
 def _overlap(figure: Figure, outline: Outline) -> str | None:

@@ -8,6 +8,7 @@ import numpy as np
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget.mapping.figure import ARM, NO_BONE, Figure, Limb, TrunkAxes
 from kinebridge_retarget.mapping.limbs import shape_merit, without_a_false_hand
+from kinebridge_retarget.skeleton import Tree
 
 Pair = tuple[Limb, Limb]
 
@@ -18,7 +19,7 @@ _MOST_PIECES = 100
 _LONGEST_LIMB = 9  # joints from a branch's start to a wrist or ankle
 
 
-class _Tree:
+class _Tree(Tree):
     """A figure's joints without the helpers that move no part of its mesh."""
 
     def __init__(self, figure: Figure, parents: Ints) -> None:
@@ -31,13 +32,6 @@ class _Tree:
             self.reach[joint] = self.lengths[joint] + max(self.reach[self.children[joint]], default=0.0)
             if parents[joint] >= 0 and figure.is_living[joint]:
                 self.children[parents[joint]].append(joint)
-
-    def lineage(self, joint: int) -> list[int]:
-        """From the joint up."""
-        line = [joint]
-        while self.parents[line[-1]] >= 0:
-            line.append(int(self.parents[line[-1]]))
-        return line
 
     def longest_way(self, joint: int) -> list[int]:
         way = [joint]

@@ -15,7 +15,7 @@ from kinebridge.stage.live.plan import read_plan
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.skeleton import to_world
 from receiving import address_of, datagrams, messages
-from shared_data import RIGS
+from shared_data import rig_called
 from staging import Rehearsal, misses, osc, target, url
 from support import moved, pose_of, posed
 
@@ -177,7 +177,7 @@ def test_the_face_becomes_live_link_curves_and_osc_addresses(demo, receiver):
 @pytest.mark.parametrize("rig", ["valid_female", "quaternius_male_ue", "crimsom_vrm0", "arnaud", "Godot"])
 @pytest.mark.parametrize("mirror", [False, True])
 def test_a_curled_finger_points_down_on_any_rig(shared, rig, mirror):
-    character, body = Character(next(path for path in RIGS if rig in path.name)), posed(0.1).body
+    character, body = Character(rig_called(rig)), posed(0.1).body
     skeleton = character.humanoid.skeleton
     straight = {f"LeftIndex{joint}": (0, 0, 0, 1, 0, 0, 0) for joint in ("Proximal", "Intermediate", "Distal")}
 

@@ -67,7 +67,7 @@ def read_ascii(text: str) -> tuple[Record, int]:
 def _value(token: re.Match[str], record: Record, inside: str, budget: Budget) -> Any:
     if token["array"] is not None:
         budget.add_array(len(token["array"]))
-        return parse_array(record.name, token["array"])
+        return _parse_array(record.name, token["array"])
     if token["text"] is not None:
         return _text(token["text"], record, inside)
     word = token["word"]
@@ -89,7 +89,7 @@ def _text(text: str, record: Record, inside: str) -> str:
     return name + CLASS_MARK + kind if colons and (inside == "Objects" or record.name == "SceneInfo") else text
 
 
-def parse_array(name: str, text: str) -> Array:
+def _parse_array(name: str, text: str) -> Array:
     words = text.replace(",", " ").split()
     kind = _ARRAY_KINDS.get(name, "i" if _INTEGER_ARRAYS.fullmatch(name) else "d")
     if name == "KeyAttrDataFloat" and all(map(_INTEGER.fullmatch, words)):  # the floats' bits

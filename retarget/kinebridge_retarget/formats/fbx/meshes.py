@@ -8,6 +8,7 @@ from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget.formats.fbx.document import Document, FbxAsset
 from kinebridge_retarget.formats.fbx.records import Record
 from kinebridge_retarget.rig import MOST_VERTICES, Mesh, skin
+from kinebridge_retarget.skeleton import LARGEST_VALUE
 
 
 class Cluster(NamedTuple):
@@ -57,7 +58,7 @@ def read_mesh(asset: FbxAsset) -> Mesh | None:
                 parts.append(Mesh(placed, np.maximum([holders[bone] for bone in bones], 0)[slots], weights, triangles))
             else:
                 parts.append(Mesh.rigid(vertices, asset.scene.world[node] @ own.geometric, holders[node], triangles))
-            if not (np.abs(parts[-1].vertices) < 1e9).all() or triangles.max(initial=-1) >= len(vertices):
+            if not (np.abs(parts[-1].vertices) < LARGEST_VALUE).all() or triangles.max(initial=-1) >= len(vertices):
                 raise ValueError("a vertex is missing or not a number")
     return Mesh.joined([part for part in parts if len(part.vertices)])
 

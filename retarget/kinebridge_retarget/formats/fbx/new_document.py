@@ -25,17 +25,19 @@ def new_asset(rig: Rig, unit: float) -> FbxAsset:
     builder = Builder(_empty_document(unit))
     keys = [0] * len(scene.names)
     transforms = [NodeTransform({}, is_bone=True)] * len(scene.names)
-    for node in scene.with_ancestors(own.nodes):
+    needed = scene.with_ancestors(own.nodes)
+    for node in needed:
         properties = _channels(scene.local[node])
         keys[node] = _add_model(builder, scene.names[node], "LimbNode" if node in own.nodes else "Null", properties)
         builder.connect(keys[node], keys[scene.parents[node]] if scene.parents[node] >= 0 else 0)
         transforms[node] = NodeTransform(Record("", [], [properties]).properties(), is_bone=True)
-    binds = {keys[node]: scene.world[node] for node in scene.with_ancestors(own.nodes)}
+    binds = {keys[node]: scene.world[node] for node in needed}
     skeleton = rig.motion.skeleton
     armatures = np.array([scene.parents[own.nodes[skeleton.lineage(joint)[0]]] for joint in range(len(own.nodes))])
+    mesh = rig.mesh and rig.mesh.merged()
     for armature in dict.fromkeys(armatures.tolist()):  # Blender needs a mesh for each
         joints = np.flatnonzero(armatures == armature)
-        if rig.mesh and len((part := rig.mesh.merged().part_on(joints)).triangles):
+        if mesh and len((part := mesh.part_on(joints)).triangles):
             bones = {joint: (keys[own.nodes[joint]], skeleton.names[joint]) for joint in joints.tolist()}
             frame = scene.world[armature] if armature >= 0 else np.eye(4)
             binds[_add_mesh(builder, part, bones, binds, frame)] = np.eye(4)

@@ -16,7 +16,7 @@ from kinebridge_retarget.formats.fbx.meshes import Cluster, clusters_of, matrix_
 from kinebridge_retarget.formats.fbx.transforms import BONES, NodeTransform
 from kinebridge_retarget.rig import Rig, with_tips
 from kinebridge_retarget.scene import MOST_NODES, Scene
-from kinebridge_retarget.skeleton import Motion
+from kinebridge_retarget.skeleton import LARGEST_VALUE, Motion
 
 _SAME_BONE = 0.9  # cosine between a bone's direction as saved and as bound, in its parent's frame
 
@@ -24,7 +24,7 @@ _SAME_BONE = 0.9  # cosine between a bone's direction as saved and as bound, in 
 def read_fbx(path: Path) -> Rig:
     document = Document.read(path)
     with damage_in(path, "its objects"):
-        asset = read_asset(str(path), document)
+        asset = _read_asset(str(path), document)
         unit = document.unit
     with damage_in(path, "its meshes"):
         mesh = read_mesh(asset)
@@ -36,7 +36,7 @@ def read_fbx(path: Path) -> Rig:
     return Rig(rest, unit, mesh, asset=asset, clips=clips, zero=zero, notes=notes)
 
 
-def read_asset(source: str, document: Document) -> FbxAsset:
+def _read_asset(source: str, document: Document) -> FbxAsset:
     keys = document.keys("Model")
     if len(keys) > MOST_NODES:
         raise InputError(f"{source}: over the limit of {MOST_NODES:,} nodes")
@@ -76,7 +76,7 @@ def _binds(document: Document, skins: list[list[Cluster]]) -> dict[int, Floats]:
         binds |= {
             each.bone: matrix_in(each.record, "TransformLink") for each in skin if each.record.all("TransformLink")
         }
-    return {key: bind for key, bind in binds.items() if (np.abs(bind) < 1e9).all()}
+    return {key: bind for key, bind in binds.items() if (np.abs(bind) < LARGEST_VALUE).all()}
 
 
 def _fit_the_bones(scene: Scene, binds: dict[int, Floats]) -> bool:

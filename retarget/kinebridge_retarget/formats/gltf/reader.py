@@ -14,6 +14,7 @@ from kinebridge_retarget.formats.gltf.nodes import GltfAsset, read_scene
 from kinebridge_retarget.rig import MOST_VERTICES, Mesh, Rig, skin, with_tips
 from kinebridge_retarget.scene import Scene
 from kinebridge_retarget.segments import FINGERS, SIDES, UNITY_NAMES
+from kinebridge_retarget.skeleton import LARGEST_VALUE
 
 _TRIANGLES = 4
 _VRM_EXTENSIONS = "VRMC_vrm", "VRMC_vrm_animation", "VRM"
@@ -111,7 +112,7 @@ def _read_mesh(container: Container, scene: Scene, nodes: list[int]) -> Mesh | N
                 weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
                 own_joints = np.maximum(holders[bound["joints"]], 0)[joints]
                 parts.append(Mesh(skin(vertices, joints, weights, matrices), own_joints, weights, triangles))
-    return Mesh.joined([part for part in parts if len(part.vertices) and (np.abs(part.vertices) < 1e9).all()])
+    return Mesh.joined([part for part in parts if len(part.vertices) and (np.abs(part.vertices) < LARGEST_VALUE).all()])
 
 
 def _attribute(container: Container, primitive: dict[str, Any], name: str) -> Any:
