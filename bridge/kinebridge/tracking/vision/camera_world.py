@@ -61,7 +61,7 @@ def _in_pixels(
     if reach.max() > 2:
         return rows
     notes.append(f"The keypoints of {label} are fractions of the picture, and were scaled to pixels")
-    scaled = {row: View(view.people * [*camera.size, 1], view.age) for row, view in enumerate(rows) if view}
+    scaled = {row: view._replace(people=view.people * [*camera.size, 1]) for row, view in enumerate(rows) if view}
     return listed_rows(len(rows), scaled)
 
 
