@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinebridge.calibration.unknowns import Figure, Values
+from kinebridge.calibration.unknowns import SHIFT, TURN, ZOOM, Figure, Values
+from kinebridge.core.camera import Camera
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import BELOW, PARENTS, SEGMENTS, pair
@@ -16,6 +17,7 @@ _POSITION_SPREAD = 0.005  # m
 _ORIENTATION_SPREAD = 0.02  # rad
 _FLOOR_SPREAD = 0.007  # m, of a planted ball of the foot
 _SOLE_SPREAD = 0.03  # rad, of a level one
+_NEAREST = 0.1  # m before a camera
 
 
 class Poses(NamedTuple):
@@ -35,15 +37,21 @@ class Moments(NamedTuple):
     spreads: Floats  # (M, S) m, of the positions
     planted: Floats  # (M, 2) 0 to 1: how surely the ball of each foot is on the floor
     level: Floats  # (M, 2) and how surely its sole is level
+    pictures: Floats  # (M, C, S, 3) x/z and y/z by each camera's first guess, or NaN, and the spread of those
 
     @staticmethod
     def of_trackers(positions: Floats, orientations: Floats, planted: Floats) -> "Moments":
         spreads = np.full(positions.shape[:2], _POSITION_SPREAD)
-        return Moments(positions, orientations, spreads, planted, level=np.zeros_like(planted))
+        return Moments(positions, orientations, spreads, planted, np.zeros_like(planted), _no_pictures(positions))
 
     @staticmethod
     def of_markers(positions: Floats, spreads: Floats, level: Floats) -> "Moments":
-        return Moments(positions, np.zeros((len(positions), 0, 4)), spreads, np.zeros_like(level), level)
+        unturned = np.zeros((len(positions), 0, 4))
+        return Moments(positions, unturned, spreads, np.zeros_like(level), level, _no_pictures(positions))
+
+
+def _no_pictures(positions: Floats) -> Floats:
+    return np.zeros((len(positions), 0, positions.shape[1], 3))
 
 
 class Rows(NamedTuple):
@@ -74,22 +82,62 @@ def placed(figure: Figure, values: Values, poses: Poses) -> Placed:
 
 def linearise(figure: Figure, values: Values, moments: Moments, poses: Poses) -> Rows:
     frames = placed(figure, values, poses)
+    sensors = _sensor_derivatives(figure, frames)
     kinds = [
-        _position_rows(figure, moments, frames),
+        _weighed(frames.sensors - moments.positions, *sensors, 1 / moments.spreads[..., None]),
         _floor_rows(figure, values, moments, frames),
         _sole_rows(figure, moments, frames),
     ]
     if not figure.has_markers:
         kinds.append(_orientation_rows(figure, values, moments, frames))
+    for index, camera in enumerate(figure.cameras_after(values.cameras)):
+        kinds.append(_picture_rows(figure, values, moments, frames, index, camera, *sensors))
     return Rows(*(np.concatenate(parts, axis=1) for parts in zip(*kinds, strict=True)))
 
 
-def _position_rows(figure: Figure, moments: Moments, frames: Placed) -> Rows:
+def picture_misses(figure: Figure, values: Values, moments: Moments, frames: Placed) -> Floats:
+    """(M, C, S) m from each sensor to its ray."""
+    misses = []
+    for index, camera in enumerate(figure.cameras_after(values.cameras)):
+        seen = frames.sensors @ camera.axes.T + camera.translation
+        on_ray = moments.pictures[:, index, :, :2] * seen[..., 2:] / np.exp(values.cameras[index, ZOOM])
+        misses.append(np.linalg.norm(seen[..., :2] - on_ray, axis=-1))
+    return np.stack(misses, axis=1)
+
+
+def _sensor_derivatives(figure: Figure, frames: Placed) -> tuple[Floats, Floats]:
     segments = figure.segments
     by_pose, by_unknowns = _point_derivatives(figure, frames, segments, frames.sensors)
     for sensor, columns in enumerate(figure.columns.offsets):
         by_unknowns[:, sensor][..., columns] = frames.axes[:, segments[sensor]].swapaxes(1, 2)
-    return _weighed(frames.sensors - moments.positions, by_pose, by_unknowns, 1 / moments.spreads[..., None])
+    return by_pose, by_unknowns
+
+
+def _picture_rows(
+    figure: Figure,
+    values: Values,
+    moments: Moments,
+    frames: Placed,
+    index: int,
+    camera: Camera,
+    by_pose: Floats,
+    by_unknowns: Floats,
+) -> Rows:
+    """The reprojection errors in one camera: zoom · (x/z, y/z) − detection, for (x, y, z) = R (sensor − centre)."""
+    arms = frames.sensors - camera.centre
+    seen = arms @ camera.axes.T
+    depths = np.maximum(seen[..., 2:], _NEAREST)
+    zoom = np.exp(values.cameras[index, ZOOM])
+    points = seen[..., :2] / depths
+    by_sensor = (zoom / depths)[..., None] * (camera.axes[:2] - points[..., None] * camera.axes[2])
+
+    by_unknowns = by_sensor @ by_unknowns
+    own = figure.columns.cameras[index]
+    by_unknowns[..., own[TURN]] = np.cross(by_sensor, arms[:, :, None])
+    by_unknowns[..., own[SHIFT]] = -by_sensor
+    by_unknowns[..., own[ZOOM]] = zoom * points
+    detections, spreads = moments.pictures[:, index, :, :2], moments.pictures[:, index, :, 2:]
+    return _weighed(zoom * points - detections, by_sensor @ by_pose, by_unknowns, np.nan_to_num(1 / spreads))
 
 
 def _orientation_rows(figure: Figure, values: Values, moments: Moments, frames: Placed) -> Rows:

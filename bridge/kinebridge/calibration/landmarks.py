@@ -53,7 +53,7 @@ class LandmarkFit(NamedTuple):
 
 def fit_landmarks(body: Body, landmarks: Sequence[Landmark], points: Floats, flat: Flags, setup: Setup) -> LandmarkFit:
     """`points` are (F, M, 3). `flat` (F, 2) says when each foot is level."""
-    prior = estimate = _expected(body, landmarks, setup)
+    prior = estimate = expected_landmarks(body, landmarks, setup)
     figure = prior.figure
     poses = _placed_rigidly(prior, points)
 
@@ -73,7 +73,7 @@ def fit_landmarks(body: Body, landmarks: Sequence[Landmark], points: Floats, fla
     return LandmarkFit(estimate, np.linalg.norm(found.sensors - points, axis=-1), found.joints, found.orientations)
 
 
-def _expected(body: Body, landmarks: Sequence[Landmark], setup: Setup) -> Estimate:
+def expected_landmarks(body: Body, landmarks: Sequence[Landmark], setup: Setup) -> Estimate:
     """A landmark's place grows with the stature, and moves with the far joint if it counts from there."""
     figure = Figure(body, np.array([each.segment for each in landmarks]), has_markers=True)
     columns = figure.columns

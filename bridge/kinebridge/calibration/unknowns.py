@@ -1,12 +1,13 @@
-"""What calibration looks for: the body's proportions, how each sensor is worn and headed, and the floor."""
+"""What calibration looks for: the body's proportions, how each sensor is worn and headed, the floor, cameras."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.core.camera import Camera
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import BELOW, INDEX, SEGMENTS, pair, split_side
@@ -35,6 +36,9 @@ STATURE_SPREAD = 0.15  # by this share
 GUESSED_STATURE = 0.5  # of that spread, for someone who has struck no pose
 FEET, HEELS = (1 + list(_VARIATIONS).index(name) for name in ("feet", "heels"))
 PROPORTIONS = 1 + len(_VARIATIONS)
+# How a camera departs from its first guess: radians about the world's axes, metres, and the log of its focal length
+CAMERA = 7
+TURN, SHIFT, ZOOM = slice(0, 3), slice(3, 6), 6
 
 
 class Columns(NamedTuple):
@@ -45,16 +49,19 @@ class Columns(NamedTuple):
     mountings: Ints  # (S, 3)
     headings: Ints  # (S,)
     floor: int
+    cameras: Ints  # (C, 7)
     size: int
 
     @staticmethod
-    def of(sensors: int, are_markers: bool = False) -> "Columns":
+    def of(sensors: int, are_markers: bool = False, cameras: int = 0) -> "Columns":
         """Markers have neither mountings nor headings."""
         turning = 0 if are_markers else sensors
         counts = PROPORTIONS, 3 * sensors, 3 * turning, turning
         floor = sum(counts)
         proportions, offsets, mountings, headings = np.split(np.arange(floor), np.cumsum(counts)[:-1])
-        return Columns(proportions, offsets.reshape(-1, 3), mountings.reshape(-1, 3), headings, floor, floor + 1)
+        size = floor + 1 + CAMERA * cameras
+        filming = np.arange(floor + 1, size).reshape(-1, CAMERA)
+        return Columns(proportions, offsets.reshape(-1, 3), mountings.reshape(-1, 3), headings, floor, filming, size)
 
 
 class Values(NamedTuple):
@@ -65,6 +72,7 @@ class Values(NamedTuple):
     mountings: Floats  # (S, 4) sensor to segment
     headings: Floats  # (S,) rad about Y that each sensor's orientation lacks
     floor: float  # m
+    cameras: Floats = np.zeros((0, CAMERA))
 
     def moved(self, step: Floats, columns: Columns) -> "Values":
         return Values(
@@ -73,6 +81,7 @@ class Values(NamedTuple):
             mountings=quat.multiply(quat.exp(step[columns.mountings]), self.mountings),
             headings=self.headings + step[columns.headings],
             floor=self.floor + float(step[columns.floor]),
+            cameras=self.cameras + step[columns.cameras],
         )
 
     def since(self, earlier: "Values", columns: Columns) -> Floats:
@@ -83,6 +92,7 @@ class Values(NamedTuple):
         step[columns.mountings] = quat.log(quat.multiply(self.mountings, quat.inverse(earlier.mountings)))
         step[columns.headings] = self.headings - earlier.headings
         step[columns.floor] = self.floor - earlier.floor
+        step[columns.cameras] = self.cameras - earlier.cameras
         return step
 
 
@@ -93,10 +103,11 @@ class Figure:
     body: Body
     segments: Ints  # (S,)
     has_markers: bool = False  # and no other sensor
+    cameras: tuple[Camera, ...] = ()  # first guesses of those that are being calibrated
 
     @cached_property
     def columns(self) -> Columns:
-        return Columns.of(len(self.segments), self.has_markers)
+        return Columns.of(len(self.segments), self.has_markers, len(self.cameras))
 
     @cached_property
     def stretches(self) -> Floats:
@@ -119,6 +130,16 @@ class Figure:
     def ball_height(self) -> float:
         """Metres from the floor up to the ball of a standing foot."""
         return float(self.body.humanoid.pivots[pair("toes"), 1].mean())
+
+    def cameras_after(self, departures: Floats) -> tuple[Camera, ...]:
+        moved = []
+        for camera, departure in zip(self.cameras, departures, strict=True):
+            turn = quat.exp(departure[TURN])
+            shift = camera.centre + departure[SHIFT] - quat.rotate(turn, camera.centre)
+            matrix = camera.matrix.copy()
+            matrix[:2, :2] *= np.exp(departure[ZOOM])
+            moved.append(replace(camera.moved(turn, shift), matrix=matrix))
+        return tuple(moved)
 
     def bones(self, proportions: Floats) -> Floats:
         """(23, 3) m from each parent's joint."""

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.vision import lenses
 from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.errors import InputError
 
 MOST_CAMERAS = 64
+_CROPPED = 16  # pixels that an encoder may add or drop
 _WIDEST_DEPTH = 430  # pixels: a larger depth picture is thinned
 
 
@@ -57,6 +59,19 @@ class Camera:
         pixels = np.empty((seen.size // 3, 2))
         lenses.to_pixels(self.lens, np.ascontiguousarray(seen.reshape(-1, 3)), pixels)
         return pixels.reshape(*seen.shape[:-1], 2)
+
+    def zoom_from(self, size: Sequence[float]) -> float:
+        """What turns the pixels of a picture of this size into the camera's own. Raises if it has another shape."""
+        width, height = size
+        if abs(width - self.size[0]) <= _CROPPED and abs(height - self.size[1]) <= _CROPPED:
+            return 1.0
+        zoom = max(self.size) / max(size)
+        if max(abs(zoom * width - self.size[0]), abs(zoom * height - self.size[1])) > _CROPPED * max(zoom, 1):
+            raise InputError(
+                f"the pictures of {self.name} are {width:g} by {height:g} pixels, which is not the shape of the"
+                f" {self.size[0]:g} by {self.size[1]:g} that it was calibrated at"
+            )
+        return zoom
 
     def moved(self, turn: Floats = quat.IDENTITY, shift: Floats | float = 0.0, scale: float = 1.0) -> "Camera":
         """The same camera in a world that was scaled, then turned, then shifted."""

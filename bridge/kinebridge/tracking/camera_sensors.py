@@ -9,12 +9,15 @@ import numpy as np
 
 from kinebridge.body.sensor import Sensor
 from kinebridge.core.observations import Depth, ViewsByCamera
+from kinebridge.tracking.priors.filmed import FilmedPrior
 from kinebridge.tracking.solver import Solver
 from kinebridge.tracking.vision.camera_rig import CameraRig, Locator
 from kinebridge.tracking.vision.depth_rig import DepthRig
+from kinebridge.tracking.vision.lone_camera import LoneCamera
 from kinebridge_kernels.dynamics.model import ROOT_DOFS
 from kinebridge_kernels.jit import Floats, prepare
 from kinebridge_kernels.tracking.sensors import POSITION
+from kinebridge_kernels.tracking.support import PLACED
 from kinebridge_kernels.vision.sighting import expect_points, rate_points
 from kinebridge_retarget.errors import InputError
 
@@ -22,6 +25,9 @@ _OLDEST = 0.5  # s: an older picture is of no use
 _LATENESS_TIME = 0.5  # s over which the pictures' age is averaged
 _HOLD_TIME = 0.05  # s over which a depth point's holds are
 _LONGEST_GAP = 10.0  # s: a longer one between pictures counts as this
+_ABSENT = 0.4  # s out of a lone camera's sight, after which someone who is
+_ELSEWHERE = 0.5  # m from the body is found anew
+_JITTER_SHARE = 0.3  # of a lone camera's errors. The rest last, and no filter takes them out
 
 
 class _Points(NamedTuple):
@@ -33,7 +39,11 @@ class _Points(NamedTuple):
 def camera_sensors(rig: CameraRig | DepthRig, sensors: Sequence[Sensor], solver: Solver) -> "CameraSensors":
     if [sensor.name for sensor in sensors[-len(rig.sensor_names) :]] != rig.sensor_names:
         raise InputError("with cameras, the sensors must end with their keypoints, as `calibrate` gives them")
-    return KeypointSensors(rig, solver) if isinstance(rig, CameraRig) else DepthSensors(rig, solver)
+    if isinstance(rig, DepthRig):
+        return DepthSensors(rig, solver)
+    if isinstance(solver.prior, FilmedPrior):
+        return LoneCameraSensors(rig, solver, solver.prior)
+    return KeypointSensors(rig, solver)
 
 
 class CameraSensors(ABC):
@@ -45,6 +55,7 @@ class CameraSensors(ABC):
         self._first = len(solver.data.sensors.bodies) - count
         self._rows = slice(self._first, None)
         self._since_picture = math.inf  # s
+        self.finds_them_elsewhere = False  # whether the last look found the performer back, and far from the body
 
     def look(self, views: ViewsByCamera, h: float) -> bool:
         """Whether anything was found. An infinite h says that there is no earlier pose."""
@@ -106,6 +117,34 @@ class KeypointSensors(CameraSensors):
             views.expected,
             views.velocities,
         )
+
+
+class LoneCameraSensors(CameraSensors):
+    """Owns a `LoneCamera`, which shows each picture to the prior. Each point is on its ray, at the prior's depth."""
+
+    def __init__(self, rig: CameraRig, solver: Solver, prior: FilmedPrior) -> None:
+        super().__init__(len(rig.sensor_names), solver)
+        sensors = self._data.sensors
+        sensors.on_rays[self._rows] = True
+        self._prior = prior
+        self._camera = LoneCamera(
+            rig, prior.network, self._model, sensors.bodies[self._rows], sensors.offsets[self._rows]
+        )
+
+    def _locate(self, views: ViewsByCamera, lateness: float, elapsed: float, h: float) -> _Points | None:
+        camera = self._camera
+        if not camera.see(views, elapsed):
+            return None
+        self._prior.take_picture(lateness)
+        root = self._data.posture.positions[0]
+        self.finds_them_elsewhere = (
+            camera.absence > _ABSENT
+            and not self._data.support.coverage[PLACED]
+            and math.dist(root, camera.posture.positions[0]) > _ELSEWHERE
+        )
+        is_followed = math.isfinite(h) and not self.finds_them_elsewhere
+        found = camera.locate(root if is_followed else None, lateness, elapsed)
+        return _Points(found.points, found.holds, _JITTER_SHARE * found.scatters)
 
 
 class DepthSensors(CameraSensors):

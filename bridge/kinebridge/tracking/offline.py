@@ -18,10 +18,8 @@ from kinebridge.body.sensor import Sensor
 from kinebridge.core.observations import Observations
 from kinebridge.core.pose import Pose
 from kinebridge.core.take import Take, listed_rows
-from kinebridge.tracking.priors.blended import BlendedPrior
 from kinebridge.tracking.priors.choice import DEFAULT_PRIOR, open_prior
 from kinebridge.tracking.priors.encoding import FOOT_POINTS
-from kinebridge.tracking.priors.learned import LearnedPrior
 from kinebridge.tracking.priors.library import shipped_library
 from kinebridge.tracking.priors.perturbed import PerturbedPrior
 from kinebridge.tracking.priors.prior import Estimate, Evidence
@@ -80,11 +78,11 @@ def track_offline(
     backward_prior = open_prior(prior, body)
     if isinstance(backward_prior, PerturbedPrior) or options.get("prediction"):
         raise InputError("--offline cannot be combined with --predict or a perturbed prior")
-    if isinstance(backward_prior, LearnedPrior | BlendedPrior):
-        backward_prior.reverse()
     forward = _track(Tracker(body, sensors, prior, **options), take, progress, "Forwards")
     reversed_take = _reversed(take, sensors, forward.headings)
-    backward = _track(Tracker(body, sensors, backward_prior, **options), reversed_take, progress, "Backwards").flipped()
+    backward_tracker = Tracker(body, sensors, backward_prior, **options)
+    backward_tracker.expect_reversed_motion()
+    backward = _track(backward_tracker, reversed_take, progress, "Backwards").flipped()
 
     steps = np.diff(np.unique(take.times))
     step = float(np.median(steps)) if len(steps) else 1.0

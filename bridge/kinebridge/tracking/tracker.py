@@ -15,7 +15,8 @@ from kinebridge.tracking.camera_sensors import camera_sensors
 from kinebridge.tracking.intake import Intake
 from kinebridge.tracking.mishaps import Mishaps
 from kinebridge.tracking.priors.choice import DEFAULT_PRIOR, open_prior
-from kinebridge.tracking.priors.prior import Prior
+from kinebridge.tracking.priors.filmed import FilmedPrior
+from kinebridge.tracking.priors.prior import Prior, Reversible
 from kinebridge.tracking.settings import Settings
 from kinebridge.tracking.solver import Solver
 from kinebridge.tracking.vision.camera_rig import CameraRig
@@ -69,6 +70,10 @@ class Tracker:
         )
         if isinstance(prior, str):
             prior = open_prior(prior, body)
+        if isinstance(cameras, CameraRig) and cameras.is_lone:
+            has_worn_sensors = len(sensors) > len(cameras.sensor_names)
+            height = float(cameras.cameras[0].centre[1]) - settings.floor
+            prior = FilmedPrior(body, height, prior if has_worn_sensors else None)
         self.body = body
         self.sensors = tuple(sensors)
         self.floor = floor
@@ -99,6 +104,11 @@ class Tracker:
     def expect_smooth_motion(self) -> None:
         """The readings will have no jitter, so the forces need not be averaged against it."""
         self._solver.stop_averaging()
+
+    def expect_reversed_motion(self) -> None:
+        """The readings will be those of a motion played backwards."""
+        if isinstance(self._solver.prior, Reversible):
+            self._solver.prior.reverse()
 
     def step(self, observations: Observations) -> Pose:
         """Move the body to these readings. Time must not go backwards."""
@@ -138,6 +148,7 @@ class Tracker:
         if h >= _SHORTEST_STEP:
             if self._cameras and self._cameras.look(views, h):
                 usable = self._intake.screen()
+                h = math.inf if self._cameras.finds_them_elsewhere else h
             can_coast = self._velocity_is_known and h < math.inf
             if usable or can_coast:
                 self._move(time, h)

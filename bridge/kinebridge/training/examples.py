@@ -41,6 +41,7 @@ class Batch(NamedTuple):
     velocities: Floats  # (B, T, 3) of the pelvis, in the frame of the heading
     stillness: Floats  # (B, T, 4)
     trust: Floats  # (B,) in those two
+    tilts: Floats | None = None  # (B, T, 2) how far up a camera's right and forward point. NaN if it is calibrated
 
 
 def observe_exactly(motions: Motions, layout: Layout) -> Batch:
@@ -68,9 +69,7 @@ def _observe(motions: Motions, believed_offsets: Floats, sensed: Flags, faults: 
     count, length = motions.steps.shape
     shown = np.s_[:, stride - 1 :: stride]
     sizes = size_of(motions.offsets)
-    joints = np.empty((*motions.rotations.shape[:-1], 3))
-    orientations = np.empty_like(motions.rotations)
-    pose_sequences(PARENTS, motions.offsets, motions.pelvis, motions.rotations, joints, orientations)
+    joints, orientations = posed(motions, 1)
 
     each = length, len(SITES)
     blank = Readings(np.zeros((*each, 3)), np.zeros((*each, 4)), np.zeros((*each, 3)), sensed[0])
@@ -82,16 +81,42 @@ def _observe(motions: Motions, believed_offsets: Floats, sensed: Flags, faults: 
         readings = blank._replace(sensed=sensed[row])
         read_sensors(KNOWN_SITES.segments, _LEVERS, steps, joints[row], orientations[row], faults[row], readings)
         encode_readings(_OWN_ORDER, sizes[row], steps, readings, history, features[row], headings[row])
+    placed = sensed[shown][..., POSITION]
+    return with_truth(motions, stride, joints[shown], orientations[shown], features, headings, placed)
 
+
+def posed(motions: Motions, stride: int) -> tuple[Floats, Floats]:
+    """The joints and the orientations in the world, at every `stride`th frame."""
+    pelvis = np.ascontiguousarray(motions.pelvis[:, stride - 1 :: stride])
+    rotations = np.ascontiguousarray(motions.rotations[:, stride - 1 :: stride])
+    joints = np.empty((*rotations.shape[:-1], 3))
+    orientations = np.empty_like(rotations)
+    pose_sequences(PARENTS, motions.offsets, pelvis, rotations, joints, orientations)
+    return joints, orientations
+
+
+def with_truth(
+    motions: Motions,
+    stride: int,
+    joints: Floats,
+    orientations: Floats,
+    features: Singles,
+    headings: Floats,
+    placed: Flags,
+) -> Batch:
+    """All but `motions` are of every `stride`th frame."""
+    count = len(motions.steps)
+    shown = np.s_[:, stride - 1 :: stride]
+    sizes = size_of(motions.offsets)
     travel = np.diff(motions.pelvis, axis=1, prepend=0) / motions.steps[..., None] / sizes[:, None, None]
     return Batch(
         features=features,
         steps=motions.steps.reshape(count, -1, stride).sum(axis=2),
         headings=headings,
         offsets=motions.offsets / sizes[:, None, None],
-        placed=sensed[shown][..., POSITION],
-        joints=(joints[shown] - motions.pelvis[shown][:, :, None]) / sizes[:, None, None, None],
-        orientations=orientations[shown],
+        placed=placed,
+        joints=(joints - motions.pelvis[shown][:, :, None]) / sizes[:, None, None, None],
+        orientations=orientations,
         velocities=quat.rotate(quat.about_up(-headings), travel[shown]),
         stillness=1 / (1 + (motions.foot_speeds[shown] / _STILL) ** 4),
         trust=np.where(np.isfinite(motions.original_rates), _SECOND_HAND_TRUST, 1.0),

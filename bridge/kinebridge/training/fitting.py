@@ -2,25 +2,26 @@
 
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.tracking.priors.encoding import size_of
-from kinebridge.tracking.priors.weights import Weights
+from kinebridge.tracking.priors.weights import FOR_A_CAMERA, FOR_SENSORS, Ends, Weights
 from kinebridge.training.checkpoint import Checkpoint, Progress
 from kinebridge.training.corpus import Corpus
 from kinebridge.training.examples import Batch, observe_as_worn, observe_exactly
+from kinebridge.training.filming import observe_as_filmed
 from kinebridge.training.losses import joint_distances, measure, time_first
-from kinebridge.training.motions import draw_motions, draw_varied_motions
+from kinebridge.training.motions import Motions, draw_motions, draw_varied_motions
 from kinebridge.training.muon import Muon
 from kinebridge.training.network import Network
 from kinebridge.training.validation import POSTURES, postures_of
 
 _SEQUENCES = 80
 _FRAMES = 64
-_STRIDES = 1, 2, 3, 4  # in turn, the network is shown every such frame. Neighbours teach little but steadiness
 _WARM_UP = 50  # steps
 _COOL_DOWN = 0.7  # of the time
 _LOSS_MEMORY = 100  # steps
@@ -29,16 +30,31 @@ _CHECKED_SEQUENCES = 200
 _CHECKED_FRAMES = 150
 
 
+class Lesson(NamedTuple):
+    """What a network is fitted to see."""
+
+    ends: Ends
+    observe: Callable[[Motions, int, np.random.Generator], Batch]
+    strides: tuple[int, ...]  # in turn, it is shown every such frame. Neighbours teach little but steadiness
+
+
+WORN = Lesson(FOR_SENSORS, observe_as_worn, (1, 2, 3, 4))
+FILMED = Lesson(FOR_A_CAMERA, observe_as_filmed, (1, 2, 2, 3))
+
+
 class Fit:
     """Owns the network and its optimisers. It starts from the checkpoint, else from `start`, else from nothing."""
 
-    def __init__(self, corpus: Corpus, checkpoint: Checkpoint, start: Weights | None = None) -> None:
+    def __init__(
+        self, corpus: Corpus, checkpoint: Checkpoint, start: Weights | None = None, lesson: Lesson = WORN
+    ) -> None:
         torch.manual_seed(0)
         torch.set_flush_denormal(True)
-        self.network = Network()
+        self.network = Network(lesson.ends)
         if start:
             self.network.take(start)
         self._corpus = corpus
+        self._lesson = lesson
         self._checkpoint = checkpoint
         self._optimisers = _optimisers(self.network)
         self.progress = checkpoint.restore(self.network, self._optimisers)
@@ -61,9 +77,9 @@ class Fit:
         steps = self.progress.steps + 1
         rng = np.random.default_rng(steps)
         torch.manual_seed(steps)
-        stride = _STRIDES[steps % len(_STRIDES)]
+        stride = self._lesson.strides[steps % len(self._lesson.strides)]
         motions = draw_varied_motions(self._corpus, _SEQUENCES, stride * _FRAMES, rng)
-        batch = observe_as_worn(motions, stride, rng)
+        batch = self._lesson.observe(motions, stride, rng)
         loss = measure(_outputs(self.network, batch), self.network.whitenings(), batch).total()
         self.network.zero_grad()
         loss.backward()

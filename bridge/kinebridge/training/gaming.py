@@ -7,7 +7,8 @@ under a body that looks about, ducks and dodges.
 import numpy as np
 
 from kinebridge.body.limits import Limits
-from kinebridge.training.variation import by_segment, wander
+from kinebridge.simulation.noise import wander
+from kinebridge.training.variation import by_segment
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, PARENTS, pair

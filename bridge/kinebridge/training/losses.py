@@ -34,9 +34,10 @@ class Losses(NamedTuple):
     travel: Tensor  # sizes a second
     stillness: Tensor  # cross entropy
     surprise: Tensor  # of the errors under the stated spreads
+    tilt: Tensor  # rad, of a camera
 
     def total(self) -> Tensor:
-        weights = 10.0, 8.0, 6.0, 1.5, 1.0, 1.0, 0.6, 0.1
+        weights = 10.0, 8.0, 6.0, 1.5, 1.0, 1.0, 0.6, 0.1, 1.5
         return torch.stack([weight * loss for weight, loss in zip(weights, self, strict=True)]).sum()
 
 
@@ -63,8 +64,8 @@ class PoseErrors(torch.autograd.Function):
 
 def measure(outputs: Tensor, whitenings: Tensor, batch: Batch) -> Losses:
     """`outputs` are (T, B, outputs)."""
-    widths = np.diff([0, *_STARTS, outputs.shape[2]]).tolist()
-    axes, log_spreads, velocity, spreads, stillness, log_shares = outputs.split(widths, dim=2)
+    widths = np.diff([0, *_STARTS, learned.SHARES + len(whitenings), outputs.shape[2]]).tolist()
+    axes, log_spreads, velocity, spreads, stillness, log_shares, tilt = outputs.split(widths, dim=2)
     misses, tilts, turns = _pose_errors(axes, batch)
     steps = time_first(batch.steps)
     trust = torch.as_tensor(batch.trust, dtype=torch.float32)
@@ -93,7 +94,16 @@ def measure(outputs: Tensor, whitenings: Tensor, batch: Batch) -> Losses:
         travel=(travel * emphasis * trust).mean(),
         stillness=(contacts.mean(2) * trust).mean(),
         surprise=surprise,
+        tilt=torch.zeros(()) if batch.tilts is None else _tilt_error(tilt, time_first(batch.tilts)),
     )
+
+
+def _tilt_error(outputs: Tensor, truth: Tensor) -> Tensor:
+    """With the surprise of the errors under their stated spreads, by Laplace's distribution."""
+    tilts, log_spreads = outputs.chunk(2, dim=2)
+    misses = (tilts - truth.nan_to_num()).abs()
+    surprise = misses.detach() * (-log_spreads).exp() + log_spreads
+    return ((misses + 0.02 * surprise) * truth.isfinite()).sum(2).mean()
 
 
 def joint_distances(outputs: Tensor, batch: Batch) -> Tensor:

@@ -8,8 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kinebridge.tracking.priors.encoding import FEATURES
-from kinebridge.tracking.priors.weights import FORMAT_VERSION, Layer, Weights, shipped_weights
+from kinebridge.tracking.priors.weights import FOR_SENSORS, FORMAT_VERSION, Ends, Layer, Weights, shipped_weights
 from kinebridge_kernels.priors import learned
 from kinebridge_kernels.priors.network import FASTEST, SLOWEST
 from kinebridge_retarget.errors import InputError
@@ -60,10 +59,10 @@ class Block(nn.Module):
 
 
 class Network(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, ends: Ends = FOR_SENSORS) -> None:
         super().__init__()
-        self.first = nn.Linear(FEATURES, WIDTH)
-        self.last = nn.Linear(WIDTH, learned.SHARES + WHITENINGS)
+        self.first = nn.Linear(ends.features, WIDTH)
+        self.last = nn.Linear(WIDTH, learned.SHARES + WHITENINGS + ends.further_outputs)
         self.blocks = nn.ModuleList(Block() for _ in range(BLOCKS))
         self.couplings = nn.Parameter(0.01 * torch.randn(WHITENINGS, learned.DOFS, learned.DOFS))
         self.last.weight.data *= 0.02
@@ -76,7 +75,7 @@ class Network(nn.Module):
         return self.couplings.tril(-1) + torch.eye(learned.DOFS)
 
     def forward(self, features: Tensor, steps: Tensor) -> Tensor:
-        """(T, B, FEATURES) and (T, B) s to (T, B, outputs). Half precision triples the speed where the CPU has it."""
+        """(T, B, features) and (T, B) s to (T, B, outputs). Half precision triples the speed where the CPU has it."""
         with torch.autocast("cpu", enabled=self.training and torch.cpu._is_avx512_bf16_supported()):
             stream = self.first(features).float()
             for block in self.blocks:
@@ -88,9 +87,12 @@ class Network(nn.Module):
         return Weights(SIZES, dense, self.whitenings().detach().numpy())
 
     def take(self, weights: Weights) -> None:
+        """A first layer that is for other inputs is left out."""
         for own, layer in zip(self._dense(), weights.dense, strict=True):
-            own.weight.data[:] = torch.as_tensor((layer.weights * layer.scales).T)
-            own.bias.data[:] = torch.as_tensor(layer.biases)
+            inputs, outputs = layer.weights.shape
+            if inputs == own.in_features:
+                own.weight.data[:outputs] = torch.as_tensor((layer.weights * layer.scales).T)
+                own.bias.data[:outputs] = torch.as_tensor(layer.biases)
         self.couplings.data[:] = torch.as_tensor(weights.whitenings)
 
     def _dense(self) -> list[Any]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kinebridge.simulation.noise import wander
 from kinebridge.tracking.priors.encoding import size_of
 from kinebridge_kernels.fitting.sequences import vary_rotations
 from kinebridge_kernels.jit import Flags, Floats
@@ -64,15 +65,6 @@ _TILTS = by_segment(
 )
 _WRISTS = by_segment({"hand": (0, 0.17, 0.24), "forearm": (0.15, 0, 0)})
 _CLAVICLES = by_segment({"shoulder": (0.01, 0.05, 0.05)})
-
-
-def wander(times: Floats, shape: tuple[int, ...], slowest: float, rng: np.random.Generator) -> Floats:
-    """(B, T, *shape) smooth noise of unit spread, at `slowest` to ten times that many rad/s."""
-    each = (len(times), 1, *shape)
-    speeds = slowest * 10 ** rng.random(each, np.float32)
-    phases = 2 * np.pi * rng.random(each, np.float32)
-    seconds = times.reshape(*times.shape, *[1] * len(shape)).astype(np.float32)
-    return np.float32(2**0.5) * np.sin(seconds * speeds + phases)
 
 
 def reshaped(own: Build, donors: Build, rng: np.random.Generator) -> Build:

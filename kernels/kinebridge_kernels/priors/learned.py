@@ -32,7 +32,7 @@ TURN_SPREADS = AXES + 6 * 23
 VELOCITY = TURN_SPREADS + DOFS  # the pelvis's, in sizes a second
 SPREADS = VELOCITY + 3  # of the pelvis's orientation and velocity
 STILLNESS = SPREADS + 2  # log odds
-SHARES = STILLNESS + 4  # of each whitening matrix, as logarithms. They are the last
+SHARES = STILLNESS + 4  # of each whitening matrix, as logarithms
 
 LEAST_LOG_SPREAD, MOST_LOG_SPREAD = -5.5, 1.0
 _RATE_TIME = 0.02  # s over which the pose's rate of change is averaged
@@ -42,13 +42,11 @@ _DOUBT = 1.25  # on the stated spreads: a stranger is harder than the performers
 class Learner(NamedTuple):
     """One performer's network: its weights, which are shared, and its memory."""
 
-    sites: Sites
     parents: Ints
     layers: Layers
     whitenings: Singles  # (K, 66, 66) lower triangular: each makes errors independent, once divided by their spreads
     gives_turns: bool  # as version 1 does: a joint's rotation vector stands in place of its segment's X axis
     size: float  # m
-    history: History
     activity: Activity
     features: Singles
     outputs: Singles
@@ -59,17 +57,33 @@ class Learner(NamedTuple):
 @kernel
 def estimate_learned(
     learner: Learner,
+    sites: Sites,
     floor: float,
     h: float,
     evidence: SegmentEvidence,
+    history: History,
     rotations_out: Floats,
     precision_out: Floats,
     hints_out: Hints,
 ) -> None:
     """An infinite step h starts afresh. The outputs must hold the last frame's."""
+    steady = h < math.inf and _has_the_same_sensors(sites, history, h, evidence)
+    heading = encode(sites, learner.size, floor, h, evidence, history, learner.features)
+    estimate_from_features(learner, heading, h, steady, rotations_out, precision_out, hints_out)
+
+
+@kernel
+def estimate_from_features(
+    learner: Learner,
+    heading: float,
+    h: float,
+    steady: bool,
+    rotations_out: Floats,
+    precision_out: Floats,
+    hints_out: Hints,
+) -> None:
+    """The features are in the frame of this heading. Unless `steady`, the pose's change is no sign of motion."""
     outputs = learner.outputs
-    steady = h < math.inf and _has_the_same_sensors(learner, h, evidence)
-    heading = encode(learner.sites, learner.size, floor, h, evidence, learner.history, learner.features)
     run_network(learner.layers, h, learner.features, learner.activity, outputs)
 
     if h == math.inf:
@@ -91,7 +105,7 @@ def estimate_learned(
     hints_out.spreads[VELOCITY_SPREAD] = _spread(outputs[SPREADS + 1]) * learner.size
     for point in range(len(hints_out.stillness)):
         hints_out.stillness[point] = 1 / (1 + math.exp(-outputs[STILLNESS + point]))
-    _mix_whitenings(learner.whitenings, outputs[SHARES:], learner.whitening)
+    _mix_whitenings(learner.whitenings, outputs[SHARES : SHARES + len(learner.whitenings)], learner.whitening)
     _put_precision(learner.whitening, outputs[TURN_SPREADS:VELOCITY], precision_out)
 
 
@@ -114,12 +128,12 @@ def average_estimates(
 
 
 @kernel
-def _has_the_same_sensors(learner: Learner, h: float, evidence: SegmentEvidence) -> bool:
+def _has_the_same_sensors(sites: Sites, history: History, h: float, evidence: SegmentEvidence) -> bool:
     """A sensor that comes, goes or is forgotten moves the estimate, not the body."""
-    recall = learner.history.recall
-    for site, segment in enumerate(learner.sites.segments):
+    recall = history.recall
+    for site, segment in enumerate(sites.segments):
         for channel in (POSITION, ORIENTATION):
-            age = learner.history.ages[site, channel]
+            age = history.ages[site, channel]
             if (age == 0) != evidence.sensed[segment, channel] or 0 < age <= recall < age + h:
                 return False
     return True

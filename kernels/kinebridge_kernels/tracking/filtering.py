@@ -269,7 +269,8 @@ def _weigh(filters: Filters, sensor: int, channel: int, energy: float, sensors: 
     doubt = filters.trust.doubts[at]
     sensors.fades[at] = variance / (variance + (doubt / unit) ** 2)
     sensors.stiffness[at] = sensors.fades[at] * energy / variance
-    sensors.trusted[at] = sensors.silence[at] < _brief_silence(readings, sensor) or doubt < _TRUSTED
+    is_fresh = sensors.silence[at] < _brief_silence(readings, sensor) or doubt < _TRUSTED
+    sensors.trusted[at] = is_fresh and not sensors.on_rays[sensor]
     sensors.valid[at] = doubt < _LOOSEST
     filters.trust.doubts[at] = min(doubt, _LOOSEST)
 

@@ -42,6 +42,7 @@ class Sensors(NamedTuple):
     bodies: Ints  # (S,)
     offsets: Floats  # (S, 3) m, in the body's frame
     mountings: Floats  # (S, 4) sensor to body
+    on_rays: Flags  # (S,) whether its position tells only a direction, as a single camera's keypoint does
     # This frame's targets, from `filtering`:
     positions: Floats  # (S, 3) m
     orientations: Floats  # (S, 4) sensor to world
@@ -66,6 +67,7 @@ class Sensors(NamedTuple):
             bodies,
             offsets,
             mountings,
+            on_rays=np.zeros(count, bool),
             positions=np.zeros((count, 3)),
             orientations=np.zeros((count, 4)),
             accelerations=np.zeros((count, 3)),

@@ -15,7 +15,7 @@ from kinebridge_kernels.tracking.sensors import ORIENTATION, POSITION, Sensors
 # The flags of `Support.coverage`
 PLACED = 0  # some sensor gives a position
 LEGS_PLACED = 1  # one on a leg does
-LEGS_SEEN = 2  # one on a leg gives a position or an orientation
+LEGS_SEEN = 2  # one on a leg gives a position, a ray or an orientation
 PELVIS_SEEN = 3  # one on the pelvis gives an orientation
 TRUNK_SEEN = 4  # one on the pelvis, spine or chest does
 FLYING = 5  # nothing places the body, and no foot is down
@@ -83,7 +83,9 @@ def update_coverage(sensors: Sensors, support: Support) -> None:
         coverage[PLACED] |= is_placed
         coverage[PELVIS_SEEN] |= is_turned and body == 0
         coverage[TRUNK_SEEN] |= is_turned and support.on_trunk[sensor]
-        if side >= 0:
+        if side >= 0 and sensors.on_rays[sensor]:
+            coverage[LEGS_SEEN] |= sensors.valid[sensor, POSITION]
+        elif side >= 0:
             was_placed_lately = sensors.silence[sensor, POSITION] < _PATIENCE
             coverage[LEGS_PLACED] |= was_placed_lately
             coverage[LEGS_SEEN] |= was_placed_lately or is_turned

@@ -6,7 +6,7 @@ least, and their curvature there, which give the tracker three rows however many
 
 import math
 
-from kinebridge_kernels.jit import Floats, kernel
+from kinebridge_kernels.jit import Floats, helper, kernel
 from kinebridge_kernels.maths.vectors import (
     ZERO,
     Vec3,
@@ -81,13 +81,13 @@ def _descend(views: Views, point: int, lateness: float, start: Vec3) -> Vec3:
                 arm = sub(origin, place)
                 direction = vec3(ray)
                 pull = add(pull, scale(sub(arm, scale(direction, dot(arm, direction))), weight))
-                _add_across(direction, weight, information)
+                add_across(direction, weight, information)
         place = add(place, solve3(information, 1 / _TRUST**2, pull))
     return place
 
 
-@kernel
-def _add_across(direction: Vec3, weight: float, information_out: Floats) -> None:
+@helper
+def add_across(direction: Vec3, weight: float, information_out: Floats) -> None:
     """weight (I − d dᵀ)"""
     for i in range(3):
         for j in range(3):

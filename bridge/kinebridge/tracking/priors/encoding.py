@@ -21,7 +21,8 @@ FOOT_POINTS = [segment for foot in pair("foot") for segment in (foot, foot + 1)]
 RECALL = 1.2  # s for which a lost reading is carried on
 READINGS = PER_BODY + (PER_SITE + STALENESS) * len(SITES)  # the features that change. Proportions follow them
 _SHAPED = [*range(1, INDEX["right_shoulder"]), *range(INDEX["left_thigh"], INDEX["right_thigh"])]
-FEATURES = READINGS + 3 * len(_SHAPED) + 1  # the last is 1 when time runs backwards
+PROPORTIONS = 3 * len(_SHAPED)
+FEATURES = READINGS + PROPORTIONS + 1  # the last is 1 when time runs backwards
 
 # Sizes above the floor, of a joint that rests on it
 _RESTING_HEIGHTS = {

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.tracking.priors.encoding import FEATURES, KNOWN_SITES, READINGS, clearance, proportions, size_of
+from kinebridge.tracking.priors.encoding import KNOWN_SITES, PROPORTIONS, READINGS, clearance, proportions, size_of
 from kinebridge.tracking.priors.prior import Estimate, Evidence
 from kinebridge.tracking.priors.weights import Weights, shipped_weights
 from kinebridge_kernels.jit import Floats, prepare
@@ -16,7 +16,7 @@ from kinebridge_kernels.tracking.sensors import SegmentEvidence
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import JOINTS, PARENTS, SEGMENTS
 
-_LONGEST_STEP = 0.25  # s: after a longer gap its memory is of no use
+LONGEST_STEP = 0.25  # s: after a longer gap its memory is of no use
 _RUN_IN = (0.1,) * 20  # s: it is shown the first readings until it settles, or the body would start with a twitch
 
 
@@ -28,30 +28,17 @@ class LearnedPrior:
 
     def __init__(self, body: Body, weights: Weights | None = None) -> None:
         weights = weights or shipped_weights()
-        size = float(size_of(body.model.offsets))
+        self._learner = new_learner(body, weights)
+        self._history = History.allocate(len(KNOWN_SITES.segments), weights.recall)
+        size = self._learner.size
         # It has learned with bare feet, so thick soles raise its floor.
         self._soles = size * float(clearance(body.humanoid.pivots / size)) if weights.version > 1 else 0.0
-        features = np.zeros(FEATURES, np.float32)
-        features[READINGS:-1] = proportions(body.model.offsets)
-        self._learner = Learner(
-            sites=KNOWN_SITES,
-            parents=PARENTS,
-            layers=weights.layers,
-            whitenings=weights.transposed_whitenings,
-            gives_turns=weights.version == 1,
-            size=size,
-            history=History.allocate(len(KNOWN_SITES.segments), weights.recall),
-            activity=weights.new_activity(),
-            features=features,
-            outputs=np.zeros(weights.outputs, np.float32),
-            whitening=np.zeros_like(weights.transposed_whitenings[0]),
-            orientations=quat.identities(len(SEGMENTS)),
-        )
-        self._hints = Hints.allocate()
-        self._estimate = Estimate(quat.identities(len(JOINTS)), np.eye(DOFS), self._hints)
+        self._estimate = blank_estimate()
         self._time = -math.inf
         example = SegmentEvidence.allocate(len(SEGMENTS))
-        self._run = prepare(estimate_learned, self._learner, 0.0, 0.0, example, *self._estimate)
+        self._run = prepare(
+            estimate_learned, self._learner, KNOWN_SITES, 0.0, 0.0, example, self._history, *self._estimate
+        )
 
     def reshape(self, bones: Floats) -> None:
         """The performer's bones (23, 3) have been measured anew."""
@@ -66,7 +53,7 @@ class LearnedPrior:
     def estimate(self, evidence: Evidence) -> Estimate:
         h = evidence.time - self._time
         self._time = evidence.time
-        if 0 < h <= _LONGEST_STEP:
+        if 0 < h <= LONGEST_STEP:
             self._step(evidence, h)
         elif h != 0:
             for step in (math.inf, *_RUN_IN):
@@ -76,4 +63,26 @@ class LearnedPrior:
     def _step(self, evidence: Evidence, h: float) -> None:
         seen = SegmentEvidence(evidence.positions, evidence.orientations, evidence.accelerations, evidence.sensed)
         floor = evidence.floor + self._soles
-        self._run(self._learner, floor, h, seen, self._estimate.rotations, self._estimate.precision, self._hints)
+        self._run(self._learner, KNOWN_SITES, floor, h, seen, self._history, *self._estimate)
+
+
+def new_learner(body: Body, weights: Weights) -> Learner:
+    """Any network's features end with the body's proportions and the direction of time."""
+    features = np.zeros(weights.inputs, np.float32)
+    features[-1 - PROPORTIONS : -1] = proportions(body.model.offsets)
+    return Learner(
+        parents=PARENTS,
+        layers=weights.layers,
+        whitenings=weights.transposed_whitenings,
+        gives_turns=weights.version == 1,
+        size=float(size_of(body.model.offsets)),
+        activity=weights.new_activity(),
+        features=features,
+        outputs=np.zeros(weights.outputs, np.float32),
+        whitening=np.zeros_like(weights.transposed_whitenings[0]),
+        orientations=quat.identities(len(SEGMENTS)),
+    )
+
+
+def blank_estimate() -> Estimate:
+    return Estimate(quat.identities(len(JOINTS)), np.eye(DOFS), Hints.allocate())

@@ -1,7 +1,7 @@
 """The interface that every prior implements."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -26,6 +26,13 @@ class Estimate(NamedTuple):
     rotations: Floats  # (22, 4) the likeliest rotation of each joint in JOINTS
     precision: Floats  # (66, 66) 1/rad²: inverse covariance of the errors log(rotation⁻¹ · true rotation)
     hints: Hints | None = None  # of the motion, which planted feet and travel without positions need
+
+
+@runtime_checkable
+class Reversible(Protocol):
+    def reverse(self) -> None:
+        """From now on, the evidence is of a motion played backwards."""
+        ...
 
 
 class Prior(Protocol):

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from kinebridge.core.archive import open_archive
 from kinebridge.tracking.priors.encoding import FEATURES, READINGS, RECALL
+from kinebridge.tracking.priors.view_encoding import TILT_OUTPUTS, VIEW_FEATURES
 from kinebridge_kernels.jit import Floats, Ints, Singles
 from kinebridge_kernels.maths.lanes import LANES, ROWS
 from kinebridge_kernels.priors import learned
@@ -25,6 +26,17 @@ _WIDEST = 4096
 _MOST_WHITENINGS = 64
 _STALE_FEATURES = STALENESS * len(SITES)  # which version 1 lacks
 _VERSION_1_OUTPUTS = 147
+
+
+class Ends(NamedTuple):
+    """What a network takes, and what it gives besides a prior's estimate."""
+
+    features: int
+    further_outputs: int = 0
+
+
+FOR_SENSORS = Ends(FEATURES)
+FOR_A_CAMERA = Ends(VIEW_FEATURES, TILT_OUTPUTS)
 
 
 class Layer(NamedTuple):
@@ -51,8 +63,12 @@ class Weights:
         return RECALL if self.version > 1 else 0.0
 
     @property
+    def inputs(self) -> int:
+        return len(self.dense[0].weights)
+
+    @property
     def outputs(self) -> int:
-        return learned.SHARES + len(self.whitenings)
+        return len(self.dense[-1].biases)
 
     @cached_property
     def layers(self) -> Layers:
@@ -75,7 +91,7 @@ class Weights:
 
     def new_activity(self) -> Activity:
         width, memory, hidden, blocks = self.sizes
-        widest = max(FEATURES, self.outputs, width + memory, hidden, 2 * memory) + LANES
+        widest = max(self.inputs, self.outputs, width + memory, hidden, 2 * memory) + LANES
         return Activity(
             memories=np.zeros((blocks, memory), np.float32),
             stream=np.zeros(width, np.float32),
@@ -99,7 +115,7 @@ class Weights:
         )
 
     @staticmethod
-    def load(path: Path) -> "Weights":
+    def load(path: Path, ends: Ends = FOR_SENSORS) -> "Weights":
         """The kernel checks no index, so every size is checked here."""
         with open_archive(path, FORMAT_VERSION) as arrays:
             sizes = [int(size) for size in arrays["sizes"]]
@@ -108,7 +124,8 @@ class Weights:
             if int(arrays["version"]) == 1:
                 return _from_version_1(sizes, arrays)
             whitenings = _checked_whitenings(arrays["whitenings"])
-            return Weights(sizes, _read_layers(sizes, FEATURES, learned.SHARES + len(whitenings), arrays), whitenings)
+            outputs = learned.SHARES + len(whitenings) + ends.further_outputs
+            return Weights(sizes, _read_layers(sizes, ends.features, outputs, arrays), whitenings)
 
     @staticmethod
     def is_in(path: Path) -> bool:
@@ -119,6 +136,11 @@ class Weights:
 @cache
 def shipped_weights() -> Weights:
     return Weights.load(Path(__file__).with_name("learned.npz"))
+
+
+@cache
+def shipped_camera_weights() -> Weights:
+    return Weights.load(Path(__file__).with_name("filmed.npz"), FOR_A_CAMERA)
 
 
 def _read_layers(sizes: Sequence[int], features: int, outputs: int, arrays: Mapping[str, Any]) -> list[Layer]:

@@ -28,8 +28,12 @@ class CameraRig:
     def __post_init__(self) -> None:
         if self.layout not in LAYOUTS:
             raise InputError(f"{self.layout!r} is not a layout of keypoints. {choices(self.layout, LAYOUTS)}")
-        if not 2 <= len(self.cameras) <= MOST_CAMERAS:
-            raise InputError(f"keypoints need 2 to {MOST_CAMERAS} cameras, not {len(self.cameras)}")
+        if not 1 <= len(self.cameras) <= MOST_CAMERAS:
+            raise InputError(f"keypoints need 1 to {MOST_CAMERAS} cameras, not {len(self.cameras)}")
+
+    @property
+    def is_lone(self) -> bool:
+        return len(self.cameras) == 1
 
     @property
     def keypoints(self) -> Layout:
@@ -63,11 +67,20 @@ class Locator:
         self.views = Views.allocate(lenses, axes, centres, spreads, self._layout.mirrors, self._layout.limbs)
         self.views.home[:3] = focus_of(cameras)
         self._slots = {camera.name: slot for slot, camera in enumerate(cameras)}
+        self._cameras = cameras
         self._shape = len(self._layout.slots), 3
         self._locate = prepare(locate_keypoints, self.views, 0.0, 0.0)
 
     def locate(self, seen: ViewsByCamera, lateness: float, h: float) -> int:
         """Returns how many keypoints were found."""
+        self.load(seen)
+        return self.locate_loaded(lateness, h)
+
+    def locate_loaded(self, lateness: float, h: float) -> int:
+        return self._locate(self.views, lateness, h)
+
+    def load(self, seen: ViewsByCamera) -> None:
+        """A picture of another size than the calibration's is scaled to it."""
         views = self.views
         views.counts[:] = 0
         for name, view in seen.items():
@@ -80,7 +93,8 @@ class Locator:
                 views.counts[slot] = len(people)
                 views.ages[slot] = view.age
                 views.pixels[slot, : len(people)] = people.take(self._layout.used, axis=1)
-        return self._locate(views, lateness, h)
+                if view.size and (zoom := self._cameras[slot].zoom_from(view.size)) != 1:
+                    views.pixels[slot, : len(people), :, :2] *= zoom
 
 
 class Triangulation(NamedTuple):

@@ -1,0 +1,76 @@
+"""One camera alone: from each picture to the performer's likeliest pose, and to their keypoints' places."""
+
+import math
+
+import numpy as np
+
+from kinebridge.core.observations import View, ViewsByCamera
+from kinebridge.tracking.priors.encoding import size_of
+from kinebridge.tracking.priors.filmed import FilmedNetwork
+from kinebridge.tracking.priors.view_encoding import GUESSED_SIZE, KNOWN_KEYPOINTS, SKETCH
+from kinebridge.tracking.vision.camera_rig import CameraRig, Locator
+from kinebridge_kernels.dynamics.model import Model, Posture
+from kinebridge_kernels.jit import Floats, Ints
+from kinebridge_kernels.priors.sights import apparent_distances, take_sight
+from kinebridge_kernels.vision.lone_view import Trail, expect_at_distance, pick_performer, place_on_rays
+from kinebridge_kernels.vision.views import MOST_PEOPLE, Views, cast_rays
+from kinebridge_retarget.segments import SEGMENTS
+
+
+class LoneCamera:
+    """Owns a `Locator`, the trail of the performer, and the `posture` that the network gave them in the last picture.
+
+    The keypoints are at these `offsets` on these `bodies`.
+    """
+
+    def __init__(self, rig: CameraRig, network: FilmedNetwork, model: Model, bodies: Ints, offsets: Floats) -> None:
+        layout = rig.keypoints
+        self.posture = Posture.allocate(len(SEGMENTS))
+        self.absence = math.inf  # s for which the performer had been unseen before the last picture of them
+        self.person = -1  # who they are in that picture
+        self._name = rig.cameras[0].name
+        self._locator = Locator(rig)
+        self._network = network
+        self._model = model
+        self._bodies = bodies
+        self._offsets = offsets
+        self._size = float(size_of(model.offsets))
+        names = KNOWN_KEYPOINTS.names
+        self._sources = np.array([layout.names.index(name) if name in layout.names else -1 for name in names], np.int64)
+        self._guessed = layout.used[self._sources]
+        self._distances = np.zeros(MOST_PEOPLE)
+        self._trail = Trail.allocate()
+
+    def see(self, seen: ViewsByCamera, elapsed: float) -> bool:
+        """Returns whether the performer is in this picture, which is `elapsed` seconds after the last."""
+        views = self._locator.views
+        network = self._network
+        self._locator.load(seen)
+        cast_rays(views)
+        rays = views.rays[0]
+        distances = self._distances[: views.counts[0]]
+        apparent_distances(SKETCH, self._sources, rays, self._size, network.sight, distances)
+        absence = float(self._trail.unseen_for[0] + elapsed)
+        person = pick_performer(rays, distances, elapsed, self._trail)
+        if person < 0:
+            return False
+        self.absence = absence
+        self.person = person
+
+        take_sight(self._sources, rays[person], network.sight)
+        view = seen[self._name]
+        has_guess = isinstance(view, View) and view.guesses is not None
+        network.sight.depths[:] = view.guesses[person, self._guessed, 2] / GUESSED_SIZE if has_guess else np.nan
+        network.step(absence)
+        self.posture.rotations[0] = network.hints.pelvis
+        self.posture.rotations[1:] = network.estimate.rotations
+        place_on_rays(self._model, self._bodies, self._offsets, person, self.posture, views)
+        return True
+
+    def locate(self, root: Floats | None, lateness: float, elapsed: float) -> Views:
+        """Each keypoint on its ray, nearest to where the posture has it. If a `root` is given, at its distance."""
+        views = self._locator.views
+        if root is not None:
+            expect_at_distance(self.posture.positions[0], root, views)
+        self._locator.locate_loaded(lateness, elapsed)
+        return views

@@ -1,0 +1,117 @@
+"""The prior for one camera: its network's step at each picture, and its merging with another prior at each frame."""
+
+import math
+
+from kinebridge_kernels.jit import Floats, kernel
+from kinebridge_kernels.maths.cholesky import factorise, solve
+from kinebridge_kernels.maths.rotations import exp, inverse, log, multiply, put4, quat
+from kinebridge_kernels.maths.vectors import Vec3, add, inner, put3, scale, sub, vec3
+from kinebridge_kernels.priors.learned import DOFS, Learner, estimate_from_features
+from kinebridge_kernels.priors.view_features import Sight, Sketch, ViewHistory, encode_view
+from kinebridge_kernels.tracking.hints import PELVIS_SPREAD, VELOCITY_SPREAD, Hints
+
+_CAMERAS_SAY = 3.0  # in whether a foot is still, against the other prior's
+
+
+@kernel
+def estimate_filmed(
+    learner: Learner,
+    sketch: Sketch,
+    height: float,
+    h: float,
+    sight: Sight,
+    history: ViewHistory,
+    rotations_out: Floats,
+    precision_out: Floats,
+    hints_out: Hints,
+) -> None:
+    """`height` is the camera's over the floor in metres, or NaN. The outputs must hold the last picture's."""
+    heading = encode_view(sketch, height / learner.size, h, sight, history, learner.features)
+    estimate_from_features(learner, heading, h, h < math.inf, rotations_out, precision_out, hints_out)
+
+
+@kernel
+def carry_forward(
+    rotations: Floats,
+    precision: Floats,
+    hints: Hints,
+    age: float,
+    rotations_out: Floats,
+    precision_out: Floats,
+    hints_out: Hints,
+) -> None:
+    """A picture's estimate, `age` seconds later."""
+    for joint in range(len(rotations)):
+        put4(rotations_out[joint], multiply(quat(rotations[joint]), exp(scale(vec3(hints.rates[joint + 1]), age))))
+    put4(hints_out.pelvis, multiply(quat(hints.pelvis), exp(scale(vec3(hints.rates[0]), age))))
+    put3(hints_out.velocity, vec3(hints.velocity))
+    for segment in range(len(hints.rates)):
+        put3(hints_out.rates[segment], vec3(hints.rates[segment]))
+    for i in range(len(hints.spreads)):
+        hints_out.spreads[i] = hints.spreads[i]
+    for i in range(len(hints.stillness)):
+        hints_out.stillness[i] = hints.stillness[i]
+    for i in range(DOFS):
+        for j in range(DOFS):
+            precision_out[i, j] = precision[i, j]
+
+
+@kernel
+def merge_poses(
+    other_rotations: Floats,
+    other_precision: Floats,
+    other_weight: float,
+    weight: float,
+    scratch: Floats,
+    rotations: Floats,
+    precision: Floats,
+) -> None:
+    """The product of two weighted Gaussians, in place of the second: Λ = a Λ₁ + b Λ₂, and e = Λ⁻¹ a Λ₁ e₁.
+
+    `scratch` is (68, 66).
+    """
+    factor = scratch[:DOFS]
+    apart = scratch[DOFS]
+    step = scratch[DOFS + 1]
+    for joint in range(len(rotations)):
+        put3(apart[3 * joint :], log(multiply(inverse(quat(rotations[joint])), quat(other_rotations[joint]))))
+    for i in range(DOFS):
+        step[i] = other_weight * inner(other_precision[i], apart)
+        for j in range(DOFS):
+            precision[i, j] = factor[i, j] = weight * precision[i, j] + other_weight * other_precision[i, j]
+    factorise(factor)
+    solve(factor, step)
+    for joint in range(len(rotations)):
+        put4(rotations[joint], multiply(quat(rotations[joint]), exp(vec3(step[3 * joint :]))))
+
+
+@kernel
+def merge_hints(other: Hints, other_weight: float, weight: float, hints: Hints) -> None:
+    """Each by its precision, in place of the second."""
+    share = _merge_spreads(other.spreads[PELVIS_SPREAD], other_weight, weight, hints.spreads[PELVIS_SPREAD:])
+    apart = log(multiply(inverse(quat(hints.pelvis)), quat(other.pelvis)))
+    put4(hints.pelvis, multiply(quat(hints.pelvis), exp(scale(apart, share))))
+
+    share = _merge_spreads(other.spreads[VELOCITY_SPREAD], other_weight, weight, hints.spreads[VELOCITY_SPREAD:])
+    put3(hints.velocity, _between(vec3(hints.velocity), vec3(other.velocity), share))
+
+    share = other_weight / (other_weight + weight)
+    for segment in range(len(hints.rates)):
+        put3(hints.rates[segment], _between(vec3(hints.rates[segment]), vec3(other.rates[segment]), share))
+    share = other_weight / (other_weight + _CAMERAS_SAY * weight)
+    for point in range(len(hints.stillness)):
+        hints.stillness[point] += share * (other.stillness[point] - hints.stillness[point])
+
+
+@kernel
+def _merge_spreads(other: float, other_weight: float, weight: float, spread: Floats) -> float:
+    """Returns the other's share."""
+    others = other_weight / other**2
+    total = others + weight / spread[0] ** 2
+    spread[0] = total**-0.5
+    return others / total
+
+
+@kernel
+def _between(start: Vec3, end: Vec3, share: float) -> Vec3:
+    return add(start, scale(sub(end, start), share))
