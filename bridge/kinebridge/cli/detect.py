@@ -9,6 +9,7 @@ from kinebridge.inputs.detection.choice import open_detector
 from kinebridge.inputs.detection.regions import Spotter
 from kinebridge.inputs.detection.running import detect_to_folder, detect_to_stream
 from kinebridge.inputs.detection.video_takes import open_videos
+from kinebridge.inputs.detection.watcher import Watcher
 from kinebridge_retarget.errors import InputError
 
 
@@ -24,11 +25,11 @@ def run_detect(
         raise InputError(f"{live[0]}: a live camera has no end. Give --to, and record with `live`")
     elif folder and (used := [folder / name for name in videos if any((folder / name).glob("*.json"))]):
         raise InputError(f"{used[0]}: it already holds keypoints. Name another folder")
-    spotter = Spotter(open_detector(detector))
+    watcher = Watcher(Spotter(open_detector(detector)))
     if url:
-        detect_to_stream(videos, spotter, url)
+        detect_to_stream(videos, watcher, url)
     elif folder:
         for _ in progress(
-            detect_to_folder(videos, spotter, folder), max(v.frames for v in videos.values()), "Detecting"
+            detect_to_folder(videos, watcher, folder), max(v.frames for v in videos.values()), "Detecting"
         ):
             pass

@@ -28,6 +28,7 @@ class Take:
     )
     notes: tuple[str, ...] = ()  # what reading it had to assume
     views: dict[str, NDArray[np.object_]] = field(default_factory=dict)  # (F,) by camera: a `View`, a `Depth` or None
+    has_own_times: bool = False  # of cameras: whether the files held the times, or else they follow from a rate
 
     @property
     def sensors(self) -> list[str]:
@@ -94,7 +95,7 @@ class Take:
         ages = times[rows] - shots
         views = {
             name: listed_rows(
-                len(times), {r: v._replace(age=age) for r, v, age in zip(rows, track, ages, strict=True) if v}
+                len(times), {r: v._replace(age=v.age + age) for r, v, age in zip(rows, track, ages, strict=True) if v}
             )
             for name, track in filmed.views.items()
         }

@@ -49,7 +49,7 @@ class Inputs:
             if not cameras:
                 raise InputError(f"{self.videos[0]}: videos need the cameras' calibration. Give --cameras Calib.toml")
             filmed = [keypoints_of_videos(self.videos, cameras, self.detector, self.fps, show)]
-        elif filmed and len(filmed[0]) > 1 and not self.fps:
+        elif filmed and len(filmed[0]) > 1 and not self.fps and not filmed[0].has_own_times:
             filmed = [_at_likely_rate(filmed[0], worn[0] if worn else None)]
         return _together(worn[0], filmed[0]) if worn and filmed else (worn or filmed)[0]
 

@@ -8,7 +8,7 @@ import numpy as np
 from kinebridge.core.camera import thinning
 from kinebridge.core.observations import Depth, View, ViewsByCamera
 from kinebridge.inputs.files.depth_files import check_intrinsics
-from kinebridge.inputs.files.keypoint_files import parse_people
+from kinebridge.inputs.files.view_json import details_of, parse_view
 
 _OLDEST = 60.0  # s
 _SMALLEST = 32  # pixels on a side
@@ -33,7 +33,7 @@ def views_from_json(entries: Any) -> dict[str, View | Depth]:
 
 def _entry(view: View | Depth) -> dict[str, Any]:
     if isinstance(view, View):
-        return {"people": view.people.tolist()}
+        return {"people": view.people.tolist()} | details_of(view)
     picture = np.asarray(view.image, "<u2")
     return {
         "depth": base64.b64encode(picture.tobytes()).decode(),
@@ -44,9 +44,10 @@ def _entry(view: View | Depth) -> dict[str, Any]:
 
 def _view(name: str, entry: dict[str, Any], age: float) -> View | Depth:
     if "people" in entry:
-        if (people := parse_people(entry["people"])).size and 0 < people[..., :2].max() < 2:
+        view = parse_view(entry["people"], entry, age)
+        if view.people.size and 0 < view.people[..., :2].max() < 2:
             raise ValueError("keypoints must be in pixels")
-        return View(people, age)
+        return view
     width, height = map(int, entry["size"])
     data = base64.b64decode(entry["depth"])
     if len(data) != 2 * width * height or min(width, height) < _SMALLEST:

@@ -20,6 +20,7 @@ class Detector(Protocol):
     def detect(self, picture: Picture) -> Floats:
         """(people, points, 3): column, row and a confidence from 0 to 1, in one of the known layouts.
 
+        Three more columns may follow: its guess of the 3D pose, in metres from the hips, with Y down and Z away.
         Pictures come from any camera in any order, so it must not follow people from one to the next.
         """
         ...

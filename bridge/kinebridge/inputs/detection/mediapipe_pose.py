@@ -29,8 +29,10 @@ class BundledPose:
         self._pose = mediapipe.solutions.pose.Pose(static_image_mode=True)
 
     def detect(self, picture: Picture) -> Floats:
-        found = self._pose.process(picture).pose_landmarks
-        return _in_pixels([found.landmark] if found else [], picture)
+        found = self._pose.process(picture)
+        if not found.pose_landmarks:
+            return _people([], [], picture)
+        return _people([found.pose_landmarks.landmark], [found.pose_world_landmarks.landmark], picture)
 
 
 class Landmarker:
@@ -51,10 +53,13 @@ class Landmarker:
 
     def detect(self, picture: Picture) -> Floats:
         image = self._mediapipe.Image(self._mediapipe.ImageFormat.SRGB, picture)
-        return _in_pixels(self._landmarker.detect(image).pose_landmarks, picture)
+        found = self._landmarker.detect(image)
+        return _people(found.pose_landmarks, found.pose_world_landmarks, picture)
 
 
-def _in_pixels(people: Iterable[Iterable[Any]], picture: Picture) -> Floats:
+def _people(in_picture: Iterable[Iterable[Any]], in_metres: Iterable[Iterable[Any]], picture: Picture) -> Floats:
     """It is sure of nearly every point that it calls more than half visible, and guesses the rest."""
-    found = np.reshape([[(each.x, each.y, each.visibility) for each in person] for person in people], (-1, _POINTS, 3))
-    return np.dstack([found[..., :2] * picture.shape[1::-1], found[..., 2] ** 2])
+    shape = -1, _POINTS, 3
+    found = np.reshape([[(each.x, each.y, each.visibility) for each in person] for person in in_picture], shape)
+    guesses = np.reshape([[(each.x, each.y, each.z) for each in person] for person in in_metres], shape)
+    return np.dstack([found[..., :2] * picture.shape[1::-1], found[..., 2] ** 2, guesses])

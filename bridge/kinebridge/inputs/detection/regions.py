@@ -94,4 +94,4 @@ def unpack(people: Floats, count: int) -> list[Floats]:
     local = people[None, ..., :2] - corners[:, None, None]
     confidences = people[..., 2] * ((local >= 0) & (local < TILE)).all(axis=-1)
     owners = confidences.sum(axis=-1).argmax(axis=0)
-    return [np.dstack([local[tile], confidences[tile]])[owners == tile] for tile in range(count)]
+    return [np.dstack([local[tile], confidences[tile], people[..., 3:]])[owners == tile] for tile in range(count)]

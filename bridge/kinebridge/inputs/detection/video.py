@@ -1,20 +1,30 @@
-"""Pictures from video files and cameras, through OpenCV."""
+"""Pictures and their times from video files and cameras, through OpenCV."""
 
+import os
 import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 from kinebridge.inputs.detection.detector import Picture, extra
 from kinebridge_retarget.errors import InputError
 
+_USUAL_RATE = 30.0  # pictures a second, of a file that states none
+_FIRST_STEP_BACK = 1.0  # s
+
+
+class Shot(NamedTuple):
+    picture: Picture
+    time: float  # s: in a file from its first picture, and live by time.perf_counter
+
 
 class Video:
-    """`source` is a file, a camera's number, or a stream's URL."""
+    """`source` is a file, a camera's number, or a stream's URL. A file's pictures are turned as its flag says."""
 
     def __init__(self, source: str) -> None:
-        self._cv2 = cv2 = extra("cv2")
+        self._cv2 = cv2 = _opencv()
         self.is_file = not source.isdigit() and "://" not in source
         if self.is_file and not Path(source).is_file():
             raise InputError(f"{source}: cannot read it: there is no such file")
@@ -25,30 +35,64 @@ class Video:
             raise InputError(
                 f"{source}: " + ("not a video that OpenCV can read" if self.is_file else "cannot open this camera")
             )
-        self.rate, self.frames = self._capture.get(cv2.CAP_PROP_FPS), int(self._capture.get(cv2.CAP_PROP_FRAME_COUNT))
+        self._capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)  # its default differs between releases
+        rate = self._capture.get(cv2.CAP_PROP_FPS)
+        self.rate = rate if rate > 0 else _USUAL_RATE  # on average
+        self.frames = int(self._capture.get(cv2.CAP_PROP_FRAME_COUNT))
 
     @property
     def size(self) -> tuple[int, int]:
-        return int(self._capture.get(self._cv2.CAP_PROP_FRAME_WIDTH)), int(
-            self._capture.get(self._cv2.CAP_PROP_FRAME_HEIGHT)
-        )
+        width = self._capture.get(self._cv2.CAP_PROP_FRAME_WIDTH)
+        height = self._capture.get(self._cv2.CAP_PROP_FRAME_HEIGHT)
+        return int(width), int(height)
 
     def ask_for(self, width: float, height: float) -> None:
         self._capture.set(self._cv2.CAP_PROP_FRAME_WIDTH, width)
         self._capture.set(self._cv2.CAP_PROP_FRAME_HEIGHT, height)
 
-    def __iter__(self) -> Iterator[Picture]:
-        while (read := self._capture.read())[0]:
-            yield self._cv2.cvtColor(read[1], self._cv2.COLOR_BGR2RGB)
+    def __iter__(self) -> Iterator[Shot]:
+        return (Shot(self.picture(), seconds) for seconds in self.times())
+
+    def times(self) -> Iterator[float]:
+        """Steps from picture to picture, each of which `picture` can then give.
+
+        Where a file's stamps do not advance, as in a raw stream, its rate stands in.
+        """
+        first = last = None
+        while self._capture.grab():
+            stamp = self._stamp() if self.is_file else time.perf_counter()
+            if first is None:
+                first = stamp if self.is_file else 0.0
+            last = stamp - first if last is None or stamp - first > last else last + 1 / self.rate
+            yield last
+
+    def picture(self) -> Picture:
+        is_read, picture = self._capture.retrieve()
+        if not is_read:
+            raise InputError(f"{self.source}: a picture cannot be decoded")
+        return self._cv2.cvtColor(picture, self._cv2.COLOR_BGR2RGB)
 
     def picture_at(self, seconds: float) -> Picture | None:
-        self._capture.set(self._cv2.CAP_PROP_POS_FRAMES, round(seconds * self.rate))
-        return next(iter(self), None)
+        """The nearest in time, of a file. OpenCV seeks by the average rate, so this reads on from an earlier one."""
+        self._capture.set(self._cv2.CAP_PROP_POS_FRAMES, 0)
+        if not self._capture.grab():
+            return None
+        wanted = self._stamp() + seconds
+        back = _FIRST_STEP_BACK
+        while True:
+            self._capture.set(self._cv2.CAP_PROP_POS_FRAMES, int(max(seconds - back, 0) * self.rate))
+            if (self._capture.grab() and self._stamp() <= wanted) or back >= seconds:
+                break
+            back *= 4
+        nearest = Shot(self.picture(), self._stamp())
+        while nearest.time < wanted and self._capture.grab():
+            if self._stamp() - wanted > wanted - nearest.time:
+                return nearest.picture
+            nearest = Shot(self.picture(), self._stamp())
+        return nearest.picture if wanted - nearest.time < 1 / self.rate else None
 
-
-class Shot(NamedTuple):
-    picture: Picture
-    time: float  # s, by time.perf_counter
+    def _stamp(self) -> float:
+        return self._capture.get(self._cv2.CAP_PROP_POS_MSEC) / 1000
 
 
 class NewestShot:
@@ -70,7 +114,13 @@ class NewestShot:
         return self._slot.pop() if self._slot else None
 
     def _read(self, video: Video, start: float) -> None:
-        for frame, picture in enumerate(video):
-            due = start + frame / video.rate if video.is_file else time.perf_counter()
+        for shot in video:
+            due = start + shot.time if video.is_file else shot.time
             time.sleep(max(due - time.perf_counter(), 0))
-            self._slot[:] = [Shot(picture, due)]
+            self._slot[:] = [Shot(shot.picture, due)]
+
+
+def _opencv() -> ModuleType:
+    """Without this setting, Windows takes seconds to open a webcam and to size it (opencv/opencv#17687)."""
+    os.environ.setdefault("OPENCV_VIDEOIO_MSMF_ENABLE_HW_TRANSFORMS", "0")
+    return extra("cv2")

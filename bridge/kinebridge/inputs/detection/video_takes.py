@@ -35,10 +35,10 @@ def open_videos(sources: Sequence[str], cameras: Path | None) -> dict[str, Video
     for name, camera in (match_cameras(list(videos), read_cameras(cameras), cameras) if cameras else {}).items():
         if not (video := videos[name]).is_file:
             video.ask_for(*camera.size)
-        if np.abs(np.subtract(video.size, camera.size)).max() > _CROPPED:
+        if not _has_shape_of(video.size, camera.size):
             raise InputError(
                 f"{video.source}: its pictures are {video.size[0]} by {video.size[1]} pixels, but {cameras} has"
-                f" {camera.name} at {camera.size[0]:g} by {camera.size[1]:g}"
+                f" {camera.name} at {camera.size[0]:g} by {camera.size[1]:g}, which is another shape"
             )
     return videos
 
@@ -46,13 +46,11 @@ def open_videos(sources: Sequence[str], cameras: Path | None) -> dict[str, Video
 def keypoints_of_videos(
     files: Sequence[Path], cameras: Path | None, detector: str, fps: float | None, show: Callable[[str], None]
 ) -> Take:
-    """Runs the detector in a process of its own, and hands its lines of progress to `show`."""
+    """Runs the detector in a process of its own, and hands its lines of progress to `show`.
+
+    Without `fps`, each picture has the time that its video gives it, from the video's start.
+    """
     videos = open_videos(list(map(str, files)), cameras)
-    rates = {video.source: video.rate for video in videos.values()}
-    if not fps and max(rates.values()) > 1.01 * min(rates.values()):
-        raise InputError(
-            "the videos' rates differ: " + ", ".join(f"{name} has {rate:.4g}" for name, rate in rates.items())
-        )
 
     def show_progress(line: str) -> None:
         if "Detecting" in line:
@@ -65,5 +63,11 @@ def keypoints_of_videos(
             child.wait()
             if child.fault:
                 raise InputError(child.fault)
-        take = read_keypoints(Path(folder), fps or float(np.median(list(rates.values()))))
-    return replace(take, source=str(files[0].parent))
+        take = read_keypoints(Path(folder), fps)
+    return replace(take, source=str(files[0] if len(files) == 1 else files[0].parent))
+
+
+def _has_shape_of(size: Sequence[float], other: Sequence[float]) -> bool:
+    """Whether the one is the other at some scale, but for what an encoder adds or drops."""
+    scale = max(size) / max(other)
+    return bool(np.abs(np.subtract(size, np.multiply(other, scale))).max() <= _CROPPED * max(scale, 1))

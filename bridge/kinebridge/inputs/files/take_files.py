@@ -17,7 +17,7 @@ from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.formats.rig_files import is_rig_file
 from kinebridge_retarget.text import read_lines
 
-USUAL_FPS, USUAL_DEPTH_FPS = 60.0, 30.0
+USUAL_DEPTH_FPS = 30.0
 _READ = "Takes are read from a sensor CSV, TRC, C3D, OpenSim orientations (.sto), or Xsens MT Manager or DOT exports"
 _READERS: dict[str, Callable[..., Take]] = {
     r"(?im)^\W*(PathFileType|Frame#)": read_trc,
@@ -49,7 +49,7 @@ def read_take(
     """
     path = Path(path)
     if path.is_dir() and not holds_depth(path) and holds_keypoints(path):
-        return read_keypoints(path, fps or USUAL_FPS)
+        return read_keypoints(path, fps)
     if holds_depth(path):
         return read_depth(path, intrinsics, fps or USUAL_DEPTH_FPS)
     if path.is_dir():
