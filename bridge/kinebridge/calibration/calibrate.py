@@ -7,6 +7,8 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.alignment import align, facing_at, mount, mount_from_tpose
+from kinebridge.calibration.depth import sight_in_depth
+from kinebridge.calibration.estimate import Estimate
 from kinebridge.calibration.first_estimate import (
     GUESSED_POSITION_NOISE,
     Measured,
@@ -14,10 +16,11 @@ from kinebridge.calibration.first_estimate import (
     measure_without_pose,
     mount_latecomers,
 )
+from kinebridge.calibration.footage import Footage, footage_of
 from kinebridge.calibration.markers import calibrate_markers
 from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.result import Calibration
-from kinebridge.calibration.sighting import sight_performer
+from kinebridge.calibration.sighting import Trackers, sight_alone, sight_in_footage
 from kinebridge.calibration.size import body_for, guess_height, measure_standing
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.standing import calibrate_standing, with_named_sites
@@ -85,7 +88,13 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
 
 def _calibrate_filmed(take: Take, setup: Setup, notes: list[str]) -> Calibration:
     """Sensors that have positions keep their world. Otherwise the cameras do."""
-    sighted = sight_performer(take, setup, notes)
+    if take.has_depth:
+        sighted = sight_in_depth(take, setup, notes)
+    else:
+        footage = footage_of(take, setup, notes)
+        if footage.rig.is_lone and take.kind == "sensors" and _without_unused(take, setup)[0].positions:
+            return _calibrate_among_trackers(footage, setup, notes)
+        sighted = sight_in_footage(footage, setup, notes, is_live=False)
     (take, setup), body = _without_unused(sighted.take, setup), sighted.body
     if not take.sensors:
         return Calibration(body, sighted.keypoints, sighted.floor, take, tuple(notes), cameras=sighted.rig)
@@ -111,6 +120,17 @@ def _calibrate_filmed(take: Take, setup: Setup, notes: list[str]) -> Calibration
         take = replace(take, orientations={name: quat.multiply(turn, each) for name, each in take.orientations.items()})
     sensors = _sensors(placements, setup, exact, unmounted) + sighted.keypoints
     return Calibration(body, sensors, sighted.floor, take, tuple(notes), cameras=sighted.rig)
+
+
+def _calibrate_among_trackers(footage: Footage, setup: Setup, notes: list[str]) -> Calibration:
+    """The trackers are calibrated first, as they show the size that one camera cannot."""
+    worn = calibrate(replace(footage.take, views={}, notes=()), replace(setup, refine=True))
+    estimate = Estimate.around(worn.body, worn.sensors, worn.floor, worn.covariance)
+    notes += worn.notes
+    sighted = sight_alone(footage, setup, notes, Trackers(worn.sensors, estimate, worn.take))
+    take = replace(worn.take, views=footage.take.views)
+    sensors = sighted.worn + sighted.keypoints
+    return Calibration(sighted.body, sensors, sighted.floor, take, tuple(notes), cameras=sighted.rig)
 
 
 def _without_unused(take: Take, setup: Setup) -> tuple[Take, Setup]:

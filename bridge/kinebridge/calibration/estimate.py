@@ -51,7 +51,9 @@ class Estimate:
     covariance: Floats  # (N, N), in the order of `figure.columns`
 
     @staticmethod
-    def around(body: Body, sensors: Sequence[Sensor], floor: float, covariance: Floats) -> "Estimate":
+    def around(body: Body, sensors: Sequence[Sensor], floor: float, covariance: Floats | None) -> "Estimate":
+        """With no covariance, all of it is known."""
+        figure = Figure(body, np.array([sensor.segment_index for sensor in sensors]))
         values = Values(
             proportions=np.zeros(PROPORTIONS),
             offsets=np.array([sensor.offset_on(body) for sensor in sensors]),
@@ -59,7 +61,7 @@ class Estimate:
             headings=np.zeros(len(sensors)),
             floor=floor,
         )
-        return Estimate(Figure(body, np.array([sensor.segment_index for sensor in sensors])), values, covariance)
+        return Estimate(figure, values, np.zeros((figure.columns.size,) * 2) if covariance is None else covariance)
 
     @property
     def spreads(self) -> Floats:

@@ -21,7 +21,6 @@ from kinebridge_retarget.segments import pair
 
 MOMENTS = 40
 FOCAL_SPREAD = 0.2  # of its logarithm, among webcams and phones
-_USUAL_FOCAL = 0.8  # of the picture's longer side
 _LEVELLINGS = 2
 _ROLLED = np.radians(25)  # of the trunk in the picture, from which the camera is first taken to be rolled so
 _LEAST_TILT_SPREAD = 0.035  # rad
@@ -40,17 +39,9 @@ class Levelled(NamedTuple):
     stance: str  # "seen", or without legs in view "seated" or "standing"
 
 
-def usual_camera(name: str, size: tuple[float, float]) -> Camera:
-    """At the origin, and level."""
-    width, height = size
-    focal = _USUAL_FOCAL * max(size)
-    matrix = np.array([[focal, 0, width / 2], [0, focal, height / 2], [0, 0, 1]])
-    return Camera.looking_at(name, size, matrix, np.zeros(3), -quat.FORWARD)
-
-
 def level(shots: Shots, camera: Camera, layout: Layout, body: Body, source: str) -> Levelled:
     """Only the camera's lens is used. It ends up looking along −Z."""
-    camera = replace(camera, rotation=usual_camera("", camera.size).rotation, translation=np.zeros(3))
+    camera = replace(camera, rotation=Camera.usual("", camera.size).rotation, translation=np.zeros(3))
     camera = camera.moved(_unrolling(shots, layout))
     for _ in range(_LEVELLINGS):
         watched = _watch(shots, camera, layout, body, np.nan, source)

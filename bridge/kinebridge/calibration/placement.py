@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
 from kinebridge.core.observations import canonical_name
@@ -24,6 +26,10 @@ class Placement:
     spoken: str = ""  # what to call it in messages, if not by its name
     is_stated: bool = False  # whether the setup names its bone
     in_hand: bool = False  # a controller
+
+    @staticmethod
+    def of(sensor: Sensor, body: Body) -> "Placement":
+        return Placement(sensor.name, sensor.segment_index, sensor.offset_on(body), np.asarray(sensor.rotation, float))
 
     @property
     def label(self) -> str:

@@ -23,6 +23,7 @@ from kinebridge_retarget import quaternions as quat
 
 _STRETCHES = 8
 _STRETCH = 200  # pictures
+_FEWEST = 20
 
 
 class Shots(NamedTuple):
@@ -42,6 +43,14 @@ class Shots(NamedTuple):
 
     def only(self, chosen: Ints) -> "Shots":
         return Shots(self.rows[chosen], self.times[chosen], [self.views[index] for index in chosen])
+
+    def opening(self, seconds: float) -> "Shots":
+        return self.only(np.flatnonzero(self.times < self.times[0] + seconds))
+
+    def steadiest(self) -> "Shots":
+        """Those before the camera first moved, if that leaves enough."""
+        moving = np.flatnonzero([view.is_moving for view in self.views])
+        return self.only(np.arange(moving[0])) if len(moving) and moving[0] > _FEWEST else self
 
     def sampled(self) -> "Shots":
         """A few stretches, from all over a long take."""
@@ -73,6 +82,16 @@ class Watched(NamedTuple):
 
     def evenly(self, count: int) -> "Watched":
         return self.only(np.unique(np.linspace(0, len(self.rows) - 1, count).round().astype(int)))
+
+    def moved(self, turn: Floats, shift: Floats) -> "Watched":
+        """Into a world that was turned about Y, and then shifted."""
+        rotations = self.rotations.copy()
+        rotations[:, 0] = quat.multiply(turn, rotations[:, 0])
+        rays = np.dstack([quat.rotate(turn, self.rays[..., :3]), self.rays[..., CONFIDENCE:]])
+        roots, joints = (quat.rotate(turn, each) + shift for each in (self.roots, self.joints))
+        return self._replace(
+            roots=roots, rotations=rotations, joints=joints, rays=rays, ups=quat.rotate(turn, self.ups)
+        )
 
     def pictures(self, camera: Camera) -> Floats:
         """(F, K, 3): x/z and y/z of each detection, or NaN, and its confidence."""

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.vision import lenses
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.errors import InputError
 
 MOST_CAMERAS = 64
+_USUAL_FOCAL = 0.8  # of the picture's longer side
 _CROPPED = 16  # pixels that an encoder may add or drop
 _WIDEST_DEPTH = 430  # pixels: a larger depth picture is thinned
 
@@ -38,6 +38,13 @@ class Camera:
         axes = np.array([right, np.cross(forward, right), forward])
         return Camera(name, size, matrix, quat.log(quat.from_matrix(axes)), -axes @ centre)
 
+    @staticmethod
+    def usual(name: str, size: tuple[float, float]) -> "Camera":
+        """A webcam or a phone at the origin, level and looking along −Z."""
+        focal = _USUAL_FOCAL * max(size)
+        matrix = np.array([[focal, 0, size[0] / 2], [0, focal, size[1] / 2], [0, 0, 1]])
+        return Camera.looking_at(name, size, matrix, np.zeros(3), -quat.FORWARD)
+
     @cached_property
     def lens(self) -> Floats:
         (fx, skew, cx), (_, fy, cy), _ = self.matrix
@@ -60,18 +67,19 @@ class Camera:
         lenses.to_pixels(self.lens, np.ascontiguousarray(seen.reshape(-1, 3)), pixels)
         return pixels.reshape(*seen.shape[:-1], 2)
 
-    def zoom_from(self, size: Sequence[float]) -> float:
-        """What turns the pixels of a picture of this size into the camera's own. Raises if it has another shape."""
-        width, height = size
-        if abs(width - self.size[0]) <= _CROPPED and abs(height - self.size[1]) <= _CROPPED:
+    def directions(self, pixels: Floats) -> Floats:
+        """Unit directions (..., 3) in the world, of pixels (..., 2). NaN stays NaN."""
+        points = np.ones((pixels.size // 2, 3))
+        lenses.from_pixels(self.lens, np.ascontiguousarray(pixels.reshape(-1, 2), float), points)
+        return quat.unit(points @ self.axes).reshape(*pixels.shape[:-1], 3)
+
+    def zoom_from(self, size: Sequence[float] | None) -> float:
+        """What turns the pixels of a picture of this size into the camera's own. NaN if it has another shape."""
+        if size is None or max(abs(size[0] - self.size[0]), abs(size[1] - self.size[1])) <= _CROPPED:
             return 1.0
         zoom = max(self.size) / max(size)
-        if max(abs(zoom * width - self.size[0]), abs(zoom * height - self.size[1])) > _CROPPED * max(zoom, 1):
-            raise InputError(
-                f"the pictures of {self.name} are {width:g} by {height:g} pixels, which is not the shape of the"
-                f" {self.size[0]:g} by {self.size[1]:g} that it was calibrated at"
-            )
-        return zoom
+        misfit = max(abs(zoom * size[0] - self.size[0]), abs(zoom * size[1] - self.size[1]))
+        return zoom if misfit <= _CROPPED * max(zoom, 1) else math.nan
 
     def moved(self, turn: Floats = quat.IDENTITY, shift: Floats | float = 0.0, scale: float = 1.0) -> "Camera":
         """The same camera in a world that was scaled, then turned, then shifted."""

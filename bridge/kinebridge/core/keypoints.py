@@ -1,6 +1,7 @@
 """The keypoints that detectors find, where they are on a body, and the layouts in which they come."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -54,12 +55,15 @@ _MEDIAPIPE = [
     *_left_right("ear", "mouth", "shoulder", "elbow", "wrist", "little_finger", "index_finger"),
     *("", "", *_left_right("hip", "knee", "ankle", "heel", "big_toe")),
 ]
+# By its hips and knees, legs come out a tenth too short. They are lower than other detectors', and than the joints.
+_MEDIAPIPE_PLACES = {"hip": ((0, -20, 0), 6), "knee": ((0, -8, 0), 5)}
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
     name: str
     slots: list[str]  # in the detector's order. A point that adds nothing, as one halfway between two others, is ""
+    own_places: Mapping[str, tuple[tuple[int, int, int], int]] = field(default_factory=dict)  # and their spreads
 
     @cached_property
     def names(self) -> list[str]:
@@ -90,6 +94,7 @@ class Layout:
         for name in self.names:
             sign, part = split_side(name)
             segment, place, spread, _ = _KEYPOINTS[part]
+            place, spread = self.own_places.get(part, (place, spread))
             index = INDEX.get(segment, INDEX.get(name.removesuffix(part) + segment, 0))
             found.append(Landmark(index, False, np.multiply(place, [sign, 1, 1]) / 1000, spread / 1000))
         return found
@@ -116,7 +121,7 @@ LAYOUTS = {
         Layout("BODY_25", ["nose", "", *_ARMS, "", *_LEGS, *_FACE, *_FEET]),
         Layout("BODY_25B", [*_COCO, "neck", "head_top", *_FEET]),
         Layout("HALPE-26", [*_COCO, "head_top", "neck", "", *_left_right("big_toe", "small_toe", "heel")]),
-        Layout("MediaPipe-33", _MEDIAPIPE),
+        Layout("MediaPipe-33", _MEDIAPIPE, _MEDIAPIPE_PLACES),
     )
 }
 COUNTS = sorted({len(layout.slots) for layout in LAYOUTS.values()})

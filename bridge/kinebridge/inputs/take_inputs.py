@@ -46,8 +46,6 @@ class Inputs:
                 " To solve each on its own, give -o FOLDER"
             )
         if self.videos:
-            if not cameras:
-                raise InputError(f"{self.videos[0]}: videos need the cameras' calibration. Give --cameras Calib.toml")
             filmed = [keypoints_of_videos(self.videos, cameras, self.detector, self.fps, show)]
         elif filmed and len(filmed[0]) > 1 and not self.fps and not filmed[0].has_own_times:
             filmed = [_at_likely_rate(filmed[0], worn[0] if worn else None)]

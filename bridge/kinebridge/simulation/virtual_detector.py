@@ -39,12 +39,12 @@ def _carriers() -> Floats:
 
 _CARRIERS = _carriers()
 _FACE = dict.fromkeys(("nose", "eye", "mouth", "ear"), 0.005)
-_PLACE_SPREADS = _by_part(_FACE | {"hip": 0.022, "shoulder": 0.015}, 0.01)  # m on the body, for a whole sequence
+_PLACE_SPREADS = _by_part(_FACE | {"hip": 0.018, "shoulder": 0.015}, 0.01)  # m on the body, for a whole sequence
 _ACROSS = _by_part(_FACE | {"hip": 0.017, "knee": 0.015, "ankle": 0.01, "heel": 0.01}, 0.012)  # m, slow, on each axis
 _JITTER = 0.25  # of that, from picture to picture
 # m of depth, by which each keypoint is off against the one that it hangs from
 _ALONG = _by_part(
-    {"nose": 0.05, "shoulder": 0.035, "elbow": 0.07, "wrist": 0.08, "hip": 0.015, "knee": 0.075, "ankle": 0.085}, 0.018
+    {"nose": 0.05, "shoulder": 0.04, "elbow": 0.085, "wrist": 0.095, "hip": 0.015, "knee": 0.075, "ankle": 0.085}, 0.018
 )
 _DEPTH_JITTER = 0.008  # m
 _FLATTENING = 0.62, 1.0  # the share of the true depths that the guess has
@@ -102,7 +102,7 @@ def _guess(local: Floats, times: Floats, severity: Floats, rng: np.random.Genera
     turns = _TURN_SPREADS * (0.85 * rng.normal(size=(count, 1, 2)) + 0.5 * wander(times, (2,), 0.3, rng))
     errors = errors + (local[..., :2] @ turns[..., None])[..., 0]
     errors += _DEPTH_JITTER * rng.standard_normal(errors.shape, np.float32)
-    depths = rng.uniform(*_FLATTENING, (count, 1, 1)) * local[..., 2] + severity * errors
+    depths = rng.uniform(*_FLATTENING, (count, 1, 1)) * local[..., 2] + (0.4 + 0.6 * severity) * errors
     return depths - depths[..., KEYPOINTS.pair("hip")].mean(axis=2, keepdims=True)
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.simulation import virtual_detector
+from kinebridge.simulation.noise import wander
 from kinebridge.tracking.priors.encoding import proportions, size_of
 from kinebridge.tracking.priors.view_encoding import (
     GUESSED_SIZE,
@@ -15,18 +16,20 @@ from kinebridge.tracking.priors.view_encoding import (
 )
 from kinebridge.training.examples import Batch, posed, with_truth
 from kinebridge.training.motions import Motions
-from kinebridge.training.variation import mismeasured
+from kinebridge.training.variation import by_segment, mismeasured
+from kinebridge_kernels.fitting.sequences import vary_rotations
 from kinebridge_kernels.fitting.sights import encode_sights
 from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_kernels.priors.view_features import Sight, ViewHistory
 from kinebridge_kernels.vision.views import FAINTEST
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import SITES, split_side
+from kinebridge_retarget.segments import PARENTS, SITES, split_side
 
 _STATURE = 2.1  # sizes
 _SEGMENTS = np.array([each.segment for each in KNOWN_KEYPOINTS.landmarks])
 _PLACES = _STATURE * np.array([each.place for each in KNOWN_KEYPOINTS.landmarks])
 _PARTS = np.array([split_side(name)[1] for name in KNOWN_KEYPOINTS.names])
+_ON_JOINTS = np.isin(_PARTS, ("hip", "knee"))  # for other detectors
 _NOT_IN_BODY_25 = np.isin(_PARTS, ("mouth", "index_finger", "little_finger"))
 _NOT_IN_COCO = _NOT_IN_BODY_25 | np.isin(_PARTS, ("heel", "big_toe"))
 
@@ -41,6 +44,14 @@ _TILT_SPREAD = 0.04  # rad, of a calibrated camera
 _ROLL_SPREAD = 0.14  # rad, of one that is not
 _HEIGHT_SPREAD = 0.035  # m
 _MISMEASURED = 0.03  # of a bone's length
+_LOOSENED = 0.3
+_LOOSE_BENDS = by_segment(  # rad
+    {
+        **dict.fromkeys(("lower_spine", "upper_spine", "chest"), (0.09, 0.08, 0.12)),
+        **dict.fromkeys(("lower_neck", "upper_neck", "head"), (0.08, 0.15, 0.08)),
+        "upper_arm": (0.3, 0.3, 0.45),
+    }
+)
 
 
 class _Cameras(NamedTuple):
@@ -56,8 +67,11 @@ def observe_as_filmed(motions: Motions, stride: int, rng: np.random.Generator) -
     """Each sequence gets its own camera and detector. The network is shown every `stride`th frame."""
     count = len(motions.steps)
     sizes = size_of(motions.offsets)
+    has_guess = rng.random(count) < _GUESSED
+    _loosen(motions, rng)
     joints, orientations = posed(motions, stride)
-    places = sizes[:, None, None] * (_PLACES + virtual_detector.keypoint_places(count, rng) / GUESSED_SIZE)
+    places = np.where(has_guess[:, None, None], _PLACES, _PLACES * ~_ON_JOINTS[:, None])
+    places = sizes[:, None, None] * (places + virtual_detector.keypoint_places(count, rng) / GUESSED_SIZE)
     points = joints[:, :, _SEGMENTS] + quat.rotate(orientations[:, :, _SEGMENTS], places[:, None])
     cameras = _place_cameras(points, orientations[:, :, 0], motions.in_vr, rng)
 
@@ -69,7 +83,6 @@ def observe_as_filmed(motions: Motions, stride: int, rng: np.random.Generator) -
     picture = seen[..., :2] / np.maximum(seen[..., 2:], 0.05)
 
     is_shown = _in_the_picture(picture, cameras, rng) & (found.confidences > FAINTEST) & (seen[..., 2] > 0.1)
-    has_guess = rng.random(count) < _GUESSED
     lacking = np.where(rng.random((count, 1)) < 0.5, _NOT_IN_COCO, _NOT_IN_BODY_25) & ~has_guess[:, None]
     depths = np.where(has_guess[:, None, None], found.depths / sizes[:, None, None], np.nan)
     rays, heights, believed_up = _as_believed(picture, cameras, rng)
@@ -87,6 +100,15 @@ def observe_as_filmed(motions: Motions, stride: int, rng: np.random.Generator) -
     batch = with_truth(motions, stride, joints, orientations, features, headings, placed)
     tilts = np.einsum("btij,bj->bti", axes[:, :, ::2], believed_up)
     return batch._replace(tilts=np.where(np.isnan(heights)[:, None, None], tilts, np.nan))
+
+
+def _loosen(motions: Motions, rng: np.random.Generator) -> None:
+    """Bend some into poses that the corpus lacks, so that the network believes its eyes."""
+    count, length = motions.steps.shape
+    times = motions.steps.min(axis=1, keepdims=True).clip(max=1) * np.arange(length)
+    shares = (rng.random(count) < _LOOSENED) * rng.uniform(0.3, 1.3, count)
+    bends = shares[:, None, None, None] * _LOOSE_BENDS * wander(times, _LOOSE_BENDS.shape, 0.5, rng)
+    vary_rotations(PARENTS, bends, quat.identities(count, len(PARENTS)), motions.rotations)
 
 
 def _place_cameras(points: Floats, pelvises: Floats, in_vr: Flags, rng: np.random.Generator) -> _Cameras:

@@ -49,6 +49,12 @@ def from_pixel(lens: Floats, column: float, row: float) -> tuple[float, float]:
 
 
 @kernel
+def from_pixels(lens: Floats, pixels: Floats, points_out: Floats) -> None:
+    for i in range(len(pixels)):
+        points_out[i, 0], points_out[i, 1] = from_pixel(lens, pixels[i, 0], pixels[i, 1])
+
+
+@kernel
 def to_pixels(lens: Floats, points: Floats, pixels_out: Floats) -> None:
     """From (N, 3) in the camera's frame. NaN for what is behind it."""
     for i in range(len(points)):

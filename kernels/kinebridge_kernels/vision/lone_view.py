@@ -72,7 +72,7 @@ def pick_performer(rays: Floats, distances: Floats, h: float, trail: Trail) -> i
 
 @kernel
 def place_on_rays(model: Model, bodies: Ints, offsets: Floats, person: int, posture: Posture, views: Views) -> None:
-    """Move the posture, as a whole, to where its keypoints are nearest to this person's rays. They become `expected`."""
+    """Move the posture to where its keypoints are nearest to this person's rays. They become `expected`."""
     centre = vec3(views.centres[0])
     put3(posture.positions[0], centre)
     forward_kinematics(model, posture)

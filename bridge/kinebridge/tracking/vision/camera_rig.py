@@ -93,7 +93,7 @@ class Locator:
                 views.counts[slot] = len(people)
                 views.ages[slot] = view.age
                 views.pixels[slot, : len(people)] = people.take(self._layout.used, axis=1)
-                if view.size and (zoom := self._cameras[slot].zoom_from(view.size)) != 1:
+                if (zoom := self._cameras[slot].zoom_from(view.size)) != 1:
                     views.pixels[slot, : len(people), :, :2] *= zoom
 
 

@@ -5,13 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from kinebridge.core.camera import Camera
-from kinebridge.core.keypoints import Layout, layout_of
+from kinebridge.core.keypoints import Layout
 from kinebridge.core.observations import View
-from kinebridge.core.take import Take, listed_rows
+from kinebridge.core.take import Take
 from kinebridge.tracking.vision.camera_rig import CameraRig, Triangulation, triangulate
 from kinebridge_kernels.jit import Floats
-from kinebridge_kernels.vision.views import FAINTEST
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 
@@ -25,44 +23,6 @@ _ANKLE = 0.075  # m over the floor
 _LEVEL = 0.25  # m from zero, within which the lowest keypoint shows that the calibration has its floor there
 _UPRIGHT = np.cos(np.radians(50))
 _Z_UP = quat.from_matrix(np.array([[0.0, 1, 0], [0, 0, 1], [1, 0, 0]]))  # as Pose2Sim turns its own results
-
-
-def named_after_cameras(
-    take: Take, matched: Mapping[str, Camera], source: str, notes: list[str]
-) -> tuple[Take, CameraRig]:
-    """The take with each view under its camera's name and in pixels, and the cameras that see anybody."""
-    views, everyone = {}, []
-    for label, camera in matched.items():
-        shown = [view.people for view in take.views[label] if view and len(view.people)]
-        if not (sure := [each[each[..., 2] >= FAINTEST] for each in shown[:: len(shown) // _SAMPLED + 1]]):
-            notes.append(f"{label} sees nobody, so it was left out")
-            continue
-        everyone += shown[:: len(shown) // _SAMPLED + 1]
-        views[camera.name] = _in_pixels(take.views[label], np.concatenate(sure)[:, :2], camera, label, source, notes)
-    if len(views) < 2:
-        raise InputError(
-            f"{take.source}: keypoints need two cameras that see the performer. It has {', '.join(views) or 'none'}"
-        )
-    rig = CameraRig(
-        tuple(each for each in matched.values() if each.name in views), layout_of(np.concatenate(everyone)).name
-    )
-    return replace(take, views=views), rig
-
-
-def _in_pixels(
-    rows: np.ndarray, points: Floats, camera: Camera, label: str, source: str, notes: list[str]
-) -> np.ndarray:
-    reach = np.percentile(points, 75, axis=0) if len(points) else np.divide(camera.size, 2)
-    if (reach > 1.1 * np.array(camera.size)).any():
-        raise InputError(
-            f"{source}: the pictures of {camera.name} are {camera.size[0]:g} by {camera.size[1]:g} pixels, but many of"
-            f" the keypoints of {label} lie beyond {reach[0]:.0f}, {reach[1]:.0f}. Detect at the calibrated size"
-        )
-    if reach.max() > 2:
-        return rows
-    notes.append(f"The keypoints of {label} are fractions of the picture, and were scaled to pixels")
-    scaled = {row: view._replace(people=view.people * [*camera.size, 1]) for row, view in enumerate(rows) if view}
-    return listed_rows(len(rows), scaled)
 
 
 def survey(

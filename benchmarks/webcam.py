@@ -1,0 +1,148 @@
+"""One camera with no calibration, and several that calibrate themselves. Prints Markdown.
+
+Name some of `real`, `virtual`, `headset` and `together` to run only those.
+"""
+
+import sys
+import tempfile
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import multiview
+import newcomers
+from depth import ACROBATIC
+from kinebridge import Setup, calibrate, read_setup
+from kinebridge.body.performance import Performance
+from kinebridge.core.take import listed_rows
+from kinebridge.inputs.files.camera_takes import by_camera
+from kinebridge.inputs.take_inputs import Inputs
+from kinebridge.simulation.virtual_cameras import film_as_mediapipe, webcam_before
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.segments import pair
+from scoring import mean_scores, score_poses
+from shared_data import DEV_CLIPS, yardstick
+
+CLIPS = [clip for clip in sorted(DEV_CLIPS.glob("*.bvh")) if clip.stem not in ACROBATIC]
+PLACES = (0.0, 1.2), (0.8, 0.8), (-1.2, 1.9)  # rad around the performer and m over the floor, for clip after clip
+LIMBS = [segment for part in ("thigh", "shin", "foot", "upper_arm", "forearm", "hand") for segment in pair(part)]
+SCRATCH = tempfile.TemporaryDirectory()
+
+
+def solved(take, setup=None):
+    found = calibrate(take, setup)
+    return found, list(found.tracker().step_through(found.take))
+
+
+def joints_of(poses):
+    return np.array([pose.positions for pose in poses])
+
+
+def table(heading, rows):
+    """`rows` are pairs of a label and its scores."""
+    for number, (label, scores) in enumerate(rows):
+        if not number:
+            print(f"\n| {heading} | {' | '.join(scores)} |\n|---{'|---:' * len(scores)}|")
+        print(f"| {label} | {' | '.join(f'{value:.1f}' for value in scores.values())} |", flush=True)
+
+
+@cache
+def real_take():
+    return Inputs([multiview.VIDEOS]).read(None)
+
+
+def real():
+    def scores(take):
+        found, poses = solved(take, Setup(height=multiview.HEIGHT))
+        return multiview.compare_alone(joints_of(poses))
+
+    table("Camera", ((next(iter(take.views)), scores(take)) for take in by_camera(real_take())))
+
+
+def together():
+    take = real_take()
+    found, poses = solved(take, Setup(height=multiview.HEIGHT))
+    table("Self-calibrated", multiview.compare_cameras(found.cameras.cameras).items())
+    _, known = solved(take, Setup(cameras=multiview.CALIBRATION))
+    cases = ("Self-calibrated", poses), ("Calibrated", known)
+    table("Joints, aligned", ((label, {"cm": multiview.aligned_error(joints_of(each))}) for label, each in cases))
+
+
+@cache
+def recorded(clip):
+    (folder := Path(SCRATCH.name) / clip.stem).mkdir()
+    truth = yardstick("take").write(clip, "vr3", False, folder, 0)
+    yardstick("bvh").write(folder / "truth.bvh", truth, 100)
+    skeleton = replace(read_setup(folder / "setup.toml"), sensors={}, tpose=None)
+    return truth, Performance.from_file(folder / "truth.bvh", whole=True), skeleton
+
+
+def filmed(performance, number, every=1, severity=1.0):
+    """A picture on every so many rows. Also returns the turn from the camera's own world into the true one."""
+    angle, height = PLACES[number % len(PLACES)]
+    take = film_as_mediapipe(performance, [webcam_before(performance, angle, height)], severity, seed=number)
+    views = {name: listed_rows(len(take), dict(list(enumerate(track))[::every])) for name, track in take.views.items()}
+    return replace(take, views=views), quat.about_up(angle)
+
+
+def turned(pose, turn):
+    rotations = pose.rotations.copy()
+    rotations[0] = quat.multiply(turn, rotations[0])
+    orientations = quat.multiply(turn, pose.orientations)
+    return replace(pose, positions=quat.rotate(turn, pose.positions), orientations=orientations, rotations=rotations)
+
+
+def score_alone(clip, number, knows_bones=True, **filming):
+    truth, performance, skeleton = recorded(clip)
+    take, turn = filmed(performance, number, **filming)
+    found, poses = solved(take, skeleton if knows_bones else Setup(height=performance.body.height))
+    poses = [turned(pose, turn) for pose in poses]
+    settled = yardstick("score").SETTLE
+    errors = (joints_of(poses) - performance.world()[0])[settled:, LIMBS]
+    scores = {"limbs_cm": 100 * np.linalg.norm(errors - errors[:, :2].mean(axis=1, keepdims=True), axis=-1).mean()}
+    if knows_bones:
+        whole = score_poses(truth, found.body, poses)
+        return scores | {name: whole[name] for name in ("local_cm", "jerk_ratio", "skate_cm_s")}
+    own = newcomers.scores(performance, joints_of(poses), slice(settled, None))
+    return scores | {"local_cm": np.nan, "jerk_ratio": own["jerk_ratio"], "skate_cm_s": own["skate_cm_s"]}
+
+
+def virtual(clips=CLIPS):
+    cases = {
+        "Known bones": {},
+        "Known bones, 30 pictures a second": {"every": 2},
+        "Known bones, half the errors": {"severity": 0.5},
+        "Only the height": {"knows_bones": False},
+    }
+    rows = (
+        (label, mean_scores(score_alone(clip, n, **case) for n, clip in enumerate(clips)))
+        for label, case in cases.items()
+    )
+    table("One virtual camera", rows)
+
+
+def score_with_sensors(clip, number, layout, has_camera):
+    truth, _, take = newcomers.newcomer(newcomers.on_the_floor(Performance.from_file(clip)), layout, number)
+    if has_camera:
+        take = take.with_views(filmed(truth, number, every=2)[0])
+    joints = joints_of(solved(take)[1])
+    scores = newcomers.scores(truth, joints)
+    legs = np.linalg.norm(joints - truth.world()[0], axis=-1)[newcomers.START :, newcomers.LEGS]
+    return {"legs_cm": 100 * legs.mean()} | {name: scores[name] for name in ("legs_deg", "arms_deg", "skate_cm_s")}
+
+
+def headset(clips=CLIPS):
+    cases = {"`vr3`": ("vr3", False), "`vr3` and a camera": ("vr3", True)}
+    rows = (
+        (label, mean_scores(score_with_sensors(clip, n, *case) for n, clip in enumerate(clips)))
+        for label, case in cases.items()
+    )
+    table("With no setup", rows)
+
+
+if __name__ == "__main__":
+    for part in (real, virtual, headset, together):
+        if part.__name__ in sys.argv or not sys.argv[1:]:
+            part()
