@@ -55,7 +55,7 @@ def real_take():
 
 def real():
     def scores(take):
-        found, poses = solved(take, Setup(height=multiview.HEIGHT))
+        _, poses = solved(take, Setup(height=multiview.HEIGHT))
         return multiview.compare_alone(joints_of(poses))
 
     table("Camera", ((next(iter(take.views)), scores(take)) for take in by_camera(real_take())))

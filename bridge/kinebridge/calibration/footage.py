@@ -19,7 +19,7 @@ from kinebridge_retarget.errors import InputError
 
 _SAMPLED = 400  # pictures
 _FRACTION = 2.0  # below which coordinates are fractions of the picture
-_USUAL_SIZES = (640, 480), (1280, 720), (1920, 1080), (3840, 2160)  # pixels
+_USUAL_SIZES = (640, 480), (1280, 720), (1280, 960), (1920, 1080), (3840, 2160)  # pixels
 _FRACTIONS_SIZE = 1920.0, 1080.0
 
 
@@ -105,6 +105,6 @@ def _movement(times: Floats, track: NDArray[np.object_], label: str) -> list[str
         return []
     start, end = times[[moving[0], moving[-1]]] - times[0]
     return [
-        f"The camera of {label} moves between {start:.1f} and {end:.1f} s. It is taken to stand still, so the performer's"
-        " travel, lean and feet are wrong from then on. Put the camera on a stand, or cut the video there"
+        f"The camera of {label} moves between {start:.1f} and {end:.1f} s. It is taken to stand still, so"
+        " the performer's travel, lean and feet are wrong from then on. Put it on a stand, or cut the video there"
     ]

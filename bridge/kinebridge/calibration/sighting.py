@@ -10,9 +10,8 @@ from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.alignment import Seen, Sighted
 from kinebridge.calibration.camera_and_trackers import fit_among_trackers
 from kinebridge.calibration.camera_fitting import keypoint_sensors
-from kinebridge.calibration.depth import sight_in_depth
 from kinebridge.calibration.estimate import Estimate
-from kinebridge.calibration.footage import Footage, footage_of
+from kinebridge.calibration.footage import Footage
 from kinebridge.calibration.landmarks import fit_landmarks
 from kinebridge.calibration.lone_camera import fit_lone_camera, level
 from kinebridge.calibration.self_calibration import calibrate_together
@@ -31,7 +30,6 @@ _FRAMES = 60
 _FEWEST_POINTS = 8
 _LEAST_NOISE = 0.005  # m
 _LEAST_LONE_NOISE = 0.015  # m: one camera's errors pass for a pose, so its misses understate them
-_LONE_SCATTER = 0.02  # m
 _POOR_FIT = 0.05  # m by which a lone camera's rays mostly miss the body
 _FLAT = 0.02  # m above its lowest, within which an ankle shows a flat foot
 
@@ -44,14 +42,8 @@ class Trackers(NamedTuple):
     take: Take  # their readings, in the world of the estimate and on the rows of the cameras' take
 
 
-def sight_performer(take: Take, setup: Setup, notes: list[str], is_live: bool = False) -> Sighted:
-    """Live cameras are taken to be in step."""
-    if take.has_depth:
-        return sight_in_depth(take, setup, notes)
-    return sight_in_footage(footage_of(take, setup, notes), setup, notes, is_live)
-
-
 def sight_in_footage(footage: Footage, setup: Setup, notes: list[str], is_live: bool) -> Sighted:
+    """Live cameras are taken to be in step."""
     take, rig = footage.take, footage.rig
     if not (setup.height or setup.has_bones or (setup.cameras and not rig.is_lone)):
         setup = replace(setup, height=body_for(setup).height)
@@ -62,7 +54,7 @@ def sight_in_footage(footage: Footage, setup: Setup, notes: list[str], is_live: 
         return sight_alone(footage, setup, notes)
     if not setup.cameras:
         rig, offsets = calibrate_together(take, rig, body_for(setup), setup, is_live, notes)
-        take = in_step(take, offsets, notes)
+        take = in_step(replace(take, views={name: take.views[name] for name in offsets}), offsets, notes)
     elif not is_live:
         tracks = [rays_of(Shots.of(take, camera.name), camera, rig.keypoints) for camera in rig.cameras]
         take = in_step(take, dict(zip(take.views, offsets_by_rays(rig.cameras, tracks), strict=True)), notes)
@@ -70,7 +62,7 @@ def sight_in_footage(footage: Footage, setup: Setup, notes: list[str], is_live: 
 
 
 def sight_alone(footage: Footage, setup: Setup, notes: list[str], trackers: Trackers | None = None) -> Sighted:
-    """With `trackers`, the result is in their world, and its `worn` are their sensors as the camera has refined them."""
+    """With `trackers`, the result is in their world, and has their sensors as the camera has refined them."""
     take, rig, labels = footage
     layout = rig.keypoints
     body = trackers.estimate.figure.body if trackers else body_for(setup)
@@ -92,7 +84,7 @@ def sight_alone(footage: Footage, setup: Setup, notes: list[str], trackers: Trac
 
     camera = fit.cameras[0]
     distance = float(np.linalg.norm(fit.frames.joints[:, 0] - camera.centre, axis=1).mean())
-    camera = replace(camera.moved(shift=shift), noise=float(_LONE_SCATTER / distance * camera.matrix[0, 0]))
+    camera = replace(camera.moved(shift=shift), noise=float(max(miss, _LEAST_NOISE) / distance * camera.matrix[0, 0]))
     keypoints = fit.keypoints(layout, _LEAST_LONE_NOISE)
     worn = fit.estimate.sensors([*trackers.sensors, *keypoints])[: -len(keypoints)] if trackers else ()
     seen = Seen(levelled.watched.evenly(len(fit.misses)).rows, fit.frames.joints + shift, fit.frames.orientations)

@@ -112,7 +112,7 @@ def rays_of(shots: Shots, camera: Camera, layout: Layout) -> Track:
 def offsets_by_rays(
     cameras: Sequence[Camera], tracks: Sequence[Track], reach: float = np.inf, only_if_clear: bool = True
 ) -> list[float]:
-    """With calibration: each camera's offset, within this reach, at which its rays meet those of the earlier cameras."""
+    """With calibration: each camera's offset, within this reach, at which its rays meet the earlier cameras'."""
     offsets = [0.0]
     for camera, track in zip(cameras[1:], tracks[1:], strict=True):
         planes = [

@@ -78,7 +78,7 @@ class Watched(NamedTuple):
         return Poses(self.roots, self.rotations)
 
     def only(self, chosen: Ints) -> "Watched":
-        return Watched(*(each[chosen] for each in self))
+        return Watched._make(each[chosen] for each in self)
 
     def evenly(self, count: int) -> "Watched":
         return self.only(np.unique(np.linspace(0, len(self.rows) - 1, count).round().astype(int)))
@@ -136,11 +136,11 @@ def watch(shots: Shots, camera: Camera, layout: Layout, body: Body, floor: float
             posture.positions[0].copy(),
             posture.rotations.copy(),
             posture.positions.copy(),
-            lone.locate(None, 0.0, min(elapsed, 1.0)).chosen[0].copy(),
-            network.hints.stillness.copy(),
+            lone.views.chosen[0].copy(),
+            network.estimate.hints.stillness.copy(),
             up.direction,
             up.spread,
-            network.hints.spreads[PELVIS_SPREAD],
+            network.estimate.hints.spreads[PELVIS_SPREAD],
             network.estimate.precision.astype(np.float32),
         )
         found.append(picture)

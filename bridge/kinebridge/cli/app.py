@@ -144,6 +144,9 @@ def solve(
     ],
     setup: SetupFile = None,
     cameras: CamerasFile = None,
+    save_cameras: Annotated[
+        Path | None, Option(metavar="FILE.toml", help="Keep the calibration that cameras find for themselves.")
+    ] = None,
     intrinsics: Intrinsics = None,
     fps: Annotated[float | None, Option(min=1, max=2000, help="Frames a second, of files that hold no times.")] = None,
     detector: DetectorName = "mediapipe",
@@ -212,7 +215,7 @@ def solve(
     takes = Inputs(inputs, performer, fps, detector, parse_intrinsics(intrinsics))
     solving = Solving(method.casefold(), offline, static, performer)
     pipeline = Pipeline(given, Casting(rig, map_file, follow_hands, in_place, root_motion, mirror, zero_tpose), options)
-    destinations = Destinations(output, forces, report, to or ())
+    destinations = Destinations(output, forces, report, to or (), save_cameras)
     if is_batch(destinations):
         run_batch(takes, solving, pipeline, destinations, jobs)
     else:

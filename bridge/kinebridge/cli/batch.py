@@ -74,10 +74,9 @@ def _names(paths: Sequence[Path]) -> list[str]:
 
 
 def _named(destinations: Destinations, name: str) -> Destinations:
-    motion, forces, report = (
-        p and Path(str(p).replace(NAME, name)) for p in (destinations.motion, destinations.forces, destinations.report)
-    )
-    return replace(destinations, motion=motion, forces=forces, report=report)
+    paths = destinations.motion, destinations.forces, destinations.report, destinations.cameras
+    motion, forces, report, cameras = (path and Path(str(path).replace(NAME, name)) for path in paths)
+    return replace(destinations, motion=motion, forces=forces, report=report, cameras=cameras)
 
 
 def _solve_one(solving: Solving, pipeline: Pipeline, inputs: Inputs, destinations: Destinations) -> tuple[str, str]:

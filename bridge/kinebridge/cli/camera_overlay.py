@@ -48,15 +48,18 @@ class CameraOverlay:
         take = self._found.take
         layout = self._rig.keypoints
         seconds = take.times[row] - take.times[0]
-        people = take.views[camera.name][row].people
+        view = take.views[camera.name][row]
+        people = view.people
+        zoom = camera.zoom_from(view.size)
         if (
             camera.name in self._videos
             and (picture := Video(str(self._videos[camera.name])).picture_at(seconds)) is not None
         ):
-            axes.imshow(picture)
+            axes.imshow(picture, extent=(0, zoom * picture.shape[1], zoom * picture.shape[0], 0))
         pixels = camera.project(self._rig.points_on(pose, self._found.sensors))
         for bone in layout.bones:
             axes.plot(*pixels[bone].T, color=colour_of(layout.names[bone[0]]), linewidth=1.5)
-        axes.plot(*people[people[..., 2] >= FAINTEST].reshape(-1, 3)[:, :2].T, ".", color="#d1004b", markersize=3)
+        detections = people[people[..., 2] >= FAINTEST].reshape(-1, 3)[:, :2] if len(people) else np.zeros((0, 2))
+        axes.plot(*(zoom * detections).T, ".", color="#d1004b", markersize=3)
         axes.set(xlim=(0, camera.size[0]), ylim=(camera.size[1], 0), aspect="equal", xticks=[], yticks=[])
         axes.set_title(f"{camera.name}, {seconds:.1f} s", fontsize="medium", parse_math=False)

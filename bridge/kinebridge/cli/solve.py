@@ -12,7 +12,7 @@ from kinebridge.cli.summary import Summary
 from kinebridge.cli.terminal import compile_progress, note, progress, started, status
 from kinebridge.core.sink import Sink
 from kinebridge.core.take import Take
-from kinebridge.inputs.files.camera_toml import match_cameras, read_cameras
+from kinebridge.inputs.files.camera_toml import match_cameras, read_cameras, write_cameras
 from kinebridge.inputs.files.long_take import LongTake
 from kinebridge.inputs.take_inputs import Inputs
 from kinebridge.outputs.destinations import Destinations
@@ -20,6 +20,7 @@ from kinebridge.outputs.files.report import Moment, Overlay
 from kinebridge.stage.pipeline import Pipeline
 from kinebridge.stage.solving import METHODS, Solving, TakeSolver, open_take
 from kinebridge.tracking.priors.choice import DEFAULT_PRIOR, check_prior
+from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge.tracking.vision.depth_rig import DepthRig
 from kinebridge_retarget.errors import InputError, choices
 
@@ -53,6 +54,7 @@ def solve_take(
         solver = TakeSolver(take, solving, pipeline)
     for text in solver.calibration.notes:
         note(text)
+    _save_cameras(solver.calibration, pipeline.setup.cameras, destinations.cameras)
     solver.look_ahead(progress)
     with compile_progress():
         summary = Summary(solver.calibration, solver.times, solving.has_forces, solver.tracker)
@@ -63,6 +65,16 @@ def solve_take(
     delivery = replace(delivery, poses=poses, moments=moments or delivery.moments, overlay=overlay)
     deliver(delivery, pipeline, destinations, [summary, *monitors])
     summary.show(of_the_performer=not delivery.is_on_character, has_obstacles=bool(pipeline.setup.obstacles))
+
+
+def _save_cameras(found: Calibration, given: Path | None, path: Path | None) -> None:
+    rig = found.cameras
+    if path and not isinstance(rig, CameraRig):
+        raise InputError(f"--save-cameras: {found.take.source} has no videos or keypoints")
+    if path and rig:
+        write_cameras(path, rig.cameras)
+    elif not given and isinstance(rig, CameraRig) and not rig.is_lone:
+        note("To use this calibration for other takes, give --save-cameras Calib.toml")
 
 
 def _is_recording(inputs: Inputs) -> bool:
@@ -76,6 +88,8 @@ def _check(inputs: Inputs, solving: Solving, pipeline: Pipeline, destinations: D
     destinations.check(pipeline.casting, read)
     if solving.method not in METHODS:
         raise InputError(f"--method: {solving.method!r} is not a method. {choices(solving.method, METHODS)}")
+    if destinations.cameras and _is_recording(inputs):
+        raise InputError("--save-cameras goes with videos or keypoints. `live` saves its cameras' calibration itself")
     if not solving.has_forces and (destinations.forces or solving.offline or _is_recording(inputs)):
         raise InputError(f"--method {solving.method} gives no forces, and takes neither --offline nor an .mcap file")
 
@@ -83,7 +97,9 @@ def _check(inputs: Inputs, solving: Solving, pipeline: Pipeline, destinations: D
 def _overlay(found: Calibration, cameras: Path | None, videos: Sequence[Path]) -> Overlay | None:
     if isinstance(found.cameras, DepthRig):
         return DepthOverlay(found, found.cameras)
-    if not (found.cameras and cameras):
+    if not found.cameras:
         return None
+    if not cameras:
+        return CameraOverlay(found, found.cameras, {video.stem: video for video in videos})
     matched = match_cameras([video.stem for video in videos], read_cameras(cameras), cameras)
     return CameraOverlay(found, found.cameras, {matched[video.stem].name: video for video in videos})

@@ -8,6 +8,7 @@ from kinebridge.calibration.refining_tracker import RefiningTracker
 from kinebridge.calibration.result import Calibration, listed
 from kinebridge.calibration.stance import screened
 from kinebridge.cli.terminal import note
+from kinebridge.core.camera import Camera
 from kinebridge.core.pose import Pose
 from kinebridge.core.take import Take
 from kinebridge.tracking.tracker import Tracker
@@ -98,7 +99,9 @@ class Summary:
         frames = counted(self._frames, "frame")
         sensors = counted(len(found.take.sensors), "sensor")
         if rig := found.cameras:
-            cameras = f"{len(rig.cameras)} cameras ({rig.layout})" if isinstance(rig, CameraRig) else "a depth camera"
+            cameras = "a depth camera"
+            if isinstance(rig, CameraRig):
+                cameras = f"{counted(len(rig.cameras), 'camera')} ({rig.layout})"
             sensors = f"{cameras} and {sensors}" if found.take.sensors else cameras
         performer = f"a performer of {body.height:.2f} m and {body.mass:.0f} kg"
         print(f"Solved {frames} ({duration:.1f} s) from {sensors} for {performer}.")
@@ -112,6 +115,8 @@ class Summary:
             followed.append(f"{np.degrees(angle):.2f} degrees")
         if found.take.sensors:
             row("Sensor residual, RMS", " and ".join(followed) or "none")
+        if isinstance(rig, CameraRig) and rig.is_lone:
+            row("Camera", _placed(rig.cameras[0], found.floor))
         if isinstance(rig, CameraRig):
             row("Detections' scatter", ", ".join(f"{each.name} {each.noise:.1f} px" for each in rig.cameras))
         if self._has_forces:
@@ -169,3 +174,10 @@ def counted(count: int, noun: str) -> str:
 
 def row(label: str, value: str) -> None:
     print(f"  {label:<27}{value}")
+
+
+def _placed(camera: Camera, floor: float) -> str:
+    pitch = np.degrees(np.arcsin(camera.axes[2, 1]))
+    view = 2 * np.degrees(np.arctan(camera.size[0] / 2 / camera.matrix[0, 0]))
+    way = "up" if pitch > 0 else "down"
+    return f"{camera.centre[1] - floor:.1f} m high, looking {abs(pitch):.0f}° {way}, {view:.0f}° wide"

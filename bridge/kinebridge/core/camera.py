@@ -13,6 +13,7 @@ from kinebridge_kernels.vision import lenses
 from kinebridge_retarget import quaternions as quat
 
 MOST_CAMERAS = 64
+FROM_Z_UP = quat.from_matrix(np.array([[0.0, 1, 0], [0, 0, 1], [1, 0, 0]]))  # as Pose2Sim turns its own results
 _USUAL_FOCAL = 0.8  # of the picture's longer side
 _CROPPED = 16  # pixels that an encoder may add or drop
 _WIDEST_DEPTH = 430  # pixels: a larger depth picture is thinned

@@ -24,10 +24,11 @@ class Destinations:
     forces: Path | None = None
     report: Path | None = None
     urls: Sequence[str] = ()
+    cameras: Path | None = None  # their calibration, which is no part of the poses
 
     @property
     def files(self) -> list[Path]:
-        return [path for path in (self.motion, self.forces, self.report) if path]
+        return [path for path in (self.motion, self.forces, self.report, self.cameras) if path]
 
     def check(self, casting: Casting, inputs: Iterable[Path | None]) -> None:
         """Before any long work, refuse what cannot be written or would replace an input."""
@@ -38,6 +39,7 @@ class Destinations:
         if casting.zero_tpose:
             check_suffix(self.motion, "with --zero-tpose, -o", ".bvh")
         check_suffix(self.report, "--report", ".png", ".svg", ".pdf")
+        check_suffix(self.cameras, "--save-cameras", ".toml")
         for path in self.files:
             check_writable(path)
 

@@ -70,7 +70,7 @@ def film_as_mediapipe(
             (points - camera.centre)[None], performance.times[None], np.array([severity]), rng
         )
         pixels = np.nan_to_num(camera.project(camera.centre + found.directions[0]), nan=-1.0)
-        is_inside = ((pixels > 0) & (pixels < camera.size)).all(axis=2)
+        is_inside = np.asarray(((pixels > 0) & (pixels < camera.size)).all(axis=2))
         people = np.zeros((len(points), 1, len(layout.slots), 3))
         people[:, 0, layout.used] = np.dstack([pixels, found.confidences[0] * is_inside])
         guesses = np.zeros_like(people)

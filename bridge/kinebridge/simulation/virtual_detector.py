@@ -11,7 +11,7 @@ import numpy as np
 
 from kinebridge.core.keypoints import LAYOUTS
 from kinebridge.simulation.noise import wander
-from kinebridge_kernels.jit import Flags, Floats
+from kinebridge_kernels.jit import Flags, Floats, Singles
 from kinebridge_retarget.segments import split_side
 
 KEYPOINTS = LAYOUTS["MediaPipe-33"]
@@ -22,7 +22,7 @@ def _by_part(table: Mapping[str, float], others: float) -> Floats:
     return np.array([table.get(part, others) for part in _PARTS], np.float32)
 
 
-def _carriers() -> Floats:
+def _carriers() -> Singles:
     """(K, K): 1 where a keypoint hangs from another, or is it."""
     parents = {"knee": "hip", "ankle": "knee", "heel": "ankle", "big_toe": "ankle", "elbow": "shoulder"}
     parents |= {"wrist": "elbow", "index_finger": "wrist", "little_finger": "wrist"}
@@ -94,7 +94,7 @@ def detect(points: Floats, times: Floats, severities: Floats, rng: np.random.Gen
     return Detections(*(_with_sides_swapped(each, is_swapped[..., KEYPOINTS.limbs]) for each in found))
 
 
-def _guess(local: Floats, times: Floats, severity: Floats, rng: np.random.Generator) -> Floats:
+def _guess(local: Floats, times: Floats, severity: Singles, rng: np.random.Generator) -> Floats:
     count = len(local)
     own = 0.75 * rng.standard_normal((count, 1, len(_PARTS)), np.float32)
     own = own + 0.6 * wander(times, (len(_PARTS),), 0.4, rng) + 0.25 * wander(times, (len(_PARTS),), 2.5, rng)

@@ -27,7 +27,7 @@ _HOLD_TIME = 0.05  # s over which a depth point's holds are
 _LONGEST_GAP = 10.0  # s: a longer one between pictures counts as this
 _ABSENT = 0.4  # s out of a lone camera's sight, after which someone who is
 _ELSEWHERE = 0.5  # m from the body is found anew
-_JITTER_SHARE = 0.3  # of a lone camera's errors. The rest last, and no filter takes them out
+_SCATTER = 0.025  # m, of a lone camera's points
 
 
 class _Points(NamedTuple):
@@ -127,6 +127,7 @@ class LoneCameraSensors(CameraSensors):
         sensors = self._data.sensors
         sensors.on_rays[self._rows] = True
         self._prior = prior
+        self._scatters = np.full(len(rig.sensor_names), _SCATTER)
         self._camera = LoneCamera(
             rig, prior.network, self._model, sensors.bodies[self._rows], sensors.offsets[self._rows]
         )
@@ -143,8 +144,8 @@ class LoneCameraSensors(CameraSensors):
             and math.dist(root, camera.posture.positions[0]) > _ELSEWHERE
         )
         is_followed = math.isfinite(h) and not self.finds_them_elsewhere
-        found = camera.locate(root if is_followed else None, lateness, elapsed)
-        return _Points(found.points, found.holds, _JITTER_SHARE * found.scatters)
+        camera.put_on_rays(self._data.posture if is_followed else camera.posture)
+        return _Points(camera.views.points, camera.views.holds, self._scatters)
 
 
 class DepthSensors(CameraSensors):

@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.core.keypoints import PREFIX
 from kinebridge.core.pose import Pose
 from kinebridge_kernels.jit import Floats, Ints, prepare
 from kinebridge_kernels.tracking.mishaps import mend_readings
@@ -22,7 +23,7 @@ class Mishaps:
     """Owns what one tracker knows of them. It mends each frame's readings, and completes each pose."""
 
     def __init__(self, body: Body, names: Sequence[str], data: Data, floor: float) -> None:
-        segments = data.sensors.bodies
+        segments = np.where([name.startswith(PREFIX) for name in names], -1, data.sensors.bodies)  # what is worn
         headset = _only_sensor_on(INDEX["head"], segments)
         hands = [sensor for hand in pair("hand") if (sensor := _only_sensor_on(hand, segments)) >= 0]
         waist = _only_sensor_on(INDEX["pelvis"], segments)

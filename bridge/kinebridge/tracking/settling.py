@@ -56,6 +56,9 @@ def find_velocity(solver: Solver, h: float) -> None:
     _refine(solver)
     velocity[:3] = (posture.positions[0] - root) / h
     velocity[3:] = quat.log(quat.relative(rotations, posture.rotations)).ravel() / h
+    if solver.data.sensors.on_rays.any():  # two pictures differ mostly by their errors
+        velocity[:3] = solver.data.hints.velocity
+        velocity[3:] = 0
     unsettled = misfit(solver.data.sensors) > _SETTLED * solver.data.sensors.valid[:, :2].sum()
     if unsettled or np.abs(velocity).max() > _FASTEST_START:  # a bad reading, or the pose was still finding its way
         velocity[:] = 0

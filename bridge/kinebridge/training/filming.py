@@ -121,8 +121,10 @@ def _place_cameras(points: Floats, pelvises: Floats, in_vr: Flags, rng: np.rando
     facings = quat.heading(pelvises[:, pelvises.shape[1] // 2])
     is_frontal = is_at_desk | (rng.random(count) < _FROM_THE_FRONT)
     around = quat.multiply(facings, quat.about_up(rng.normal(0, np.where(is_frontal, 0.5, 3.0))))
-    reaches = roaming + np.where(is_at_desk, 0.5, 1.5) * np.where(is_at_desk, 2.6, 4.0) ** rng.random(count)
-    rises = np.where(is_at_desk, rng.normal(0.12, 0.18, count), rng.triangular(0.05, 1.2, 2.9, count) - middles[:, 1])
+    reaches: Floats = roaming + np.where(is_at_desk, 0.5, 1.5) * np.where(is_at_desk, 2.6, 4.0) ** rng.random(count)
+    rises: Floats = np.where(
+        is_at_desk, rng.normal(0.12, 0.18, count), rng.triangular(0.05, 1.2, 2.9, count) - middles[:, 1]
+    )
     back = reaches[:, None] * quat.rotate(around, quat.FORWARD) + rises[:, None] * quat.UP
 
     forward = quat.unit(-back)

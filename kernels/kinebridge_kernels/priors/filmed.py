@@ -5,11 +5,14 @@ import math
 from kinebridge_kernels.jit import Floats, kernel
 from kinebridge_kernels.maths.cholesky import factorise, solve
 from kinebridge_kernels.maths.rotations import exp, inverse, log, multiply, put4, quat
-from kinebridge_kernels.maths.vectors import Vec3, add, inner, put3, scale, sub, vec3
+from kinebridge_kernels.maths.vectors import Vec3, add, blend_factor, inner, put3, scale, sub, vec3
 from kinebridge_kernels.priors.learned import DOFS, Learner, estimate_from_features
 from kinebridge_kernels.priors.view_features import Sight, Sketch, ViewHistory, encode_view
 from kinebridge_kernels.tracking.hints import PELVIS_SPREAD, VELOCITY_SPREAD, Hints
 
+_RATE_TIME = 0.04  # s over which the pose's rate of change is averaged
+_FIRMNESS = 0.6  # of the stated precision: a real detector is harder than the simulated one that it was fitted to
+_PLANTED = 0.5  # the chance of rest from which a foot is held fast. A picture seldom makes that sure
 _CAMERAS_SAY = 3.0  # in whether a foot is still, against the other prior's
 
 
@@ -27,7 +30,8 @@ def estimate_filmed(
 ) -> None:
     """`height` is the camera's over the floor in metres, or NaN. The outputs must hold the last picture's."""
     heading = encode_view(sketch, height / learner.size, h, sight, history, learner.features)
-    estimate_from_features(learner, heading, h, h < math.inf, rotations_out, precision_out, hints_out)
+    share = blend_factor(h, _RATE_TIME) if h < math.inf else 0.0
+    estimate_from_features(learner, heading, h, share, rotations_out, precision_out, hints_out)
 
 
 @kernel
@@ -40,7 +44,7 @@ def carry_forward(
     precision_out: Floats,
     hints_out: Hints,
 ) -> None:
-    """A picture's estimate, `age` seconds later."""
+    """A picture's estimate, `age` seconds later, as the tracker takes it."""
     for joint in range(len(rotations)):
         put4(rotations_out[joint], multiply(quat(rotations[joint]), exp(scale(vec3(hints.rates[joint + 1]), age))))
     put4(hints_out.pelvis, multiply(quat(hints.pelvis), exp(scale(vec3(hints.rates[0]), age))))
@@ -50,10 +54,10 @@ def carry_forward(
     for i in range(len(hints.spreads)):
         hints_out.spreads[i] = hints.spreads[i]
     for i in range(len(hints.stillness)):
-        hints_out.stillness[i] = hints.stillness[i]
+        hints_out.stillness[i] = min(hints.stillness[i] / _PLANTED, 1.0)
     for i in range(DOFS):
         for j in range(DOFS):
-            precision_out[i, j] = precision[i, j]
+            precision_out[i, j] = _FIRMNESS * precision[i, j]
 
 
 @kernel

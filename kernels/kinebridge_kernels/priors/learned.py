@@ -69,7 +69,8 @@ def estimate_learned(
     """An infinite step h starts afresh. The outputs must hold the last frame's."""
     steady = h < math.inf and _has_the_same_sensors(sites, history, h, evidence)
     heading = encode(sites, learner.size, floor, h, evidence, history, learner.features)
-    estimate_from_features(learner, heading, h, steady, rotations_out, precision_out, hints_out)
+    share = blend_factor(h, _RATE_TIME) if steady else 0.0
+    estimate_from_features(learner, heading, h, share, rotations_out, precision_out, hints_out)
 
 
 @kernel
@@ -77,19 +78,18 @@ def estimate_from_features(
     learner: Learner,
     heading: float,
     h: float,
-    steady: bool,
+    share: float,
     rotations_out: Floats,
     precision_out: Floats,
     hints_out: Hints,
 ) -> None:
-    """The features are in the frame of this heading. Unless `steady`, the pose's change is no sign of motion."""
+    """The features are in the frame of this heading. The pose's change has this share in the running rates."""
     outputs = learner.outputs
     run_network(learner.layers, h, learner.features, learner.activity, outputs)
 
     if h == math.inf:
         fill(hints_out.rates, 0.0)
     world = about_up(heading)
-    share = blend_factor(h, _RATE_TIME) if steady else 0.0
     for segment, parent in enumerate(learner.parents):
         left = _read(outputs, AXES + 6 * segment)
         orientation = from_axes(left, _read(outputs, AXES + 6 * segment + 3))

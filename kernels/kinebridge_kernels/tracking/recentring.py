@@ -117,6 +117,8 @@ def _controllers_agree(recentring: Recentring, sensors: Sensors, filters: Filter
 @kernel
 def _has_jumped(jump: Move, sensor: int, sensors: Sensors, filters: Filters, h: float) -> bool:
     """Whether its reading is nearer to its course with the jump than without. A lost tracker is taken to have."""
+    if filters.readings.scatters[sensor]:  # a camera's point, which stays in the room
+        return False
     gain = 0.0
     is_seen = False
     for channel in range(2):

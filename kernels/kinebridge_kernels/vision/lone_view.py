@@ -8,9 +8,22 @@ import numpy as np
 from kinebridge_kernels.dynamics.kinematics import forward_kinematics, world_point
 from kinebridge_kernels.dynamics.model import Model, Posture
 from kinebridge_kernels.jit import Floats, Ints, kernel
-from kinebridge_kernels.maths.vectors import ZERO, add, dot, fill, norm, put3, scale, solve3, sub, vec3
-from kinebridge_kernels.vision.reprojection import add_across
-from kinebridge_kernels.vision.views import CONFIDENCE, Views, off_ray
+from kinebridge_kernels.maths.vectors import (
+    AXES,
+    ZERO,
+    add,
+    blend_factor,
+    copy,
+    dot,
+    fill,
+    norm,
+    put3,
+    scale,
+    solve3,
+    sub,
+    vec3,
+)
+from kinebridge_kernels.vision.views import CONFIDENCE, LIMBS, Views, add_across, off_ray
 
 _FEWEST_POINTS = 6
 _STRIDE = 0.7  # m that the middle of the performer may move between pictures, and
@@ -19,6 +32,11 @@ _GROWTH = 0.4  # by which the logarithm of their size in the picture may change,
 _SLOW_GROWTH = 0.06  # 1/s more: a bystander who is farther away does not soon take their place
 _MISSES = (1e3, 0.15, 0.06)  # m at which a ray counts half, round by round
 _LEAST_DISTANCE = 0.2  # m
+_TWINS_SHARE = 0.3
+_NEAR = 0.09  # m from its ray, at which a keypoint counts half toward a limb's side
+_SWAP_GAIN = 1.3  # by which swapped sides must fit better
+_ASTRAY = 0.2  # m
+_HOLD_TIME = 0.04  # s
 
 
 class Trail(NamedTuple):
@@ -31,6 +49,20 @@ class Trail(NamedTuple):
     @staticmethod
     def allocate() -> "Trail":
         return Trail(np.zeros(3), np.ones(1), np.full(1, np.inf))
+
+
+@kernel
+def rate_detections(width: float, height: float, views: Views) -> None:
+    """A detector only guesses what is outside the picture. But it places a limb behind the body far better than it
+    says, so a keypoint is given a share of its twin's confidence."""
+    for person in range(views.counts[0]):
+        pixels = views.pixels[0, person]
+        for pixel in pixels:
+            if not (0 <= pixel[0] <= width and 0 <= pixel[1] <= height):
+                pixel[2] = 0.0
+        for point, pixel in enumerate(pixels):
+            if pixel[2] > 0:
+                pixel[2] = max(pixel[2], _TWINS_SHARE * pixels[views.mirrors[point], 2])
 
 
 @kernel
@@ -99,11 +131,43 @@ def place_on_rays(model: Model, bodies: Ints, offsets: Floats, person: int, post
 
 
 @kernel
-def expect_at_distance(own_root: Floats, root: Floats, views: Views) -> None:
-    """Scale the expected points about the camera, until the root that they belong to is as far away as this one."""
+def choose_rays(person: int, views: Views) -> None:
+    """Fill in `chosen`. A limb whose sides the detector has swapped is put right, by the expected points."""
+    rays = views.rays[0, person]
+    for limb in range(LIMBS):
+        is_swapped = _nearness(views, rays, limb, True) > _SWAP_GAIN * _nearness(views, rays, limb, False)
+        for point in range(len(rays)):
+            if views.limbs[point] == limb:
+                copy(rays[views.mirrors[point] if is_swapped else point], views.chosen[0, point])
+
+
+@kernel
+def _nearness(views: Views, rays: Floats, limb: int, is_swapped: bool) -> float:
+    total = 0.0
+    for point, expected in enumerate(views.expected):
+        ray = rays[views.mirrors[point] if is_swapped else point]
+        if views.limbs[point] == limb and ray[CONFIDENCE]:
+            total += ray[CONFIDENCE] / (1 + off_ray(vec3(views.centres[0]), ray, vec3(expected))[0] / _NEAR**2)
+    return total
+
+
+@kernel
+def put_on_rays(bodies: Ints, offsets: Floats, posture: Posture, h: float, views: Views) -> None:
+    """Each point goes on its chosen ray, as far away as this posture has it, and is held only across that ray.
+
+    It is held less firmly as its confidence falls, and by Cauchy's weight as it strays from the expected point.
+    """
     centre = vec3(views.centres[0])
-    ratio = max(norm(sub(vec3(root), centre)), _LEAST_DISTANCE) / max(
-        norm(sub(vec3(own_root), centre)), _LEAST_DISTANCE
-    )
-    for point in views.expected:
-        put3(point, add(centre, scale(sub(vec3(point), centre), ratio)))
+    share = blend_factor(h, _HOLD_TIME)
+    for point, ray in enumerate(views.chosen[0]):
+        if not ray[CONFIDENCE]:
+            put3(views.points[point], (math.nan, math.nan, math.nan))
+            continue
+        direction = vec3(ray)
+        _, along = off_ray(centre, ray, world_point(posture, bodies[point], vec3(offsets[point])))
+        put3(views.points[point], add(centre, scale(direction, max(along, _LEAST_DISTANCE))))
+        square, _ = off_ray(centre, ray, vec3(views.expected[point]))
+        firmness = math.sqrt(ray[CONFIDENCE]) / (1 + square / _ASTRAY**2)
+        for k in range(3):
+            hold = scale(sub(AXES[k], scale(direction, direction[k])), firmness)
+            put3(views.holds[point, k], add(scale(vec3(views.holds[point, k]), 1 - share), scale(hold, share)))

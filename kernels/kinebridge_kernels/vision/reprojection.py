@@ -6,7 +6,7 @@ least, and their curvature there, which give the tracker three rows however many
 
 import math
 
-from kinebridge_kernels.jit import Floats, helper, kernel
+from kinebridge_kernels.jit import kernel
 from kinebridge_kernels.maths.vectors import (
     ZERO,
     Vec3,
@@ -23,7 +23,7 @@ from kinebridge_kernels.maths.vectors import (
 )
 from kinebridge_kernels.tracking.sensors import hold_from_information, scatter_from_information
 from kinebridge_kernels.vision.association import follow_performer
-from kinebridge_kernels.vision.views import CONFIDENCE, Views, cast_rays, crossing, off_ray
+from kinebridge_kernels.vision.views import CONFIDENCE, Views, add_across, cast_rays, crossing, off_ray
 
 _CAUCHY = 2.4  # standard deviations at which a ray has half its weight
 _AGREEING = 4.0  # standard deviations
@@ -84,14 +84,6 @@ def _descend(views: Views, point: int, lateness: float, start: Vec3) -> Vec3:
                 add_across(direction, weight, information)
         place = add(place, solve3(information, 1 / _TRUST**2, pull))
     return place
-
-
-@helper
-def add_across(direction: Vec3, weight: float, information_out: Floats) -> None:
-    """weight (I − d dᵀ)"""
-    for i in range(3):
-        for j in range(3):
-            information_out[i, j] += weight * ((i == j) - direction[i] * direction[j])
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinebridge_kernels.jit import Floats, Ints, kernel
+from kinebridge_kernels.jit import Floats, Ints, helper, kernel
 from kinebridge_kernels.maths.vectors import Vec3, add, dot, norm, put3, scale, sub, vec3
 from kinebridge_kernels.vision.lenses import from_pixel
 
@@ -106,3 +106,11 @@ def crossing(first: Vec3, first_ray: Floats, second: Vec3, second_ray: Floats) -
     if not (first_ray[CONFIDENCE] and second_ray[CONFIDENCE] and sine_squared > 1e-4 and s > 0 and t > 0):
         return math.nan, math.nan, math.nan
     return scale(add(add(first, scale(a, s / sine_squared)), add(second, scale(b, t / sine_squared))), 0.5)
+
+
+@helper
+def add_across(direction: Vec3, weight: float, information_out: Floats) -> None:
+    """weight (I − d dᵀ)"""
+    for i in range(3):
+        for j in range(3):
+            information_out[i, j] += weight * ((i == j) - direction[i] * direction[j])

@@ -1,12 +1,14 @@
-"""Camera calibrations in the TOML of Pose2Sim, Anipose and FreeMoCap (docs/cameras.md)."""
+"""Camera calibrations in the TOML of Pose2Sim, Anipose, FreeMoCap and Caliscope (docs/cameras.md)."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from kinebridge.core.camera import MOST_CAMERAS, Camera
+from kinebridge.core.camera import FROM_Z_UP, MOST_CAMERAS, Camera
+from kinebridge.core.output_file import replace_on_success
 from kinebridge.core.toml_file import Section, quoted, read_toml, toml_table
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
@@ -22,7 +24,9 @@ def read_cameras(path: str | Path) -> tuple[Camera, ...]:
 
 
 def cameras_in(file: Section) -> tuple[Camera, ...]:
-    tables = (file.section(key) for key, value in file.entries.items() if isinstance(value, dict))
+    """Each is a table of the file, or of a table in it, as Caliscope has them."""
+    tables = _tables_in(file)
+    tables += [inner for outer in tables for inner in _tables_in(outer)]
     cameras = tuple(_read_camera(each) for each in tables if "matrix" in map(str.casefold, each.entries))
     if not 0 < len(cameras) <= MOST_CAMERAS:
         raise InputError(f"{file.path}: it has {len(cameras)} tables with a camera's `matrix`, not 1 to {MOST_CAMERAS}")
@@ -31,6 +35,20 @@ def cameras_in(file: Section) -> tuple[Camera, ...]:
             raise InputError(f"{file.path}: two cameras are named {camera.name!r}")
     _check_units(file.path, cameras)
     return cameras
+
+
+def _tables_in(table: Section) -> list[Section]:
+    return [table.section(key) for key, value in table.entries.items() if isinstance(value, dict)]
+
+
+def write_cameras(path: Path, cameras: Iterable[Camera]) -> None:
+    """As Pose2Sim has them: in metres, with Z up."""
+    turned = []
+    for camera in cameras:
+        distortions = camera.distortions if len(camera.distortions) else np.zeros(4)
+        turned.append(replace(camera.moved(quat.inverse(FROM_Z_UP)), distortions=distortions))
+    with replace_on_success(path) as file:
+        file.write(cameras_text(turned) + toml_table("metadata", {"adjusted": False, "error": 0.0, "version": 1}))
 
 
 def cameras_text(cameras: Iterable[Camera], table: str = "") -> str:

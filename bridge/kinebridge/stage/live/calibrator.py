@@ -16,6 +16,7 @@ from kinebridge.stage.live.guide import Guide
 from kinebridge.stage.live.services import Services
 from kinebridge.stage.live.snapshot import HOLD, Snapshot
 from kinebridge.stage.pipeline import Pipeline
+from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge_retarget.errors import InputError
 
 _REVIEW_INTERVAL = 0.1  # s
@@ -145,7 +146,7 @@ class Calibrator:
         self.guide.cues.clear()
 
     def _consider(
-        self, performer: str, guide: Guide, snapshot: Snapshot, progress: Progress | None
+        self, performer: str, guide: FilmedGuide, snapshot: Snapshot, progress: Progress | None
     ) -> Calibrated | None:
         """Runs on the worker. It is given the name and the guide, since `start_for` may replace them meanwhile."""
         if progress:
@@ -154,6 +155,8 @@ class Calibrator:
         worn = guide.lasting if calibration or progress else None
         if worn or any(command.action == "assign" for command in snapshot.commands):
             self._save(performer, guide, worn)
+        if guide.self_calibrated:
+            self._save_cameras(guide, guide.self_calibrated)
         if calibration is None:
             return None
         retargeter = self._pipeline.retargeter(calibration.body, calibration.floor)
@@ -164,3 +167,11 @@ class Calibrator:
             self._services.store.save(performer, calibration, guide.assigned)
         except (InputError, OSError) as error:
             guide.notes.append(f"The calibration is not saved: {error}")
+
+    def _save_cameras(self, guide: FilmedGuide, rig: CameraRig) -> None:
+        guide.self_calibrated = None
+        try:
+            if path := self._services.store.save_cameras(rig.cameras):
+                guide.notes.append(f"The cameras' calibration is in {path}. While they stay put, give it as --cameras")
+        except (InputError, OSError) as error:
+            guide.notes.append(f"The cameras' calibration is not saved: {error}")

@@ -117,7 +117,8 @@ class Guide:
             return
         before = self.calibration.worn
         after = latest.worn[: len(before)]  # without a camera's keypoints
-        self.calibration = replace(self.calibration, worn=after) if latest.cameras else latest
+        moved = (replace(old, heading=new.heading, shift=new.shift) for old, new in zip(before, after, strict=True))
+        self.calibration = replace(self.calibration, worn=tuple(moved)) if latest.cameras else latest
         if self._first:  # its facing turns as the IMUs did that wait for a second pose
             first, stance = self._first
             turns = [

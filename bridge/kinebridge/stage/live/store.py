@@ -1,12 +1,14 @@
 """The calibration file: each performer's last calibration, and the body parts that were given to their sensors."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from kinebridge.calibration.stored import FORMAT_VERSION, LiveCalibration
+from kinebridge.core.camera import Camera
 from kinebridge.core.output_file import check_writable, make_folder, replace_on_success
 from kinebridge.core.toml_file import Section, parse_toml, quoted, read_toml, toml_table
+from kinebridge.inputs.files.camera_toml import write_cameras
 from kinebridge.inputs.files.setup_file import OFF_THE_BODY
 from kinebridge.stage.live.home import home
 from kinebridge_retarget.errors import choices
@@ -52,6 +54,15 @@ class CalibrationStore:
                         toml_table(f"assigned.{quoted(n)}", each) for n, each in self.assigned.items() if each
                     )
                     file.writelines(each.to_text(f"calibrations.{quoted(n)}") for n, each in self.calibrations.items())
+
+    def save_cameras(self, cameras: Sequence[Camera]) -> Path | None:
+        """Beside the calibration file, if there is one."""
+        if self.path is None:
+            return None
+        path = self.path.with_suffix(".cameras.toml")
+        make_folder(path.parent)
+        write_cameras(path, cameras)
+        return path
 
 
 def _read_sites(table: Section) -> dict[str, str]:

@@ -51,11 +51,6 @@ class FilmedNetwork:
             estimate_filmed, self._learner, SKETCH, height, 0.0, self.sight, self._history, *self.estimate
         )
 
-    @property
-    def hints(self) -> Hints:
-        assert self.estimate.hints
-        return self.estimate.hints
-
     def reverse(self) -> None:
         self._learner.features[-1] = 1.0
 
@@ -117,20 +112,20 @@ class FilmedPrior:
         elif weight < 1:
             self._at_rest = self._at_rest or self._rest()
             self._merge(self._at_rest, 1 - weight, weight)
-        return merged
+        return Estimate(*merged)
 
     def _merge(self, other: Estimate, other_weight: float, weight: float) -> None:
         rotations, precision, hints = self._merged
         other_rotations = np.ascontiguousarray(other.rotations, float)
         other_precision = np.ascontiguousarray(other.precision, float)
         merge_poses(other_rotations, other_precision, other_weight, weight, self._scratch, rotations, precision)
-        if other.hints and hints:
+        if other.hints:
             merge_hints(other.hints, other_weight, weight, hints)
 
     def _rest(self) -> Estimate:
         """Someone who stood stands at ease. Someone who sat or lay stays so, and lets their arms down."""
         last = self.network.estimate
-        hints = self.network.hints
+        hints = last.hints
         at_ease = quat.exp(shipped_library().reference)
         joints, _ = to_world(PARENTS, np.vstack([hints.pelvis, last.rotations]), self._offsets)
         if joints[0, 1] - joints[pair("foot"), 1].min() > _STANDING * size_of(self._offsets):

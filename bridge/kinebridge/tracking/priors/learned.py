@@ -6,7 +6,7 @@ import numpy as np
 
 from kinebridge.body.body import Body
 from kinebridge.tracking.priors.encoding import KNOWN_SITES, PROPORTIONS, READINGS, clearance, proportions, size_of
-from kinebridge.tracking.priors.prior import Estimate, Evidence
+from kinebridge.tracking.priors.prior import Estimate, Evidence, HintedEstimate
 from kinebridge.tracking.priors.weights import Weights, shipped_weights
 from kinebridge_kernels.jit import Floats, prepare
 from kinebridge_kernels.priors.features import History
@@ -34,6 +34,7 @@ class LearnedPrior:
         # It has learned with bare feet, so thick soles raise its floor.
         self._soles = size * float(clearance(body.humanoid.pivots / size)) if weights.version > 1 else 0.0
         self._estimate = blank_estimate()
+        self._given = Estimate(*self._estimate)
         self._time = -math.inf
         example = SegmentEvidence.allocate(len(SEGMENTS))
         self._run = prepare(
@@ -58,7 +59,7 @@ class LearnedPrior:
         elif h != 0:
             for step in (math.inf, *_RUN_IN):
                 self._step(evidence, step)
-        return self._estimate
+        return self._given
 
     def _step(self, evidence: Evidence, h: float) -> None:
         seen = SegmentEvidence(evidence.positions, evidence.orientations, evidence.accelerations, evidence.sensed)
@@ -84,5 +85,5 @@ def new_learner(body: Body, weights: Weights) -> Learner:
     )
 
 
-def blank_estimate() -> Estimate:
-    return Estimate(quat.identities(len(JOINTS)), np.eye(DOFS), Hints.allocate())
+def blank_estimate() -> HintedEstimate:
+    return HintedEstimate(quat.identities(len(JOINTS)), np.eye(DOFS), Hints.allocate())

@@ -28,6 +28,14 @@ class Estimate(NamedTuple):
     hints: Hints | None = None  # of the motion, which planted feet and travel without positions need
 
 
+class HintedEstimate(NamedTuple):
+    """An `Estimate` that is sure to have hints, as a network's is."""
+
+    rotations: Floats
+    precision: Floats
+    hints: Hints
+
+
 @runtime_checkable
 class Reversible(Protocol):
     def reverse(self) -> None:

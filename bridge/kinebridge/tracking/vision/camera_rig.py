@@ -54,8 +54,8 @@ class CameraRig:
         return replace(self, cameras=tuple(camera.moved(**how) for camera in self.cameras))
 
 
-class Locator:
-    """Holds the arrays. Whoever uses it says in `views.expected` where the keypoints should be."""
+class Detections:
+    """Owns the `views` of a rig, and loads each frame's pictures into them."""
 
     def __init__(self, rig: CameraRig) -> None:
         cameras = rig.cameras
@@ -66,18 +66,9 @@ class Locator:
         spreads = np.array([each.noise / each.matrix[0, 0] for each in cameras], float)
         self.views = Views.allocate(lenses, axes, centres, spreads, self._layout.mirrors, self._layout.limbs)
         self.views.home[:3] = focus_of(cameras)
-        self._slots = {camera.name: slot for slot, camera in enumerate(cameras)}
         self._cameras = cameras
+        self._slots = {camera.name: slot for slot, camera in enumerate(cameras)}
         self._shape = len(self._layout.slots), 3
-        self._locate = prepare(locate_keypoints, self.views, 0.0, 0.0)
-
-    def locate(self, seen: ViewsByCamera, lateness: float, h: float) -> int:
-        """Returns how many keypoints were found."""
-        self.load(seen)
-        return self.locate_loaded(lateness, h)
-
-    def locate_loaded(self, lateness: float, h: float) -> int:
-        return self._locate(self.views, lateness, h)
 
     def load(self, seen: ViewsByCamera) -> None:
         """A picture of another size than the calibration's is scaled to it."""
@@ -95,6 +86,19 @@ class Locator:
                 views.pixels[slot, : len(people)] = people.take(self._layout.used, axis=1)
                 if (zoom := self._cameras[slot].zoom_from(view.size)) != 1:
                     views.pixels[slot, : len(people), :, :2] *= zoom
+
+
+class Locator(Detections):
+    """Triangulates them. Whoever uses it says in `views.expected` where the keypoints should be."""
+
+    def __init__(self, rig: CameraRig) -> None:
+        super().__init__(rig)
+        self._locate = prepare(locate_keypoints, self.views, 0.0, 0.0)
+
+    def locate(self, seen: ViewsByCamera, lateness: float, h: float) -> int:
+        """Returns how many keypoints were found."""
+        self.load(seen)
+        return self._locate(self.views, lateness, h)
 
 
 class Triangulation(NamedTuple):

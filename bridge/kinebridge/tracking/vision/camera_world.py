@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kinebridge.core.camera import FROM_Z_UP
 from kinebridge.core.keypoints import Layout
 from kinebridge.core.observations import View
 from kinebridge.core.take import Take
@@ -21,8 +22,10 @@ _STATURES = 0.9, 2.4  # m
 _FIRST_NOISE, _LEAST_NOISE, _MOST_NOISE = 0.008, 0.0005, 0.02  # rad
 _ANKLE = 0.075  # m over the floor
 _LEVEL = 0.25  # m from zero, within which the lowest keypoint shows that the calibration has its floor there
+_LOWEST_CAMERA = 0.03  # m over a floor. Many programs put their origin at a camera
+_SHOULDERS = 0.5, 1.9  # m over a floor
+_USUAL_SHOULDERS = 1.42
 _UPRIGHT = np.cos(np.radians(50))
-_Z_UP = quat.from_matrix(np.array([[0.0, 1, 0], [0, 0, 1], [1, 0, 0]]))  # as Pose2Sim turns its own results
 
 
 def survey(
@@ -40,7 +43,7 @@ def survey(
     frames = [
         (time, {each.name: seen[each.name] for each in rig.cameras if each.name in seen}) for time, seen in frames
     ]
-    rig = rig.moved(**_levelling(rig.keypoints, triangulate(rig, frames).points, notes))
+    rig = rig.moved(**_levelling(rig, triangulate(rig, frames).points, notes))
     return rig, rows, triangulate(rig, frames)
 
 
@@ -111,21 +114,40 @@ def _with_noise(rig: CameraRig, frames: _Frames, source: str, notes: list[str]) 
     return replace(rig, cameras=tuple(kept))
 
 
-def _levelling(layout: Layout, points: Floats, notes: list[str]) -> dict[str, Floats]:
-    """An axis is up if the performer mostly stands along it, at zero. Else the performer shows up and the floor."""
-    spines = np.diff(points[:, [layout.pair("ankle"), layout.pair("shoulder")]].mean(axis=2), axis=1)[:, 0]
-    if not np.isfinite(spines).any():
-        spines = np.diff(points[:, [layout.pair("hip"), layout.pair("shoulder")]].mean(axis=2), axis=1)[:, 0]
-    spines = quat.unit(spines[np.isfinite(spines[:, 0])])
-    up = quat.unit(np.median(spines, axis=0)) if len(spines) else quat.UP
-    seen = points[np.isfinite(points[:, layout.pair("ankle"), 0]).any(axis=1)]
+def _levelling(rig: CameraRig, points: Floats, notes: list[str]) -> dict[str, Floats]:
+    """An axis is up if the calibration can have its floor at zero on it. Else the performer shows up and the floor."""
+    layout = rig.keypoints
+    up = _spine(layout, points)
+    centres = np.array([camera.centre for camera in rig.cameras])
+    standing = points[np.isfinite(points[:, layout.pair("ankle"), 0]).any(axis=1)]
     for axis in sorted(np.r_[np.eye(3), -np.eye(3)], key=lambda each: -each @ up):
-        lowest = _median(np.nanmin(seen @ axis, axis=1), 0.0)
-        deepest = np.nanmin(seen @ axis, axis=1).min(initial=0.0)
-        if abs(lowest) < _LEVEL and (axis @ up > _UPRIGHT or (deepest > -_LEVEL and axis.sum() > 0 and not axis[0])):
-            return {"turn": _Z_UP if axis[2] > 0 else quat.between(axis, quat.UP)}
+        if len(standing):
+            heights = np.nanmin(standing @ axis, axis=1)
+            is_usual_up = axis.sum() > 0 and not axis[0]  # for someone who mostly lies or tumbles
+            is_likely = axis @ up > _UPRIGHT or (is_usual_up and heights.min() > -_LEVEL)
+            is_floor = is_likely and abs(np.median(heights)) < _LEVEL
+        else:
+            is_floor = axis @ up > _UPRIGHT and _SHOULDERS[0] < _shoulder_height(layout, points, axis) < _SHOULDERS[1]
+        if is_floor and (centres @ axis).min() > _LOWEST_CAMERA:
+            return {"turn": FROM_Z_UP if axis[2] > 0 else quat.between(axis, quat.UP)}
     notes.append("The cameras' calibration has no floor at zero, so up and the floor were found from the performer")
-    return _from_the_performer(layout, seen, up)
+    if len(standing):
+        return _from_the_performer(layout, standing, up)
+    lift = np.nan_to_num(_USUAL_SHOULDERS - _shoulder_height(layout, points, up))
+    return {"turn": quat.between(up, quat.UP), "shift": lift * quat.UP}
+
+
+def _spine(layout: Layout, points: Floats) -> Floats:
+    """The way from the lowest pair of keypoints that is seen to the shoulders, or from those to the ears."""
+    for parts in (("ankle", "shoulder"), ("hip", "shoulder"), ("shoulder", "ear")):
+        spines = np.diff(points[:, [layout.pair(part) for part in parts]].mean(axis=2), axis=1)[:, 0]
+        if len(spines := spines[np.isfinite(spines[:, 0])]):
+            return quat.unit(np.median(quat.unit(spines), axis=0))
+    return quat.UP
+
+
+def _shoulder_height(layout: Layout, points: Floats, up: Floats) -> float:
+    return _median(points[:, layout.pair("shoulder")] @ up)
 
 
 def _from_the_performer(layout: Layout, points: Floats, up: Floats) -> dict[str, Floats]:

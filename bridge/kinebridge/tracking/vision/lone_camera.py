@@ -8,17 +8,24 @@ from kinebridge.core.observations import View, ViewsByCamera
 from kinebridge.tracking.priors.encoding import size_of
 from kinebridge.tracking.priors.filmed import FilmedNetwork
 from kinebridge.tracking.priors.view_encoding import GUESSED_SIZE, KNOWN_KEYPOINTS, SKETCH
-from kinebridge.tracking.vision.camera_rig import CameraRig, Locator
+from kinebridge.tracking.vision.camera_rig import CameraRig, Detections
 from kinebridge_kernels.dynamics.model import Model, Posture
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_kernels.priors.sights import apparent_distances, take_sight
-from kinebridge_kernels.vision.lone_view import Trail, expect_at_distance, pick_performer, place_on_rays
-from kinebridge_kernels.vision.views import MOST_PEOPLE, Views, cast_rays
+from kinebridge_kernels.vision.lone_view import (
+    Trail,
+    choose_rays,
+    pick_performer,
+    place_on_rays,
+    put_on_rays,
+    rate_detections,
+)
+from kinebridge_kernels.vision.views import MOST_PEOPLE, cast_rays
 from kinebridge_retarget.segments import SEGMENTS
 
 
 class LoneCamera:
-    """Owns a `Locator`, the trail of the performer, and the `posture` that the network gave them in the last picture.
+    """Owns the `views`, the trail of the performer, and the `posture` that the network gave them in the last picture.
 
     The keypoints are at these `offsets` on these `bodies`.
     """
@@ -27,9 +34,10 @@ class LoneCamera:
         layout = rig.keypoints
         self.posture = Posture.allocate(len(SEGMENTS))
         self.absence = math.inf  # s for which the performer had been unseen before the last picture of them
-        self.person = -1  # who they are in that picture
+        self._width, self._height = map(float, rig.cameras[0].size)
         self._name = rig.cameras[0].name
-        self._locator = Locator(rig)
+        self._detections = Detections(rig)
+        self.views = self._detections.views
         self._network = network
         self._model = model
         self._bodies = bodies
@@ -43,9 +51,10 @@ class LoneCamera:
 
     def see(self, seen: ViewsByCamera, elapsed: float) -> bool:
         """Returns whether the performer is in this picture, which is `elapsed` seconds after the last."""
-        views = self._locator.views
+        views = self.views
         network = self._network
-        self._locator.load(seen)
+        self._detections.load(seen)
+        rate_detections(self._width, self._height, views)
         cast_rays(views)
         rays = views.rays[0]
         distances = self._distances[: views.counts[0]]
@@ -55,22 +64,18 @@ class LoneCamera:
         if person < 0:
             return False
         self.absence = absence
-        self.person = person
 
         take_sight(self._sources, rays[person], network.sight)
         view = seen[self._name]
-        has_guess = isinstance(view, View) and view.guesses is not None
-        network.sight.depths[:] = view.guesses[person, self._guessed, 2] / GUESSED_SIZE if has_guess else np.nan
+        guesses = view.guesses if isinstance(view, View) else None
+        network.sight.depths[:] = np.nan if guesses is None else guesses[person, self._guessed, 2] / GUESSED_SIZE
         network.step(absence)
-        self.posture.rotations[0] = network.hints.pelvis
+        self.posture.rotations[0] = network.estimate.hints.pelvis
         self.posture.rotations[1:] = network.estimate.rotations
         place_on_rays(self._model, self._bodies, self._offsets, person, self.posture, views)
+        choose_rays(person, views)
         return True
 
-    def locate(self, root: Floats | None, lateness: float, elapsed: float) -> Views:
-        """Each keypoint on its ray, nearest to where the posture has it. If a `root` is given, at its distance."""
-        views = self._locator.views
-        if root is not None:
-            expect_at_distance(self.posture.positions[0], root, views)
-        self._locator.locate_loaded(lateness, elapsed)
-        return views
+    def put_on_rays(self, posture: Posture) -> None:
+        """Fill in the points and their holds, at the depths of this posture."""
+        put_on_rays(self._bodies, self._offsets, posture, self.absence, self.views)
