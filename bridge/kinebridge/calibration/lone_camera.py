@@ -21,8 +21,8 @@ from kinebridge_retarget.segments import pair
 
 MOMENTS = 40
 FOCAL_SPREAD = 0.2  # of its logarithm, among webcams and phones
-_LEVELLINGS = 2
-_ROLLED = np.radians(25)  # of the trunk in the picture, from which the camera is first taken to be rolled so
+_LEVELLINGS = 3
+_EVER_UPRIGHT = 0.03  # of the pictures
 _LEAST_TILT_SPREAD = 0.035  # rad
 _HEIGHT_SPREAD = 1.0  # m
 _IN_VIEW = 0.15  # of the pictures, for a part to tell where the floor is
@@ -39,10 +39,15 @@ class Levelled(NamedTuple):
     stance: str  # "seen", or without legs in view "seated" or "standing"
 
 
-def level(shots: Shots, camera: Camera, layout: Layout, body: Body, source: str) -> Levelled:
+def level(shots: Shots, camera: Camera, layout: Layout, body: Body, source: str, notes: list[str]) -> Levelled:
     """Only the camera's lens is used. It ends up looking along −Z."""
     camera = replace(camera, rotation=Camera.usual("", camera.size).rotation, translation=np.zeros(3))
-    camera = camera.moved(_unrolling(shots, layout))
+    if quarters := _quarter_turns(shots, layout):
+        camera = camera.moved(quat.exp(quarters * np.pi / 2 * quat.FORWARD))
+        notes.append(
+            f"The performer is never upright in the pictures of {camera.name}, so it is taken to be"
+            f" {'upside down' if quarters == 2 else 'on its side'}. If they are lying down, film them standing first"
+        )
     for _ in range(_LEVELLINGS):
         watched = _watch(shots, camera, layout, body, np.nan, source)
         weights = watched.up_spreads**-2.0
@@ -86,17 +91,16 @@ def _watch(shots: Shots, camera: Camera, layout: Layout, body: Body, floor: floa
     return watched
 
 
-def _unrolling(shots: Shots, layout: Layout) -> Floats:
-    """The turn that stands the people up, if the camera is far from level: one on its side, say."""
+def _quarter_turns(shots: Shots, layout: Layout) -> int:
+    """By which a camera is on its side or upside down: none, if the performer is upright in some of its pictures."""
     people = np.array([view.people[0, layout.used] for view in shots.views])
     points = np.where(people[..., 2:] >= FAINTEST, people[..., :2], np.nan)
     shoulders = points[:, layout.pair("shoulder")].mean(axis=1)
     spines = shoulders - points[:, layout.pair("hip")].mean(axis=1)
-    if np.isfinite(spines[:, 0]).mean() < _IN_VIEW:
-        spines = points[:, layout.names.index("nose")] - shoulders
-    across, down = quat.unit(spines[np.isfinite(spines[:, 0])]).sum(axis=0)
-    roll = float(np.arctan2(across, -down))
-    return quat.exp(roll * quat.FORWARD) if (across or down) and abs(roll) > _ROLLED else quat.IDENTITY
+    spines = np.where(np.isnan(spines), points[:, layout.pair("eye")].mean(axis=1) - shoulders, spines)
+    across, down = spines[np.isfinite(spines[:, 0])].T
+    counts = np.bincount(np.round(np.arctan2(across, -down) / (np.pi / 2)).astype(int) % 4, minlength=4)
+    return 0 if counts[0] >= _EVER_UPRIGHT * counts.sum() else int(counts.argmax())
 
 
 def _stance(watched: Watched, layout: Layout, joints: Floats) -> str:

@@ -18,6 +18,7 @@ from kinebridge.calibration.lone_camera import FOCAL_SPREAD, Levelled, level, pl
 from kinebridge.calibration.synchronising import COMPARED, Track, match_motions, offsets_by_rays, rays_of
 from kinebridge.calibration.unknowns import CAMERA, SHIFT, STATURE, TURN, ZOOM
 from kinebridge.calibration.watching import Shots, Watched
+from kinebridge.core.keypoints import Layout
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.setup_file import Setup
 from kinebridge.tracking.vision.camera_rig import CameraRig
@@ -47,7 +48,7 @@ def calibrate_together(
         raise InputError(f"{take.source}: over {MOST_CAMERAS} cameras cannot calibrate themselves. Give --cameras")
     layout = rig.keypoints
     shots = {camera.name: Shots.of(take, camera.name).opening(COMPARED) for camera in rig.cameras}
-    alone = [level(shots[camera.name], camera, layout, body, take.source) for camera in rig.cameras]
+    alone = [level(shots[camera.name], camera, layout, body, take.source, notes) for camera in rig.cameras]
     prior = expected_landmarks(body, layout.landmarks, setup).knowing([STATURE])
     while True:
         fit, offsets = _fit(alone, shots, layout, prior, is_live)

@@ -67,7 +67,7 @@ def sight_alone(footage: Footage, setup: Setup, notes: list[str], trackers: Trac
     layout = rig.keypoints
     body = trackers.estimate.figure.body if trackers else body_for(setup)
     name = rig.cameras[0].name
-    levelled = level(Shots.of(take, name).steadiest().sampled(), rig.cameras[0], layout, body, take.source)
+    levelled = level(Shots.of(take, name).steadiest().sampled(), rig.cameras[0], layout, body, take.source, notes)
     if trackers:
         fit = fit_among_trackers(
             levelled, layout, trackers.take, trackers.sensors, trackers.estimate, bool(setup.cameras)

@@ -106,7 +106,7 @@ def _loosen(motions: Motions, rng: np.random.Generator) -> None:
     """Bend some into poses that the corpus lacks, so that the network believes its eyes."""
     count, length = motions.steps.shape
     times = motions.steps.min(axis=1, keepdims=True).clip(max=1) * np.arange(length)
-    shares = (rng.random(count) < _LOOSENED) * rng.uniform(0.3, 1.3, count)
+    shares = np.where(rng.random(count) < _LOOSENED, rng.uniform(0.3, 1.3, count), 0.0)
     bends = shares[:, None, None, None] * _LOOSE_BENDS * wander(times, _LOOSE_BENDS.shape, 0.5, rng)
     vary_rotations(PARENTS, bends, quat.identities(count, len(PARENTS)), motions.rotations)
 
@@ -121,7 +121,7 @@ def _place_cameras(points: Floats, pelvises: Floats, in_vr: Flags, rng: np.rando
     facings = quat.heading(pelvises[:, pelvises.shape[1] // 2])
     is_frontal = is_at_desk | (rng.random(count) < _FROM_THE_FRONT)
     around = quat.multiply(facings, quat.about_up(rng.normal(0, np.where(is_frontal, 0.5, 3.0))))
-    reaches: Floats = roaming + np.where(is_at_desk, 0.5, 1.5) * np.where(is_at_desk, 2.6, 4.0) ** rng.random(count)
+    reaches = roaming + np.where(is_at_desk, 0.5, 1.5) * np.where(is_at_desk, 2.6, 4.0) ** rng.random(count)
     rises: Floats = np.where(
         is_at_desk, rng.normal(0.12, 0.18, count), rng.triangular(0.05, 1.2, 2.9, count) - middles[:, 1]
     )

@@ -5,14 +5,17 @@ import math
 from kinebridge_kernels.jit import Floats, kernel
 from kinebridge_kernels.maths.cholesky import factorise, solve
 from kinebridge_kernels.maths.rotations import exp, inverse, log, multiply, put4, quat
-from kinebridge_kernels.maths.vectors import Vec3, add, blend_factor, inner, put3, scale, sub, vec3
+from kinebridge_kernels.maths.vectors import Vec3, add, blend_factor, inner, norm, put3, scale, sub, vec3
 from kinebridge_kernels.priors.learned import DOFS, Learner, estimate_from_features
-from kinebridge_kernels.priors.view_features import Sight, Sketch, ViewHistory, encode_view
+from kinebridge_kernels.priors.view_features import CONFIDENCE, Sight, Sketch, ViewHistory, encode_view
 from kinebridge_kernels.tracking.hints import PELVIS_SPREAD, VELOCITY_SPREAD, Hints
 
 _RATE_TIME = 0.04  # s over which the pose's rate of change is averaged
 _FIRMNESS = 0.6  # of the stated precision: a real detector is harder than the simulated one that it was fitted to
 _PLANTED = 0.5  # the chance of rest from which a foot is held fast. A picture seldom makes that sure
+_UNSEEN_LAG = 0.8  # s
+_PRESENCE_TIME = 0.08  # s over which a keypoint's being seen is averaged
+_TRAVELLING = 0.3  # m/s
 _CAMERAS_SAY = 3.0  # in whether a foot is still, against the other prior's
 
 
@@ -30,8 +33,24 @@ def estimate_filmed(
 ) -> None:
     """`height` is the camera's over the floor in metres, or NaN. The outputs must hold the last picture's."""
     heading = encode_view(sketch, height / learner.size, h, sight, history, learner.features)
+    _pace_unseen_joints(sketch, h, sight, norm(vec3(hints_out.velocity)), history.presence, learner.paces)
     share = blend_factor(h, _RATE_TIME) if h < math.inf else 0.0
     estimate_from_features(learner, heading, h, share, rotations_out, precision_out, hints_out)
+
+
+@kernel
+def _pace_unseen_joints(
+    sketch: Sketch, h: float, sight: Sight, speed: float, presence: Floats, paces_out: Floats
+) -> None:
+    """What the network says of a limb outside the picture wavers with every error in it, so that is followed slowly.
+
+    Not while the performer travels, as the legs must then keep up.
+    """
+    for point, ray in enumerate(sight.rays):
+        presence[point] += blend_factor(h, _PRESENCE_TIME) * ((ray[CONFIDENCE] > 0) - presence[point])
+    lag = _UNSEEN_LAG / (1 + (speed / _TRAVELLING) ** 4)
+    for segment, witness in enumerate(sketch.witnesses):
+        paces_out[segment] = blend_factor(h, lag * (1 - presence[witness]) + 1e-6)
 
 
 @kernel

@@ -50,6 +50,7 @@ class Learner(NamedTuple):
     activity: Activity
     features: Singles
     outputs: Singles
+    paces: Floats  # (23,) the share of the way to the network's turn that each joint's estimate goes. 1 for all of it
     whitening: Singles  # (66, 66) scratch
     orientations: Floats  # (23, 4) scratch
 
@@ -98,6 +99,9 @@ def estimate_from_features(
             _put_turn(multiply(world, orientation), h, share, hints_out.pelvis, hints_out.rates[0])
             continue
         turn = exp(left) if learner.gives_turns else multiply(inverse(quat(learner.orientations[parent])), orientation)
+        if learner.paces[segment] < 1:
+            last = quat(rotations_out[segment - 1])
+            turn = multiply(last, exp(scale(log(multiply(inverse(last), turn)), learner.paces[segment])))
         _put_turn(turn, h, share, rotations_out[segment - 1], hints_out.rates[segment])
 
     put3(hints_out.velocity, scale(rotate(world, _read(outputs, VELOCITY)), learner.size))

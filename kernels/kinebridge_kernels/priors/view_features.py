@@ -29,7 +29,7 @@ from kinebridge_kernels.maths.vectors import (
 PER_VIEW = 8  # features. Then come PER_POINT for each keypoint, and PER_BONE for each bone
 PER_POINT = 6
 PER_BONE = 3
-_CONFIDENCE = 3  # the place of it in a ray
+CONFIDENCE = 3  # the place of it in a ray
 _RATE_TIME = 0.04  # s over which velocities are averaged
 _SCALE_TIME = 0.15  # s
 _START_TIME = 0.2  # s after a start in which the rates are not to be believed
@@ -46,6 +46,7 @@ class Sketch(NamedTuple):
     bones: Ints  # (B, 2)
     lengths: Floats  # (B,) sizes, on an average body
     votes: Floats  # (B,) how much each tells of the distance
+    witnesses: Ints  # (23,) the keypoint that shows each segment's turn
 
 
 class Sight(NamedTuple):
@@ -61,10 +62,18 @@ class ViewHistory(NamedTuple):
     clock: Floats  # (1,) s since the start
     rays: Floats  # (K, 4) of the last picture
     rates: Floats  # (K, 3) rad/s
+    presence: Floats  # (K,) 0 to 1: the share of the last pictures that had each keypoint
 
     @staticmethod
     def allocate(points: int) -> "ViewHistory":
-        return ViewHistory(np.eye(3), np.zeros(1), np.zeros(1), np.zeros((points, 4)), np.zeros((points, 3)))
+        return ViewHistory(
+            axes=np.eye(3),
+            scale=np.zeros(1),
+            clock=np.zeros(1),
+            rays=np.zeros((points, 4)),
+            rates=np.zeros((points, 3)),
+            presence=np.zeros(points),
+        )
 
 
 @kernel
@@ -97,16 +106,16 @@ def encode_view(
         features_out[7] = clip(height - _SHOULDERS, -_LARGEST, _LARGEST)
 
     for point, ray in enumerate(sight.rays):
-        if ray[_CONFIDENCE]:
+        if ray[CONFIDENCE]:
             own = features_out[PER_VIEW + PER_POINT * point :]
-            own[0] = ray[_CONFIDENCE]
+            own[0] = ray[CONFIDENCE]
             _put(own[1:], _place(sight, history, point, nearest), 1.5)
             for k in range(2):
                 speed = distance * dot(vec3(history.rates[point]), vec3(history.axes[k]))
                 own[4 + k] = 1.5 * math.asinh(speed)  # slow feet tell most
     for bone in range(len(sketch.bones)):
         start, end = sketch.bones[bone, 0], sketch.bones[bone, 1]
-        if sight.rays[start, _CONFIDENCE] and sight.rays[end, _CONFIDENCE]:
+        if sight.rays[start, CONFIDENCE] and sight.rays[end, CONFIDENCE]:
             along = sub(_place(sight, history, end, nearest), _place(sight, history, start, nearest))
             _put(features_out[PER_VIEW + PER_POINT * points + PER_BONE * bone :], along, 1.5 / sketch.lengths[bone])
     return math.atan2(-forward[0], -forward[2])
@@ -117,11 +126,11 @@ def _aim(sketch: Sketch, h: float, rays: Floats, axes: Floats) -> None:
     """At the shoulders. While one is missing it stays as it was, or starts at the middle of all that is seen."""
     left, right = rays[sketch.shoulders[0]], rays[sketch.shoulders[1]]
     forward = ZERO
-    if left[_CONFIDENCE] and right[_CONFIDENCE]:
+    if left[CONFIDENCE] and right[CONFIDENCE]:
         forward = add(vec3(left), vec3(right))
     elif h == math.inf:
         for ray in rays:
-            forward = add(forward, scale(vec3(ray), ray[_CONFIDENCE]) if ray[_CONFIDENCE] else ZERO)
+            forward = add(forward, scale(vec3(ray), ray[CONFIDENCE]) if ray[CONFIDENCE] else ZERO)
     level = cross(forward, UP)
     if norm(level) > 1e-6:
         put3(axes[0], scale(level, 1 / norm(level)))
@@ -135,7 +144,7 @@ def apparent_scale(sketch: Sketch, rays: Floats) -> float:
     total = votes = 0.0
     for bone in range(len(sketch.bones)):
         start, end = rays[sketch.bones[bone, 0]], rays[sketch.bones[bone, 1]]
-        vote = sketch.votes[bone] * start[_CONFIDENCE] * end[_CONFIDENCE]
+        vote = sketch.votes[bone] * start[CONFIDENCE] * end[CONFIDENCE]
         if vote:
             total += vote * (norm(sub(vec3(end), vec3(start))) / sketch.lengths[bone]) ** _POWER
             votes += vote
@@ -162,12 +171,12 @@ def _follow_rates(h: float, rays: Floats, history: ViewHistory) -> None:
     for point, ray in enumerate(rays):
         last = history.rays[point]
         running = ZERO
-        if ray[_CONFIDENCE] and last[_CONFIDENCE] and h < math.inf:
+        if ray[CONFIDENCE] and last[CONFIDENCE] and h < math.inf:
             running = vec3(history.rates[point])
             running = add(running, scale(sub(scale(sub(vec3(ray), vec3(last)), 1 / h), running), share))
         put3(history.rates[point], running)
         put3(last, vec3(ray))
-        last[_CONFIDENCE] = ray[_CONFIDENCE]
+        last[CONFIDENCE] = ray[CONFIDENCE]
 
 
 @kernel

@@ -80,6 +80,7 @@ def new_learner(body: Body, weights: Weights) -> Learner:
         activity=weights.new_activity(),
         features=features,
         outputs=np.zeros(weights.outputs, np.float32),
+        paces=np.ones(len(SEGMENTS)),
         whitening=np.zeros_like(weights.transposed_whitenings[0]),
         orientations=quat.identities(len(SEGMENTS)),
     )

@@ -5,7 +5,7 @@ import numpy as np
 from kinebridge.core.keypoints import LAYOUTS
 from kinebridge.tracking.priors.encoding import PROPORTIONS
 from kinebridge_kernels.priors.view_features import PER_BONE, PER_POINT, PER_VIEW, Sketch
-from kinebridge_retarget.segments import SIDES
+from kinebridge_retarget.segments import SEGMENTS, SIDES, split_side
 
 KNOWN_KEYPOINTS = LAYOUTS["MediaPipe-33"]  # other layouts give those that they have
 
@@ -26,6 +26,15 @@ _SIDE_BONES = {
     ("heel", "big_toe"): (0.26, 0.0),
 }
 _CROSS_BONES = {"ear": (0.18, 0.2), "shoulder": (0.42, 1.0), "hip": (0.25, 0.0), "ankle": (0.5, 0.0)}
+_WITNESSES = {
+    "upper_arm": "elbow",
+    "forearm": "wrist",
+    "hand": "wrist",
+    "thigh": "knee",
+    "shin": "ankle",
+    "foot": "ankle",
+    "toes": "ankle",
+}
 
 
 def _sketch() -> Sketch:
@@ -35,7 +44,15 @@ def _sketch() -> Sketch:
     bones = {(index(side, a), index(side, b)): each for (a, b), each in _SIDE_BONES.items() for side in SIDES}
     bones |= {(index(SIDES[1], part), index(SIDES[0], part)): each for part, each in _CROSS_BONES.items()}
     lengths, votes = np.array(list(bones.values())).T.copy()
-    return Sketch(np.array(KNOWN_KEYPOINTS.pair("shoulder"), np.int64), np.array(list(bones), np.int64), lengths, votes)
+    parts = [split_side(name)[1] for name in SEGMENTS]
+    witnesses = [
+        index(name.removesuffix(f"_{part}"), _WITNESSES[part]) if part in _WITNESSES else index(SIDES[0], "shoulder")
+        for name, part in zip(SEGMENTS, parts, strict=True)
+    ]
+    shoulders = KNOWN_KEYPOINTS.pair("shoulder")
+    return Sketch(
+        np.array(shoulders, np.int64), np.array(list(bones), np.int64), lengths, votes, np.array(witnesses, np.int64)
+    )
 
 
 SKETCH = _sketch()
