@@ -50,7 +50,6 @@ class Sighted(NamedTuple):
     take: Take  # with its views under the cameras' names
     labels: dict[str, str]  # what the folder or stream of each camera was called
     seen: Seen
-    worn: tuple[Sensor, ...] = ()  # trackers, if they were fitted together with the camera
 
     def into_sensors_world(self, alignment: Alignment) -> "Sighted":
         turn = quat.about_up(-alignment.heading)

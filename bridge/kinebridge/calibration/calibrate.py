@@ -7,6 +7,7 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.alignment import align, facing_at, mount, mount_from_tpose
+from kinebridge.calibration.camera_and_trackers import Trackers
 from kinebridge.calibration.depth import sight_in_depth
 from kinebridge.calibration.estimate import Estimate
 from kinebridge.calibration.first_estimate import (
@@ -20,7 +21,7 @@ from kinebridge.calibration.footage import Footage, footage_of
 from kinebridge.calibration.markers import calibrate_markers
 from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.result import Calibration
-from kinebridge.calibration.sighting import Trackers, sight_alone, sight_in_footage
+from kinebridge.calibration.sighting import sight_among_trackers, sight_in_footage
 from kinebridge.calibration.size import body_for, guess_height, measure_standing
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.standing import calibrate_standing, with_named_sites
@@ -127,10 +128,9 @@ def _calibrate_among_trackers(footage: Footage, setup: Setup, notes: list[str]) 
     worn = calibrate(replace(footage.take, views={}, notes=()), replace(setup, refine=True))
     estimate = Estimate.around(worn.body, worn.sensors, worn.floor, worn.covariance)
     notes += worn.notes
-    sighted = sight_alone(footage, setup, notes, Trackers(worn.sensors, estimate, worn.take))
-    take = replace(worn.take, views=footage.take.views)
-    sensors = sighted.worn + sighted.keypoints
-    return Calibration(sighted.body, sensors, sighted.floor, take, tuple(notes), cameras=sighted.rig)
+    found = sight_among_trackers(footage, setup, Trackers(worn.sensors, estimate, worn.take), False, notes)
+    take = replace(worn.take, views=found.take.views)
+    return Calibration(found.body, found.worn + found.keypoints, worn.floor, take, tuple(notes), cameras=found.rig)
 
 
 def _without_unused(take: Take, setup: Setup) -> tuple[Take, Setup]:

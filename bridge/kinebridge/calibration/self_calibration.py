@@ -15,7 +15,7 @@ from kinebridge.calibration.estimate import Estimate
 from kinebridge.calibration.expectations import any_posture
 from kinebridge.calibration.landmarks import expected_landmarks
 from kinebridge.calibration.lone_camera import FOCAL_SPREAD, Levelled, level, planted_feet
-from kinebridge.calibration.synchronising import COMPARED, Track, match_motions, offsets_by_rays, rays_of
+from kinebridge.calibration.synchronising import COMPARED, Track, match_motions, motion_of, offsets_by_rays, rays_of
 from kinebridge.calibration.unknowns import CAMERA, SHIFT, STATURE, TURN, ZOOM
 from kinebridge.calibration.watching import Shots, Watched
 from kinebridge.core.keypoints import Layout
@@ -76,7 +76,7 @@ def _fit(
 ) -> tuple[CameraFit, Floats]:
     """And the offsets. Once the cameras are known, their rays tell those better, and then they are fitted again."""
     first, *others = alone
-    matches = [match_motions(first.watched, each.watched, are_in_step) for each in others]
+    matches = [match_motions(motion_of(first.watched), motion_of(each.watched), are_in_step) for each in others]
     moved = [each.camera.moved(match.turn, match.shift) for each, match in zip(others, matches, strict=True)]
     prior = with_cameras(prior, (first.camera, *moved), _doubts(alone))
 

@@ -1,26 +1,27 @@
 """What a take's cameras tell of the performer, and of themselves. It needs no T-pose."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.alignment import Seen, Sighted
-from kinebridge.calibration.camera_and_trackers import fit_among_trackers
-from kinebridge.calibration.camera_fitting import keypoint_sensors
-from kinebridge.calibration.estimate import Estimate
+from kinebridge.calibration.camera_and_trackers import Trackers, fit_among_trackers
+from kinebridge.calibration.camera_fitting import CameraFit, keypoint_sensors
 from kinebridge.calibration.footage import Footage
 from kinebridge.calibration.landmarks import fit_landmarks
-from kinebridge.calibration.lone_camera import fit_lone_camera, level
+from kinebridge.calibration.lone_camera import MOMENTS, Levelled, fit_lone_camera, level
 from kinebridge.calibration.self_calibration import calibrate_together
 from kinebridge.calibration.size import body_for
 from kinebridge.calibration.synchronising import in_step, offsets_by_rays, rays_of
 from kinebridge.calibration.watching import Shots
 from kinebridge.core.keypoints import Layout
 from kinebridge.core.take import Take
+from kinebridge.inputs.files.camera_takes import retimed
 from kinebridge.inputs.files.setup_file import Setup
+from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge.tracking.vision.camera_world import survey
 from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_retarget import quaternions as quat
@@ -30,16 +31,19 @@ _FRAMES = 60
 _FEWEST_POINTS = 8
 _LEAST_NOISE = 0.005  # m
 _LEAST_LONE_NOISE = 0.015  # m: one camera's errors pass for a pose, so its misses understate them
+_IN_STEP = 0.02  # s
 _POOR_FIT = 0.05  # m by which a lone camera's rays mostly miss the body
 _FLAT = 0.02  # m above its lowest, within which an ankle shows a flat foot
 
 
-class Trackers(NamedTuple):
-    """Worn sensors, some with positions, that were calibrated without the cameras."""
+class Together(NamedTuple):
+    """What one camera and trackers tell together."""
 
-    sensors: Sequence[Sensor]
-    estimate: Estimate
-    take: Take  # their readings, in the world of the estimate and on the rows of the cameras' take
+    body: Body
+    worn: tuple[Sensor, ...]
+    keypoints: tuple[Sensor, ...]
+    rig: CameraRig
+    take: Take
 
 
 def sight_in_footage(footage: Footage, setup: Setup, notes: list[str], is_live: bool) -> Sighted:
@@ -61,37 +65,58 @@ def sight_in_footage(footage: Footage, setup: Setup, notes: list[str], is_live: 
     return _triangulate(footage._replace(take=take, rig=rig), setup, notes)
 
 
-def sight_alone(footage: Footage, setup: Setup, notes: list[str], trackers: Trackers | None = None) -> Sighted:
-    """With `trackers`, the result is in their world, and has their sensors as the camera has refined them."""
-    take, rig, labels = footage
-    layout = rig.keypoints
-    body = trackers.estimate.figure.body if trackers else body_for(setup)
-    name = rig.cameras[0].name
-    levelled = level(Shots.of(take, name).steadiest().sampled(), rig.cameras[0], layout, body, take.source, notes)
-    if trackers:
-        fit = fit_among_trackers(
-            levelled, layout, trackers.take, trackers.sensors, trackers.estimate, bool(setup.cameras)
+def sight_alone(footage: Footage, setup: Setup, notes: list[str]) -> Sighted:
+    """The origin is under the performer's first place, and the camera looks along −Z."""
+    layout = footage.rig.keypoints
+    body = body_for(setup)
+    levelled = _level(footage, body, notes)
+    if levelled.stance != "seen":
+        notes.append(
+            f"{levelled.camera.name} does not show the legs, so the performer is taken to be {levelled.stance}"
         )
-        shift = np.zeros(3)
-    else:
-        fit = fit_lone_camera(levelled, layout, body, setup, knows_lens=bool(setup.cameras))
-        shift = -fit.frames.joints[0, 0] * (1 - quat.UP)
-        if levelled.stance != "seen":
-            notes.append(f"{name} does not show the legs, so the performer is taken to be {levelled.stance}")
-    if (miss := float(np.nanmedian(fit.misses))) > _POOR_FIT:
-        cause = "the pictures may be mirrored, or of someone else" if trackers else "check the overlay in --report"
-        notes.append(f"The body fits what {name} shows only to {100 * miss:.0f} cm, so the result is doubtful: {cause}")
-
-    camera = fit.cameras[0]
-    distance = float(np.linalg.norm(fit.frames.joints[:, 0] - camera.centre, axis=1).mean())
-    camera = replace(camera.moved(shift=shift), noise=float(max(miss, _LEAST_NOISE) / distance * camera.matrix[0, 0]))
+    fit = fit_lone_camera(levelled, layout, body, setup, knows_lens=bool(setup.cameras))
+    shift = -fit.frames.joints[0, 0] * (1 - quat.UP)
+    rig = _fitted_rig(footage.rig, fit, "Look at the picture in --report", notes).moved(shift=shift)
+    seen = Seen(levelled.watched.evenly(MOMENTS).rows, fit.frames.joints + shift, fit.frames.orientations)
     keypoints = fit.keypoints(layout, _LEAST_LONE_NOISE)
-    worn = fit.estimate.sensors([*trackers.sensors, *keypoints])[: -len(keypoints)] if trackers else ()
-    seen = Seen(levelled.watched.evenly(len(fit.misses)).rows, fit.frames.joints + shift, fit.frames.orientations)
-    body = body_for(setup, fit.estimate.body())
-    return Sighted(
-        body, keypoints, fit.estimate.values.floor, replace(rig, cameras=(camera,)), take, labels, seen, worn
-    )
+    return Sighted(body_for(setup, fit.estimate.body()), keypoints, 0.0, rig, footage.take, footage.labels, seen)
+
+
+def sight_among_trackers(
+    footage: Footage, setup: Setup, trackers: Trackers, is_live: bool, notes: list[str]
+) -> Together:
+    """One camera, in the trackers' world. A file's pictures are put on the rows at which they were taken."""
+    take = footage.take
+    layout = footage.rig.keypoints
+    levelled = _level(footage, trackers.estimate.figure.body, notes)
+    fit, delay = fit_among_trackers(levelled, layout, trackers, bool(setup.cameras), is_live)
+    rig = _fitted_rig(footage.rig, fit, "Its pictures may be mirrored, or of someone else", notes)
+    if is_live:
+        rig = replace(rig, delay=max(delay, 0.0))
+    elif abs(delay) > _IN_STEP:
+        take = retimed(take, {levelled.camera.name: -delay})
+        way = "before" if delay > 0 else "after"
+        notes.append(f"By the motion, {levelled.camera.name} began {abs(delay):.3f} s {way} the sensors")
+    keypoints = fit.keypoints(layout, _LEAST_LONE_NOISE)
+    worn = fit.estimate.sensors([*trackers.sensors, *keypoints])[: len(trackers.sensors)]
+    return Together(body_for(setup, fit.estimate.body()), worn, keypoints, rig, take)
+
+
+def _level(footage: Footage, body: Body, notes: list[str]) -> Levelled:
+    take, rig, _ = footage
+    camera = rig.cameras[0]
+    return level(Shots.of(take, camera.name).steadiest().sampled(), camera, rig.keypoints, body, take.source, notes)
+
+
+def _fitted_rig(rig: CameraRig, fit: CameraFit, advice: str, notes: list[str]) -> CameraRig:
+    camera = fit.cameras[0]
+    miss = max(float(np.nanmedian(fit.misses)), _LEAST_NOISE)
+    if miss > _POOR_FIT:
+        notes.append(
+            f"The body fits what {camera.name} shows only to {100 * miss:.0f} cm, so it may be wrong. {advice}"
+        )
+    distance = np.linalg.norm(fit.frames.joints[:, 0] - camera.centre, axis=1).mean()
+    return replace(rig, cameras=(replace(camera, noise=float(miss / distance * camera.matrix[0, 0])),))
 
 
 def _triangulate(footage: Footage, setup: Setup, notes: list[str]) -> Sighted:

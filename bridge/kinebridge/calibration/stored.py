@@ -186,7 +186,10 @@ def _needed(entry: Section, key: str, value: Any) -> Any:
 
 def rig_text(rig: CameraRig | DepthRig, table: str) -> str:
     """As a part of that table."""
-    kind = {"layout": rig.layout} if isinstance(rig, CameraRig) else {"layout": _DEPTH, "sees_floor": rig.sees_floor}
+    if isinstance(rig, CameraRig):
+        kind: dict[str, Any] = {"layout": rig.layout, "delay": rig.delay or None}
+    else:
+        kind = {"layout": _DEPTH, "sees_floor": rig.sees_floor}
     return toml_table(f"{table}.cameras", kind) + cameras_text(rig.cameras, f"{table}.cameras.")
 
 
@@ -196,6 +199,6 @@ def rig_in(table: Section) -> CameraRig | DepthRig | None:
     try:
         if cameras.text("layout") == _DEPTH:
             return DepthRig(cameras_in(cameras)[0], cameras.flag("sees_floor"))
-        return CameraRig(cameras_in(cameras), cameras.text("layout") or "")
+        return CameraRig(cameras_in(cameras), cameras.text("layout") or "", cameras.number("delay", (0, 1), "s") or 0.0)
     except InputError as error:
         raise table.error("cameras", f"cannot be used: {error}") from error

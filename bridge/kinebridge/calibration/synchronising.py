@@ -13,7 +13,7 @@ from kinebridge.calibration.watching import Shots, Watched
 from kinebridge.core.camera import Camera
 from kinebridge.core.keypoints import Layout
 from kinebridge.core.take import Take
-from kinebridge.inputs.files.camera_takes import by_camera, joined
+from kinebridge.inputs.files.camera_takes import by_camera, joined, retimed
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.vision.views import FAINTEST
 from kinebridge_retarget import quaternions as quat
@@ -39,6 +39,8 @@ class Track(NamedTuple):
 
     def at(self, times: Floats) -> Floats:
         """Interpolated, and NaN in a gap or outside."""
+        if len(self.times) < 2:
+            return np.full((len(times), *self.values.shape[1:]), np.nan)
         after = np.searchsorted(self.times, times).clip(1, len(self.times) - 1)
         start, end = self.times[after - 1], self.times[after]
         shares = (times - start) / np.maximum(end - start, 1e-9)
@@ -59,10 +61,12 @@ class Match(NamedTuple):
     misfit: float  # what that leaves unexplained, as a share of the motion
 
 
-def match_motions(reference: Watched, other: Watched, are_in_step: bool) -> Match:
-    """With no calibration: the offset at which the two cameras' own ideas of the motion agree best."""
-    ours = Track(reference.times, reference.joints[:, _MOVERS])
-    theirs = Track(other.times, other.joints[:, _MOVERS])
+def motion_of(watched: Watched) -> Track:
+    return Track(watched.times, watched.joints[:, _MOVERS])
+
+
+def match_motions(ours: Track, theirs: Track, are_in_step: bool) -> Match:
+    """The offset at which two ideas of the same points' motion (F, J, 3) agree best, in whatever worlds they are."""
     times = np.arange(ours.times[0], ours.times[-1], _COARSE_STEP / 2)
     times = times[:: len(times) // (3 * _SAMPLES) + 1]
     targets = ours.at(times)
@@ -71,12 +75,14 @@ def match_motions(reference: Watched, other: Watched, are_in_step: bool) -> Matc
     offsets = _possible_offsets(ours, theirs, _COARSE_STEP)
     best = min((_rigid_match(theirs.at(times - each), targets, each) for each in offsets), key=lambda m: m.misfit)
     nearby = best.offset + np.linspace(-_COARSE_STEP, _COARSE_STEP, 9)
-    return min((_rigid_match(theirs.at(times - each), targets, each) for each in nearby), key=lambda m: m.misfit)
+    best = min((_rigid_match(theirs.at(times - each), targets, each) for each in nearby), key=lambda m: m.misfit)
+    as_given = _rigid_match(theirs.at(times), targets, 0.0)
+    return best if best.misfit < _CLEARLY * as_given.misfit else as_given
 
 
 def _rigid_match(points: Floats, targets: Floats, offset: float) -> Match:
     """Of points (F, J, 3), by a turn about Y and a shift."""
-    both = np.isfinite(points[:, 0, 0] + targets[:, 0, 0])
+    both = np.isfinite(points + targets).all(axis=(1, 2))
     if both.sum() < 3:
         return Match(offset, quat.IDENTITY, np.zeros(3), np.inf)
     points, targets = points[both], targets[both]
@@ -137,8 +143,6 @@ def _best_offset(planes: Track, rays: Track, reference: Track, reach: float, gai
         squares = squares[np.isfinite(squares)]
         return float(np.mean(squares / (squares + _AGREEING**2))) if len(squares) > _SAMPLES else 1.0
 
-    if len(rays.times) < 2:
-        return 0.0
     candidates = _possible_offsets(reference, rays, _COARSE_STEP / 2)
     best = min(candidates[np.abs(candidates) <= reach], key=disagreement)
     best = min(best + np.arange(-_COARSE_STEP / 2, _COARSE_STEP / 2, _FINE_STEP), key=disagreement)
@@ -158,9 +162,9 @@ def in_step(take: Take, offsets: Mapping[str, float], notes: list[str]) -> Take:
         for name, offset in offsets.items()
         if offset
     ]
-    filmed = joined(cameras, [offsets[name] for name in take.views])
     if take.sensors:
-        return replace(take, views={}).with_views(filmed.between(take.times[0] - period / 2, np.inf))
+        return retimed(take, offsets)
+    filmed = joined(cameras, [offsets[name] for name in take.views])
     # One camera alone cannot start or hold a pose, so the take lasts for as long as two are filming.
     starts, ends = np.sort(
         [each.times[[0, -1]] + offsets[name] for name, each in zip(take.views, cameras, strict=True)], axis=0

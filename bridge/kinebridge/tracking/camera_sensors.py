@@ -49,7 +49,8 @@ def camera_sensors(rig: CameraRig | DepthRig, sensors: Sequence[Sensor], solver:
 class CameraSensors(ABC):
     """Owns the last `count` rows of a solver's readings, and fills them from each frame's pictures."""
 
-    def __init__(self, count: int, solver: Solver) -> None:
+    def __init__(self, count: int, solver: Solver, delay: float = 0.0) -> None:
+        self._delay = delay
         self._model = solver.body.model
         self._data = solver.data
         self._first = len(solver.data.sensors.bodies) - count
@@ -67,7 +68,7 @@ class CameraSensors(ABC):
         self._since_picture = 0.0
 
         readings = self._data.filters.readings
-        age = max(min(view.age for view in views.values()), 0)
+        age = max(min(view.age for view in views.values()), 0) + self._delay
         lateness = age + math.exp(-elapsed / _LATENESS_TIME) * (readings.lateness.item(self._first) - age)
         readings.lateness[self._rows] = lateness
         points = self._locate(views, lateness, elapsed, h)
@@ -123,7 +124,7 @@ class LoneCameraSensors(CameraSensors):
     """Owns a `LoneCamera`, which shows each picture to the prior. Each point is on its ray, at the prior's depth."""
 
     def __init__(self, rig: CameraRig, solver: Solver, prior: FilmedPrior) -> None:
-        super().__init__(len(rig.sensor_names), solver)
+        super().__init__(len(rig.sensor_names), solver, rig.delay)
         sensors = self._data.sensors
         sensors.on_rays[self._rows] = True
         self._prior = prior

@@ -59,6 +59,7 @@ _CAMERA_SLACK = 1.0
 _SCATTER_SHARE = 0.45  # of a camera's known noise, below which the measured one is not believed
 _LATE_SPEED = 0.2  # m/s by which a late point may be off its course,
 _LATE_SHARE = 0.6  # and this share of its speed
+_LATE_RAY = 0.35  # of that for a lone camera, whose prior is just as late
 
 # Gaps
 _WANDER = 14.0  # m/s² by which a lost sensor may leave its course
@@ -265,7 +266,8 @@ def _weigh(filters: Filters, sensor: int, channel: int, energy: float, sensors: 
     variance = filters.noise.stated[at] ** 2 + (slack * filters.noise.measured[at] / unit) ** 2
     if channel == POSITION:
         speed = norm(vec3(filters.estimates.velocities[at]))
-        variance += (readings.lateness[sensor] * (_LATE_SPEED + _LATE_SHARE * speed)) ** 2
+        lateness = readings.lateness[sensor] * (_LATE_RAY if sensors.on_rays[sensor] else 1.0)
+        variance += (lateness * (_LATE_SPEED + _LATE_SHARE * speed)) ** 2
     doubt = filters.trust.doubts[at]
     sensors.fades[at] = variance / (variance + (doubt / unit) ** 2)
     sensors.stiffness[at] = sensors.fades[at] * energy / variance

@@ -1,6 +1,7 @@
 """Cameras that each have their own times, as one take and as a take each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from kinebridge_kernels.jit import Floats, Ints
 
 _OWN_ROW = 0.75  # of the fastest camera's period: a picture farther than this from every row gets one
 _FASTER = 0.99  # of the period: rates closer than this count as the same
+_OUTSIDE = 0.01  # s
 _SAME_MOMENT = 1e-4  # s: files round their times
 
 
@@ -40,6 +42,16 @@ def joined(takes: Sequence[Take], offsets: Sequence[float] | None = None) -> Tak
     notes = tuple(dict.fromkeys(note for take in takes for note in take.notes))
     has_own_times = all(take.has_own_times for take in takes)
     return Take(times, {}, {}, source=takes[0].source, notes=notes, views=views, has_own_times=has_own_times)
+
+
+def retimed(take: Take, offsets: Mapping[str, float]) -> Take:
+    """With so many seconds added to each camera's times, on the same rows. Pictures outside those are dropped."""
+    views = {}
+    for own, name in zip(by_camera(take), take.views, strict=True):
+        shots = own.times + offsets[name]
+        is_inside = (shots > take.times[0] - _OUTSIDE) & (shots < take.times[-1] + _OUTSIDE)
+        views[name] = _on_rows(own.views[name][is_inside], shots[is_inside], take.times)
+    return replace(take, views=views)
 
 
 def _rows_for(shots: Sequence[Floats]) -> Floats:

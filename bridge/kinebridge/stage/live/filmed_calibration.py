@@ -1,19 +1,23 @@
 """Bringing cameras into a live performer's calibration."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from kinebridge.calibration.alignment import Sighted, align
+from kinebridge.body.sensor import Sensor
+from kinebridge.calibration.alignment import align
+from kinebridge.calibration.camera_and_trackers import Trackers
 from kinebridge.calibration.depth import sight_in_depth
 from kinebridge.calibration.estimate import Estimate
-from kinebridge.calibration.footage import footage_of
+from kinebridge.calibration.footage import Footage, footage_of
 from kinebridge.calibration.placement import Placement
-from kinebridge.calibration.sighting import Trackers, sight_alone, sight_in_footage
+from kinebridge.calibration.sighting import sight_among_trackers, sight_in_footage
 from kinebridge.calibration.stored import LiveCalibration, Worn
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.setup_file import Setup
 from kinebridge.tracking.vision.camera_rig import CameraRig
+from kinebridge.tracking.vision.depth_rig import DepthRig
 from kinebridge_retarget import quaternions as quat
 
 
@@ -27,11 +31,7 @@ def with_cameras(worn: LiveCalibration | None, take: Take, setup: Setup, notes: 
     else:
         footage = footage_of(take, setup, notes)
         if worn and is_placed and footage.rig.is_lone:
-            estimate = Estimate.around(worn.body, worn.sensors, worn.floor, worn.covariance)
-            trackers = Trackers(worn.sensors, estimate, _in_their_world(take, others))
-            sighted = sight_alone(footage, setup, notes, trackers)
-            refined = tuple(replace(each, sensor=sensor) for each, sensor in zip(others, sighted.worn, strict=True))
-            return _together(refined, sighted)
+            return _among_trackers(worn, footage, setup, notes)
         sighted = sight_in_footage(footage, setup, notes, is_live=True)
     if others:
         placements = [Placement.of(each.sensor, sighted.body) for each in others]
@@ -40,15 +40,29 @@ def with_cameras(worn: LiveCalibration | None, take: Take, setup: Setup, notes: 
             sighted = sighted.into_sensors_world(alignment)
         else:
             others = tuple(replace(each, heading=each.heading + alignment.heading) for each in others)
-    return _together(others, sighted)
+    worn_now = others + _as_worn(sighted.keypoints)
+    return LiveCalibration(sighted.body, sighted.floor, worn_now, cameras=_as_streamed(sighted.rig, sighted.labels))
 
 
-def _together(others: tuple[Worn, ...], sighted: Sighted) -> LiveCalibration:
-    rig = sighted.rig.moved()  # all that is not stored is dropped, so that a take replays
+def _among_trackers(worn: LiveCalibration, footage: Footage, setup: Setup, notes: list[str]) -> LiveCalibration:
+    estimate = Estimate.around(worn.body, worn.sensors, worn.floor, worn.covariance)
+    trackers = Trackers(worn.sensors, estimate, _in_their_world(footage.take, worn.worn))
+    found = sight_among_trackers(footage, setup, trackers, True, notes)
+    refined = tuple(replace(each, sensor=sensor) for each, sensor in zip(worn.worn, found.worn, strict=True))
+    rig = _as_streamed(found.rig, footage.labels)
+    return LiveCalibration(found.body, worn.floor, refined + _as_worn(found.keypoints), cameras=rig)
+
+
+def _as_worn(keypoints: Sequence[Sensor]) -> tuple[Worn, ...]:
+    return tuple(Worn(each, "cameras", 0.0, np.zeros(3)) for each in keypoints)
+
+
+def _as_streamed(rig: CameraRig | DepthRig, labels: Mapping[str, str]) -> CameraRig | DepthRig:
+    """Under the streams' names, and without all that is not stored, so that a take replays."""
+    rig = rig.moved()
     if isinstance(rig, CameraRig):
-        rig = replace(rig, cameras=tuple(replace(each, name=sighted.labels[each.name]) for each in rig.cameras))
-    keypoints = tuple(Worn(each, "cameras", 0.0, np.zeros(3)) for each in sighted.keypoints)
-    return LiveCalibration(sighted.body, sighted.floor, others + keypoints, cameras=rig)
+        return replace(rig, cameras=tuple(replace(each, name=labels[each.name]) for each in rig.cameras))
+    return rig
 
 
 def _last_picture(take: Take) -> int:

@@ -18,14 +18,22 @@ from kinebridge_kernels.priors.learned import DOFS
 from kinebridge_kernels.priors.view_features import Sight, ViewHistory
 from kinebridge_kernels.tracking.hints import Hints
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import INDEX, PARENTS, pair
+from kinebridge_retarget.segments import INDEX, PARENTS, SEGMENTS, pair
 from kinebridge_retarget.skeleton import to_world
 
-_LONGEST_CARRY = 0.1  # s for which a picture's motion is taken to go on
+_LONGEST_CARRY = 0.04  # s for which a picture's motion is taken to go on
 _PATIENCE = 0.2  # s without a picture, after which its estimate
 _FADE_TIME = 0.3  # s fades
 _FAINTEST = 1e-4  # of its weight
+_WORN_WEIGHT = 0.3  # of the prior for worn sensors beside a fresh picture, which knows unseen joints far better,
+_STALE = 0.2  # s of a picture's age that add one to that
 _STANDING = 0.75  # sizes from the lower ankle up to the pelvis
+_AT_EASE = {  # rad, on the left side
+    "upper_arm": (0, -0.1, -1.35),
+    "forearm": (0, -0.3, 0),
+    "thigh": (-0.04, 0, 0.03),
+    "shin": (0.08, 0, 0),
+}
 _ARMS = slice(INDEX["left_shoulder"] - 1, INDEX["left_thigh"] - 1)  # joints
 
 
@@ -106,7 +114,7 @@ class FilmedPrior:
             other = self._worn.estimate(evidence)
             if self._age == math.inf:
                 return other
-            self._merge(other, 1.0, weight)
+            self._merge(other, min(_WORN_WEIGHT + self._age / _STALE, 1.0), weight)
         elif self._age == math.inf:
             merged.precision[:] = shipped_library().reference_precision
         elif weight < 1:
@@ -126,11 +134,13 @@ class FilmedPrior:
         """Someone who stood stands at ease. Someone who sat or lay stays so, and lets their arms down."""
         last = self.network.estimate
         hints = last.hints
-        at_ease = quat.exp(shipped_library().reference)
+        at_ease = quat.identities(len(SEGMENTS))
+        for part, turn in _AT_EASE.items():
+            at_ease[pair(part)] = quat.exp(np.multiply(turn, [(1, 1, 1), (1, -1, -1)]))
         joints, _ = to_world(PARENTS, np.vstack([hints.pelvis, last.rotations]), self._offsets)
         if joints[0, 1] - joints[pair("foot"), 1].min() > _STANDING * size_of(self._offsets):
             rotations = at_ease[1:]
-            pelvis = quat.multiply(quat.heading(hints.pelvis), at_ease[0])
+            pelvis = quat.heading(hints.pelvis)
         else:
             rotations = last.rotations.copy()
             rotations[_ARMS] = at_ease[1:][_ARMS]

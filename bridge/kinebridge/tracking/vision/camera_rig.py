@@ -24,6 +24,7 @@ class CameraRig:
 
     cameras: tuple[Camera, ...]
     layout: str
+    delay: float = 0.0  # s by which the pictures are older than their ages say, as a webcam's are
 
     def __post_init__(self) -> None:
         if self.layout not in LAYOUTS:
