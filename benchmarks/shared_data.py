@@ -7,6 +7,7 @@ from pathlib import Path
 
 SHARED = Path(os.environ.get("KINEBRIDGE_SHARED", Path(__file__).parents[2] / "shared"))
 DEV_CLIPS = SHARED / "data/cmu/dev"
+ACROBATIC = "127_23", "49_06", "49_08"  # of those
 DIALECTS = sorted(SHARED.glob("data/bvh/*.bvh"))
 CASES = SHARED / "cases/characters"
 RIGS = sorted(path for path in SHARED.glob("data/rigs/*") if path.suffix not in (".md", ".bin"))

@@ -13,7 +13,6 @@ import numpy as np
 
 import multiview
 import newcomers
-from depth import ACROBATIC
 from kinebridge import Setup, calibrate, read_setup
 from kinebridge.body.performance import Performance
 from kinebridge.core.take import listed_rows
@@ -23,7 +22,7 @@ from kinebridge.simulation.virtual_cameras import film_as_mediapipe, webcam_befo
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import pair
 from scoring import mean_scores, score_poses
-from shared_data import DEV_CLIPS, yardstick
+from shared_data import ACROBATIC, DEV_CLIPS, yardstick
 
 CLIPS = [clip for clip in sorted(DEV_CLIPS.glob("*.bvh")) if clip.stem not in ACROBATIC]
 PLACES = (0.0, 1.2), (0.8, 0.8), (-1.2, 1.9)  # rad around the performer and m over the floor, for clip after clip

@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from kinebridge import Setup, View, calibrate
+from kinebridge.core.camera import Camera
 from kinebridge.core.keypoints import LAYOUTS
 from kinebridge.inputs.files.camera_toml import cameras_text
 from kinebridge.inputs.files.keypoint_files import write_frame
 from kinebridge.simulation.virtual_cameras import cameras_around, film
+from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.segments import pair
 from support import track
+from webcam import LIMBS
 
 
 class Shoot:
@@ -50,3 +54,37 @@ class Shoot:
                 with (folder / f"{name}_{row}_keypoints.json").open("w") as file:
                     write_frame(file, view.people)
         return self.folder / "pose"
+
+
+def joints_from(found):
+    return np.array([pose.positions for pose in found.tracker().step_through(found.take)])
+
+
+def limb_error(joints, truth):
+    """Mean metres, from the hips."""
+    errors = (joints - truth)[:, LIMBS]
+    return np.linalg.norm(errors - errors[:, :2].mean(axis=1, keepdims=True), axis=-1).mean()
+
+
+def rolled(camera, angle):
+    """With a square picture, which holds the performer at any angle."""
+    turn = quat.exp(angle * camera.axes[2])
+    matrix = camera.matrix.copy()
+    matrix[1, 2] = matrix[0, 2]
+    turned = camera.moved(turn, camera.centre - quat.rotate(turn, camera.centre))
+    return replace(turned, size=(camera.size[0],) * 2, matrix=matrix)
+
+
+def desk_camera(performance):
+    """On a screen 90 cm before someone who faces +Z."""
+    shoulders = performance.world()[0][0, pair("upper_arm")].mean(axis=0)
+    usual = Camera.usual("desk", (1280.0, 720.0))
+    return Camera.looking_at("desk", usual.size, usual.matrix, shoulders + np.array([0, 0.15, 0.9]), shoulders)
+
+
+def without_performer(take, rows):
+    views = {name: track.copy() for name, track in take.views.items()}
+    for track in views.values():
+        for row in range(len(take))[rows]:
+            track[row] = track[row]._replace(people=track[row].people[:0], guesses=track[row].guesses[:0])
+    return replace(take, views=views)
