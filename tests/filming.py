@@ -48,5 +48,5 @@ class Shoot:
             (folder := self.folder / "pose" / f"{name}_json").mkdir(parents=True)
             for row, view in enumerate(views):
                 with (folder / f"{name}_{row}_keypoints.json").open("w") as file:
-                    write_frame(file, view.people)
+                    write_frame(file, view)
         return self.folder / "pose"

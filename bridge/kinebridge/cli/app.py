@@ -19,7 +19,9 @@ from kinebridge.cli.options import (
     CamerasFile,
     ClipName,
     DetectorName,
+    Face,
     FollowHands,
+    Hands,
     Height,
     InPlace,
     Intrinsics,
@@ -147,6 +149,8 @@ def solve(
     intrinsics: Intrinsics = None,
     fps: Annotated[float | None, Option(min=1, max=2000, help="Frames a second, of files that hold no times.")] = None,
     detector: DetectorName = "mediapipe",
+    hands: Hands = None,
+    face: Face = None,
     height: Height = None,
     mass: Mass = None,
     performer: PerformerName = None,
@@ -190,6 +194,7 @@ def solve(
 
     from kinebridge.cli.batch import is_batch, run_batch
     from kinebridge.cli.solve import run_solve
+    from kinebridge.inputs.detection.parts import Parts
     from kinebridge.inputs.files.setup_file import Setup, parse_assignments, read_setup
     from kinebridge.inputs.take_inputs import Inputs, parse_intrinsics
     from kinebridge.outputs.casting import Casting
@@ -209,7 +214,7 @@ def solve(
     options["motion_filter"] = motion_filter
     options["null_space"] = null_space
 
-    takes = Inputs(inputs, performer, fps, detector, parse_intrinsics(intrinsics))
+    takes = Inputs(inputs, performer, fps, detector, parse_intrinsics(intrinsics), Parts(hands, face))
     solving = Solving(method.casefold(), offline, static, performer)
     pipeline = Pipeline(given, Casting(rig, map_file, follow_hands, in_place, root_motion, mirror, zero_tpose), options)
     destinations = Destinations(output, forces, report, to or ())
@@ -222,7 +227,7 @@ def solve(
 @app.command()
 def detect(
     sources: Annotated[
-        list[str], Argument(metavar="SOURCE...", help="Videos, a folder of them, or live cameras as NAME=NUMBER.")
+        list[str], Argument(metavar="SOURCE...", help="Videos, a folder of them, or webcams as NUMBER or NAME=NUMBER.")
     ],
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FOLDER", help="Write keypoints for `solve`.")
@@ -230,11 +235,14 @@ def detect(
     to: Annotated[str | None, Option(metavar="zmq://HOST", help="Send keypoints to `live` in real time.")] = None,
     cameras: CamerasFile = None,
     detector: DetectorName = "mediapipe",
+    hands: Hands = None,
+    face: Face = None,
 ) -> None:
     """Find keypoints in videos or live cameras. Needs the `video` extra."""
     from kinebridge.cli.detect import run_detect
+    from kinebridge.inputs.detection.parts import Parts
 
-    run_detect(sources, output, to, cameras, detector)
+    run_detect(sources, output, to, cameras, detector, Parts(hands, face))
 
 
 @app.command()

@@ -48,6 +48,8 @@ CamerasFile = Annotated[
 ]
 Intrinsics = Annotated[str | None, Option(metavar="FX,FY,CX,CY", help="A depth camera's, in pixels.")]
 DetectorName = Annotated[str, Option(help="For video: mediapipe, a MediaPipe .task file, or module:Class.")]
+Hands = Annotated[bool | None, Option(help="For video: find the fingers. The default is to, with one camera.")]
+Face = Annotated[bool | None, Option(help="For video: find the face's shapes. The default is to, with one camera.")]
 MOTION_HELP = "A .bvh, .fbx, .glb, .gltf or .vrma animation."
 MotionFile = Annotated[Path, Argument(metavar="MOTION", help=MOTION_HELP)]
 ClipName = Annotated[str | None, Option(metavar="NAME", help="One of the motion's clips, by name or number.")]

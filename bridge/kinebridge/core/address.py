@@ -19,6 +19,7 @@ _REMEMBERED = 1.0  # s for which a fault shows in a sender's state
 _LONGEST_NAME = 200  # characters
 _ANSWERS_BUFFER = 1 << 20  # bytes
 _MOST_ANSWERS = 300  # datagrams at a time: a flood must not keep poses from going out
+_HOSTLESS = "camera://"  # what follows is a number or a file, and must not be looked up
 _LINUX_RECVERR = {socket.AF_INET: (socket.IPPROTO_IP, 11), socket.AF_INET6: (socket.IPPROTO_IPV6, 25)}
 _FLAGS = {
     "1": True,
@@ -56,7 +57,7 @@ class Address:
 
     @staticmethod
     def without_options(url: str, default_port: int) -> "Address":
-        return Address(url.partition("?")[0], default_port)
+        return Address(_HOSTLESS if url.casefold().startswith(_HOSTLESS) else url.partition("?")[0], default_port)
 
     @property
     def is_loopback(self) -> bool:

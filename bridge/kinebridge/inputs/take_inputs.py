@@ -10,6 +10,7 @@ import numpy as np
 
 from kinebridge.core.take import Take
 from kinebridge.inputs.detection.choice import DEFAULT_DETECTOR
+from kinebridge.inputs.detection.parts import USUAL_PARTS, Parts
 from kinebridge.inputs.detection.video_takes import keypoints_of_videos
 from kinebridge.inputs.files.take_files import read_take
 from kinebridge.inputs.files.video_files import videos_in
@@ -28,6 +29,7 @@ class Inputs:
     fps: float | None = None
     detector: str = DEFAULT_DETECTOR
     intrinsics: Sequence[float] | None = None
+    parts: Parts = USUAL_PARTS
 
     @cached_property
     def videos(self) -> list[Path]:
@@ -48,7 +50,7 @@ class Inputs:
         if self.videos:
             if not cameras:
                 raise InputError(f"{self.videos[0]}: videos need the cameras' calibration. Give --cameras Calib.toml")
-            filmed = [keypoints_of_videos(self.videos, cameras, self.detector, self.fps, show)]
+            filmed = [keypoints_of_videos(self.videos, cameras, self.detector, self.fps, show, self.parts)]
         elif filmed and len(filmed[0]) > 1 and not self.fps and not filmed[0].has_own_times:
             filmed = [_at_likely_rate(filmed[0], worn[0] if worn else None)]
         return _together(worn[0], filmed[0]) if worn and filmed else (worn or filmed)[0]

@@ -15,6 +15,7 @@ from kinebridge.inputs.files.take_files import is_sensor_csv, read_take
 from kinebridge.inputs.take_inputs import Inputs
 from kinebridge.outputs.files.report import evenly
 from kinebridge.stage.delivery import Delivery
+from kinebridge.stage.filmed_extras import with_filmed_extras
 from kinebridge.stage.pipeline import Pipeline
 from kinebridge.stage.whole_take import fitted_to_take
 from kinebridge.tracking.offline import Progress
@@ -79,6 +80,8 @@ class TakeSolver:
             for part in self._parts():
                 on_part(part)
             poses = self._solve_whole(body, progress)
+        if calibration.take.views:
+            poses = with_filmed_extras(poses, calibration.take)
         return Delivery(
             poses=poses,
             count=len(self.times),

@@ -10,7 +10,7 @@ import pytest
 from fuzzing import ROUNDS, spoiled
 from kinebridge import InputError
 from kinebridge.core.address import Address
-from kinebridge.inputs.devices.phone_face import SHAPES
+from kinebridge.inputs.arkit import SHAPES
 from kinebridge.outputs.face_shapes import ARKIT
 from kinebridge_retarget import quaternions as quat
 from packets import feed

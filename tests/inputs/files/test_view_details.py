@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from kinebridge import Extras, InputError, View, read_take
-from kinebridge.inputs.devices.curls import curled_hand
+from kinebridge.inputs.curls import curled_hand
 from kinebridge.inputs.devices.schemes import open_source
 from kinebridge.inputs.files.camera_takes import by_camera, joined
 from kinebridge.inputs.files.keypoint_files import write_frame

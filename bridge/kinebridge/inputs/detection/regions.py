@@ -76,6 +76,16 @@ class Spotter:
         )
 
 
+class RegionTracker:
+    """Tracks one person in one camera by detecting them afresh in the region where they last were."""
+
+    def __init__(self, detector: Detector) -> None:
+        self._spotter = Spotter(detector)
+
+    def track(self, picture: Picture) -> Floats | None:
+        return next(iter(self._spotter.spot({"": picture})[""]), None)
+
+
 def pack(tiles: list[Picture]) -> Picture:
     """Row by row, in a grid as near to a square as can be."""
     columns = math.ceil(math.sqrt(len(tiles)))

@@ -29,15 +29,21 @@ def detect_to_folder(videos: Mapping[str, Video], watcher: Watcher, folder: Path
                 write_frame(file, view, shots[name].time)
         yield frame
         frame += 1
+    for name, video in videos.items():
+        if not any((folder / name).glob("*.json")):
+            raise video.failure()
 
 
 def detect_to_stream(videos: Mapping[str, Video], watcher: Watcher, url: str) -> None:
-    """Until every source has ended."""
+    """Until every source has ended. It is an error if one gives no picture, or if the last live one stops."""
     socket = connected_publisher(Address(url, READINGS_PORT))
     with socket.context, socket, fine_timer():
         start = time.perf_counter()
         readers = {name: NewestShot(video, start) for name, video in videos.items()}
         while not all(each.has_ended for each in readers.values()):
+            for name, reader in readers.items():
+                if reader.has_ended and not reader.count:
+                    raise videos[name].failure()
             if not (shots := {name: shot for name, each in readers.items() if (shot := each.take())}):
                 time.sleep(_IDLE)
                 continue
@@ -45,3 +51,6 @@ def detect_to_stream(videos: Mapping[str, Video], watcher: Watcher, url: str) ->
             now = time.perf_counter()
             views = views_as_json({name: found[name]._replace(age=now - shot.time) for name, shot in shots.items()})
             socket.send(json.dumps({"version": READINGS_VERSION, "time": now, "views": views}).encode())
+    for name, video in videos.items():
+        if not (video.is_file and readers[name].count):
+            raise video.failure()

@@ -3,7 +3,7 @@
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
@@ -32,9 +32,11 @@ class Video:
         self.source = source
         self._capture = cv2.VideoCapture(where)
         if not self._capture.isOpened():
-            raise InputError(
-                f"{source}: " + ("not a video that OpenCV can read" if self.is_file else "cannot open this camera")
-            )
+            raise self.failure()
+        if source.isdigit():
+            self._capture.set(
+                cv2.CAP_PROP_FOURCC, cv2.VideoWriter_fourcc(*"MJPG")
+            )  # raw pictures are too slow for USB 2
         self._capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)  # its default differs between releases
         rate = self._capture.get(cv2.CAP_PROP_FPS)
         self.rate = rate if rate > 0 else _USUAL_RATE  # on average
@@ -46,31 +48,34 @@ class Video:
         height = self._capture.get(self._cv2.CAP_PROP_FRAME_HEIGHT)
         return int(width), int(height)
 
+    def failure(self) -> InputError:
+        """For when it gives no pictures."""
+        if self.is_file:
+            return InputError(f"{self.source}: not a video that OpenCV can read")
+        if not self.source.isdigit():
+            return InputError(f"{self.source}: this stream gives no pictures")
+        return InputError(
+            f"webcam {self.source} gives no pictures. Check that it is plugged in, that no other program is using it,"
+            " and that this one is allowed to. Webcams are numbered from 0"
+        )
+
     def ask_for(self, width: float, height: float) -> None:
         self._capture.set(self._cv2.CAP_PROP_FRAME_WIDTH, width)
         self._capture.set(self._cv2.CAP_PROP_FRAME_HEIGHT, height)
 
     def __iter__(self) -> Iterator[Shot]:
-        return (Shot(self.picture(), seconds) for seconds in self.times())
+        return self.shots(lambda time: True)
 
-    def times(self) -> Iterator[float]:
-        """Steps from picture to picture, each of which `picture` can then give.
-
-        Where a file's stamps do not advance, as in a raw stream, its rate stands in.
-        """
+    def shots(self, is_wanted: Callable[[float], bool]) -> Iterator[Shot]:
+        """Those of the wanted times. Where a file's stamps do not advance, as in a raw stream, its rate stands in."""
         first = last = None
         while self._capture.grab():
             stamp = self._stamp() if self.is_file else time.perf_counter()
             if first is None:
                 first = stamp if self.is_file else 0.0
             last = stamp - first if last is None or stamp - first > last else last + 1 / self.rate
-            yield last
-
-    def picture(self) -> Picture:
-        is_read, picture = self._capture.retrieve()
-        if not is_read:
-            raise InputError(f"{self.source}: a picture cannot be decoded")
-        return self._cv2.cvtColor(picture, self._cv2.COLOR_BGR2RGB)
+            if is_wanted(last) and (picture := self._picture()) is not None:
+                yield Shot(picture, last)
 
     def picture_at(self, seconds: float) -> Picture | None:
         """The nearest in time, of a file. OpenCV seeks by the average rate, so this reads on from an earlier one."""
@@ -84,12 +89,19 @@ class Video:
             if (self._capture.grab() and self._stamp() <= wanted) or back >= seconds:
                 break
             back *= 4
-        nearest = Shot(self.picture(), self._stamp())
-        while nearest.time < wanted and self._capture.grab():
-            if self._stamp() - wanted > wanted - nearest.time:
-                return nearest.picture
-            nearest = Shot(self.picture(), self._stamp())
-        return nearest.picture if wanted - nearest.time < 1 / self.rate else None
+        nearest = self._picture()
+        stamp = self._stamp()
+        while stamp < wanted and self._capture.grab():
+            if self._stamp() - wanted > wanted - stamp:
+                return nearest
+            nearest = self._picture()
+            stamp = self._stamp()
+        return nearest if wanted - stamp < 1 / self.rate else None
+
+    def _picture(self) -> Picture | None:
+        """The one that was last grabbed, unless it is damaged."""
+        is_read, picture = self._capture.retrieve()
+        return self._cv2.cvtColor(picture, self._cv2.COLOR_BGR2RGB) if is_read else None
 
     def _stamp(self) -> float:
         return self._capture.get(self._cv2.CAP_PROP_POS_MSEC) / 1000
@@ -102,6 +114,7 @@ class NewestShot:
     """
 
     def __init__(self, video: Video, start: float) -> None:
+        self.count = 0  # of the pictures that were read
         self._slot: list[Shot] = []
         self._thread = threading.Thread(target=self._read, args=(video, start), daemon=True)
         self._thread.start()
@@ -114,13 +127,19 @@ class NewestShot:
         return self._slot.pop() if self._slot else None
 
     def _read(self, video: Video, start: float) -> None:
-        for shot in video:
+        def is_wanted(seconds: float) -> bool:
+            """A file that has fallen behind catches up by not converting pictures that nobody waits for."""
+            return not (video.is_file and self._slot and time.perf_counter() > start + seconds + 1 / video.rate)
+
+        for shot in video.shots(is_wanted):
             due = start + shot.time if video.is_file else shot.time
             time.sleep(max(due - time.perf_counter(), 0))
             self._slot[:] = [Shot(shot.picture, due)]
+            self.count += 1
 
 
 def _opencv() -> ModuleType:
-    """Without this setting, Windows takes seconds to open a webcam and to size it (opencv/opencv#17687)."""
-    os.environ.setdefault("OPENCV_VIDEOIO_MSMF_ENABLE_HW_TRANSFORMS", "0")
+    """It reads these settings as it loads."""
+    os.environ.setdefault("OPENCV_VIDEOIO_MSMF_ENABLE_HW_TRANSFORMS", "0")  # or Windows takes seconds for each setting
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # or it warns of each way in which it tried a missing webcam
     return extra("cv2")

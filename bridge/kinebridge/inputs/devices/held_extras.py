@@ -56,6 +56,12 @@ class HeldExtras:
         self._extras: Extras | None = None
         self._extras_at = -math.inf
 
+    def put(self, extras: Extras, sender: Any, arrival: float) -> None:
+        for name, weight in extras.face.items():
+            self.put_shape(name, weight, sender, arrival)
+        for name, bone in extras.bones.items():
+            self.put_bone(name, bone[:3], bone[3:], sender, arrival)
+
     def put_shape(self, name: str, weight: float, sender: Any, arrival: float) -> None:
         if name not in self._face.claims:
             is_crowded = len(self._face.claims) >= _MOST_SHAPES

@@ -5,7 +5,8 @@ import re
 from typing import Any
 
 from kinebridge.core.address import Address
-from kinebridge.inputs.devices.phone_face import SHAPES, Gaze, PhoneFace
+from kinebridge.inputs.arkit import SHAPES, Gaze
+from kinebridge.inputs.devices.phone_face import PhoneFace
 from kinebridge_retarget.errors import InputError
 
 START = b"iFacialMocap_sahuasouryya9218sauhuiayeta91555dy3719"

@@ -3,7 +3,8 @@
 import struct
 from typing import Any
 
-from kinebridge.inputs.devices.phone_face import SHAPES, Gaze, PhoneFace
+from kinebridge.inputs.arkit import SHAPES, Gaze
+from kinebridge.inputs.devices.phone_face import PhoneFace
 
 _VERSION = 6
 _LENGTH = struct.Struct(">I")

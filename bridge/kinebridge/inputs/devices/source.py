@@ -8,6 +8,7 @@ import weakref
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import zmq
@@ -84,10 +85,17 @@ class Source:
     def meet(self, others: Sequence["Source"]) -> None:
         """Told of its performer's other sources, whenever they change."""
 
+    def use_cameras(self, calibration: Path) -> None:
+        """Told of its performer's cameras before its first tick, if they are calibrated."""
+
     def ignore(self, names: Collection[str]) -> None:
         """Leave just these devices unanswered, if the protocol answers any."""
 
     def advice(self) -> str:
+        return self.plain_advice()
+
+    def plain_advice(self) -> str:
+        """It names no URL."""
         return self.ADVICE.replace("{port}", str(self.address.port))
 
     def close(self) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from kinebridge.core.pose import Extras
-from kinebridge.inputs.devices.curls import curled_hand
+from kinebridge.inputs.curls import curled_hand
 from kinebridge.inputs.devices.device import Values
 from kinebridge_retarget.segments import SIDES
 

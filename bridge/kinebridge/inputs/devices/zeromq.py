@@ -6,7 +6,10 @@ from typing import Any
 
 import zmq
 
+from kinebridge.core.observations import View
+from kinebridge.core.pose import Extras
 from kinebridge.core.zeromq import READINGS_PORT, READINGS_VERSION, listening_socket
+from kinebridge.inputs.devices.held_extras import HeldExtras
 from kinebridge.inputs.devices.source import Now, Source
 from kinebridge.inputs.view_messages import views_from_json
 
@@ -21,6 +24,8 @@ class ZmqSource(Source):
     PORT = READINGS_PORT
     OPTIONS = ("heading",)
     PREFIXED = False
+    HAS_EXTRAS = True
+    GUESSES_EXTRAS = True  # a camera knows less of them than a glove or a phone's depth sensor
     ADVICE = "Connect a PUB socket to TCP port {port}, and send the performer's name and then JSON."
 
     def __init__(self, url: str, any_port: bool = False) -> None:
@@ -29,6 +34,10 @@ class ZmqSource(Source):
         self.address.port *= not any_port
         self.sockets.append(listening_socket(self.address, zmq.SUB, _LARGEST))
         self.sockets[0].subscribe(b"")
+        self._held = HeldExtras()
+
+    def extras(self, now: float) -> Extras | None:
+        return self._held.at(now)
 
     def receive(self, ready: Any, now: Now) -> None:
         for _ in range(_MOST_AT_ONCE):
@@ -58,6 +67,8 @@ class ZmqSource(Source):
                 )
         for name, view in views_from_json(frame.get("views", {})).items():
             self.camera(name).put(view, arrival, sent)
+            if isinstance(view, View) and view.extras:
+                self._held.put(view.extras, name, arrival)
 
     def close(self) -> None:
         self.sockets[0].context.destroy(0)

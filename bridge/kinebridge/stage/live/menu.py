@@ -29,6 +29,7 @@ BODY = (
     Item("vmc://", "VMC sender", "Another program's devices, body, face and fingers, sent to port 39540", True),
     Item("mocopi://", "mocopi", "Sony's app, sending to this computer", True, True),
     Item("mvn://", "Xsens MVN", "Its network streamer", True),
+    Item("camera://", "Webcam", "This computer's first one, for body, fingers and face"),
     Item("natnet://", "OptiTrack Motive", "On this computer"),
 )
 FACE = (

@@ -115,10 +115,13 @@ class Stage:
         """Those that are not open yet. Returns whether any now is."""
         count = len(self.sources)
         self.failures = {}
-        for url in (url for role in self.plan.roles for url in role.sources if url not in self.sources):
+        wanted = {url: role for role in self.plan.roles for url in role.sources if url not in self.sources}
+        for url, role in wanted.items():
             try:
                 self.sources[url] = open_source(url)
                 self.opened_at[url] = self.now()
+                if role.setup.cameras:
+                    self.sources[url].use_cameras(role.setup.cameras)
             except InputError as error:
                 if not is_patient:
                     raise

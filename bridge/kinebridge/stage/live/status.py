@@ -96,7 +96,7 @@ def _source(source: Source, opened_at: float, now: float) -> Status:
         "bad": source.bad,
         "fault": source.fault,
         "advice": cause and f"{cause} {source.advice()}",
-        "plain_advice": cause and f"{cause} {Source.advice(source)}",
+        "plain_advice": cause and f"{cause} {source.plain_advice()}",
         "failure": "",
         "devices": [device.name.removeprefix(f"{source.scheme}:") for device in devices],
         "extras": _extras(extras) if extras else [],
