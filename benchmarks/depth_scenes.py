@@ -12,7 +12,15 @@ from kinebridge import Body, Depth, Take, Tracker, calibrate
 from kinebridge.core.camera import Camera
 from kinebridge.core.take import listed_rows
 from kinebridge.inputs.files.motion_file import MotionClip
-from kinebridge.simulation.virtual_depth import INTRINSICS, as_measured, depth_camera, render_body, render_room
+from kinebridge.simulation.virtual_clothes import SOLE, Outfit, dressed
+from kinebridge.simulation.virtual_depth import (
+    INTRINSICS,
+    as_matched,
+    as_measured,
+    depth_camera,
+    render_body,
+    render_room,
+)
 from kinebridge.training.makehuman import MakeHuman, dual_skinned
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.footfalls import find_footfalls
@@ -38,12 +46,20 @@ class Scene(NamedTuple):
     height: float
 
 
-def stage(path, seed):
-    """The longest part of the clip that one fixed camera sees whole, from roughly in front."""
+def stage(path, seed, is_dressed=False):
+    """The longest part of the clip that one fixed camera sees whole, from roughly in front.
+
+    Someone who `is_dressed` is also seen with a real camera's wide edges.
+    """
     rng, clip = np.random.default_rng([2, seed]), MotionClip(path)
     while (skin := makehuman().person(rng)).vertices[:, 1].max() < 1.5:
         pass
-    body = Body.from_joints(skin.joints, skin.vertices[:, 1].max())
+    height = skin.vertices[:, 1].max()
+    if is_dressed:
+        wardrobe = np.random.default_rng([3, seed])
+        skin = dressed(skin, Outfit.draw(wardrobe), wardrobe)
+        height += SOLE
+    body = Body.from_joints(skin.joints, height)
     mapper = Mapper(clip.body.humanoid, body.humanoid, Style(), clip.floor)
     poses = [
         mapper.step(each.time, each.positions, each.orientations, each.touching[:4])[:2]
@@ -69,6 +85,8 @@ def stage(path, seed):
         render_body(camera, dual_skinned(skin, *pose), skin.triangles, room)
         for pose in zip(positions, orientations, strict=True)
     )
+    if is_dressed:
+        pictures = (as_matched(each, rng) for each in pictures)
     views = listed_rows(
         len(positions), {row: Depth(as_measured(each, NOISE, rng), INTRINSICS) for row, each in enumerate(pictures)}
     )

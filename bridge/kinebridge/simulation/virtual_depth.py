@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import gaussian_filter, grey_erosion
 
 from kinebridge.core.camera import Camera
 from kinebridge_kernels.jit import Floats, Ints
@@ -12,6 +13,8 @@ INTRINSICS = (285.7, 285.7, 160.0, 120.0)
 SIZE = (320, 240)
 _RANGE = 8.0  # m
 _HOLES, _HOLE_SIZE, _DROPOUT, _EDGE_DROPOUT = 25, 4.0, 0.02, 0.3  # in a picture; pixels; and shares of them
+_DISPARITY_STEP = 0.00285  # 1/m: an eighth of a pixel, at a focal length of 585 pixels and a baseline of 7.5 cm
+_SAME_SURFACE = 0.1  # m
 
 Box = tuple[Floats, Floats]  # opposite corners
 
@@ -39,6 +42,18 @@ def render_body(camera: Camera, vertices: Floats, triangles: Ints, room: Floats)
     depths = room.copy()
     draw_triangles(np.c_[camera.project(vertices), (vertices - camera.centre) @ camera.axes[2]], triangles, depths)
     return depths
+
+
+def as_matched(depths: Floats, rng: np.random.Generator) -> Floats:
+    """As a camera that matches blocks of a pattern finds them: near things are about a pixel wider all round, with a
+    ragged edge, their surfaces are blurred, and depth comes in steps."""
+    near = np.minimum(depths, 2 * _RANGE)
+    raggedness = gaussian_filter(rng.normal(size=near.shape), 1.5)
+    widened = np.where(raggedness > -raggedness.std(), grey_erosion(near, (3, 3)), near)
+    near = np.where(widened < near - _SAME_SURFACE, widened, near)
+    blocks = np.lib.stride_tricks.sliding_window_view(np.pad(near, 2, "edge"), (5, 5))
+    blurred = np.mean(blocks, axis=(2, 3), where=np.abs(blocks - near[..., None, None]) < _SAME_SURFACE)
+    return 1 / (_DISPARITY_STEP * np.round(1 / blurred / _DISPARITY_STEP))
 
 
 def as_measured(depths: Floats, noise: float, rng: np.random.Generator) -> np.ndarray:
