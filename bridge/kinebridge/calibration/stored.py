@@ -14,6 +14,7 @@ from kinebridge.core.toml_file import Section, quoted, toml_table
 from kinebridge.inputs.files.camera_toml import cameras_in, cameras_text
 from kinebridge.inputs.files.setup_file import Setup, read_joints, read_shape
 from kinebridge.tracking.vision.camera_rig import CameraRig
+from kinebridge.tracking.vision.cover import LAYERS
 from kinebridge.tracking.vision.depth_rig import DepthRig
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.errors import InputError
@@ -186,8 +187,15 @@ def _needed(entry: Section, key: str, value: Any) -> Any:
 
 def rig_text(rig: CameraRig | DepthRig, table: str) -> str:
     """As a part of that table."""
-    kind = {"layout": rig.layout} if isinstance(rig, CameraRig) else {"layout": _DEPTH, "sees_floor": rig.sees_floor}
+    kind = {"layout": rig.layout} if isinstance(rig, CameraRig) else _depth_entries(rig)
     return toml_table(f"{table}.cameras", kind) + cameras_text(rig.cameras, f"{table}.cameras.")
+
+
+def _depth_entries(rig: DepthRig) -> dict[str, Any]:
+    entries: dict[str, Any] = {"layout": _DEPTH, "sees_floor": rig.sees_floor}
+    if rig.cover is not None:
+        entries["cover"] = rig.cover
+    return entries
 
 
 def rig_in(table: Section) -> CameraRig | DepthRig | None:
@@ -195,7 +203,8 @@ def rig_in(table: Section) -> CameraRig | DepthRig | None:
         return None
     try:
         if cameras.text("layout") == _DEPTH:
-            return DepthRig(cameras_in(cameras)[0], cameras.flag("sees_floor"))
+            cover = cameras.array("cover", (len(LAYERS),))
+            return DepthRig(cameras_in(cameras)[0], cameras.flag("sees_floor"), cover=cover)
         return CameraRig(cameras_in(cameras), cameras.text("layout") or "")
     except InputError as error:
         raise table.error("cameras", f"cannot be used: {error}") from error

@@ -100,12 +100,15 @@ def run_fit_shape(
     if not (take := read_take(scan, intrinsics=intrinsics)).has_depth:
         raise InputError(f"{scan}: a shape is fitted to a point cloud or a depth picture")
     with replace_on_success(output) as file, compile_progress():
-        body = calibrate(take, Setup(height=height, mass=mass)).body
+        found = calibrate(take, Setup(height=height, mass=mass))
+        body = found.body
         entries = {"height": body.height, "mass": body.mass, "shape": body.shape, "joints": body.humanoid.pivots}
         file.write(
             f"version = {FORMAT_VERSION}\n"
             + toml_table("performer", {key: np.round(each, 4) for key, each in entries.items() if each is not None})
         )
+    for text in found.notes:
+        note(text)
     print(f"Measured a performer of {body.height:.2f} m and {body.mass:.0f} kg. Use it with: --setup {output}")
 
 

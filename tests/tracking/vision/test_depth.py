@@ -197,6 +197,7 @@ def test_a_scan_gives_a_setup_with_the_performers_shape(tmp_path):
     (tmp_path / "scan.ply").write_bytes(f"{header}end_header\n".encode() + points.tobytes())
     done = run("fit", "shape", "scan.ply", "-o", "me.toml", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
+    assert "give --mass" in done.stderr
     body = body_for(read_setup(tmp_path / "me.toml"))
     assert body.height == pytest.approx(1.62, abs=0.025) and body.mass == pytest.approx(82, rel=0.07)
     assert np.abs(body.shapes.radii - true.shapes.radii).max() < 0.012 and body.shape is not None
@@ -233,6 +234,8 @@ def test_live_depth_calibrates_itself_and_replays_exactly(stroll, pictures, tmp_
 
 
 def test_real_frames_and_a_real_scan(shared):
-    for take in list(depth.real_takes())[1:5]:
-        body, distance = depth.lies_on(take)
-        assert distance < 0.03 and 1.6 < body.height < 2.1, take.source
+    takes = list(depth.real_takes())[1:5]
+    bodies, distances = zip(*map(depth.lies_on, takes), strict=True)
+    assert max(distances) < 0.03
+    assert all(1.6 < body.height < 2.1 and 18 < body.mass / body.height**2 < 30 for body in bodies)
+    assert bodies[1].height == pytest.approx(depth.stature_by_kinect(), abs=0.06)

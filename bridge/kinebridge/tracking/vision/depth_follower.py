@@ -36,7 +36,7 @@ class DepthFollower:
         self.image = rig.image(floor)
         self._name = rig.camera.name
         self._height = body.height
-        self.fitter = fitter = Fitter(body, self.image)
+        self.fitter = fitter = Fitter(body, self.image, rig.cover)
         self._start = rig.start and rig.start[:2]
         self.image.background[:] = rig.start.room if rig.start else 0
         self._last: Placing | None = None

@@ -38,6 +38,7 @@ class DepthRig:
     camera: Camera
     sees_floor: bool
     start: Start | None = None
+    cover: Floats | None = None  # (C,) m: the layers of `cover.py` on the performer
 
     @property
     def cameras(self) -> tuple[Camera, ...]:
@@ -54,7 +55,7 @@ class DepthRig:
         )
 
     def moved(self, **how: Any) -> "DepthRig":
-        return DepthRig(self.camera.moved(**how), self.sees_floor)
+        return DepthRig(self.camera.moved(**how), self.sees_floor, cover=self.cover)
 
     def image(self, floor: float) -> DepthImage:
         """To load its pictures into."""

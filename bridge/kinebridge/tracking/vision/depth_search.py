@@ -112,7 +112,8 @@ def _people_in(row: int, name: str, depth: Depth, room: Floats, moving: bool) ->
             doubt = person.cost + (scale != 1) * abs(np.log(person.height / scale / _ADULT))
             empty = np.where(thing.covers(room.shape) & (metres > room - _MOVED), 0, room)
             placing = person.placing[0] / scale, person.placing[1]
-            people.append(Found(row, rig, Registered(person.height / scale, person.values, placing, doubt), empty))
+            person = person._replace(height=person.height / scale, placing=placing, cost=doubt)
+            people.append(Found(row, rig, person, empty))
             if doubt < _SURE:
                 break
     return people

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from kinebridge.body.body import Body
+from kinebridge.tracking.vision.cover import CoverPrior
 from kinebridge.tracking.vision.depth_scene import Thing, flat_share, things_in
 from kinebridge.tracking.vision.extrema import Description, describe, shipped_gallery
 from kinebridge.tracking.vision.fitter import FROM_AFAR, FROM_NEARBY, LIMBS, Fitter
@@ -120,4 +121,8 @@ def register_person(image: DepthImage, thing: Thing, seen: Description, height: 
     best = register(fitter, min(best, settled(best, True), key=lambda each: each.cost), _CLOSELY, height)
     shown = image.used[0] * image.area[0] / best.height**2
     is_person = fits_well(fitter) and oddness(fitter) < 1 and shown > _LEAST_SHOWN and not is_furniture(thing, fitter)
-    return best._replace(cost=oddness(fitter)) if is_person else None
+    if not is_person:
+        return None
+    doubt = oddness(fitter)  # of the bare body: one with a cover could take the shape of more furniture
+    prior = CoverPrior.of_picture(image, best.placing[0])
+    return register(fitter, best, _ROUGHLY, height, cover_prior=prior)._replace(cost=doubt)

@@ -9,6 +9,7 @@ from kinebridge.body.body import Body
 from kinebridge.body.mesh import Skin, strongest
 from kinebridge.body.shape_model import shipped_model
 from kinebridge.tracking.priors.library import shipped_library
+from kinebridge.tracking.vision.cover import layer_shares
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_kernels.tracking.prior_rows import PriorSpring
 from kinebridge_kernels.vision.depth_image import MOST_POINTS, DepthImage
@@ -34,11 +35,11 @@ Placing = tuple[Floats, Floats]  # the pelvis's position, and the rotations
 
 
 class Fitter:
-    def __init__(self, body: Body, image: DepthImage) -> None:
+    def __init__(self, body: Body, image: DepthImage, cover: Floats | None = None) -> None:
         self.model = body.model._replace(offsets=body.model.offsets.copy())
         self.image = image
         self.cost = np.inf
-        self.samples = samples_of(body.skin)
+        self.samples = samples_of(body.skin, cover)
         self._radii = body.shapes.radii
         self.fit = Fit.allocate(
             len(SEGMENTS), SAMPLES, PriorSpring.allocate(np.zeros(len(self.model.angle_limits), bool))
@@ -63,8 +64,8 @@ class Fitter:
         """The share of the skin that is where the camera sees nothing."""
         return float(np.mean(self.fit.strays > UNEXPLAINED / 2))
 
-    def reshape(self, skin: Skin) -> None:
-        self.samples = samples_of(skin)
+    def reshape(self, skin: Skin, cover: Floats | None = None) -> None:
+        self.samples = samples_of(skin, cover)
         self.model.offsets[1:] = skin.joints[1:] - skin.joints[PARENTS[1:]]
 
     def refine(self, start: Placing, reaches: Floats, firmness: float = 0.0) -> float:
@@ -166,13 +167,15 @@ def at_samples(values: Floats) -> Floats:
     return np.einsum("qk,...qki->...qi", shares, values[..., corners, :])
 
 
-def samples_of(skin: Skin) -> Samples:
+def samples_of(skin: Skin, cover: Floats | None = None) -> Samples:
+    """On the outside of the cover, if there is one."""
     bodies, shares = strongest(at_samples(skin.weights))
-    offsets = at_samples(skin.vertices)[:, None] - skin.joints[bodies]
+    normals = quat.unit(at_samples(vertex_normals(skin.vertices, skin.triangles)))
+    places = at_samples(skin.vertices)
+    if cover is not None:
+        places += at_samples(layer_shares() @ cover[:, None]) * normals
     area = np.linalg.norm(skin.areas, axis=1).sum() / SAMPLES
-    return Samples(
-        bodies, shares, offsets, quat.unit(at_samples(vertex_normals(skin.vertices, skin.triangles))), np.array([area])
-    )
+    return Samples(bodies, shares, places[:, None] - skin.joints[bodies], normals, np.array([area]))
 
 
 @cache
