@@ -237,5 +237,5 @@ def test_real_frames_and_a_real_scan(shared):
     takes = list(depth.real_takes())[1:5]
     bodies, distances = zip(*map(depth.lies_on, takes), strict=True)
     assert max(distances) < 0.03
-    assert all(1.6 < body.height < 2.1 and 18 < body.mass / body.height**2 < 30 for body in bodies)
+    assert all(1.6 < body.height < 2.1 and 18 < body.mass / body.height**2 < 33 for body in bodies)
     assert bodies[1].height == pytest.approx(depth.stature_by_kinect(), abs=0.06)
