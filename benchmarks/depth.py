@@ -17,11 +17,10 @@ from kinebridge.core.take import listed_rows
 from kinebridge.tracking.vision.cover import layer_shares
 from kinebridge_retarget.rig import vertex_normals
 from scoring import mean_scores
-from shared_data import DEV_CLIPS, SHARED
+from shared_data import ACROBATIC, DEV_CLIPS, SHARED
 
 FOLDER = SHARED / "data/depth"
 ITOP, KINECT = (285.71, 285.71, 160, 120), (580, 580, 320, 240)
-ACROBATIC = "127_23", "49_06", "49_08"
 HEAD_TO_ANKLE = 0.895  # statures, from the middle of the head
 
 

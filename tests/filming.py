@@ -83,8 +83,8 @@ def desk_camera(performance):
 
 
 def without_performer(take, rows):
-    views = {name: track.copy() for name, track in take.views.items()}
-    for track in views.values():
+    views = {name: shots.copy() for name, shots in take.views.items()}
+    for shots in views.values():
         for row in range(len(take))[rows]:
-            track[row] = track[row]._replace(people=track[row].people[:0], guesses=track[row].guesses[:0])
+            shots[row] = shots[row]._replace(people=shots[row].people[:0], guesses=shots[row].guesses[:0])
     return replace(take, views=views)

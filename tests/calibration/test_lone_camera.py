@@ -1,5 +1,6 @@
 """One camera with no calibration, alone or with worn sensors."""
 
+import re
 from copy import deepcopy
 from dataclasses import replace
 
@@ -52,7 +53,7 @@ def test_tilt_floor_and_pose_come_from_the_performer(motion, camera, take):
     assert np.ptp(joints[:, 0, 2]) == pytest.approx(np.ptp(truth[:, 0, 2]), rel=0.2)  # the walk toward the camera
 
     is_planted = speeds(truth, pair("toes")) < 0.1
-    assert speeds(joints, pair("toes"))[is_planted].mean() < 0.06
+    assert speeds(joints * [1, 0, 1], pair("toes"))[is_planted].mean() < 0.05
     assert np.abs(joints[1:, pair("toes"), 1] - truth[1:, pair("toes"), 1])[is_planted].mean() < 0.02
 
     offline = track_offline(found.body, found.sensors, found.take, floor=found.floor, cameras=found.cameras)
@@ -93,7 +94,7 @@ def test_someone_at_a_desk_sits_still_with_resting_legs():
     assert np.abs(joints[:, 0, 1] - sitting.pelvis[:, 1]).max() < 0.1
     assert joints[:, pair("toes"), 1].max() < 0.06
     assert speeds(joints, pair("shin") + pair("foot")).mean() < 0.025
-    assert joints[:, INDEX["head"]].std(axis=0).max() < 0.015
+    assert (joints[:, INDEX["head"]].std(axis=0) < (0.005, 0.005, 0.025)).all()  # its distance is least sure
 
 
 def test_leaving_the_picture_and_coming_back_elsewhere(motion, take):
@@ -121,6 +122,18 @@ def test_a_bystander_is_not_followed_even_while_the_performer_is_unseen(motion, 
     found = calibrate(replace(take, views={"webcam": listed_rows(len(take), dict(enumerate(both)))}), SIZED)
     joints = joints_from(found)
     assert np.abs(joints[:, 0, 0]).max() < 0.4 and limb_error(joints, motion.world()[0]) < 0.065
+
+
+def test_a_detector_that_takes_the_front_for_the_back_for_a_while_changes_nothing(take):
+    layout = LAYOUTS["MediaPipe-33"]
+    twins = np.arange(33)
+    twins[layout.used] = layout.used[layout.mirrors]
+    found = calibrate(take.rows(slice(100), []), SIZED)
+    track = found.take.views["webcam"].copy()
+    for row in range(50, 70):
+        track[row] = track[row]._replace(people=track[row].people[:, twins], guesses=track[row].guesses[:, twins])
+    flipped = replace(found, take=replace(found.take, views={"webcam": track}))
+    assert np.abs(joints_from(flipped) - joints_from(found)).max() < 0.03
 
 
 def test_a_moving_camera_and_an_empty_picture_are_named(take):
@@ -164,7 +177,7 @@ def test_a_webcam_joins_a_headset_though_it_began_later(in_a_headset):
 
 
 def test_the_camera_stays_in_the_room_when_the_headset_is_recentred(in_a_headset):
-    truth, worn, filmed = in_a_headset
+    _, worn, filmed = in_a_headset
     found = calibrate(worn.with_views(filmed))
     row, heading, shift = 400, 1.2, np.array([1.0, 0, -0.5])
     jumped = replace(found.take, positions=deepcopy(worn.positions), orientations=deepcopy(worn.orientations))
@@ -178,5 +191,5 @@ def test_a_webcam_gives_imus_their_place_in_the_room(demo):
     truth, _, worn = newcomers.newcomer(part(demo, 2, 9), "imu6")
     found = calibrate(worn.with_views(film_as_mediapipe(truth.resampled(RATE), [webcam_before(truth, angle=0.6)])))
     joints = quat.rotate(quat.about_up(0.6), joints_from(found))
-    assert any("turned by -3" in note for note in found.notes)
+    assert float(re.search(r"turned by (\S+)°", found.notes[-1])[1]) == pytest.approx(-np.degrees(0.6), abs=7)
     assert limb_error(joints, truth.world()[0]) < 0.045

@@ -33,7 +33,7 @@ _LEEWAY = 0.25  # s by which the rays may correct an offset
 _HEADING_SPREAD = 0.5  # rad
 _PLACE_SPREAD = 2.0  # m
 _OWN_FOCAL_SPREAD = 0.06  # of its logarithm, among cameras with pictures of one size, which are often of one make
-_ASTRAY = 0.05  # m by which a camera's rays mostly miss the body
+_ASTRAY = 0.06  # m by which a quarter of a camera's rays miss the body
 _COVERED = 1.0  # m that the performer should have travelled
 
 
@@ -127,6 +127,6 @@ def _seen_together(alone: Sequence[Levelled], offsets: Floats) -> tuple[Watched,
 
 
 def _usual_miss(misses: Floats) -> float:
-    """Of one camera's (M, K). Infinite if it hardly shows the performer when the first camera does."""
+    """The upper quartile of one camera's (M, K). Infinite if it hardly shows the performer when the first camera does."""
     is_shown = np.isfinite(misses).sum(axis=1) > 0
-    return float(np.nanmedian(misses)) if is_shown.sum() >= _FEWEST_MOMENTS else np.inf
+    return float(np.nanpercentile(misses, 75)) if is_shown.sum() >= _FEWEST_MOMENTS else np.inf

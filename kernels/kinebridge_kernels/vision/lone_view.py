@@ -29,7 +29,8 @@ _FEWEST_POINTS = 6
 _STRIDE = 0.7  # m that the middle of the performer may move between pictures, and
 _ROAMING = 2.0  # m/s more
 _GROWTH = 0.4  # by which the logarithm of their size in the picture may change, and
-_SLOW_GROWTH = 0.06  # 1/s more: a bystander who is farther away does not soon take their place
+_QUICK_GROWTH = 1.5  # 1/s more,
+_SLOW_GROWTH = 0.06  # or this if others were there too: a bystander who is farther away does not soon take their place
 _MISSES = (1e3, 0.15, 0.06)  # m at which a ray counts half, round by round
 _LEAST_DISTANCE = 0.2  # m
 _TWINS_SHARE = 0.3
@@ -45,10 +46,11 @@ class Trail(NamedTuple):
     direction: Floats  # (3,) from the camera
     distance: Floats  # (1,) m, as it appears
     unseen_for: Floats  # (1,) s
+    growth: Floats  # (1,) 1/s
 
     @staticmethod
     def allocate() -> "Trail":
-        return Trail(np.zeros(3), np.ones(1), np.full(1, np.inf))
+        return Trail(np.zeros(3), np.ones(1), np.full(1, np.inf), np.zeros(1))
 
 
 @kernel
@@ -89,7 +91,7 @@ def pick_performer(rays: Floats, distances: Floats, h: float, trail: Trail) -> i
         cost = distance
         if unseen_for < math.inf:
             moved = distance * norm(sub(direction, vec3(trail.direction))) / (_STRIDE + _ROAMING * unseen_for)
-            grown = abs(math.log(distance / trail.distance[0])) / (_GROWTH + _SLOW_GROWTH * unseen_for)
+            grown = abs(math.log(distance / trail.distance[0])) / (_GROWTH + trail.growth[0] * unseen_for)
             cost = moved + grown if max(moved, grown) < 1 else math.inf
         if cost < lowest:
             best = person
@@ -99,6 +101,7 @@ def pick_performer(rays: Floats, distances: Floats, h: float, trail: Trail) -> i
         put3(trail.direction, best_direction)
         trail.distance[0] = distances[best]
         trail.unseen_for[0] = 0.0
+        trail.growth[0] = _SLOW_GROWTH if len(distances) > 1 else _QUICK_GROWTH
     return best
 
 

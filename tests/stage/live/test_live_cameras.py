@@ -97,7 +97,7 @@ def test_live_cameras_calibrate_themselves_from_a_walk_and_are_saved(demo, tmp_p
     motion = part(demo, 1, 12.5).resampled(30)
     cameras = [webcam_before(motion, angle, 1.5, name) for name, angle in (("front", 0.0), ("side", 1.4))]
     take, address = film_as_mediapipe(motion, cameras), url("zmq")
-    with Rehearsal(address, calibration=tmp_path / "mine.toml") as live, publisher(live, address) as socket:
+    with Rehearsal(address, calibration_file=tmp_path / "mine.toml") as live, publisher(live, address) as socket:
         send = camera_sender(live, socket, take)
         play_at_half_rate(live, range(100), send)
         assert live.prompt.startswith("Tracking with one camera")

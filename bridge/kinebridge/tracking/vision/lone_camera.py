@@ -12,6 +12,7 @@ from kinebridge.tracking.vision.camera_rig import CameraRig, Detections
 from kinebridge_kernels.dynamics.model import Model, Posture
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_kernels.priors.sights import apparent_distances, take_sight
+from kinebridge_kernels.vision.flips import Girdles, undo_flips
 from kinebridge_kernels.vision.lone_view import (
     Trail,
     choose_rays,
@@ -22,6 +23,8 @@ from kinebridge_kernels.vision.lone_view import (
 )
 from kinebridge_kernels.vision.views import MOST_PEOPLE, cast_rays
 from kinebridge_retarget.segments import SEGMENTS
+
+_GIRDLES = {"ear": 0.15, "shoulder": 0.35, "hip": 0.19}  # m across, for the head, the arms and the legs
 
 
 class LoneCamera:
@@ -45,9 +48,13 @@ class LoneCamera:
         self._size = float(size_of(model.offsets))
         names = KNOWN_KEYPOINTS.names
         self._sources = np.array([layout.names.index(name) if name in layout.names else -1 for name in names], np.int64)
-        self._guessed = layout.used[self._sources]
+        self._used = layout.used
         self._distances = np.zeros(MOST_PEOPLE)
         self._trail = Trail.allocate()
+        self._girdles = Girdles.allocate(
+            np.array([layout.pair(part) for part in _GIRDLES], np.int64), np.array([*_GIRDLES.values()])
+        )
+        self._depths = np.zeros(len(layout.names))
 
     def see(self, seen: ViewsByCamera, elapsed: float) -> bool:
         """Returns whether the performer is in this picture, which is `elapsed` seconds after the last."""
@@ -65,10 +72,12 @@ class LoneCamera:
             return False
         self.absence = absence
 
-        take_sight(self._sources, rays[person], network.sight)
         view = seen[self._name]
         guesses = view.guesses if isinstance(view, View) else None
-        network.sight.depths[:] = np.nan if guesses is None else guesses[person, self._guessed, 2] / GUESSED_SIZE
+        self._depths[:] = np.nan if guesses is None else guesses[person, self._used, 2] / GUESSED_SIZE
+        undo_flips(views.mirrors, views.limbs, distances[person], absence, self._girdles, rays[person], self._depths)
+        take_sight(self._sources, rays[person], network.sight)
+        self._depths.take(self._sources, out=network.sight.depths)
         network.step(absence)
         self.posture.rotations[0] = network.estimate.hints.pelvis
         self.posture.rotations[1:] = network.estimate.rotations
