@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 
 from kinebridge import InputError
 from kinebridge.body.performance import Performance
+from kinebridge.cli.fit import run_fit_filmed
 from kinebridge.tracking.priors.encoding import FEATURES
-from kinebridge.tracking.priors.weights import Weights, shipped_weights
+from kinebridge.tracking.priors.weights import FOR_A_CAMERA, Weights, shipped_camera_weights, shipped_weights
 from kinebridge.training.clips import Clip, digest
 from kinebridge.training.corpus import Corpus
 from kinebridge.training.examples import observe_as_worn
@@ -100,6 +101,15 @@ def test_a_fit_can_start_from_the_shipped_network_and_leave_out_a_named_performe
     assert np.corrcoef(own, shipped)[0, 1] > 0.99
     refused = run(*command, "--start-from", ROOT / "tests/version1/network.npz")
     assert refused.returncode and "network.npz: this network has an older shape" in refused.stderr
+
+
+@pytest.mark.long
+def test_the_network_for_one_camera_is_fitted_by_its_command(torch, demo_file, tmp_path):
+    for name in "ab":
+        (tmp_path / f"{name}.bvh").write_bytes(demo_file.read_bytes())
+    run_fit_filmed([tmp_path], 0.01, [], tmp_path / "mine.npz")
+    own, shipped = Weights.load(tmp_path / "mine.npz", FOR_A_CAMERA), shipped_camera_weights()
+    assert (own.inputs, own.outputs) == (shipped.inputs, shipped.outputs) and np.isfinite(own.layers.scales).all()
 
 
 @pytest.fixture

@@ -127,6 +127,6 @@ def _seen_together(alone: Sequence[Levelled], offsets: Floats) -> tuple[Watched,
 
 
 def _usual_miss(misses: Floats) -> float:
-    """The upper quartile of one camera's (M, K). Infinite if it hardly shows the performer when the first camera does."""
+    """The upper quartile of one camera's (M, K). Infinite if it and the first hardly share a moment."""
     is_shown = np.isfinite(misses).sum(axis=1) > 0
     return float(np.nanpercentile(misses, 75)) if is_shown.sum() >= _FEWEST_MOMENTS else np.inf

@@ -32,6 +32,7 @@ _FEWEST_POINTS = 8
 _LEAST_NOISE = 0.005  # m
 _LEAST_LONE_NOISE = 0.015  # m: one camera's errors pass for a pose, so its misses understate them
 _IN_STEP = 0.02  # s
+_ABSENT = 1.0  # s
 _POOR_FIT = 0.05  # m by which a lone camera's rays mostly miss the body
 _FLAT = 0.02  # m above its lowest, within which an ankle shows a flat foot
 
@@ -105,7 +106,11 @@ def sight_among_trackers(
 def _level(footage: Footage, body: Body, notes: list[str]) -> Levelled:
     take, rig, _ = footage
     camera = rig.cameras[0]
-    return level(Shots.of(take, camera.name).steadiest().sampled(), camera, rig.keypoints, body, take.source, notes)
+    shots = Shots.of(take, camera.name)
+    gaps = np.diff([take.times[0], *shots.times, take.times[-1]])
+    if (unseen := gaps[gaps > _ABSENT].sum()) and take.has_own_times and not take.sensors:
+        notes.append(f"{camera.name} shows nobody for {unseen:.1f} s, in which the body is at rest")
+    return level(shots.steadiest().sampled(), camera, rig.keypoints, body, take.source, notes)
 
 
 def _fitted_rig(rig: CameraRig, fit: CameraFit, advice: str, notes: list[str]) -> CameraRig:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
 
 _MOST_SHOWN = 8
+_MOMENTS = 4  # after the first, for one camera
 
 
 class CameraOverlay:
@@ -29,15 +30,17 @@ class CameraOverlay:
     def __call__(self, figure: "SubFigure", poses: Sequence[Pose]) -> None:
         cameras = self._rig.cameras[:_MOST_SHOWN]
         take = self._found.take
-        plan, *pictures = figure.subplots(1, 1 + len(cameras))
+        shown = [(camera, poses[len(poses) // 2]) for camera in cameras]
+        if self._rig.is_lone:
+            shown = [(cameras[0], pose) for pose in poses[:: max(len(poses) // _MOMENTS, 1)]][: _MOMENTS + 1]
+        plan, *pictures = figure.subplots(1, 1 + len(shown))
         plan.plot(*np.array([pose.positions[0, ::2] for pose in poses]).T, ".-", color="black")
         for camera in self._rig.cameras:
             plan.arrow(*camera.centre[::2], *(0.6 * camera.axes[2, ::2]), width=0.03, color="grey")
             plan.annotate(camera.name, tuple(camera.centre[::2]), fontsize="small", parse_math=False)
         plan.set(aspect="equal", title="from above (m)", yinverted=True)
         plan.spines[["top", "right"]].set_visible(False)
-        pose = poses[len(poses) // 2]
-        for camera, axes in zip(cameras, pictures, strict=True):
+        for (camera, pose), axes in zip(shown, pictures, strict=True):
             shots = np.flatnonzero([view is not None for view in take.views[camera.name]])
             self._draw(axes, camera, pose, shots[np.abs(take.times[shots] - pose.time).argmin()])
 

@@ -3,6 +3,7 @@
 import importlib.util
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from kinebridge.core.output_file import check_distinct, check_suffix, check_writ
 from kinebridge.core.toml_file import toml_table
 from kinebridge.inputs.files.setup_file import FORMAT_VERSION, Setup
 from kinebridge.inputs.files.take_files import read_take
+from kinebridge.tracking.priors.weights import Weights
 from kinebridge.training.clips import Clip, by_performer, digest, read_clips
 from kinebridge.training.corpus import Corpus
 from kinebridge.training.library_fitting import fit_library
@@ -23,6 +25,10 @@ from kinebridge.training.range_of_motion import estimate_limits
 from kinebridge.training.sources import Source, describe, files_in, without_performers
 from kinebridge.training.validation import choose_split, split_by_performer
 from kinebridge_retarget.errors import InputError
+
+if TYPE_CHECKING:
+    from kinebridge.training.fitting import Lesson
+    from kinebridge.training.network import Network
 
 
 def run_fit_prior(named: list[Path], clusters: int, leave_out: Sequence[str], output: Path) -> None:
@@ -50,20 +56,47 @@ def run_fit_learned(
 ) -> None:
     sources = _clips_in(named)
     unseen = {source.performer for source in set(sources) - set(without_performers(sources, leave_out))}
-    check_suffix(output, "-o", ".npz")
-    if not importlib.util.find_spec("torch"):
-        raise InputError("fitting a network needs PyTorch: pip install torch")
+    _check_for_network(output)
     from kinebridge.training import fitting
-    from kinebridge.training.checkpoint import Checkpoint
     from kinebridge.training.network import starting_weights
 
     weights = starting_weights(start) if start else None
-    check_writable(output)
     with status() as show:
         clips = read_clips(sources, show, note)
-        split = choose_split(clips) if validate and not unseen else split_by_performer(clips, unseen)
-        checkpoint = Checkpoint(output.with_suffix(".checkpoint.npz"), digest(split.fitted))
-        fit = fitting.Fit(Corpus(split.fitted), checkpoint, weights)
+    split = choose_split(clips) if validate and not unseen else split_by_performer(clips, unseen)
+    network = _fit_network(split.fitted, fitting.WORN, weights, minutes, output)
+    print(f"Fitted on {_extent(split.fitted)}. Use it with: kinebridge solve --prior {output}")
+    if split.left_out and validate:
+        print(f"The network's own joint error, before tracking, on {_extent(split.left_out)}, left out:")
+        for layout, errors in fitting.validate(network, Corpus(split.left_out)).items():
+            row(layout, ", ".join(f"{100 * error:.1f} cm {posture}" for posture, error in errors.items()))
+
+
+def run_fit_filmed(named: list[Path], minutes: float, leave_out: Sequence[str], output: Path) -> None:
+    sources = without_performers(_clips_in(named), leave_out)
+    _check_for_network(output)
+    from kinebridge.training import fitting
+
+    with status() as show:
+        clips = read_clips(sources, show, note)
+    _fit_network(clips, fitting.FILMED, None, minutes, output)
+    print(f"Fitted on {_extent(clips)}.")
+
+
+def _check_for_network(output: Path) -> None:
+    check_suffix(output, "-o", ".npz")
+    if not importlib.util.find_spec("torch"):
+        raise InputError("fitting a network needs PyTorch: pip install torch")
+    check_writable(output)
+
+
+def _fit_network(clips: list[Clip], lesson: "Lesson", start: Weights | None, minutes: float, output: Path) -> "Network":
+    from kinebridge.training.checkpoint import Checkpoint
+    from kinebridge.training.fitting import Fit
+
+    checkpoint = Checkpoint(output.with_suffix(".checkpoint.npz"), digest(clips))
+    with status() as show:
+        fit = Fit(Corpus(clips), checkpoint, start, lesson)
         if fit.progress.steps:
             note(f"Going on from {checkpoint.path}, after {fit.progress.seconds / 60:.0f} minutes")
         try:
@@ -75,11 +108,7 @@ def run_fit_learned(
     with replace_on_success(output) as file:
         network.export().save(file.buffer)
     checkpoint.path.unlink(missing_ok=True)
-    print(f"Fitted on {_extent(split.fitted)}. Use it with: kinebridge solve --prior {output}")
-    if split.left_out and validate:
-        print(f"The network's own joint error, before tracking, on {_extent(split.left_out)}, left out:")
-        for layout, errors in fitting.validate(network, Corpus(split.left_out)).items():
-            row(layout, ", ".join(f"{100 * error:.1f} cm {posture}" for posture, error in errors.items()))
+    return network
 
 
 def run_fit_limits(clip: Path, height: float | None, mass: float | None, output: Path) -> None:

@@ -33,6 +33,19 @@ def fit_learned(
     run_fit_learned(clips, minutes, validate, leave_out or [], start_from, output)
 
 
+@fit.command("filmed")
+def fit_filmed(
+    clips: Clips,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="To take the shipped one's place.")],
+    minutes: Annotated[float, Option(min=0.01, max=10_000, help="How long to fit for.")] = 72.0,
+    leave_out: LeaveOut = None,
+) -> None:
+    """Fit the network for one camera to motion clips. Needs PyTorch."""
+    from kinebridge.cli.fit import run_fit_filmed
+
+    run_fit_filmed(clips, minutes, leave_out or [], output)
+
+
 @fit.command("prior")
 def fit_prior(
     clips: Clips,

@@ -87,12 +87,9 @@ class Network(nn.Module):
         return Weights(SIZES, dense, self.whitenings().detach().numpy())
 
     def take(self, weights: Weights) -> None:
-        """A first layer that is for other inputs is left out."""
         for own, layer in zip(self._dense(), weights.dense, strict=True):
-            inputs, outputs = layer.weights.shape
-            if inputs == own.in_features:
-                own.weight.data[:outputs] = torch.as_tensor((layer.weights * layer.scales).T)
-                own.bias.data[:outputs] = torch.as_tensor(layer.biases)
+            own.weight.data[:] = torch.as_tensor((layer.weights * layer.scales).T)
+            own.bias.data[:] = torch.as_tensor(layer.biases)
         self.couplings.data[:] = torch.as_tensor(weights.whitenings)
 
     def _dense(self) -> list[Any]:

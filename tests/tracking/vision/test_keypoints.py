@@ -11,7 +11,7 @@ from kinebridge.simulation.virtual_cameras import film
 from kinebridge.simulation.virtual_sensors import wear
 from kinebridge.tracking.priors.pca import PcaPrior
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import pair
+from kinebridge_retarget.segments import INDEX, pair
 from support import WEIGHT, joint_errors, moved, part, stacked, track
 
 pytestmark = pytest.mark.long  # the cameras' kernels need a compile of their own
@@ -78,6 +78,13 @@ def test_cameras_that_see_nothing_for_a_while_or_ever(stroll, tmp_path):
     assert "cam4 sees nobody" in shoot.notes and np.isfinite(solved.positions).all()
     assert error(solved, stroll, slice(160)) < 0.03 and error(solved, stroll, slice(215, None)) < 0.03
     assert solved.confidence[170] == 0
+
+
+def test_the_one_camera_that_sees_anybody_is_used_alone(stroll, tmp_path):
+    shoot = Shoot(part(stroll, 0, 1), tmp_path)
+    shoot.alter(lambda people, row: None, "cam2", "cam3", "cam4")
+    assert shoot.solve().positions[:, INDEX["head"], 1] == pytest.approx(1.6, abs=0.1)
+    assert shoot.found.cameras.is_lone and "cam4 sees nobody, so it was left out" in shoot.notes
 
 
 def test_a_performer_who_comes_in_late_is_found(stroll, tmp_path):
@@ -180,7 +187,7 @@ def test_keypoints_as_fractions_of_the_picture(stroll, tmp_path):
             "cam4 is .* same unit",
         ),
         (lambda shoot: shoot.alter(lambda people, row: people * [3, 3, 1], "cam2"), "cam2 are 1920 by 1080 pixels"),
-        (lambda shoot: shoot.alter(lambda people, row: None, "cam2", "cam3", "cam4"), "need two cameras.* cam1"),
+        (lambda shoot: shoot.alter(lambda people, row: None), "nobody was found"),
         (lambda shoot: shoot.describe(each.moved(scale=9) for each in shoot.cameras), "not metres.* --height"),
         (
             lambda shoot: shoot.describe(each.moved(shift=np.full(3, 1.5 * n)) for n, each in enumerate(shoot.cameras)),

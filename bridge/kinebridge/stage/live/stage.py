@@ -11,6 +11,7 @@ import numpy as np
 
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
+from kinebridge.calibration.lone_camera import warm_up_lone_camera
 from kinebridge.calibration.refining_tracker import RefiningTracker
 from kinebridge.calibration.unknowns import Columns
 from kinebridge.core.observations import Observations
@@ -172,3 +173,5 @@ def _warm_up_tracker(plan: Plan) -> None:
     """Load or compile the kernels now, and not while the first performer holds their pose."""
     tracker = RefiningTracker(Body.from_height(), [Sensor("head")], np.eye(Columns.of(1).size), **plan.tracking)
     tracker.step(Observations(0.0, {"head": (0, 1.6, 0)}))
+    if any(url.casefold().startswith("camera:") for role in plan.roles for url in role.sources):
+        warm_up_lone_camera()

@@ -91,6 +91,10 @@ class FilmedPrior:
         self._merged = merged = blank_estimate()
         self._scratch = np.zeros((DOFS + 2, DOFS))
         self._carry = prepare(carry_forward, *merged, 0.0, *merged)
+        # Compiled now, and not when the performer first leaves. They keep their checks, as any prior may feed them.
+        prepare(merge_hints, merged.hints, 0.0, 0.0, merged.hints)
+        pose = merged.rotations, merged.precision
+        prepare(merge_poses, *pose, 0.0, 0.0, self._scratch, *pose)
 
     def reverse(self) -> None:
         self.network.reverse()

@@ -81,6 +81,8 @@ class Detections:
             if isinstance(view, View) and len(people := np.asarray(view.people)[:MOST_PEOPLE]):
                 if people.shape[1:] != self._shape:
                     raise InputError(f"camera {name!r}: expected people of {self._shape} numbers, got {people.shape}")
+                if view.guesses is not None and np.shape(view.guesses) != np.shape(view.people):
+                    raise InputError(f"camera {name!r}: its guesses must have the shape of its people")
                 slot = self._slots[name]
                 views.counts[slot] = len(people)
                 views.ages[slot] = view.age
