@@ -13,12 +13,14 @@ from kinebridge.calibration.unknowns import CAMERA, ZOOM
 from kinebridge.core.camera import Camera
 from kinebridge.core.keypoints import PREFIX, Layout
 from kinebridge_kernels.jit import Floats
+from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.segments import SEGMENTS, pair
 
 _DETECTION = 0.015  # m by which a sure detection is off
 _SOFTNESS = np.geomspace(0.06, 0.002, 8)  # m more, step by step
 _MOST_INDEPENDENT = 12  # moments: more than these mostly repeat each other's errors
 _LASTING = 0.5  # s for which those errors last
+_WILDEST_ZOOM = 2.5  # of the logarithm of a focal length, beyond which the fit has run away
 _OFF_THE_FLOOR = 0.03  # m, at which a foot that seems planted counts half
 
 
@@ -72,6 +74,8 @@ def fit_cameras(prior: Estimate, moments: Moments, times: Floats, poses: Poses, 
     for softness in _SOFTNESS:
         reduction = Reduction(figure, estimate.values, _weighed(estimate, moments, poses, softness), poses, expect)
         estimate, poses = reduction.step(prior, weights)
+        if not np.abs(estimate.values.cameras[:, ZOOM]).max() < _WILDEST_ZOOM:
+            raise InputError(f"no body fits what {', '.join(each.name for each in figure.cameras)} showed")
     frames = placed(figure, estimate.values, poses)
     return CameraFit(estimate, frames, picture_misses(figure, estimate.values, moments, frames))
 

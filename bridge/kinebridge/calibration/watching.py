@@ -24,6 +24,7 @@ from kinebridge_retarget import quaternions as quat
 _STRETCHES = 8
 _STRETCH = 200  # pictures
 _FEWEST = 20
+_SAME_MOMENT = 1e-3  # s
 
 
 class Shots(NamedTuple):
@@ -38,7 +39,8 @@ class Shots(NamedTuple):
         track = take.views[camera]
         rows = np.flatnonzero([isinstance(view, View) and len(view.people) > 0 for view in track])
         times = take.times[rows] - [view.age for view in track[rows]]
-        is_new = np.diff(times, prepend=-np.inf) > 1e-3  # a live frame repeats the last picture of a slower camera
+        # A live frame repeats the last picture of a slower camera, and a detector that stalls misdates its own.
+        is_new = times > np.maximum.accumulate(np.r_[-np.inf, times[:-1]]) + _SAME_MOMENT
         return Shots(rows[is_new], times[is_new], list(track[rows[is_new]]))
 
     def only(self, chosen: Ints) -> "Shots":

@@ -106,3 +106,13 @@ def test_live_cameras_calibrate_themselves_from_a_walk_and_are_saved(demo, tmp_p
     saved = read_cameras(tmp_path / "mine.cameras.toml")
     apart = [np.linalg.norm(each[0].centre - each[1].centre) for each in (saved, cameras)]
     assert apart[0] == pytest.approx(apart[1], rel=0.08)
+
+
+@pytest.mark.long
+def test_a_detector_whose_first_picture_took_a_second(walk):
+    motion = part(walk, 1, 3).resampled(30)
+    take = film_as_mediapipe(motion, [webcam_before(motion)])
+    with Rehearsal(address := url("zmq")) as live, publisher(live, address) as socket:
+        live.frame(camera_sender(live, socket, take, late=60))
+        poses = play_at_half_rate(live, range(len(take)), camera_sender(live, socket, take, late=2))
+    assert all(pose.confidence > 0 for pose in poses[25:])

@@ -8,6 +8,7 @@ from kinebridge.inputs.devices.device import Channel
 
 _TOGETHER = 0.1  # s: pictures farther apart than this are not used together
 _DELAY_SHARE = 0.05
+_DELAY_SPREAD = 0.05  # s: a picture that is so much sooner shows that the last were slow, as a detector's first is
 
 
 class CameraFeed:
@@ -30,6 +31,7 @@ class CameraFeed:
         self.is_new = True
         if samples_before:
             self.usual_age += _DELAY_SHARE * (view.age - self.usual_age)
+            self.usual_age = min(self.usual_age, view.age + _DELAY_SPREAD)
         else:
             self.usual_age = view.age
 

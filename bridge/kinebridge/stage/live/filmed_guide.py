@@ -81,7 +81,7 @@ class FilmedGuide(Guide):
                 return self._from_reel() if uses_reel else self._from(replace(recent, source="the stream"))
             except InputError as error:
                 self._why = f"{_LONE_REQUEST if uses_reel else _REQUEST} ({error})"
-        elif uses_reel and not self._reel.seconds:
+        elif uses_reel and not is_ready:
             self._why = _LONE_REQUEST
         if worn or not self._rig:
             self.prompt = self._why
