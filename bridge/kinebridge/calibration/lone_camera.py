@@ -6,22 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.camera_fitting import CameraFit, filmed_moments, fit_cameras, with_cameras
 from kinebridge.calibration.landmarks import expected_landmarks
 from kinebridge.calibration.unknowns import CAMERA, SHIFT, STATURE, TURN, ZOOM
 from kinebridge.calibration.watching import AsWatched, Shots, Watched, watch
 from kinebridge.core.camera import Camera
-from kinebridge.core.keypoints import LAYOUTS, Layout
-from kinebridge.core.observations import Observations, View
+from kinebridge.core.keypoints import Layout
 from kinebridge.inputs.files.setup_file import Setup
-from kinebridge.tracking.tracker import Tracker
-from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.vision.views import CONFIDENCE, FAINTEST
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
-from kinebridge_retarget.segments import SEGMENTS, pair
+from kinebridge_retarget.segments import pair
 
 MOMENTS = 40
 FOCAL_SPREAD = 0.2  # of its logarithm, among webcams and phones
@@ -86,16 +82,6 @@ def fit_lone_camera(levelled: Levelled, layout: Layout, body: Body, setup: Setup
 def planted_feet(watched: Watched, layout: Layout) -> Floats:
     """(F, 2): how surely the ball of each foot is on the floor, if the foot is in view."""
     return watched.stillness[:, 1::2] ** 2 * (watched.rays[:, layout.pair("ankle"), CONFIDENCE] > 0) / 2
-
-
-def warm_up_lone_camera() -> None:
-    """Load or compile its kernels, by tracking a picture of random points."""
-    layout = LAYOUTS["COCO-17"]
-    rig = CameraRig((Camera.usual("webcam", (640.0, 480.0)),), layout.name)
-    marks = zip(rig.sensor_names, layout.landmarks, strict=True)
-    tracker = Tracker(Body.from_height(), [Sensor(name, SEGMENTS[mark.segment]) for name, mark in marks], cameras=rig)
-    people = np.random.default_rng(0).uniform((200, 100, 0.5), (400, 400, 1), (1, len(layout.slots), 3))
-    tracker.step(Observations(0.0, views={"webcam": View(people)}))
 
 
 def _watch(shots: Shots, camera: Camera, layout: Layout, body: Body, floor: float, source: str) -> Watched:

@@ -7,14 +7,6 @@ from collections.abc import Collection
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
-import numpy as np
-
-from kinebridge.body.body import Body
-from kinebridge.body.sensor import Sensor
-from kinebridge.calibration.lone_camera import warm_up_lone_camera
-from kinebridge.calibration.refining_tracker import RefiningTracker
-from kinebridge.calibration.unknowns import Columns
-from kinebridge.core.observations import Observations
 from kinebridge.inputs.devices.schemes import open_source
 from kinebridge.inputs.devices.source import Command, Now, Source, receive
 from kinebridge.outputs.streams.stream import Slate
@@ -24,6 +16,7 @@ from kinebridge.stage.live.plan import Plan
 from kinebridge.stage.live.roster import Roster
 from kinebridge.stage.live.services import Services
 from kinebridge.stage.live.store import CalibrationStore
+from kinebridge.stage.live.warm_up import warm_up_tracker
 from kinebridge.stage.recording.deck import SlatedDeck
 from kinebridge.stage.recording.recorder import Recorder
 from kinebridge_retarget.errors import InputError
@@ -67,7 +60,7 @@ class Stage:
             self._roster = stack.enter_context(closing(Roster(self.sources, services)))
             for role in plan.roles:
                 self._roster.cast(role.name or UNNAMED, role).warm_up()
-            _warm_up_tracker(plan)
+            warm_up_tracker(plan)
             if plan.record:
                 self.deck.start(Slate())
             self._resources = stack.pop_all()
@@ -167,11 +160,3 @@ def _store_for(plan: Plan) -> CalibrationStore:
 def _stopwatch() -> Now:
     started = time.perf_counter()
     return lambda: time.perf_counter() - started
-
-
-def _warm_up_tracker(plan: Plan) -> None:
-    """Load or compile the kernels now, and not while the first performer holds their pose."""
-    tracker = RefiningTracker(Body.from_height(), [Sensor("head")], np.eye(Columns.of(1).size), **plan.tracking)
-    tracker.step(Observations(0.0, {"head": (0, 1.6, 0)}))
-    if any(url.casefold().startswith("camera:") for role in plan.roles for url in role.sources):
-        warm_up_lone_camera()
