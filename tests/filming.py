@@ -15,6 +15,10 @@ from kinebridge_retarget.segments import pair
 from support import track
 from webcam import LIMBS
 
+_MEDIAPIPE = LAYOUTS["MediaPipe-33"]
+TWINS = np.arange(33)  # each of its keypoints' on the other side
+TWINS[_MEDIAPIPE.used] = _MEDIAPIPE.used[_MEDIAPIPE.mirrors]
+
 
 class Shoot:
     def __init__(self, performance, folder, count=4, layout="BODY_25", **faults):
@@ -87,4 +91,14 @@ def without_performer(take, rows):
     for shots in views.values():
         for row in range(len(take))[rows]:
             shots[row] = shots[row]._replace(people=shots[row].people[:0], guesses=shots[row].guesses[:0])
+    return replace(take, views=views)
+
+
+def mirrored(take):
+    """What a detector finds in mirrored pictures."""
+    views = {name: shots.copy() for name, shots in take.views.items()}
+    for shots in views.values():
+        for row, view in enumerate(shots):
+            people = view.people[:, TWINS] * [-1, 1, 1] + [view.size[0], 0, 0]
+            shots[row] = view._replace(people=people, guesses=view.guesses[:, TWINS] * [-1, 1, 1])
     return replace(take, views=views)

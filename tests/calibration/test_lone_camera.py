@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import newcomers
-from filming import desk_camera, joints_from, limb_error, rolled, without_performer
+from filming import TWINS, desk_camera, joints_from, limb_error, mirrored, rolled, without_performer
 from kinebridge import InputError, Setup, View, calibrate, track_offline
 from kinebridge.core.keypoints import LAYOUTS
 from kinebridge.core.take import listed_rows
@@ -97,6 +97,16 @@ def test_someone_at_a_desk_sits_still_with_resting_legs():
     assert (joints[:, INDEX["head"]].std(axis=0) < (0.005, 0.005, 0.025)).all()  # its distance is least sure
 
 
+def test_a_short_while_with_the_legs_in_view_shows_the_floor(motion, camera, take):
+    track = take.views["webcam"].copy()
+    for row in range(len(track) - 30):
+        people = track[row].people.copy()
+        people[:, 23:] = 0  # from the hips down
+        track[row] = track[row]._replace(people=people)
+    found = calibrate(replace(take, views={"webcam": track}), SIZED)
+    assert not found.notes and joints_from(found)[-20:, pair("toes"), 1].min(axis=1).max() < 0.06
+
+
 def test_leaving_the_picture_and_coming_back_elsewhere(motion, take):
     gone = slice(60, 190)
     found = calibrate(without_performer(take, gone), SIZED)
@@ -125,13 +135,10 @@ def test_a_bystander_is_not_followed_even_while_the_performer_is_unseen(motion, 
 
 
 def test_a_detector_that_takes_the_front_for_the_back_for_a_while_changes_nothing(take):
-    layout = LAYOUTS["MediaPipe-33"]
-    twins = np.arange(33)
-    twins[layout.used] = layout.used[layout.mirrors]
     found = calibrate(take.rows(slice(100), []), SIZED)
     track = found.take.views["webcam"].copy()
     for row in range(50, 70):
-        track[row] = track[row]._replace(people=track[row].people[:, twins], guesses=track[row].guesses[:, twins])
+        track[row] = track[row]._replace(people=track[row].people[:, TWINS], guesses=track[row].guesses[:, TWINS])
     flipped = replace(found, take=replace(found.take, views={"webcam": track}))
     assert np.abs(joints_from(flipped) - joints_from(found)).max() < 0.03
 
@@ -174,6 +181,28 @@ def test_a_webcam_joins_a_headset_though_it_began_later(in_a_headset):
     assert any("webcam began 0." in note and "after the sensors" in note for note in found.notes)
     assert float(found.notes[-1].split()[5]) == pytest.approx(0.8, abs=0.03)
     assert leg_error(joints_from(found), truth) < 0.6 * leg_error(joints_from(calibrate(worn)), truth)
+
+
+def test_a_lost_controller_does_not_spoil_the_alignment(in_a_headset):
+    _, worn, filmed = in_a_headset
+    worn = deepcopy(worn)
+    worn.positions["left_hand"][200:] = worn.orientations["left_hand"][200:] = np.nan
+    assert "webcam began 4.0" in calibrate(worn.with_views(filmed.between(4.02, 99))).notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "said"),
+    [
+        (lambda filmed, other: mirrored(filmed), "the pictures of webcam are mirrored"),
+        (lambda filmed, other: other, "webcam does not show the person who wears the sensors"),
+        (lambda filmed, other: without_performer(filmed, slice(2, None)), "webcam hardly shows the performer"),
+        (lambda filmed, other: without_performer(filmed, slice(None)), "The pictures show nobody"),
+    ],
+)
+def test_a_camera_that_would_make_a_headset_worse_is_left_out(in_a_headset, take, spoil, said):
+    _, worn, filmed = in_a_headset
+    found = calibrate(worn.with_views(spoil(filmed, take)))
+    assert said in "".join(found.notes) and found.cameras is None and not found.take.views
 
 
 def test_the_camera_stays_in_the_room_when_the_headset_is_recentred(in_a_headset):

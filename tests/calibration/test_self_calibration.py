@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from filming import joints_from, limb_error
+from filming import joints_from, limb_error, mirrored
 from kinebridge import Body, InputError, Setup, calibrate, read_take
-from kinebridge.calibration.camera_fitting import filmed_moments, with_cameras
+from kinebridge.calibration.camera_fitting import filmed_moments, with_camera_unknowns
 from kinebridge.calibration.evidence import POSE, Poses, linearise
 from kinebridge.calibration.landmarks import expected_landmarks
 from kinebridge.core.keypoints import LAYOUTS
@@ -54,7 +54,7 @@ def test_reprojection_rows_match_finite_differences(cameras):
     rng = np.random.default_rng(0)
     layout = LAYOUTS["COCO-17"]
     estimate = expected_landmarks(Body.from_height(), layout.landmarks, Setup())
-    estimate = with_cameras(estimate, tuple(cameras[:2]), np.eye(14))
+    estimate = with_camera_unknowns(estimate, tuple(cameras[:2]), np.eye(14))
     figure, values = estimate.figure, estimate.values
     poses = Poses(np.array([[0.1, 0.9, 1.0]]), quat.exp(rng.normal(0, 0.3, (1, 23, 3))))
     moments = filmed_moments(rng.uniform(0.1, 0.5, (1, 2, 17, 3)), np.ones((1, 2)))
@@ -100,6 +100,21 @@ def test_a_camera_that_shows_something_else_is_named(motion, cameras, videos):
     assert list(found.take.views) == ["cam0", "cam1"]
     with pytest.raises(InputError, match="could not calibrate themselves"):
         calibrate(joined([short[0], other]), SIZED)
+
+
+@pytest.mark.long
+def test_a_mirrored_video_is_named(videos):
+    with pytest.raises(InputError, match="cam1 shows the mirror image of what cam0 does"):
+        calibrate(joined([videos[0], mirrored(videos[1])]), SIZED)
+
+
+@pytest.mark.long
+def test_of_two_cameras_side_by_side_one_is_used(motion):
+    short = part(motion, 0, 5).resampled(15)
+    cameras = [webcam_before(short, angle, name=name) for name, angle in (("laptop", 0.0), ("webcam", 0.08))]
+    found = calibrate(film_as_mediapipe(short, cameras), SIZED)
+    assert "from nearly one direction, so laptop is used alone" in found.notes[-1]
+    assert limb_error(joints_from(found), short.world()[0]) < 0.06
 
 
 @pytest.fixture(scope="module")

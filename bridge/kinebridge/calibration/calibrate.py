@@ -7,7 +7,7 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.alignment import align, facing_at, mount, mount_from_tpose
-from kinebridge.calibration.camera_and_trackers import Trackers
+from kinebridge.calibration.camera_and_trackers import OtherMotionError, Trackers
 from kinebridge.calibration.depth import sight_in_depth
 from kinebridge.calibration.estimate import Estimate
 from kinebridge.calibration.first_estimate import (
@@ -26,6 +26,7 @@ from kinebridge.calibration.size import body_for, guess_height, measure_standing
 from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.standing import calibrate_standing, with_named_sites
 from kinebridge.calibration.tpose import TPoseFit
+from kinebridge.calibration.watching import Shots
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.setup_file import Mounting, Setup
 from kinebridge_kernels.jit import Floats
@@ -89,6 +90,10 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
 
 def _calibrate_filmed(take: Take, setup: Setup, notes: list[str]) -> Calibration:
     """Sensors that have positions keep their world. Otherwise the cameras do."""
+    if take.sensors and not take.has_depth and not any(len(Shots.of(take, name).rows) for name in take.views):
+        return calibrate(
+            replace(take, views={}, notes=(*notes, "The pictures show nobody, so they were left out")), setup
+        )
     if take.has_depth:
         sighted = sight_in_depth(take, setup, notes)
     else:
@@ -128,7 +133,11 @@ def _calibrate_among_trackers(footage: Footage, setup: Setup, notes: list[str]) 
     worn = calibrate(replace(footage.take, views={}, notes=()), replace(setup, refine=True))
     estimate = Estimate.around(worn.body, worn.sensors, worn.floor, worn.covariance)
     notes += worn.notes
-    found = sight_among_trackers(footage, setup, Trackers(worn.sensors, estimate, worn.take), False, notes)
+    try:
+        found = sight_among_trackers(footage, setup, Trackers(worn.sensors, estimate, worn.take), False, notes)
+    except OtherMotionError as error:
+        covariance = worn.covariance if setup.refine else None
+        return replace(worn, notes=(*notes, f"The camera was left out, as {error}"), covariance=covariance)
     take = replace(worn.take, views=found.take.views)
     return Calibration(found.body, found.worn + found.keypoints, worn.floor, take, tuple(notes), cameras=found.rig)
 

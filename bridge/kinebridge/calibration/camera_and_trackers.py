@@ -8,27 +8,30 @@ import numpy as np
 
 from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.alignment import Seen, align
-from kinebridge.calibration.camera_fitting import CameraFit, fit_cameras, with_cameras
+from kinebridge.calibration.camera_alone import FOCAL_SPREAD, MOMENTS, Levelled, planted_feet
+from kinebridge.calibration.camera_fitting import CameraFit, fit_cameras, with_camera_unknowns
 from kinebridge.calibration.estimate import Estimate
 from kinebridge.calibration.evidence import Moments
-from kinebridge.calibration.lone_camera import FOCAL_SPREAD, MOMENTS, Levelled, planted_feet
 from kinebridge.calibration.placement import Placement
 from kinebridge.calibration.stance import screened
-from kinebridge.calibration.synchronising import Track, match_motions
+from kinebridge.calibration.synchronising import Track, is_mirrored, match_motions, motion_of
 from kinebridge.calibration.unknowns import CAMERA, SHIFT, TURN, ZOOM, Figure
-from kinebridge.calibration.watching import AsWatched, Watched
+from kinebridge.calibration.watching import AsWatched
 from kinebridge.core.keypoints import Layout
 from kinebridge.core.take import Take
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.segments import PARENTS
 from kinebridge_retarget.skeleton import world_orientations
 
 _HEADING_SPREAD = 0.3  # rad
 _PLACE_SPREAD = 1.0  # m
-_OUT_OF_STEP = 0.03  # s by which a picture's time may still be off
+_TIMING_SPREAD = 0.03  # s by which a picture's time may still be off
 _DELAYS = np.arange(-0.3, 0.4, 0.005)  # s that are tried
+_FEWEST_PICTURES = 5
 _AGREEING = 0.04  # m from its ray, at which a keypoint counts half
+_ASTRAY = 0.08  # m by which a quarter of them miss their rays
 _CLEARLY = 0.95  # of the disagreement with no delay, below which one is believed
 
 
@@ -48,28 +51,34 @@ class Trackers(NamedTuple):
             orientations.append(Track(self.take.times[valid[:, 1]], quat.continuous(turns[valid[:, 1]])))
         return positions, orientations
 
+    def motion(self) -> tuple[Track, list[int]]:
+        """Of those that have positions, and their segments."""
+        times = self.take.times
+        placed = {row: track.at(times) for row, track in enumerate(self.readings()[0]) if len(track.times)}
+        return Track(times, np.stack([*placed.values()], axis=1)), [self.sensors[row].segment_index for row in placed]
+
+
+class OtherMotionError(InputError):
+    """A camera does not show what the trackers do."""
+
 
 def fit_among_trackers(
     levelled: Levelled, layout: Layout, trackers: Trackers, knows_lens: bool, is_live: bool
 ) -> tuple[CameraFit, float]:
     """The fit, which has the trackers and then the keypoints, and the seconds by which the pictures are late."""
-    delay = 0.0 if is_live else -_rough_offset(levelled.watched, trackers)
-    fit = _fit(levelled, layout, trackers, delay, knows_lens)
-    better = _delay(fit, levelled, trackers, delay)
-    return (fit if better == delay else _fit(levelled, layout, trackers, better, knows_lens)), better
-
-
-def _rough_offset(watched: Watched, trackers: Trackers) -> float:
-    """For files that did not begin together."""
-    placed = [
-        (sensor, track)
-        for sensor, track in zip(trackers.sensors, trackers.readings()[0], strict=True)
-        if len(track.times)
-    ]
-    times = trackers.take.times
-    read = Track(times, np.stack([track.at(times) for _, track in placed], axis=1))
-    seen = Track(watched.times, watched.joints[:, [sensor.segment_index for sensor, _ in placed]])
-    return match_motions(read, seen, are_in_step=False).offset
+    name = levelled.camera.name
+    tracked, segments = trackers.motion()
+    offset = match_motions(tracked, motion_of(levelled.watched, segments), are_in_step=is_live).offset
+    if is_mirrored(tracked, levelled.watched, segments, offset):
+        raise OtherMotionError(f"the pictures of {name} are mirrored. Switch that off in the camera's software")
+    fit = _fit(levelled, layout, trackers, -offset, knows_lens)
+    delay = _Reprojection(fit, levelled, trackers).best_delay(around=-offset)
+    if delay != -offset:
+        fit = _fit(levelled, layout, trackers, delay, knows_lens)
+    misses = _Reprojection(fit, levelled, trackers).misses(delay)
+    if len(misses) and np.percentile(misses, 75) > _ASTRAY:
+        raise OtherMotionError(f"{name} does not show the person who wears the sensors, or not at the same time")
+    return fit, delay
 
 
 def _fit(levelled: Levelled, layout: Layout, trackers: Trackers, delay: float, knows_lens: bool) -> CameraFit:
@@ -77,7 +86,9 @@ def _fit(levelled: Levelled, layout: Layout, trackers: Trackers, delay: float, k
     worn = trackers.estimate
     body = worn.figure.body
     times = levelled.watched.times - delay
-    is_shared = (times >= take.times[0] - _OUT_OF_STEP) & (times <= take.times[-1] + _OUT_OF_STEP)
+    is_shared = (times >= take.times[0] - _TIMING_SPREAD) & (times <= take.times[-1] + _TIMING_SPREAD)
+    if is_shared.sum() < _FEWEST_PICTURES:
+        raise OtherMotionError(f"{levelled.camera.name} hardly shows the performer while the sensors are on")
     watched = levelled.watched._replace(times=times).only(np.flatnonzero(is_shared)).evenly(MOMENTS)
     rows = np.searchsorted(take.times, watched.times).clip(max=len(take) - 1)
     seen = Seen(rows, watched.joints, world_orientations(PARENTS, watched.rotations))
@@ -92,33 +103,46 @@ def _fit(levelled: Levelled, layout: Layout, trackers: Trackers, delay: float, k
     spreads[SHIFT] = _PLACE_SPREAD
     spreads[ZOOM] = 0.0 if knows_lens else FOCAL_SPREAD
     prior = _with_keypoints(worn.knowing([worn.figure.columns.floor]), layout)
-    prior = with_cameras(prior, (levelled.camera.moved(turn, shift),), np.diag(spreads**2))
+    prior = with_camera_unknowns(prior, (levelled.camera.moved(turn, shift),), np.diag(spreads**2))
     moments = _moments(trackers, watched.times, pictures, planted_feet(watched, layout))
     return fit_cameras(prior, moments, watched.times, watched.poses, AsWatched(watched))
 
 
-def _delay(fit: CameraFit, levelled: Levelled, trackers: Trackers, around: float) -> float:
-    """That at which the keypoints on the tracked segments are nearest to their rays."""
-    figure, values = fit.estimate.figure, fit.estimate.values
-    camera = fit.cameras[0]
-    watched = levelled.watched.evenly(10 * MOMENTS)
-    pictures = watched.pictures(levelled.camera)[..., :2] / np.exp(values.cameras[0, ZOOM])
-    worn = len(trackers.sensors)
-    tracks = []  # each with its keypoints' detections
-    for row, (places, turns) in enumerate(zip(*trackers.readings(), strict=True)):
-        carried = np.flatnonzero(figure.segments[worn:] == figure.segments[row])
-        arms = quat.rotate(quat.inverse(values.mountings[row]), values.offsets[worn + carried] - values.offsets[row])
-        points = places.values[:, None] + quat.rotate(turns.at(places.times)[:, None], arms)
-        tracks.append((Track(places.times, points @ camera.axes.T + camera.translation), pictures[:, carried]))
+class _Reprojection:
+    """Owns the keypoints that are on tracked segments: where the trackers have them, and where the camera saw them."""
 
-    def disagreement(delay: float) -> float:
-        seen = np.hstack([track.at(watched.times - delay) for track, _ in tracks])
-        squares = np.sum((seen[..., :2] - np.hstack([own for _, own in tracks]) * seen[..., 2:]) ** 2, axis=-1)
-        squares = squares[np.isfinite(squares)]
-        return float(np.mean(squares / (squares + _AGREEING**2))) if len(squares) else 1.0
+    def __init__(self, fit: CameraFit, levelled: Levelled, trackers: Trackers) -> None:
+        segments, values = fit.estimate.figure.segments, fit.estimate.values
+        camera = fit.cameras[0]
+        watched = levelled.watched.evenly(10 * MOMENTS)
+        pictures = watched.pictures(levelled.camera)[..., :2] / np.exp(values.cameras[0, ZOOM])
+        worn = len(trackers.sensors)
+        self._times = watched.times
+        self._tracks = []  # in the camera's frame
+        detections = []
+        for row, (places, turns) in enumerate(zip(*trackers.readings(), strict=True)):
+            carried = np.flatnonzero(segments[worn:] == segments[row])
+            arms = quat.rotate(
+                quat.inverse(values.mountings[row]), values.offsets[worn + carried] - values.offsets[row]
+            )
+            points = places.values[:, None] + quat.rotate(turns.at(places.times)[:, None], arms)
+            self._tracks.append(Track(places.times, points @ camera.axes.T + camera.translation))
+            detections.append(pictures[:, carried])
+        self._detections = np.hstack(detections)
 
-    best = float(min(around + _DELAYS, key=disagreement))
-    return best if disagreement(best) < _CLEARLY * disagreement(around) else around
+    def misses(self, delay: float) -> Floats:
+        """Metres from their rays, for those that are known."""
+        seen = np.hstack([track.at(self._times - delay) for track in self._tracks])
+        misses = np.linalg.norm(seen[..., :2] - self._detections * seen[..., 2:], axis=-1)
+        return misses[np.isfinite(misses)]
+
+    def best_delay(self, around: float) -> float:
+        def disagreement(delay: float) -> float:
+            squares = self.misses(delay) ** 2
+            return float(np.mean(squares / (squares + _AGREEING**2))) if len(squares) else 1.0
+
+        best = float(min(around + _DELAYS, key=disagreement))
+        return best if disagreement(best) < _CLEARLY * disagreement(around) else around
 
 
 def _with_keypoints(worn: Estimate, layout: Layout) -> Estimate:
@@ -149,7 +173,7 @@ def _moments(trackers: Trackers, times: Floats, pictures: Floats, planted: Float
 
     places, turns = trackers.readings()
     positions = read(places, times)
-    ways = np.nan_to_num(np.linalg.norm(read(places, times - _OUT_OF_STEP) - positions, axis=-1))
+    ways = np.nan_to_num(np.linalg.norm(read(places, times - _TIMING_SPREAD) - positions, axis=-1))
     moments = Moments.of_trackers(positions, quat.unit(read(turns, times)), planted)
     unseen = np.tile([np.nan, np.nan, 0.0], (len(times), len(places), 1))
     return moments._replace(spreads=np.hypot(moments.spreads, ways), pictures=np.hstack([unseen, pictures])[:, None])

@@ -49,7 +49,7 @@ def keypoint_sensors(layout: Layout, offsets: Floats, misses: Floats, least_nois
     return tuple(sensors)
 
 
-def with_cameras(estimate: Estimate, cameras: tuple[Camera, ...], covariance: Floats) -> Estimate:
+def with_camera_unknowns(estimate: Estimate, cameras: tuple[Camera, ...], covariance: Floats) -> Estimate:
     """`covariance` is that of the cameras' departures from these first guesses."""
     return Estimate(
         replace(estimate.figure, cameras=cameras),

@@ -10,12 +10,21 @@ from dataclasses import replace
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.calibration.camera_fitting import CameraFit, filmed_moments, fit_cameras, with_cameras
+from kinebridge.calibration.camera_alone import FOCAL_SPREAD, Levelled, level, planted_feet
+from kinebridge.calibration.camera_fitting import CameraFit, filmed_moments, fit_cameras, with_camera_unknowns
 from kinebridge.calibration.estimate import Estimate
 from kinebridge.calibration.expectations import any_posture
 from kinebridge.calibration.landmarks import expected_landmarks
-from kinebridge.calibration.lone_camera import FOCAL_SPREAD, Levelled, level, planted_feet
-from kinebridge.calibration.synchronising import COMPARED, Track, match_motions, motion_of, offsets_by_rays, rays_of
+from kinebridge.calibration.synchronising import (
+    COMPARED,
+    MOVERS,
+    Track,
+    is_mirrored,
+    match_motions,
+    motion_of,
+    offsets_by_rays,
+    rays_of,
+)
 from kinebridge.calibration.unknowns import CAMERA, SHIFT, STATURE, TURN, ZOOM
 from kinebridge.calibration.watching import Shots, Watched
 from kinebridge.core.keypoints import Layout
@@ -49,6 +58,7 @@ def calibrate_together(
     layout = rig.keypoints
     shots = {camera.name: Shots.of(take, camera.name).opening(COMPARED) for camera in rig.cameras}
     alone = [level(shots[camera.name], camera, layout, body, take.source, notes) for camera in rig.cameras]
+    alone = _unmirrored(alone, is_live, take.source, notes)
     prior = expected_landmarks(body, layout.landmarks, setup).knowing([STATURE])
     while True:
         fit, offsets = _fit(alone, shots, layout, prior, is_live)
@@ -59,7 +69,7 @@ def calibrate_together(
         if len(alone) < 2:
             raise InputError(
                 f"{take.source}: the cameras could not calibrate themselves, as {stray} and {alone[0].camera.name} do"
-                " not show the same motion. They must stand still and film one person at one time, unmirrored"
+                " not show the same motion. They must stand still, and both see one person for most of the same time"
             )
         notes.append(f"{stray} does not show the motion that the other cameras do, so it was left out")
 
@@ -71,6 +81,22 @@ def calibrate_together(
     return replace(rig, cameras=cameras), dict(zip((each.name for each in cameras), offsets.tolist(), strict=True))
 
 
+def _unmirrored(alone: list[Levelled], are_in_step: bool, source: str, notes: list[str]) -> list[Levelled]:
+    first, *others = alone
+    motion = motion_of(first.watched)
+    kept = [first]
+    for each in others:
+        offset = match_motions(motion, motion_of(each.watched), are_in_step).offset
+        if is_mirrored(motion, each.watched, MOVERS, offset):
+            fault = f"{each.camera.name} shows the mirror image of what {first.camera.name} does"
+            notes.append(f"{fault}, so it was left out")
+        else:
+            kept.append(each)
+    if len(kept) < 2:
+        raise InputError(f"{source}: {fault}. Switch mirroring off in the camera's software, or flip that video")
+    return kept
+
+
 def _fit(
     alone: Sequence[Levelled], shots: Mapping[str, Shots], layout: Layout, prior: Estimate, are_in_step: bool
 ) -> tuple[CameraFit, Floats]:
@@ -78,7 +104,7 @@ def _fit(
     first, *others = alone
     matches = [match_motions(motion_of(first.watched), motion_of(each.watched), are_in_step) for each in others]
     moved = [each.camera.moved(match.turn, match.shift) for each, match in zip(others, matches, strict=True)]
-    prior = with_cameras(prior, (first.camera, *moved), _doubts(alone))
+    prior = with_camera_unknowns(prior, (first.camera, *moved), _doubts(alone))
 
     def fit_at(offsets: Floats) -> CameraFit:
         watched, pictures = _seen_together(alone, offsets)

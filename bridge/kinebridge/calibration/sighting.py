@@ -8,11 +8,11 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.alignment import Seen, Sighted
+from kinebridge.calibration.camera_alone import MOMENTS, Levelled, fit_lone_camera, level
 from kinebridge.calibration.camera_and_trackers import Trackers, fit_among_trackers
 from kinebridge.calibration.camera_fitting import CameraFit, keypoint_sensors
 from kinebridge.calibration.footage import Footage
 from kinebridge.calibration.landmarks import fit_landmarks
-from kinebridge.calibration.lone_camera import MOMENTS, Levelled, fit_lone_camera, level
 from kinebridge.calibration.self_calibration import calibrate_together
 from kinebridge.calibration.size import body_for
 from kinebridge.calibration.synchronising import in_step, offsets_by_rays, rays_of
@@ -31,8 +31,10 @@ _FRAMES = 60
 _FEWEST_POINTS = 8
 _LEAST_NOISE = 0.005  # m
 _LEAST_LONE_NOISE = 0.015  # m: one camera's errors pass for a pose, so its misses understate them
-_IN_STEP = 0.02  # s
+_LEAST_DELAY = 0.02  # s
 _ABSENT = 1.0  # s
+_NARROW = np.radians(15)  # one camera tells depth better than two that are closer together
+_CHEST = 1.2  # m
 _POOR_FIT = 0.05  # m by which a lone camera's rays mostly miss the body
 _FLAT = 0.02  # m above its lowest, within which an ankle shows a flat foot
 
@@ -59,11 +61,26 @@ def sight_in_footage(footage: Footage, setup: Setup, notes: list[str], is_live: 
         return sight_alone(footage, setup, notes)
     if not setup.cameras:
         rig, offsets = calibrate_together(take, rig, body_for(setup), setup, is_live, notes)
+        if _widest_angle(rig) < _NARROW:
+            notes.append(
+                f"The cameras see the performer from nearly one direction, so {rig.cameras[0].name} is used alone."
+                " Set them a quarter of a circle apart"
+            )
+            name = rig.cameras[0].name
+            own = tuple(camera for camera in footage.rig.cameras if camera.name == name)
+            take, rig = replace(take, views={name: take.views[name]}), replace(rig, cameras=own)
+            return sight_alone(footage._replace(take=take, rig=rig), setup, notes)
         take = in_step(replace(take, views={name: take.views[name] for name in offsets}), offsets, notes)
     elif not is_live:
         tracks = [rays_of(Shots.of(take, camera.name), camera, rig.keypoints) for camera in rig.cameras]
         take = in_step(take, dict(zip(take.views, offsets_by_rays(rig.cameras, tracks), strict=True)), notes)
     return _triangulate(footage._replace(take=take, rig=rig), setup, notes)
+
+
+def _widest_angle(rig: CameraRig) -> float:
+    """Between any two cameras, as seen from the chest of someone who stands at the origin."""
+    directions = quat.unit(np.array([camera.centre for camera in rig.cameras]) - _CHEST * quat.UP)
+    return float(np.arccos(np.clip(directions @ directions.T, -1, 1).min()))
 
 
 def sight_alone(footage: Footage, setup: Setup, notes: list[str]) -> Sighted:
@@ -77,7 +94,7 @@ def sight_alone(footage: Footage, setup: Setup, notes: list[str]) -> Sighted:
         )
     fit = fit_lone_camera(levelled, layout, body, setup, knows_lens=bool(setup.cameras))
     shift = -fit.frames.joints[0, 0] * (1 - quat.UP)
-    rig = _fitted_rig(footage.rig, fit, "Look at the picture in --report", notes).moved(shift=shift)
+    rig = _fitted_rig(footage.rig, fit, notes).moved(shift=shift)
     seen = Seen(levelled.watched.evenly(MOMENTS).rows, fit.frames.joints + shift, fit.frames.orientations)
     keypoints = fit.keypoints(layout, _LEAST_LONE_NOISE)
     return Sighted(body_for(setup, fit.estimate.body()), keypoints, 0.0, rig, footage.take, footage.labels, seen)
@@ -91,10 +108,10 @@ def sight_among_trackers(
     layout = footage.rig.keypoints
     levelled = _level(footage, trackers.estimate.figure.body, notes)
     fit, delay = fit_among_trackers(levelled, layout, trackers, bool(setup.cameras), is_live)
-    rig = _fitted_rig(footage.rig, fit, "Its pictures may be mirrored, or of someone else", notes)
+    rig = _fitted_rig(footage.rig, fit, notes)
     if is_live:
         rig = replace(rig, delay=max(delay, 0.0))
-    elif abs(delay) > _IN_STEP:
+    elif abs(delay) > _LEAST_DELAY:
         take = retimed(take, {levelled.camera.name: -delay})
         way = "before" if delay > 0 else "after"
         notes.append(f"By the motion, {levelled.camera.name} began {abs(delay):.3f} s {way} the sensors")
@@ -110,16 +127,14 @@ def _level(footage: Footage, body: Body, notes: list[str]) -> Levelled:
     gaps = np.diff([take.times[0], *shots.times, take.times[-1]])
     if (unseen := gaps[gaps > _ABSENT].sum()) and take.has_own_times and not take.sensors:
         notes.append(f"{camera.name} shows nobody for {unseen:.1f} s, in which the body is at rest")
-    return level(shots.steadiest().sampled(), camera, rig.keypoints, body, take.source, notes)
+    return level(shots.steadiest().with_legs(rig.keypoints).sampled(), camera, rig.keypoints, body, take.source, notes)
 
 
-def _fitted_rig(rig: CameraRig, fit: CameraFit, advice: str, notes: list[str]) -> CameraRig:
+def _fitted_rig(rig: CameraRig, fit: CameraFit, notes: list[str]) -> CameraRig:
     camera = fit.cameras[0]
     miss = max(float(np.nanmedian(fit.misses)), _LEAST_NOISE)
     if miss > _POOR_FIT:
-        notes.append(
-            f"The body fits what {camera.name} shows only to {100 * miss:.0f} cm, so it may be wrong. {advice}"
-        )
+        notes.append(f"The body fits what {camera.name} shows only to {100 * miss:.0f} cm, so it may be wrong")
     distance = np.linalg.norm(fit.frames.joints[:, 0] - camera.centre, axis=1).mean()
     return replace(rig, cameras=(replace(camera, noise=float(miss / distance * camera.matrix[0, 0])),))
 

@@ -5,6 +5,7 @@ An offset is the seconds that must be added to a camera's times.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -17,18 +18,22 @@ from kinebridge.inputs.files.camera_takes import by_camera, joined, retimed
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.vision.views import FAINTEST
 from kinebridge_retarget import quaternions as quat
-from kinebridge_retarget.segments import INDEX, pair
+from kinebridge_retarget.segments import INDEX, OPPOSITE, pair
 
 LONGEST_OFFSET = 60.0  # s
 COMPARED = 2 * LONGEST_OFFSET  # s at the start of each camera's pictures
 _OVERLAP = 0.5  # of the shorter of two cameras' times, at least
-_GAP = 0.15  # s between two pictures, across which nothing is interpolated
+_GAP = 0.26  # s between two pictures, across which nothing is interpolated
 _COARSE_STEP = 1 / 15  # s
 _FINE_STEP = 0.002  # s
 _SAMPLES = 100  # pictures of a camera
 _AGREEING = 0.012  # rad from the plane of the other camera's ray, at which a ray counts half
 _CLEARLY = 0.85  # of the disagreement with no offset, below which one is believed
-_MOVERS = [0, INDEX["head"], *pair("hand"), *pair("forearm"), *pair("shin"), *pair("foot")]
+_UNLIKE = 0.1  # m by which poses must be missed as they are,
+_MIRRORED = 0.65  # and the share of that below which their mirror image is believed
+_FEWEST_FRAMES = 8
+_STILL = 0.02  # m of motion that is only noise
+MOVERS = [0, INDEX["head"], *pair("hand"), *pair("forearm"), *pair("shin"), *pair("foot")]
 
 
 class Track(NamedTuple):
@@ -61,8 +66,9 @@ class Match(NamedTuple):
     misfit: float  # what that leaves unexplained, as a share of the motion
 
 
-def motion_of(watched: Watched) -> Track:
-    return Track(watched.times, watched.joints[:, _MOVERS])
+def motion_of(watched: Watched, segments: Sequence[int] = MOVERS, is_mirrored: bool = False) -> Track:
+    joints = watched.joints[:, OPPOSITE] * [-1, 1, 1] if is_mirrored else watched.joints
+    return Track(watched.times, joints[:, segments])
 
 
 def match_motions(ours: Track, theirs: Track, are_in_step: bool) -> Match:
@@ -70,29 +76,52 @@ def match_motions(ours: Track, theirs: Track, are_in_step: bool) -> Match:
     times = np.arange(ours.times[0], ours.times[-1], _COARSE_STEP / 2)
     times = times[:: len(times) // (3 * _SAMPLES) + 1]
     targets = ours.at(times)
+
+    def match_at(offset: float) -> Match:
+        return _rigid_match(theirs.at(times - offset), targets, offset)
+
+    as_given = match_at(0.0)
     if are_in_step:
-        return _rigid_match(theirs.at(times), targets, 0.0)
-    offsets = _possible_offsets(ours, theirs, _COARSE_STEP)
-    best = min((_rigid_match(theirs.at(times - each), targets, each) for each in offsets), key=lambda m: m.misfit)
-    nearby = best.offset + np.linspace(-_COARSE_STEP, _COARSE_STEP, 9)
-    best = min((_rigid_match(theirs.at(times - each), targets, each) for each in nearby), key=lambda m: m.misfit)
-    as_given = _rigid_match(theirs.at(times), targets, 0.0)
+        return as_given
+    best = min(map(match_at, _possible_offsets(ours, theirs, _COARSE_STEP)), key=attrgetter("misfit"))
+    best = min(map(match_at, best.offset + np.linspace(-_COARSE_STEP, _COARSE_STEP, 9)), key=attrgetter("misfit"))
     return best if best.misfit < _CLEARLY * as_given.misfit else as_given
 
 
+def is_mirrored(ours: Track, watched: Watched, segments: Sequence[int], offset: float) -> bool:
+    """Whether the poses that a camera shows are clearly more like the mirror image of this motion than like it."""
+    targets = ours.at(watched.times + offset)
+    is_shared = np.isfinite(targets).all(axis=(1, 2))
+    if is_shared.sum() < _FEWEST_FRAMES:
+        return False
+
+    def miss(theirs: Track) -> float:
+        """The root mean square, from each pose's own middle, as the distance from a camera is unsure."""
+        own, other = (
+            each[is_shared] - each[is_shared].mean(axis=1, keepdims=True) for each in (targets, theirs.values)
+        )
+        misses = quat.rotate(_rigid_match(other, own, offset).turn, other) - own
+        return float(np.sqrt(np.mean(np.sum(misses**2, axis=-1))))
+
+    as_shown = miss(motion_of(watched, segments))
+    return as_shown > _UNLIKE and miss(motion_of(watched, segments, is_mirrored=True)) < _MIRRORED * as_shown
+
+
 def _rigid_match(points: Floats, targets: Floats, offset: float) -> Match:
-    """Of points (F, J, 3), by a turn about Y and a shift."""
-    both = np.isfinite(points + targets).all(axis=(1, 2))
-    if both.sum() < 3:
-        return Match(offset, quat.IDENTITY, np.zeros(3), np.inf)
-    points, targets = points[both], targets[both]
-    middle, target_middle = points.mean(axis=(0, 1)), targets.mean(axis=(0, 1))
-    moments = np.einsum("fji,fjk->ik", points - middle, targets - target_middle)
+    """Of points (F, J, 3), by a turn about Y and a shift. Any of them may be missing."""
+    both = np.isfinite((points + targets).sum(axis=2, keepdims=True))
+    if both.any(axis=1).sum() < _FEWEST_FRAMES:
+        return Match(float(offset), quat.IDENTITY, np.zeros(3), np.inf)
+    points, targets = (np.where(both, each, 0.0) for each in (points, targets))
+    middle, target_middle = (each.sum(axis=(0, 1)) / both.sum() for each in (points, targets))
+    own_middles = targets.sum(axis=0) / np.maximum(both.sum(axis=0), 1)
+    motion = np.linalg.norm(both * (targets - own_middles), axis=-1).sum() / both.sum()
+
+    points, targets = both * (points - middle), both * (targets - target_middle)
+    moments = points.reshape(-1, 3).T @ targets.reshape(-1, 3)
     turn = quat.about_up(np.arctan2(moments[2, 0] - moments[0, 2], moments[0, 0] + moments[2, 2]))
-    turned = (points - middle) @ quat.to_matrix(turn).T
-    misses = np.linalg.norm(turned - (targets - target_middle), axis=-1).mean()
-    motion = np.linalg.norm(targets - targets.mean(axis=0), axis=-1).mean()
-    return Match(float(offset), turn, target_middle - quat.rotate(turn, middle), float(misses / (motion + 0.02)))
+    miss = np.linalg.norm(points @ quat.to_matrix(turn).T - targets, axis=-1).sum() / both.sum()
+    return Match(float(offset), turn, target_middle - quat.rotate(turn, middle), float(miss / (motion + _STILL)))
 
 
 def _possible_offsets(ours: Track, theirs: Track, step: float) -> Floats:

@@ -24,6 +24,7 @@ from kinebridge_retarget import quaternions as quat
 _STRETCHES = 8
 _STRETCH = 200  # pictures
 _FEWEST = 20
+_SURE = 0.5  # confidence
 _SAME_MOMENT = 1e-3  # s
 
 
@@ -54,10 +55,23 @@ class Shots(NamedTuple):
         moving = np.flatnonzero([view.is_moving for view in self.views])
         return self.only(np.arange(moving[0])) if len(moving) and moving[0] > _FEWEST else self
 
+    def with_legs(self, layout: Layout) -> "Shots":
+        """Those that show the floor under someone, if there are enough."""
+        knees = layout.used[layout.pair("knee")]
+        showing = np.flatnonzero([shows_legs(view, knees) for view in self.views])
+        return self.only(showing) if len(showing) > _FEWEST else self
+
     def sampled(self) -> "Shots":
         """A few stretches, from all over a long take."""
         starts = np.linspace(0, max(len(self.rows) - _STRETCH, 0), _STRETCHES).astype(int)
         return self.only(np.unique(starts[:, None] + np.arange(min(_STRETCH, len(self.rows)))))
+
+
+def shows_legs(view: View, knees: Ints) -> bool:
+    """`knees` are their places in the detector's layout."""
+    pixels = view.people[:, knees]
+    is_inside = (pixels[..., :2] < (view.size or np.inf)).all(axis=2)
+    return bool(((pixels[..., 2] > _SURE) & is_inside).any())
 
 
 class Watched(NamedTuple):

@@ -89,7 +89,7 @@ def _check(inputs: Inputs, solving: Solving, pipeline: Pipeline, destinations: D
     if solving.method not in METHODS:
         raise InputError(f"--method: {solving.method!r} is not a method. {choices(solving.method, METHODS)}")
     if destinations.cameras and _is_recording(inputs):
-        raise InputError("--save-cameras goes with videos or keypoints. `live` saves its cameras' calibration itself")
+        raise InputError("--save-cameras goes with videos or keypoints, not with an .mcap file")
     if not solving.has_forces and (destinations.forces or solving.offline or _is_recording(inputs)):
         raise InputError(f"--method {solving.method} gives no forces, and takes neither --offline nor an .mcap file")
 

@@ -49,6 +49,12 @@ def number_in(picture):
     return picture[32:].mean()
 
 
+def test_pixels_that_are_not_square_are_made_so(uneven, tmp_path):
+    ffmpeg("-i", uneven, "-frames:v", 2, "-vf", "setsar=3/2", tmp_path / "wide.mp4")
+    video = Video(str(tmp_path / "wide.mp4"))
+    assert video.size == (96, 48) and next(iter(video)).picture.shape == (48, 96, 3)
+
+
 @pytest.mark.parametrize("degrees", [90, 180, 270])
 def test_a_rotation_flag_is_obeyed(uneven, tmp_path, degrees):
     path = tmp_path / "turned.mov"

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from filming import Shoot, limb_error, without_performer
+from filming import Shoot, limb_error, mirrored, without_performer
+from kinebridge import Body, Setup
 from kinebridge.inputs.files.camera_toml import read_cameras
 from kinebridge.simulation.virtual_cameras import film_as_mediapipe, webcam_before
 from kinebridge.stage.live.plan import Plan, Role
@@ -61,6 +62,8 @@ def test_one_webcam_needs_no_calibration_and_replays_exactly(demo, tmp_path):
     recorded = RecordedTake(tmp_path / "take.mcap")
     again = list(solved_again(recorded, "Performer", recorded.tracks["Performer"].main.body, Pipeline()))
     assert np.array_equal(again[-1].rotations, poses[-1].rotations)
+    *_, smaller = solved_again(recorded, "Performer", Body.from_height(1.4), Pipeline(Setup(height=1.4)))
+    assert np.abs(smaller.positions - 0.8 * poses[-1].positions).mean() < 0.02
 
 
 @pytest.mark.long
@@ -116,3 +119,16 @@ def test_a_detector_whose_first_picture_took_a_second(walk):
         live.frame(camera_sender(live, socket, take, late=60))
         poses = play_at_half_rate(live, range(len(take)), camera_sender(live, socket, take, late=2))
     assert all(pose.confidence > 0 for pose in poses[25:])
+
+
+@pytest.mark.long
+def test_a_mirrored_webcam_is_named_and_the_headset_goes_on_alone(demo):
+    motion = part(demo, 0, 12)
+    take, address, headset = mirrored(film_as_mediapipe(motion, [webcam_before(motion, 0.6)])), url("zmq"), url("osc")
+    with Rehearsal(address, headset) as live, publisher(live, address) as socket:
+        senders = camera_sender(live, socket, take, every=4), live.hardware(motion, "vr3", headset)
+        live.hold(2, *senders)
+        poses = live.play(range(len(take)), *senders)
+        assert "The camera is not used, as the pictures of webcam are mirrored" in live.said
+        assert live.performer.tracker.calibration.cameras is None and live.prompt == "Tracking"
+    assert all(poses)

@@ -12,6 +12,7 @@ from kinebridge.inputs.detection.detector import Picture, extra
 from kinebridge_retarget.errors import InputError
 
 _USUAL_RATE = 30.0  # pictures a second, of a file that states none
+_MOST_STRETCH = 4.0  # of a pixel's width over its height
 _FIRST_STEP_BACK = 1.0  # s
 
 
@@ -34,19 +35,22 @@ class Video:
         if not self._capture.isOpened():
             raise self.failure()
         if source.isdigit():
-            self._capture.set(
-                cv2.CAP_PROP_FOURCC, cv2.VideoWriter_fourcc(*"MJPG")
-            )  # raw pictures are too slow for USB 2
+            self._capture.set(cv2.CAP_PROP_FOURCC, cv2.VideoWriter_fourcc(*"MJPG"))  # raw is too slow for USB 2
         self._capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)  # its default differs between releases
         rate = self._capture.get(cv2.CAP_PROP_FPS)
         self.rate = rate if rate > 0 else _USUAL_RATE  # on average
+        across, down = (self._capture.get(each) for each in (cv2.CAP_PROP_SAR_NUM, cv2.CAP_PROP_SAR_DEN))
+        is_stated = self.is_file and down > 0 and 1 / _MOST_STRETCH <= across / down <= _MOST_STRETCH
+        self._stretch = across / down if is_stated else 1.0
         self.frames = int(self._capture.get(cv2.CAP_PROP_FRAME_COUNT))
 
     @property
     def size(self) -> tuple[int, int]:
         width = self._capture.get(self._cv2.CAP_PROP_FRAME_WIDTH)
         height = self._capture.get(self._cv2.CAP_PROP_FRAME_HEIGHT)
-        return int(width), int(height)
+        if self._capture.get(self._cv2.CAP_PROP_ORIENTATION_META) % 180:
+            return int(width), round(height * self._stretch)
+        return round(width * self._stretch), int(height)
 
     def failure(self) -> InputError:
         """For when it gives no pictures."""
@@ -101,7 +105,11 @@ class Video:
     def _picture(self) -> Picture | None:
         """The one that was last grabbed, unless it is damaged."""
         is_read, picture = self._capture.retrieve()
-        return self._cv2.cvtColor(picture, self._cv2.COLOR_BGR2RGB) if is_read else None
+        if not is_read:
+            return None
+        if self._stretch != 1:
+            picture = self._cv2.resize(picture, self.size)
+        return self._cv2.cvtColor(picture, self._cv2.COLOR_BGR2RGB)
 
     def _stamp(self) -> float:
         return self._capture.get(self._cv2.CAP_PROP_POS_MSEC) / 1000

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from kinebridge.calibration.camera_and_trackers import OtherMotionError
 from kinebridge.calibration.stored import LiveCalibration
+from kinebridge.calibration.watching import shows_legs
 from kinebridge.core.observations import View
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.camera_toml import read_cameras
@@ -23,7 +25,7 @@ from kinebridge_retarget.errors import InputError
 _RETRY = 0.5  # s
 _MILESTONES = 0.5, 3.0, 10.0, 30.0, math.inf  # s in view, after which cameras that calibrate themselves do so again
 _TOGETHER = 10.0  # s in view, from which several do so together
-_SURE = 0.5  # confidence
+_SECOND_CHANCE = 5.0  # s in view, for a camera that did not show what the trackers do
 _REQUEST = "Stand where the cameras see all of you"
 _LONE_REQUEST = "Let the camera see your head and shoulders, or all of you"
 _WALK = "Tracking with one camera. To calibrate them all, walk about where they see you"
@@ -48,13 +50,14 @@ class FilmedGuide(Guide):
         self._is_stale = True
         self._next_try = -math.inf
         self._why = _REQUEST
+        self._uses_reel = False
         self._is_moving = False  # a camera
         self._has_seen_legs = False
         self._told = set[str]()
 
     @property
     def is_idle(self) -> bool:
-        return super().is_idle and self._rig is None
+        return super().is_idle and not self._uses_reel
 
     def consider(self, snapshot: Snapshot) -> LiveCalibration | None:
         recent = snapshot.recent
@@ -65,23 +68,25 @@ class FilmedGuide(Guide):
             self._cameras |= recent.views.keys()
         if not self._cameras:
             return worn
-        uses_reel = not (self._are_calibrated or recent.has_depth)
-        if uses_reel:
+        self._uses_reel = not (self._are_calibrated or recent.has_depth)
+        if self._uses_reel:
             self._watch(recent, starts_again=bool(actions & {"calibrate", "recentred"}))
         if not self._is_stale or snapshot.expecting_more or (snapshot.traits and not self.calibration):
             return worn
 
-        if uses_reel:
+        if self._uses_reel:
             is_ready = self._reel.seconds >= _MILESTONES[0] and not self._is_moving
         else:
             is_ready = snapshot.is_full and (len(recent.views) > 1 or recent.has_depth)
         if is_ready and snapshot.now >= self._next_try:
             self._next_try = snapshot.now + _RETRY
             try:
-                return self._from_reel() if uses_reel else self._from(replace(recent, source="the stream"))
+                return self._from_reel() if self._uses_reel else self._from(replace(recent, source="the stream"))
+            except OtherMotionError as error:
+                return self._without_camera(str(error)) or worn
             except InputError as error:
-                self._why = f"{_LONE_REQUEST if uses_reel else _REQUEST} ({error})"
-        elif uses_reel and not is_ready:
+                self._why = f"{_LONE_REQUEST if self._uses_reel else _REQUEST} ({error})"
+        elif self._uses_reel and not is_ready:
             self._why = _LONE_REQUEST
         if worn or not self._rig:
             self.prompt = self._why
@@ -94,14 +99,29 @@ class FilmedGuide(Guide):
         if is_moving and not self._is_moving:
             self.notes.append("The camera is moving, so the body will slide and lean. It is calibrated anew once still")
         self._is_moving = is_moving
-        if self._rig and not self._has_seen_legs and _show_legs(views, self._rig):
+        has_legs = self._rig is not None and _show_legs(views, self._rig)
+        if has_legs and not self._has_seen_legs:
             self._has_seen_legs = True
             starts_again |= self._reel.seconds > _MILESTONES[1]
         if is_moving or starts_again:
             self._reel.clear()
+            self._has_seen_legs = has_legs
             self._due = _MILESTONES[0]
         self._reel.add(recent)
         self._is_stale |= self._reel.seconds >= self._due
+
+    def _without_camera(self, why: str) -> LiveCalibration | None:
+        """The worn sensors go on alone, and the camera is tried again on a new reel."""
+        if why not in self._told:
+            self._told.add(why)
+            self.notes.append(f"The camera is not used, as {why}")
+        was_used = self._rig is not None
+        self._rig = None
+        self._reel.clear()
+        self._due = _SECOND_CHANCE
+        self._is_stale = False
+        self.prompt = self._settled_prompt()
+        return self.calibration if was_used else None
 
     def _from_reel(self) -> LiveCalibration:
         take = self._reel.take()
@@ -138,9 +158,9 @@ class FilmedGuide(Guide):
 
 
 def _show_legs(views: list[View], rig: CameraRig) -> bool:
-    ankles = rig.keypoints.used[rig.keypoints.pair("ankle")]
-    known = [view.people for view in views if view.people.shape[1:2] == (len(rig.keypoints.slots),)]
-    return 2 * sum(bool((people[:, ankles, 2] > _SURE).all(axis=1).any()) for people in known) > len(views)
+    knees = rig.keypoints.used[rig.keypoints.pair("knee")]
+    known = [view for view in views if view.people.shape[1:2] == (len(rig.keypoints.slots),)]
+    return sum(shows_legs(view, knees) for view in known) > 0.8 * len(views)
 
 
 def _clarity(track: np.ndarray) -> int:

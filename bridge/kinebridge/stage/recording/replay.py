@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from kinebridge.body.body import Body
+from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.refining_tracker import RefiningTracker
 from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.size import body_for
@@ -20,6 +21,7 @@ from kinebridge.stage.recording.layout import Surroundings
 from kinebridge.stage.recording.reader import Event, RecordedTake
 from kinebridge.stage.whole_take import fitted_to_take
 from kinebridge.tracking.offline import no_progress
+from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge_retarget.segments import INDEX
 
 _CARRIED = "extras", "surroundings"
@@ -111,7 +113,18 @@ def _on_body(calibration: LiveCalibration, body: Body, setup: Setup) -> LiveCali
     is_refined = calibration.uncertainty is not None and setup.refine
     if is_refined and not setup.has_bones and setup.height in (None, calibration.body.height):
         body = body_for(setup, calibration.body)
+    rig = calibration.cameras
+    if isinstance(rig, CameraRig) and rig.is_lone and len(calibration.worn) == len(rig.sensor_names):
+        # The performer's height was the only measure of the room.
+        scale = body.height / calibration.body.height
+        if scale != 1:
+            worn = (replace(each, sensor=_scaled(each.sensor, calibration.body, scale)) for each in calibration.worn)
+            calibration = replace(calibration, worn=tuple(worn), cameras=rig.moved(scale=scale))
     return calibration.under(setup, body)
+
+
+def _scaled(sensor: Sensor, body: Body, scale: float) -> Sensor:
+    return replace(sensor, offset=scale * sensor.offset_on(body))
 
 
 def _with_noise(worn: Worn, given: Mounting) -> Worn:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.body.body import Body
-from kinebridge.calibration.camera_fitting import CameraFit, filmed_moments, fit_cameras, with_cameras
+from kinebridge.calibration.camera_fitting import CameraFit, filmed_moments, fit_cameras, with_camera_unknowns
 from kinebridge.calibration.landmarks import expected_landmarks
 from kinebridge.calibration.unknowns import CAMERA, SHIFT, STATURE, TURN, ZOOM
 from kinebridge.calibration.watching import AsWatched, Shots, Watched, watch
@@ -73,7 +73,7 @@ def fit_lone_camera(levelled: Levelled, layout: Layout, body: Body, setup: Setup
     if levelled.stance != "seen":
         spreads[:] = 0.0
     prior = expected_landmarks(body, layout.landmarks, setup).knowing([STATURE])
-    prior = with_cameras(prior, (levelled.camera,), np.diag(spreads**2))
+    prior = with_camera_unknowns(prior, (levelled.camera,), np.diag(spreads**2))
     watched = levelled.watched.evenly(MOMENTS)
     moments = filmed_moments(watched.pictures(levelled.camera)[:, None], planted_feet(watched, layout))
     return fit_cameras(prior, moments, watched.times, watched.poses, AsWatched(watched))
