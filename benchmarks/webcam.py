@@ -16,7 +16,7 @@ import newcomers
 from kinebridge import Setup, calibrate, read_setup
 from kinebridge.body.performance import Performance
 from kinebridge.core.take import listed_rows
-from kinebridge.inputs.files.camera_takes import by_camera
+from kinebridge.inputs.detection.parts import Parts
 from kinebridge.inputs.take_inputs import Inputs
 from kinebridge.simulation.virtual_cameras import film_as_mediapipe, webcam_before
 from kinebridge_retarget import quaternions as quat
@@ -47,26 +47,28 @@ def table(heading, rows):
         print(f"| {label} | {' | '.join(f'{value:.1f}' for value in scores.values())} |", flush=True)
 
 
-@cache
-def real_take():
-    return Inputs([multiview.VIDEOS]).read(None)
+def real_video(number):
+    return Inputs([multiview.VIDEOS / f"cam0{number}.mp4"], parts=Parts(hands=False, face=False)).read(None)
 
 
 def real():
-    def scores(take):
-        _, poses = solved(take, Setup(height=multiview.HEIGHT))
+    def scores(number):
+        _, poses = solved(real_video(number), Setup(height=multiview.HEIGHT))
         return multiview.compare_alone(joints_of(poses))
 
-    table("Camera", ((next(iter(take.views)), scores(take)) for take in by_camera(real_take())))
+    table("Camera", ((number, scores(number)) for number in (1, 2, 3, 4)))
 
 
 def together():
-    take = real_take()
+    take = Inputs([multiview.VIDEOS]).read(None)
     found, poses = solved(take, Setup(height=multiview.HEIGHT))
     table("Self-calibrated", multiview.compare_cameras(found.cameras.cameras).items())
     _, known = solved(take, Setup(cameras=multiview.CALIBRATION))
-    cases = ("Self-calibrated", poses), ("Calibrated", known)
-    table("Joints, aligned", ((label, {"cm": multiview.aligned_error(joints_of(each))}) for label, each in cases))
+
+    def scores(joints):
+        return {"aligned_cm": multiview.aligned_error(joints), "limbs_cm": multiview.compare_alone(joints)["limbs_cm"]}
+
+    table("Four cameras", [("Self-calibrated", scores(joints_of(poses))), ("Calibrated", scores(joints_of(known)))])
 
 
 @cache
@@ -122,23 +124,29 @@ def virtual(clips=CLIPS):
     table("One virtual camera", rows)
 
 
-def score_with_sensors(clip, number, layout, has_camera):
-    truth, _, take = newcomers.newcomer(newcomers.on_the_floor(Performance.from_file(clip)), layout, number)
-    if has_camera:
-        take = take.with_views(filmed(truth, number, every=2)[0])
-    joints = joints_of(solved(take)[1])
+def score_with_headset(clip, number, delay):
+    """`delay` is the rows by which the pictures are late, or None for no camera. A late one is solved as if live."""
+    truth, _, take = newcomers.newcomer(newcomers.on_the_floor(Performance.from_file(clip)), "vr3", number)
+    if delay is not None:
+        pictures = filmed(truth, number)[0].views["webcam"]
+        late = {row: pictures[max(row - delay, 0)] for row in range(0, len(take), 2)}
+        take = replace(take, views={"webcam": listed_rows(len(take), late)})
+    found = calibrate(take)
+    if delay and found.cameras:
+        rig = replace(found.cameras, delay=delay / newcomers.RATE)
+        found = replace(found, take=replace(found.take, views=take.views), cameras=rig)
+    joints = joints_of(found.tracker().step_through(found.take))
     scores = newcomers.scores(truth, joints)
     legs = np.linalg.norm(joints - truth.world()[0], axis=-1)[newcomers.START :, newcomers.LEGS]
     return {"legs_cm": 100 * legs.mean()} | {name: scores[name] for name in ("legs_deg", "arms_deg", "skate_cm_s")}
 
 
 def headset(clips=CLIPS):
-    cases = {"`vr3`": ("vr3", False), "`vr3` and a camera": ("vr3", True)}
-    rows = (
-        (label, mean_scores(score_with_sensors(clip, n, *case) for n, clip in enumerate(clips)))
-        for label, case in cases.items()
-    )
-    table("With no setup", rows)
+    def scores(delay):
+        return mean_scores(score_with_headset(clip, number, delay) for number, clip in enumerate(clips))
+
+    cases = {"`vr3`": None, "With a camera": 0, "With a camera that is 100 ms late": 6}
+    table("With no setup", ((label, scores(delay)) for label, delay in cases.items()))
 
 
 if __name__ == "__main__":

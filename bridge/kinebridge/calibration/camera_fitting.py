@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from kinebridge.body.sensor import Sensor
@@ -17,6 +18,9 @@ from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.segments import SEGMENTS, pair
 
 _DETECTION = 0.015  # m by which a sure detection is off
+_LONE_NOISE = 0.018  # m at least: one camera's errors pass for a pose, so its misses understate them
+_FOOT_NOISE = 0.026  # so that they do not drag a planted foot along
+_UNSEEN_NOISE = 0.03
 _SOFTNESS = np.geomspace(0.06, 0.002, 8)  # m more, step by step
 _MOST_INDEPENDENT = 12  # moments: more than these mostly repeat each other's errors
 _LASTING = 0.5  # s for which those errors last
@@ -33,19 +37,23 @@ class CameraFit(NamedTuple):
     def cameras(self) -> tuple[Camera, ...]:
         return self.estimate.figure.cameras_after(self.estimate.values.cameras)
 
-    def keypoints(self, layout: Layout, least_noise: float) -> tuple[Sensor, ...]:
-        """They are the last of the sensors. Each is as stiff as the body could follow it."""
+    def keypoints(self, layout: Layout) -> tuple[Sensor, ...]:
+        """Those of one camera, which are the last of the sensors."""
         count = len(layout.names)
         offsets = self.estimate.values.offsets[-count:]
         misses = self.misses[..., -count:].reshape(-1, count)
-        return keypoint_sensors(layout, offsets, misses, least_noise)
+        on_feet = np.isin([each.segment for each in layout.landmarks], pair("foot") + pair("toes"))
+        return keypoint_sensors(layout, offsets, misses, np.where(on_feet, _FOOT_NOISE, _LONE_NOISE))
 
 
-def keypoint_sensors(layout: Layout, offsets: Floats, misses: Floats, least_noise: float) -> tuple[Sensor, ...]:
+def keypoint_sensors(layout: Layout, offsets: Floats, misses: Floats, least_noise: ArrayLike) -> tuple[Sensor, ...]:
+    """Each is as stiff as the body could follow it. `misses` are (F, K)."""
+    least = np.broadcast_to(least_noise, len(offsets))
     sensors = []
-    for name, landmark, offset, own in zip(layout.names, layout.landmarks, offsets, misses.T, strict=True):
-        noise = max(float(np.nanmedian(own)), least_noise) if np.isfinite(own).any() else 0.03
-        sensors.append(Sensor(PREFIX + name, SEGMENTS[landmark.segment], offset, position_noise=noise))
+    for point, (name, landmark) in enumerate(zip(layout.names, layout.landmarks, strict=True)):
+        own = misses[:, point]
+        noise = float(max(np.nanmedian(own), least[point])) if np.isfinite(own).any() else _UNSEEN_NOISE
+        sensors.append(Sensor(PREFIX + name, SEGMENTS[landmark.segment], offsets[point], position_noise=noise))
     return tuple(sensors)
 
 

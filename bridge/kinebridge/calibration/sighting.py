@@ -30,7 +30,6 @@ from kinebridge_retarget.errors import InputError
 _FRAMES = 60
 _FEWEST_POINTS = 8
 _LEAST_NOISE = 0.005  # m
-_LEAST_LONE_NOISE = 0.015  # m: one camera's errors pass for a pose, so its misses understate them
 _LEAST_DELAY = 0.02  # s
 _ABSENT = 1.0  # s
 _NARROW = np.radians(15)  # one camera tells depth better than two that are closer together
@@ -96,7 +95,7 @@ def sight_alone(footage: Footage, setup: Setup, notes: list[str]) -> Sighted:
     shift = -fit.frames.joints[0, 0] * (1 - quat.UP)
     rig = _fitted_rig(footage.rig, fit, notes).moved(shift=shift)
     seen = Seen(levelled.watched.evenly(MOMENTS).rows, fit.frames.joints + shift, fit.frames.orientations)
-    keypoints = fit.keypoints(layout, _LEAST_LONE_NOISE)
+    keypoints = fit.keypoints(layout)
     return Sighted(body_for(setup, fit.estimate.body()), keypoints, 0.0, rig, footage.take, footage.labels, seen)
 
 
@@ -115,7 +114,7 @@ def sight_among_trackers(
         take = retimed(take, {levelled.camera.name: -delay})
         way = "before" if delay > 0 else "after"
         notes.append(f"By the motion, {levelled.camera.name} began {abs(delay):.3f} s {way} the sensors")
-    keypoints = fit.keypoints(layout, _LEAST_LONE_NOISE)
+    keypoints = fit.keypoints(layout)
     worn = fit.estimate.sensors([*trackers.sensors, *keypoints])[: len(trackers.sensors)]
     return Together(body_for(setup, fit.estimate.body()), worn, keypoints, rig, take)
 

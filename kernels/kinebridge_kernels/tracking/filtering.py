@@ -40,6 +40,7 @@ from kinebridge_kernels.tracking.sensors import ORIENTATION, POSITION, Sensors
 _BANDWIDTH = 10.0  # rad/s for a still sensor with noise of _USUAL_NOISE. It grows as (motion / noise)^⅔
 _AIDED_BANDWIDTH = 6.5  # when an accelerometer supplies the fast part
 _CAMERA_BANDWIDTH = 12.0
+_RAY_SMOOTHING = 0.01  # s, at least: no other camera averages a lone one's jitter away
 _USUAL_NOISE = 0.002  # m
 _INNOVATION_GAIN = 2.5
 _INNOVATION_TIME = 0.07  # s
@@ -106,7 +107,8 @@ def filter_readings(filters: Filters, h: float, lag: float, energy: float, senso
             is_continued = sensors.valid[at] and h < math.inf
             _weigh(filters, sensor, channel, energy, sensors)
             if sensors.valid[at]:
-                _put_target(filters, sensor, channel, h / (h + lag / 2) if is_continued else 1.0, sensors)
+                own_lag = max(lag, _RAY_SMOOTHING) if sensors.on_rays[sensor] else lag
+                _put_target(filters, sensor, channel, h / (h + own_lag / 2) if is_continued else 1.0, sensors)
 
 
 @kernel
