@@ -15,6 +15,16 @@ PART = 2000  # rows that are worked on at a time
 
 
 @dataclass(frozen=True, eq=False)
+class Laboratory:
+    """What a marker file says beside its markers."""
+
+    axes: Floats = field(default_factory=lambda: np.eye(3))  # the rotation from the file's coordinates to the take's
+    plates: Floats = field(default_factory=lambda: np.zeros((0, 4, 3)))  # m: the corners of each force plate
+    mass: float | None = None  # kg
+    height: float | None = None  # m
+
+
+@dataclass(frozen=True, eq=False)
 class Take:
     """Readings by sensor name, one row for each time, NaN where lost. Iterating gives `Observations`."""
 
@@ -29,6 +39,7 @@ class Take:
     notes: tuple[str, ...] = ()  # what reading it had to assume
     views: dict[str, NDArray[np.object_]] = field(default_factory=dict)  # (F,) by camera: a `View`, a `Depth` or None
     has_own_times: bool = False  # of cameras: whether the files held the times, or else they follow from a rate
+    laboratory: Laboratory = field(default_factory=Laboratory)  # of markers
 
     @property
     def sensors(self) -> list[str]:

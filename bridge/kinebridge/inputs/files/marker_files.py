@@ -13,7 +13,7 @@ import numpy as np
 from kinebridge.core.marker_sets import landmark
 from kinebridge.core.observations import MOST_SENSORS, canonical_name
 from kinebridge.core.table import MOST_CELLS, Dialect, read_table
-from kinebridge.core.take import Take
+from kinebridge.core.take import Laboratory, Take
 from kinebridge.inputs.files.sensor_csv import RATES, check_times
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.errors import InputError, choices
@@ -139,9 +139,9 @@ def _take(
         warnings.simplefilter("ignore")  # of rows and markers that are all gaps
         sample = sample - np.nanmedian(sample, axis=1, keepdims=True)
         scale = _find_scale(float(np.nanmedian(np.linalg.norm(sample, axis=-1))), unit.casefold(), said)
-        turn = _find_up(list(columns), np.nanmean(sample, axis=0), said)
+        turn = _find_up(list(columns), np.nanmean(sample, axis=0))
     positions = {name: scale * points[:, column] @ turn.T for name, column in columns.items()}
-    return Take(times, positions, {}, {}, str(path), "markers", tuple(said))
+    return Take(times, positions, {}, {}, str(path), "markers", tuple(said), laboratory=Laboratory(turn))
 
 
 def _name_markers(path: Path, labels: list[str], performer: str | None) -> dict[str, int]:
@@ -171,15 +171,15 @@ def _find_scale(spread: float, unit: str, notes: list[str]) -> float:
     return _UNITS[fitting[0]]
 
 
-def _find_up(names: list[str], places: Floats, notes: list[str]) -> Floats:
-    """The axis along which the trunk is over the legs, or else along which the markers spread most."""
+def _find_up(names: list[str], places: Floats) -> Floats:
+    """The axis along which the trunk is over the legs, or else along which the markers spread most.
+
+    That is only a first guess, which calibration checks against gravity's evidence.
+    """
     segments = np.array([found.segment if (found := landmark(name)) else -1 for name in names])
     rise = np.nanmean(places[(segments >= 0) & (segments <= INDEX["head"])], axis=0) - np.nanmean(
         places[segments >= INDEX["left_thigh"]], axis=0
     )
     rise = rise if np.isfinite(rise).all() else np.nan_to_num(np.nanstd(places, axis=0))
     axis = int(np.argmax(np.abs(rise)))
-    up = ("-" if rise[axis] < 0 else "") + "XYZ"[axis]
-    if up != "Y":
-        notes.append(f"{up} is up in this file, and Y in the results")
     return np.diag([1, -1, -1] if rise[axis] < 0 else [1, 1, 1]) @ np.array(_TO_Y_UP[axis], float)
