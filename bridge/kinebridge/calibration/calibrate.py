@@ -18,7 +18,7 @@ from kinebridge.calibration.first_estimate import (
     mount_latecomers,
 )
 from kinebridge.calibration.footage import Footage, footage_of
-from kinebridge.calibration.markers import calibrate_markers
+from kinebridge.calibration.markers.trial import calibrate_markers
 from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.sighting import sight_among_trackers, sight_in_footage

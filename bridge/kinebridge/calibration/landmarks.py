@@ -4,6 +4,7 @@ Where landmarks are missing, the way the clusters move about a joint places it.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ _INDEPENDENT = 12  # frames: more than these mostly repeat each other's errors
 _MISSTATED = 0.01  # of a stated height
 _POSING = np.geomspace(0.15, 0.01, 12)  # m by which landmarks may be missed at each step for the poses alone,
 _FITTING = np.geomspace(0.02, 0.001, 12)  # and then at each for all the unknowns
+_REFITTING = np.geomspace(0.015, 0.003, 4)  # from poses that are nearly right
 _SAME_FLOOR = 0.05  # m
 
 
@@ -34,6 +36,13 @@ class LandmarkFit(NamedTuple):
     misses: Floats  # (F, M) m, NaN in a gap
     positions: Floats  # (F, 23, 3)
     orientations: Floats  # (F, 23, 4)
+    poses: Poses
+    surprise: float  # −2 log of the landmarks' likelihood, to compare fits of the same points
+
+    def in_each_segment(self, points: Floats) -> Floats:
+        """(F, M, 23, 3) m: points (F, M, 3) in the frame of every segment."""
+        axes = quat.to_matrix(self.orientations)
+        return np.asarray(np.einsum("fsia,fmsi->fmsa", axes, points[:, :, None] - self.positions[:, None]))
 
     @property
     def floor(self) -> float:
@@ -51,34 +60,64 @@ class LandmarkFit(NamedTuple):
         return body_for(setup, Body.from_joints(figure.joints(self.estimate.values.proportions), height))
 
 
-def fit_landmarks(body: Body, landmarks: Sequence[Landmark], points: Floats, flat: Flags, setup: Setup) -> LandmarkFit:
-    """`points` are (F, M, 3). `flat` (F, 2) says when each foot is level."""
-    prior = estimate = expected_landmarks(body, landmarks, setup)
-    figure = prior.figure
+def fit_landmarks(
+    body: Body, landmarks: Sequence[Landmark], points: Floats, flat: Flags, setup: Setup, is_rough: bool = False
+) -> LandmarkFit:
+    """`points` are (F, M, 3). `flat` (F, 2) says when each foot is level. A rough fit takes half the steps."""
+    prior = expected_landmarks(body, landmarks, setup)
     poses = _placed_rigidly(prior, points)
-
-    def reduction(spreads: Floats | float) -> Reduction:
-        """With Cauchy's loss, so that a landmark that is far off hardly counts."""
-        misses = np.linalg.norm(placed(figure, estimate.values, poses).sensors - points, axis=-1)
-        moments = Moments.of_markers(points, np.hypot(spreads, np.nan_to_num(misses) / 3), flat.astype(float))
-        return Reduction(figure, estimate.values, moments, poses, around_the_mean)
-
     looseness = body.height * np.array([each.spread for each in landmarks])
-    for softness in _POSING:  # by the sure landmarks most
-        poses = reduction(np.hypot(softness, looseness)).poses_after(np.zeros(figure.columns.size))
+    for softness in _POSING[:: 1 + is_rough]:  # by the sure landmarks most
+        moments = _moments(prior, poses, points, flat, np.hypot(softness, looseness))
+        reduction = Reduction(prior.figure, prior.values, moments, poses, around_the_mean)
+        poses = reduction.poses_after(np.zeros(prior.figure.columns.size))
+    return _fitted(prior, prior, poses, points, flat, _REFITTING if is_rough else _FITTING)
+
+
+def refit_landmarks(earlier: LandmarkFit, landmarks: Sequence[Landmark], points: Floats, setup: Setup) -> LandmarkFit:
+    """The same points, taken for other landmarks."""
+    prior = expected_landmarks(earlier.estimate.figure.body, landmarks, setup)
+    offsets = np.nanmedian(earlier.in_each_segment(points)[:, np.arange(len(landmarks)), prior.figure.segments], axis=0)
+    start = replace(prior, values=earlier.estimate.values._replace(offsets=offsets))
+    return _fitted(prior, start, earlier.poses, points, np.zeros((len(points), 2), bool), _REFITTING)
+
+
+def _fitted(
+    prior: Estimate, estimate: Estimate, poses: Poses, points: Floats, flat: Flags, softnesses: Floats
+) -> LandmarkFit:
     weights = np.full(len(points), min(_INDEPENDENT / len(points), 1.0))
-    for softness in _FITTING:
-        estimate, poses = reduction(float(np.hypot(softness, _SKIN))).step(prior, weights)
-    found = placed(figure, estimate.values, poses)
-    return LandmarkFit(estimate, np.linalg.norm(found.sensors - points, axis=-1), found.joints, found.orientations)
+    for softness in softnesses:
+        moments = _moments(estimate, poses, points, flat, np.hypot(softness, _SKIN))
+        reduction = Reduction(prior.figure, estimate.values, moments, poses, around_the_mean)
+        estimate, poses = reduction.step(prior, weights)
+    found = placed(prior.figure, estimate.values, poses)
+    misses = np.linalg.norm(found.sensors - points, axis=-1)
+    widening = 6 * np.log(moments.spreads / _SKIN)[np.isfinite(misses)].sum()  # 2 log σ for each axis
+    return LandmarkFit(estimate, misses, found.joints, found.orientations, poses, reduction.surprise(prior) + widening)
+
+
+def _moments(estimate: Estimate, poses: Poses, points: Floats, flat: Flags, spreads: Floats) -> Moments:
+    """With Cauchy's loss, so that a landmark that is far off hardly counts."""
+    misses = np.linalg.norm(placed(estimate.figure, estimate.values, poses).sensors - points, axis=-1)
+    return Moments.of_markers(points, np.hypot(spreads, np.nan_to_num(misses) / 3), flat.astype(float))
+
+
+def usual_offsets(figure: Figure, landmarks: Sequence[Landmark]) -> tuple[Floats, Floats]:
+    """(M, 3) m on the figure's body, and (M, 3, K) what each proportion adds to them.
+
+    A landmark's place grows with the stature, and moves with the far joint if it counts from there.
+    """
+    places = figure.body.height * np.array([each.place for each in landmarks])
+    far_joints = np.array([each.segment + 1 if each.from_far_joint else 0 for each in landmarks])  # the root's is 0
+    slopes = np.moveaxis(figure.stretches[:, far_joints], 0, -1)
+    slopes[..., STATURE] += STATURE_SPREAD * places
+    return places + figure.body.model.offsets[far_joints], slopes
 
 
 def expected_landmarks(body: Body, landmarks: Sequence[Landmark], setup: Setup) -> Estimate:
-    """A landmark's place grows with the stature, and moves with the far joint if it counts from there."""
     figure = Figure(body, np.array([each.segment for each in landmarks]), has_markers=True)
     columns = figure.columns
-    places = body.height * np.array([each.place for each in landmarks])
-    far_joints = np.array([each.segment + 1 if each.from_far_joint else 0 for each in landmarks])  # the root's is 0
+    offsets, slopes = usual_offsets(figure, landmarks)
 
     spreads = np.zeros(columns.size)
     spreads[columns.offsets] = [[body.height * each.spread] for each in landmarks]
@@ -87,11 +126,10 @@ def expected_landmarks(body: Body, landmarks: Sequence[Landmark], setup: Setup) 
         spreads[HEELS] = 0.0
         spreads[STATURE] = _MISSTATED / STATURE_SPREAD if setup.height else 1.0
     effects = np.eye(columns.size)
-    effects[columns.offsets, :PROPORTIONS] = np.moveaxis(figure.stretches[:, far_joints], 0, -1)
-    effects[columns.offsets, STATURE] += STATURE_SPREAD * places
+    effects[columns.offsets, :PROPORTIONS] = slopes
     values = Values(
         proportions=np.zeros(PROPORTIONS),
-        offsets=places + body.model.offsets[far_joints],
+        offsets=offsets,
         mountings=quat.identities(0),
         headings=np.zeros(0),
         floor=0.0,

@@ -1,0 +1,134 @@
+"""Where markers of unknown name sit: the rough matches are each fitted with a body, and the best fit wins.
+
+Fitting alternates with choosing each marker's site, as in expectation-maximisation. A marker that is where laboratories
+put a bony landmark becomes that landmark, so that it places a joint as it would by name.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.special import logsumexp
+
+from kinebridge.body.body import Body
+from kinebridge.calibration.landmarks import LandmarkFit, fit_landmarks, refit_landmarks, usual_offsets
+from kinebridge.calibration.markers.matching import Match, match_markers
+from kinebridge.calibration.markers.sites import USUAL, body_sites
+from kinebridge.core.marker_sets import Landmark
+from kinebridge.inputs.files.setup_file import Setup
+from kinebridge_kernels.jit import Floats, Ints
+from kinebridge_retarget import quaternions as quat
+
+_MATCHES, _FIRST_FRAMES = 6, 3  # that are fitted roughly,
+_MARGIN = 0.25  # if their cost is this near the best,
+_FINALISTS, _FRAMES = 3, 8  # and then well
+_DOUBTS = 0.03, 0.02, 0.012, 0.006, 0.0, 0.0  # statures that each round adds to the spread of a site
+_SKIN = 0.01  # m that a marker moves over its bone
+_INDEPENDENT = 6  # frames
+
+
+class Placing(NamedTuple):
+    sites: Ints  # (M,)
+    fit: LandmarkFit
+    surprise: float
+
+
+def place_markers(points: Floats, known: Sequence[Landmark | None], stature: float | None) -> Placing:
+    """`points` are (F, M, 3), and `known` has None for each marker that is to be placed."""
+    sites = body_sites()
+    pinned = np.array([sites.nearest(each) if each else -1 for each in known])
+    matches = match_markers(points, pinned, stature)
+    matches = [each for each in matches if each.cost < matches[0].cost + _MARGIN][:_MATCHES]
+    # Distances fit a body and its mirror image alike, but knees and feet do not.
+    matches += [each._replace(sites=sites.opposites[each.sites]) for each in matches]
+    few = _spread(points, _FIRST_FRAMES)
+    matches.sort(key=lambda each: _settled(few, known, each, _DOUBTS[:1]).surprise)
+    placings = [_settled(_spread(points, _FRAMES), known, each, _DOUBTS) for each in matches[:_FINALISTS]]
+    if DEBUG: print([(round(m.cost,2),round(m.stature,2),round(p.surprise)) for m,p in zip(matches,placings)])
+    return min(placings, key=lambda each: each.surprise)
+
+DEBUG=False
+
+def _spread(points: Floats, count: int) -> Floats:
+    """Some of the frames, with every marker in at least one."""
+    seen = np.isfinite(points[..., 0])
+    rows = list(np.unique((np.arange(count) + 0.5) * len(points) // count).astype(int))
+    while (missing := ~seen[rows].any(axis=0)).any():
+        rows.append(seen[:, missing].sum(axis=1).argmax())
+    return points[rows]
+
+
+def _settled(points: Floats, known: Sequence[Landmark | None], match: Match, doubts: Sequence[float]) -> Placing:
+    body, setup = Body.from_height(), Setup()
+    scale = body.height / match.stature
+    points, chosen = scale * points, match.sites
+    landmarks = _landmarks(known, chosen, doubts[0])
+    fit = fit_landmarks(body, landmarks, points, np.zeros((len(points), 2), bool), setup, is_rough=True)
+    for doubt in doubts[1:]:
+        chosen = _choose(_evidence(fit, landmarks, points, doubt), known)
+        landmarks = _landmarks(known, chosen, doubt)
+        fit = refit_landmarks(fit, landmarks, points, setup)
+    odds = body_sites().odds[chosen[[each is None for each in known]]]
+    rescaling = 6 * np.log(scale) * len(known)  # to a density of places in the file's own metres
+    return Placing(chosen, fit, fit.surprise - 2 * np.log(odds).sum() - rescaling)
+
+
+def _landmarks(known: Sequence[Landmark | None], chosen: Ints, doubt: float) -> list[Landmark]:
+    marks = [body_sites().landmarks[site] for site in chosen]
+    return [
+        own or mark._replace(spread=float(np.hypot(mark.spread, doubt))) for own, mark in zip(known, marks, strict=True)
+    ]
+
+
+def _evidence(fit: LandmarkFit, landmarks: list[Landmark], points: Floats, doubt: float) -> Floats:
+    """(M, N): the log of the odds that each marker is at each site, given all the other markers."""
+    sites, (figure, values) = body_sites(), (fit.estimate.figure, fit.estimate.values)
+    places, slopes = usual_offsets(figure, sites.landmarks)
+    worn = fit.positions[:, sites.segments] + quat.rotate(
+        fit.orientations[:, sites.segments], places + slopes @ values.proportions
+    )
+    expected, precisions, pulls = _without_own_prior(fit, landmarks)
+    shifts = fit.in_each_segment(worn).mean(axis=0)[:, figure.segments].swapaxes(0, 1) - expected[:, None]
+
+    # ∫ exp(−½ dᵀ Λ d + hᵀ d) N(d; shift, σ²) dd, along the axes of Λ
+    strengths, axes = np.linalg.eigh(precisions)
+    variances = (figure.body.height * np.hypot([each.spread for each in sites.landmarks], doubt))[:, None] ** 2
+    combined = np.maximum(strengths[:, None], 0) + 1 / variances
+    pulled = (pulls[:, None] + shifts / variances) @ axes
+    by_place = np.sum(pulled**2 / combined - shifts**2 / variances - np.log(variances * combined), axis=-1) / 2
+
+    local = fit.in_each_segment(points)
+    wobbles = np.sum((local - np.nanmedian(local, axis=0)) ** 2, axis=-1) / _SKIN**2
+    by_rigidity = -_INDEPENDENT * 3 * np.nanmean(np.log1p(wobbles / 6), axis=0)  # Student's t
+    return by_place + by_rigidity[:, sites.segments] + np.log(sites.odds)
+
+
+def _without_own_prior(fit: LandmarkFit, landmarks: list[Landmark]) -> tuple[Floats, Floats, Floats]:
+    """Each landmark's usual offset, and what the rest of the fit says of the marker's departure d from it: Λ and h."""
+    figure, values = fit.estimate.figure, fit.estimate.values
+    columns = figure.columns
+    places, slopes = usual_offsets(figure, landmarks)
+    expected = places + slopes @ values.proportions
+    departures = np.eye(columns.size)[columns.offsets]
+    departures[..., columns.proportions] -= slopes
+    precisions = np.linalg.inv(departures @ fit.estimate.covariance @ departures.swapaxes(1, 2))
+    own = np.eye(3) / (figure.body.height * np.array([each.spread for each in landmarks]))[:, None, None] ** 2
+    return expected, precisions - own, np.einsum("mij,mj->mi", precisions, values.offsets - expected)
+
+
+def _choose(evidence: Floats, known: Sequence[Landmark | None]) -> Ints:
+    """A bony landmark has one marker at most. Any other marker takes the likeliest site of its likeliest segment."""
+    sites, bony = body_sites(), len(USUAL)
+    on_segment = sites.segments[bony:] == np.unique(sites.segments[bony:])[:, None]
+    by_segment = logsumexp(evidence[:, None, bony:], b=on_segment, axis=-1)
+    chosen = bony + np.where(on_segment[by_segment.argmax(axis=1)], evidence[:, bony:], -np.inf).argmax(axis=1)
+
+    free = np.flatnonzero([each is None for each in known])
+    taken = [sites.nearest(each) for each in known if each]
+    gains = np.maximum(evidence[free, :bony] - by_segment[free].max(axis=1, keepdims=True), 0)
+    gains[:, [site for site in taken if site < bony]] = 0
+    for marker, site in zip(*linear_sum_assignment(gains, maximize=True), strict=True):
+        if gains[marker, site]:
+            chosen[free[marker]] = site
+    return chosen
