@@ -52,6 +52,8 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
         raise InputError(
             f"{static.source}: a static trial goes with markers or IMU exports, and must be of the same kind"
         )
+    if setup.up and take.kind != "markers":
+        raise InputError(f"{take.source}: --up is for marker files, and this is none")
     if take.views:
         return _calibrate_filmed(take, setup, notes)
     if take.kind == "markers":

@@ -161,6 +161,9 @@ def solve(
     belt_speed: Annotated[
         float | None, Option(min=0, max=15, metavar="M/S", help="A treadmill's speed. The default is to find it.")
     ] = None,
+    up: Annotated[
+        str | None, Option(metavar="AXIS", help="Of a marker file: z, -y, 0,0.16,0.99... The default is to find it.")
+    ] = None,
     assign: Assignments = None,
     no_refine: NoRefine = False,
     jobs: Annotated[
@@ -198,7 +201,7 @@ def solve(
     from kinebridge.cli.batch import is_batch, run_batch
     from kinebridge.cli.solve import run_solve
     from kinebridge.inputs.detection.parts import Parts
-    from kinebridge.inputs.files.setup_file import Setup, parse_assignments, read_setup
+    from kinebridge.inputs.files.setup_file import Setup, parse_assignments, parse_up, read_setup
     from kinebridge.inputs.take_inputs import Inputs, parse_intrinsics
     from kinebridge.outputs.casting import Casting
     from kinebridge.outputs.destinations import Destinations
@@ -209,6 +212,9 @@ def solve(
     given = given.with_size(height, mass).with_sites(parse_assignments(assign or ()))
     if belt_speed is not None:
         given = replace(given, belt_speed=belt_speed)
+    if up is not None:
+        parse_up(up, "--up")
+        given = replace(given, up=up)
     if cameras:
         given = replace(given, cameras=cameras)
     if no_refine:

@@ -5,24 +5,29 @@ put a bony landmark becomes that landmark, so that it places a joint as it would
 """
 
 from collections.abc import Sequence
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import logsumexp
 
-from kinebridge.body.body import Body
 from kinebridge.calibration.landmarks import LandmarkFit, fit_landmarks, refit_landmarks, usual_offsets
 from kinebridge.calibration.markers.matching import Match, match_markers
-from kinebridge.calibration.markers.sites import USUAL, body_sites
+from kinebridge.calibration.markers.sites import USUAL, average_body, body_sites
+from kinebridge.calibration.markers.tracks import well_seen
 from kinebridge.core.marker_sets import Landmark
 from kinebridge.inputs.files.setup_file import Setup
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
+from kinebridge_retarget.humanoid import USUAL_HEIGHT
 
+MIRROR = np.array([1.0, 1.0, -1.0])
 _MATCHES, _FIRST_FRAMES = 6, 3  # that are fitted roughly,
 _MARGIN = 0.25  # if their cost is this near the best,
-_FINALISTS, _FRAMES = 3, 8  # and then well
+_FINALISTS, _FRAMES = 4, 8  # and then well. Fewer frames leave time for more
+_SAME_POSE = 0.06  # m
+_SURELY = 30.0  # of surprise
 _DOUBTS = 0.03, 0.02, 0.012, 0.006, 0.0, 0.0  # statures that each round adds to the spread of a site
 _SKIN = 0.01  # m that a marker moves over its bone
 _INDEPENDENT = 6  # frames
@@ -30,48 +35,62 @@ _INDEPENDENT = 6  # frames
 
 class Placing(NamedTuple):
     sites: Ints  # (M,)
-    fit: LandmarkFit
+    is_mirrored: bool  # whether it is the points' mirror image that is at these sites
     surprise: float
 
 
 def place_markers(points: Floats, known: Sequence[Landmark | None], stature: float | None) -> Placing:
     """`points` are (F, M, 3), and `known` has None for each marker that is to be placed."""
-    sites = body_sites()
-    pinned = np.array([sites.nearest(each) if each else -1 for each in known])
+    pinned = np.array([body_sites().nearest(each) if each else -1 for each in known])
     matches = match_markers(points, pinned, stature)
     matches = [each for each in matches if each.cost < matches[0].cost + _MARGIN][:_MATCHES]
-    # Distances fit a body and its mirror image alike, but knees and feet do not.
-    matches += [each._replace(sites=sites.opposites[each.sites]) for each in matches]
-    few = _spread(points, _FIRST_FRAMES)
-    matches.sort(key=lambda each: _settled(few, known, each, _DOUBTS[:1]).surprise)
-    placings = [_settled(_spread(points, _FRAMES), known, each, _DOUBTS) for each in matches[:_FINALISTS]]
-    if DEBUG: print([(round(m.cost,2),round(m.stature,2),round(p.surprise)) for m,p in zip(matches,placings)])
+    guesses = list(product(matches, (False, True)))  # distances fit a mirror image alike, but knees and feet do not
+    few, more = _spread(points, _FIRST_FRAMES), _spread(points, _FRAMES)
+    guesses.sort(key=lambda guess: _settled(few, known, *guess, _DOUBTS[:1]).surprise)
+    placings = [_settled(more, known, *guess, _DOUBTS) for guess in guesses[: _FINALISTS * _FRAMES // (len(more) + 2)]]
+    if DEBUG: print([(round(float(m.cost),2),round(float(m.stature),2),round(p.surprise)) for (m,_),p in zip(guesses,placings)])
     return min(placings, key=lambda each: each.surprise)
 
 DEBUG=False
 
+def is_mirror_image(points: Floats, landmarks: Sequence[Landmark]) -> bool:
+    few = _spread(points, _FIRST_FRAMES)
+    return rough_fit(MIRROR * few, landmarks).surprise < rough_fit(few, landmarks).surprise - _SURELY
+
+
 def _spread(points: Floats, count: int) -> Floats:
-    """Some of the frames, with every marker in at least one."""
+    """Up to so many frames that differ, and any more that it takes to show every marker."""
     seen = np.isfinite(points[..., 0])
-    rows = list(np.unique((np.arange(count) + 0.5) * len(points) // count).astype(int))
-    while (missing := ~seen[rows].any(axis=0)).any():
+    rows = list(well_seen(points, count))
+    rows = [rows[0], *(row for before, row in pairwise(rows) if not _is_alike(points[before], points[row]))]
+    while (missing := seen.any(axis=0) & ~seen[rows].any(axis=0)).any():
         rows.append(seen[:, missing].sum(axis=1).argmax())
     return points[rows]
 
 
-def _settled(points: Floats, known: Sequence[Landmark | None], match: Match, doubts: Sequence[float]) -> Placing:
-    body, setup = Body.from_height(), Setup()
-    scale = body.height / match.stature
-    points, chosen = scale * points, match.sites
+def _is_alike(first: Floats, second: Floats) -> bool:
+    return not (np.linalg.norm(first - second, axis=1) > _SAME_POSE).any()
+
+
+def rough_fit(points: Floats, landmarks: Sequence[Landmark]) -> LandmarkFit:
+    unlevel = np.zeros((len(points), 2), bool)
+    return fit_landmarks(average_body(), landmarks, points, unlevel, Setup(), is_rough=True)
+
+
+def _settled(
+    points: Floats, known: Sequence[Landmark | None], match: Match, is_mirrored: bool, doubts: Sequence[float]
+) -> Placing:
+    scale = USUAL_HEIGHT / match.stature
+    points, chosen = scale * (MIRROR * points if is_mirrored else points), match.sites
     landmarks = _landmarks(known, chosen, doubts[0])
-    fit = fit_landmarks(body, landmarks, points, np.zeros((len(points), 2), bool), setup, is_rough=True)
+    fit = rough_fit(points, landmarks)
     for doubt in doubts[1:]:
         chosen = _choose(_evidence(fit, landmarks, points, doubt), known)
         landmarks = _landmarks(known, chosen, doubt)
-        fit = refit_landmarks(fit, landmarks, points, setup)
+        fit = refit_landmarks(fit, landmarks, points, Setup())
     odds = body_sites().odds[chosen[[each is None for each in known]]]
     rescaling = 6 * np.log(scale) * len(known)  # to a density of places in the file's own metres
-    return Placing(chosen, fit, fit.surprise - 2 * np.log(odds).sum() - rescaling)
+    return Placing(chosen, is_mirrored, fit.surprise - 2 * np.log(odds).sum() - rescaling)
 
 
 def _landmarks(known: Sequence[Landmark | None], chosen: Ints, doubt: float) -> list[Landmark]:

@@ -33,9 +33,9 @@ _SIDED = {
     "ELB": 0.9,
     "MEL": 0.3,
     "EJC": 0.05,
-    "WRA": 0.7,
-    "WRB": 0.7,
-    "Wrist": 0.2,
+    "WRA": 0.55,
+    "WRB": 0.55,
+    "Wrist": 0.6,
     "FIN": 0.4,
     "FHD": 0.6,
     "BHD": 0.5,
@@ -92,14 +92,18 @@ def point_of(mark: Landmark) -> Floats:
 
 
 @cache
+def average_body() -> Body:
+    return Body.from_height()
+
+
 def average_joints() -> Floats:
-    body = Body.from_height()
-    return body.humanoid.pivots / body.height
+    """(23, 3) statures."""
+    return average_body().humanoid.pivots / average_body().height
 
 
 def _over_the_skin() -> list[Landmark]:
     """Each next pair of points is the farthest from those before."""
-    body = Body.from_height()
+    body = average_body()
     vertices, owners = body.skin.vertices / body.height, CARRIERS[body.skin.weights.argmax(axis=1)]
     room = (vertices[:, 0] > _SPACING / 3).astype(float)
     marks = []

@@ -1,6 +1,7 @@
 """The setup file: who performs, when the T-pose is, and where each sensor sits (docs/files.md)."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from kinebridge.body.body import HEIGHTS, MASSES
+from kinebridge.core.marker_sets import landmark
 from kinebridge.core.observations import canonical_name
 from kinebridge.core.toml_file import Section, read_toml
 from kinebridge_kernels.jit import Floats
@@ -15,6 +17,7 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError, choices
 from kinebridge_retarget.obstacles import Obstacle
 from kinebridge_retarget.segments import PARENTS, SEGMENTS, pair
+from kinebridge_retarget.up_axis import AXES
 
 FORMAT_VERSION = 1
 UNUSED, PROP, CAMERA = OFF_THE_BODY = "none", "prop", "camera"  # as a sensor's bone
@@ -36,6 +39,7 @@ class Mounting:
     orientation_noise: float | None = None  # rad
     markers: tuple[str, ...] = ()  # three or more, which act as this one rigid body
     name: str | None = field(default=None, repr=False)  # of a prop. A calibration depends on the rest, by its repr
+    landmark: str | None = field(default=None, repr=False)  # a marker's name in one of the known sets
 
     @property
     def is_worn(self) -> bool:
@@ -58,6 +62,7 @@ class Setup:
     joints: Floats | None = None  # (23, 3) m in the T-pose, and
     shape: Floats | None = None  # the body model's coefficients, both from `fit shape`
     refine: bool = True  # whether the performer's movement goes on improving the calibration
+    up: str | None = None  # in a marker file's axes, as `parse_up` reads it. None to find it
 
     @property
     def has_bones(self) -> bool:
@@ -93,6 +98,17 @@ def parse_assignments(texts: Sequence[str]) -> dict[str, str]:
     return sites
 
 
+def parse_up(text: str, source: str) -> Floats:
+    """From an axis, as in `-z`, or from a direction, as in `0,0.16,0.99`."""
+    if (axis := text.strip().casefold().removeprefix("+")) in AXES:
+        return AXES[axis]
+    with suppress(ValueError):
+        direction = np.array(text.split(","), float)
+        if len(direction) == 3 and 1e-6 < np.abs(direction).max() < 1e6:
+            return quat.unit(direction)
+    raise InputError(f"{source}: {text!r} is neither an axis ({', '.join(AXES)}) nor a direction, as in 0,0.16,0.99")
+
+
 def read_performers(file: Section) -> dict[str | None, tuple[Setup, Section]]:
     """Each performer's setup and table, by name. That of [performer] is None."""
     file.allow("performer", "performers", "calibration", "sensors", "stage", "obstacles")
@@ -117,7 +133,9 @@ def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
         *_LIVE,
         *["sensors"] * (performer.name != "performer"),
     )
-    calibration.allow("tpose", "pose", "countdown", "file", "belt_speed", "cameras", "refine")
+    calibration.allow("tpose", "pose", "countdown", "file", "belt_speed", "cameras", "refine", "up")
+    if (up := calibration.text("up")) is not None:
+        parse_up(up, f"{file.path}: calibration.up")
     window = calibration.array("tpose", (2,))
     if window is not None and window[0] >= window[1]:
         raise calibration.error("tpose", "must be [start, end] in seconds, with the end after the start")
@@ -134,6 +152,7 @@ def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
         shape=read_shape(performer),
         cameras=calibration.file("cameras"),
         refine=calibration.flag("refine", True),
+        up=up,
         belt_speed=calibration.number("belt_speed", (0, FASTEST_BELT), "m/s"),
         sensors={canonical_name(name): _read_mounting(entry) for name, entry in sensors.sections()},
     )
@@ -184,7 +203,9 @@ def _read_rotation(entry: Section, default: Any = None) -> Any:
 
 
 def _read_mounting(entry: Section) -> Mounting:
-    entry.allow("bone", "offset", "rotation", "position_noise", "orientation_noise", "markers", "name")
+    entry.allow("bone", "offset", "rotation", "position_noise", "orientation_noise", "markers", "name", "landmark")
+    if (known := entry.text("landmark")) is not None and not landmark(known):
+        raise entry.error("landmark", 'must be the name of a marker in one of the known sets, as in "LASI"')
     offset = entry.array("offset", (3,))
     if offset is not None and np.abs(offset).max() > _LONGEST_OFFSET:
         raise entry.error("offset", f"is longer than {_LONGEST_OFFSET:g} m; give it in metres")
@@ -200,6 +221,7 @@ def _read_mounting(entry: Section) -> Mounting:
     return Mounting(
         markers=markers,
         name=name,
+        landmark=known,
         bone=bone,
         offset=offset,
         rotation=_read_rotation(entry),

@@ -1,0 +1,123 @@
+"""From a marker file as it was read to a take with Y up and right-handed axes, whose markers all have a place."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kinebridge.calibration.markers.identity import FEWEST_MARKERS, MOST_PLACED, Identity, identify
+from kinebridge.calibration.markers.placing import MIRROR
+from kinebridge.calibration.markers.tracks import Tracks, stacked, well_seen
+from kinebridge.calibration.markers.up import Up, find_up
+from kinebridge.calibration.result import listed
+from kinebridge.core.marker_sets import Landmark
+from kinebridge.core.take import Take
+from kinebridge.inputs.files.setup_file import Setup, parse_up
+from kinebridge_kernels.jit import Floats
+from kinebridge_retarget.errors import InputError
+
+_FRAMES, _STATIC_FRAMES = 80, 4
+_IN_VIEW = 0.5  # of the markers that are usually seen, for the performer to be in the volume
+
+
+class Survey(NamedTuple):
+    take: Take
+    static: Take | None
+    identity: Identity
+    up: Up
+    notes: list[str]
+
+
+def survey(take: Take, static: Take | None, named: Mapping[str, Landmark | None], setup: Setup) -> Survey:
+    """A static trial is taken to share the trial's axes."""
+    as_in_the_file = _in_axes(take, np.eye(3))
+    counts = (as_in_the_file, _FRAMES), (static and _in_axes(static, np.eye(3)), _STATIC_FRAMES)
+    samples = [_sample(each, list(named), count) for each, count in counts if each and named]
+    identity = identify(np.concatenate(samples), named, setup.height) if named else Identity({}, {}, False)
+    if (used := sum(name in take.positions for name in identity.landmarks)) < FEWEST_MARKERS:
+        raise InputError(
+            f"{take.source}: {used} of its {len(take.positions)} markers could be put on a body, and it takes"
+            f" {FEWEST_MARKERS}. Names that are not known are placed only among up to {MOST_PLACED} markers"
+        )
+    notes = _notes_on_markers(identity, [name for name in named if name in take.positions])
+    take = _in_view(take.only(list(identity.landmarks)), notes)
+
+    mirror = MIRROR if identity.is_mirrored else np.ones(3)
+    if setup.up:
+        up = Up(parse_up(setup.up, "--up"))
+    else:
+        seen = _in_axes(take, np.diag(mirror))
+        landmarks = {name: identity.landmarks[name] for name in take.positions}
+        found = find_up(Tracks.of(seen, landmarks), seen.laboratory.plates)
+        up = Up(mirror * found.direction, None if found.doubt is None else mirror * found.doubt)
+        notes += _notes_on_up(up)
+    axes = mirror[:, None] * up.turn()
+    return Survey(_in_axes(take, axes), static and _in_axes(static, axes), identity, up, notes)
+
+
+def _in_axes(take: Take, axes: Floats) -> Take:
+    """`axes` lead from the file's coordinates to the new take's."""
+    laboratory = take.laboratory
+    if np.array_equal(axes, laboratory.axes):
+        return take
+    change = laboratory.axes @ axes.T
+    positions = {name: track @ change for name, track in take.positions.items()}
+    return replace(take, positions=positions, laboratory=replace(laboratory, axes=axes, plates=laboratory.plates @ change))
+
+
+def _sample(take: Take, names: list[str], count: int) -> Floats:
+    """Well-seen frames, and one of each marker that they all lack."""
+    points = stacked(take, names, slice(None, None, len(take) // 5000 + 1))
+    rows, seen = well_seen(points, count), np.isfinite(points[..., 0])
+    missing = seen.any(axis=0) & ~seen[rows].any(axis=0)
+    return points[np.union1d(rows, np.argmax(seen[:, missing] * seen.sum(axis=1, keepdims=True), axis=0))]
+
+
+def _in_view(take: Take, notes: list[str]) -> Take:
+    counts = sum(np.isfinite(track[:, 0]) for track in take.positions.values())
+    first, last = np.flatnonzero(counts >= _IN_VIEW * np.max(counts))[[0, -1]]
+    if last - first + 1 < len(take):
+        notes.append(
+            f"The performer is in view from {take.times[first]:.2f} to {take.times[last]:.2f} s. The rest is left out"
+        )
+    return take.between(take.times[first], take.times[last] + 1e-6)
+
+
+def _notes_on_markers(identity: Identity, names: list[str]) -> list[str]:
+    notes = []
+    if placed := [name for name in names if name in identity.placed]:
+        notes.append(
+            f"Placed by their motion, as their names are not known: {listed(placed, 12)}."
+            " `kinebridge inspect` shows where, as a setup to edit"
+        )
+    if apart := [name for name in names if name not in identity.landmarks]:
+        notes.append(
+            f"Left out, as their names are not known and they do not move with the body: {listed(apart)}."
+            " To use one, give --assign NAME=left_thigh"
+        )
+    if identity.is_mirrored is None:
+        notes.append(
+            "Left and right cannot be told from these labels, so the file's axes were taken to be right-handed."
+            " If the result is a mirror image, name one marker's side, as in --assign NAME=left_foot"
+        )
+    if identity.is_mirrored:
+        notes.append(
+            "The labels of left and right show that the file's axes are left-handed, so it was mirrored."
+            " If they are right-handed, then every label has the wrong side"
+        )
+    return notes
+
+
+def _notes_on_up(up: Up) -> list[str]:
+    notes = []
+    if up.tilt:
+        notes.append(
+            f"The file is tilted by {np.degrees(up.tilt):.0f}° from {up.axis.upper()} being up, and was levelled."
+            f" If it is the ground that slopes, give --up {up.axis}"
+        )
+    elif up.axis != "y":
+        notes.append(f"{up.axis.upper()} is up in this file, and Y in the results")
+    if up.doubt is not None:
+        notes.append(f"It is not certain which way is up. If --up {up.text} is wrong, try --up {Up(up.doubt).text}")
+    return notes

@@ -1,0 +1,70 @@
+"""A take's markers side by side, each with its place on the body."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from kinebridge.calibration.markers.sites import CARRIERS
+from kinebridge.core.marker_sets import Landmark
+from kinebridge.core.take import Take
+from kinebridge_kernels.jit import Flags, Floats, Ints
+
+_MOST_ROWS = 20_000
+
+
+class Tracks(NamedTuple):
+    points: Floats  # (F, M, 3) m, NaN in a gap
+    interval: float  # s
+    landmarks: list[Landmark]
+
+    @staticmethod
+    def of(take: Take, landmarks: Mapping[str, Landmark]) -> "Tracks":
+        """A long take gives runs of rows from all over it, with a gap between them."""
+        rows = np.arange(len(take))
+        rows = rows[rows // 500 % (len(take) // _MOST_ROWS + 1) == 0]
+        points = stacked(take, list(landmarks), rows)
+        points[1:][np.diff(rows) > 1] = np.nan
+        interval = float(np.median(np.diff(take.times))) if len(take) > 1 else 1.0
+        return Tracks(points, interval, list(landmarks.values()))
+
+    @property
+    def segments(self) -> Ints:
+        return np.array([each.segment for each in self.landmarks])
+
+    def on(self, *carriers: int) -> Flags:
+        return np.isin(CARRIERS[self.segments], carriers)
+
+    def well_seen(self, count: int, among: Flags | None = None) -> Ints:
+        return well_seen(self.points, count, among)
+
+    def rounded(self, seconds: float) -> float:
+        """To a whole number of rows, of which there is at least one."""
+        return max(round(seconds / self.interval), 1) * self.interval
+
+    def after(self, seconds: float) -> Floats:
+        """(F, M, 3) m: where each marker is so much later, or earlier."""
+        shift = round(np.sign(seconds) * self.rounded(abs(seconds)) / self.interval)
+        rows = np.arange(len(self.points)) + shift
+        is_inside = (rows >= 0) & (rows < len(rows))
+        return np.where(is_inside[:, None, None], self.points[rows % len(rows)], np.nan)
+
+    def bends(self, seconds: float) -> Floats:
+        """(F, M, 3) m: second differences. Nothing is seen to move in a take that is too short for them."""
+        if len(self.points) * self.interval <= 3 * self.rounded(seconds):
+            return 0 * self.points
+        return self.after(seconds) - 2 * self.points + self.after(-seconds)
+
+
+def stacked(take: Take, names: list[str], rows: Ints | slice) -> Floats:
+    """(F, M, 3) m, with NaN for a marker that the take lacks."""
+    absent = np.full((len(take.times[rows]), 3), np.nan)
+    return np.stack([take.positions[name][rows] if name in take.positions else absent for name in names], axis=1)
+
+
+def well_seen(points: Floats, count: int, among: Flags | None = None) -> Ints:
+    """Up to so many rows in which few markers are missing, evenly spread."""
+    seen = np.isfinite(points[..., 0]).sum(axis=1)
+    is_good = seen >= max(0.8 * np.percentile(seen, 90), 1)
+    rows = np.flatnonzero(is_good if among is None else is_good & among)
+    return np.unique(rows[(2 * np.arange(count) + 1) * len(rows) // (2 * count)]) if len(rows) else rows
