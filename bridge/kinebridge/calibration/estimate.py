@@ -156,11 +156,16 @@ class Reduction:
     |r − J e + A x + J F z|² + |z|². Both terms are linear in x, and together they are the findings.
     """
 
-    def __init__(self, figure: Figure, values: Values, moments: Moments, poses: Poses, expect: Expect) -> None:
+    def __init__(
+        self, figure: Figure, values: Values, moments: Moments, poses: Poses, expect: Expect, poses_only: bool = False
+    ) -> None:
+        """With `poses_only` there are no unknowns, which is quicker."""
         self._values = values
         self._poses = poses
         self._expected = expected = expect(poses.rotations)
         residuals, by_pose, by_unknowns = linearise(figure, values, moments, poses)
+        if poses_only:
+            by_unknowns = by_unknowns[..., :0]
         by_root, by_turns = by_pose[..., :3], by_pose[..., 3:]
         freedoms = np.dstack([_ANYWHERE * by_root, by_turns @ expected.factors])  # J F
         self._information = np.eye(freedoms.shape[2]) + freedoms.swapaxes(1, 2) @ freedoms  # of z

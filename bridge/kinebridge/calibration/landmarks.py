@@ -69,8 +69,8 @@ def fit_landmarks(
     looseness = body.height * np.array([each.spread for each in landmarks])
     for softness in _POSING[:: 1 + is_rough]:  # by the sure landmarks most
         moments = _moments(prior, poses, points, flat, np.hypot(softness, looseness))
-        reduction = Reduction(prior.figure, prior.values, moments, poses, around_the_mean)
-        poses = reduction.poses_after(np.zeros(prior.figure.columns.size))
+        reduction = Reduction(prior.figure, prior.values, moments, poses, around_the_mean, poses_only=True)
+        poses = reduction.poses_after(np.zeros(0))
     return _fitted(prior, prior, poses, points, flat, _REFITTING if is_rough else _FITTING)
 
 

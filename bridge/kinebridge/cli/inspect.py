@@ -1,8 +1,8 @@
 """`kinebridge inspect`: what is in a file, and how it maps."""
 
-import json
 import time
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from kinebridge.body.humanoid_file import MAP_VERSION
 from kinebridge.calibration.stance import screened
 from kinebridge.calibration.standing import site_of
+from kinebridge.cli.marker_setup import comment, marker_setup, quoted
 from kinebridge.cli.takes import show_recording
 from kinebridge.cli.terminal import compile_progress
 from kinebridge.core.keypoints import layout_of
@@ -76,7 +77,7 @@ def _show_rig(path: Path, character: Character) -> None:
     """As a map file, so that it can be saved and corrected."""
     humanoid = character.humanoid
     rig = humanoid.rig
-    names = [_quoted(bone) for bone in humanoid.skeleton.names]
+    names = [quoted(bone) for bone in humanoid.skeleton.names]
     frames = len(rig.motion.rotations)
     mesh = f"{len(rig.mesh.vertices):,} vertices" if rig.mesh else "no mesh"
     unit = f"one unit is {humanoid.unit:g} m" if humanoid.unit_is_known else "its unit is unknown, so that is assumed"
@@ -84,7 +85,7 @@ def _show_rig(path: Path, character: Character) -> None:
     if frames > 1:
         print(f"# {frames:,} frames at {1 / rig.motion.frame_time:.4g} a second.")
     for number, clip in enumerate(rig.clips, 1):
-        print(f"# Clip {number}: {_quoted(clip.name)}")
+        print(f"# Clip {number}: {quoted(clip.name)}")
     print(f"# Mapped by {humanoid.basis}.")
     for text in humanoid.notes:
         print(f"# Note: {text}.")
@@ -97,11 +98,7 @@ def _show_rig(path: Path, character: Character) -> None:
     for joint, share in twist_shares(humanoid).items():
         print(f"# {names[joint]} takes {share:.0%} of the wrist's twist")
     for bone, holder in character.armature.grafted.items():
-        print(f"# {_quoted(character.bones[bone])} follows {_quoted(character.bones[holder])}")
-
-
-def _quoted(name: str) -> str:
-    return json.dumps(name, ensure_ascii=False)
+        print(f"# {quoted(character.bones[bone])} follows {quoted(character.bones[holder])}")
 
 
 def _draw_rig(picture: Path, character: Character) -> None:
@@ -115,9 +112,15 @@ def _draw_rig(picture: Path, character: Character) -> None:
 def _show_take(path: Path, intrinsics: list[float] | None) -> None:
     take = read_take(path, intrinsics=intrinsics)
     span = take.times[-1] - take.times[0]
-    print(
-        f"{path}: {len(take):,} rows over {span:.1f} s" + (f", {(len(take) - 1) / span:.4g} a second" if span else "")
-    )
+    rate = f", {(len(take) - 1) / span:.4g} a second" if span else ""
+    title = f"{path}: {len(take):,} rows over {span:.1f} s{rate}"
+    if take.kind == "markers":
+        try:
+            print(comment(title), *marker_setup(take), sep="\n")
+            return
+        except InputError as error:
+            take = replace(take, notes=(*take.notes, str(error)))
+    print(title)
     for name in take.sensors:
         usable = np.mean(screened(take, name)[2], axis=0)
         kinds = zip(("position", "orientation"), (take.positions, take.orientations), usable, strict=True)

@@ -18,6 +18,8 @@ from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 
 _POOR_FIT = (0.06, np.radians(25))  # m and rad
+_POOR_MARKERS = 0.03  # m, over them all
+_UNEXPLAINED = 0.3  # body weights
 _GLITCH = (0.3, 1.0)  # no miss counts for more
 _TOPPLED = np.sin(np.radians(60) / 2) ** 2  # x² + z² of a pelvis that leans this far
 _LONG_SILENCE = 1.0  # s
@@ -119,23 +121,33 @@ class Summary:
             row("Camera", _placed(rig.cameras[0], found.floor))
         if isinstance(rig, CameraRig):
             row("Detections' scatter", ", ".join(f"{each.name} {each.noise:.1f} px" for each in rig.cameras))
+        share = self._unexplained / self._frames / (body.mass * GRAVITY)
         if self._has_forces:
-            share = self._unexplained / self._frames / (body.mass * GRAVITY)
             row("Force no contact explains", f"{share:.1%} of body weight")
         if found.take.sensors:
             self._show_refinement()
             self._show_losses()
             self._show_mishaps()
+        self._show_doubts(distance, share, has_obstacles)
+
+    def _show_doubts(self, residual: float, unexplained: float, has_obstacles: bool) -> None:
+        are_markers = self._found.take.kind == "markers"
+        suspects = "labels, height and frame rate" if are_markers else "height, T-pose, units and prior"
+        if has_obstacles:
+            suspects = f"obstacles, {suspects}"
         poor = self._squares > np.square(_POOR_FIT) * np.maximum(self._readings, 1)
-        if names := [sensor.name for sensor, is_poor in zip(found.sensors, poor, strict=True) if is_poor.any()]:
-            suspects = "height, T-pose, units and prior"
-            if has_obstacles:
-                suspects = f"obstacles, {suspects}"
+        if names := [sensor.name for sensor, is_poor in zip(self._found.sensors, poor, strict=True) if is_poor.any()]:
             note(f"The body cannot follow {', '.join(names)} closely. Check the {suspects}")
-        if self._toppled > 0.7 * self._frames or self._sunken > 0.1 * self._frames:
+        elif are_markers and residual > _POOR_MARKERS:
+            note(f"The body follows the markers badly. Check the {suspects}")
+        if are_markers and self._has_forces and unexplained > _UNEXPLAINED:
             note(
-                "The body is lying down or under the floor for much of the take. Check that Y is up and the floor at 0"
+                "The forces cannot be trusted, as the ground explains too little of the motion. The likely cause is a"
+                " seat, rail or harness, or a wrong frame rate, --belt-speed or --up"
             )
+        if self._toppled > 0.7 * self._frames or self._sunken > 0.1 * self._frames:
+            advice = "If that is wrong, give --up" if are_markers else "Check that Y is up and the floor at 0"
+            note(f"The body is lying down or under the floor for much of the take. {advice}")
 
     def _show_refinement(self) -> None:
         if not self._refining:

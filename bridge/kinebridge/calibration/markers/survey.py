@@ -88,7 +88,7 @@ def _notes_on_markers(identity: Identity, names: list[str]) -> list[str]:
     notes = []
     if placed := [name for name in names if name in identity.placed]:
         notes.append(
-            f"Placed by their motion, as their names are not known: {listed(placed, 12)}."
+            f"Markers of unknown name were placed by their motion ({listed(placed, 12)})."
             " `kinebridge inspect` shows where, as a setup to edit"
         )
     if apart := [name for name in names if name not in identity.landmarks]:
