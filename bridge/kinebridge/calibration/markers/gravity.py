@@ -109,7 +109,7 @@ def _footprints(tracks: Tracks, resting: Flags) -> Cue:
             places = tracks.points[resting[:, side], marker]
             if len(places := places[np.isfinite(places[:, 0])]) > 1:
                 scatters.append(np.cov(places.T))
-    return Cue(4 * np.mean(scatters, axis=0) / _FOOTPRINT**2, most=25.0)  # as from four steps
+    return Cue(4 * np.mean(scatters, axis=0) / _FOOTPRINT**2, most=14.0)  # as from four steps
 
 
 def _flight(tracks: Tracks, bends: Floats, trunk: Floats, left: Floats) -> list[Cue]:

@@ -14,6 +14,7 @@ from kinebridge_kernels.jit import Flags, Floats
 
 MOST_PLACED = 120  # markers in a take that has any of unknown name
 FEWEST_MARKERS = 5
+_STILL = 0.015  # m by which the distances of markers vary
 _REACH = 0.65  # m: a marker on a body is always this near some other
 
 
@@ -21,6 +22,7 @@ class Identity(NamedTuple):
     landmarks: dict[str, Landmark]
     placed: dict[str, str | None]  # those that the motion placed, each with its bony landmark's name if it is one
     is_mirrored: bool | None  # None if nothing tells left from right
+    is_guess: bool = False  # whether most markers were placed, with too little motion to be sure
 
 
 def identify(points: Floats, named: Mapping[str, Landmark | None], stature: float | None) -> Identity:
@@ -46,12 +48,17 @@ def identify(points: Floats, named: Mapping[str, Landmark | None], stature: floa
     placed = {name: site for name, site in zip(kept, chosen, strict=True) if name not in known}
     landmarks = {name: known.get(name) or sites.landmarks[placed[name]] for name in kept}
     bony = dict(enumerate(USUAL))
-    return Identity(landmarks, {name: bony.get(site) for name, site in placed.items()}, is_mirrored)
+    is_guess = len(placed) > len(known) and np.percentile(_apart(points).std(axis=0).compressed(), 90) < _STILL
+    return Identity(landmarks, {name: bony.get(site) for name, site in placed.items()}, is_mirrored, bool(is_guess))
+
+
+def _apart(points: Floats) -> np.ma.MaskedArray:
+    """(F, M, M) m."""
+    return np.ma.masked_invalid(np.linalg.norm(points[:, :, None] - points[:, None], axis=-1))
 
 
 def _on_the_body(points: Floats, is_known: Flags) -> Flags:
     """The group of markers that stay near each other, and has the most known ones or else is the largest."""
-    apart = np.ma.masked_invalid(np.linalg.norm(points[:, :, None] - points[:, None], axis=-1))
-    is_near = (apart > _REACH).mean(axis=0).filled(1) < 0.1
+    is_near = (_apart(points) > _REACH).mean(axis=0).filled(1) < 0.1
     groups = connected_components(is_near)[1]
     return np.asarray(groups == np.bincount(groups, weights=1 + len(groups) * is_known).argmax())

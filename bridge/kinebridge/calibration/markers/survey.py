@@ -50,7 +50,7 @@ def survey(take: Take, static: Take | None, named: Mapping[str, Landmark | None]
         seen = _in_axes(take, np.diag(mirror))
         landmarks = {name: identity.landmarks[name] for name in take.positions}
         found = find_up(Tracks.of(seen, landmarks), seen.laboratory.plates)
-        up = Up(mirror * found.direction, None if found.doubt is None else mirror * found.doubt)
+        up = Up(mirror * found.direction, None if found.doubt is None else mirror * found.doubt, found.is_odd)
         notes += _notes_on_up(up)
     axes = mirror[:, None] * up.turn()
     return Survey(_in_axes(take, axes), static and _in_axes(static, axes), identity, up, notes)
@@ -91,6 +91,8 @@ def _notes_on_markers(identity: Identity, names: list[str]) -> list[str]:
             f"Markers of unknown name were placed by their motion ({listed(placed, 12)})."
             " `kinebridge inspect` shows where, as a setup to edit"
         )
+    if identity.is_guess:
+        notes.append("The performer hardly moves, so those places are a guess. Check them, or solve a trial of motion")
     if apart := [name for name in names if name not in identity.landmarks]:
         notes.append(
             f"Left out, as their names are not known and they do not move with the body: {listed(apart)}."
@@ -120,4 +122,6 @@ def _notes_on_up(up: Up) -> list[str]:
         notes.append(f"{up.axis.upper()} is up in this file, and Y in the results")
     if up.doubt is not None:
         notes.append(f"It is not certain which way is up. If --up {up.text} is wrong, try --up {Up(up.doubt).text}")
+    elif up.is_odd:
+        notes.append(f"It is not certain which way is up, as the feet hardly show it. If {up.text} is wrong, give --up")
     return notes

@@ -38,6 +38,10 @@ class Tracks(NamedTuple):
     def well_seen(self, count: int, among: Flags | None = None) -> Ints:
         return well_seen(self.points, count, among)
 
+    def travel(self) -> float:
+        """Metres between the farthest places of the body's middle, roughly."""
+        return float(np.linalg.norm(np.ptp(np.nanmean(self.points[self.well_seen(40)], axis=1), axis=0)))
+
     def rounded(self, seconds: float) -> float:
         """To a whole number of rows, of which there is at least one."""
         return max(round(seconds / self.interval), 1) * self.interval

@@ -11,7 +11,7 @@ import numpy as np
 
 from kinebridge.calibration.markers.gravity import Cue, Evidence, gather_evidence
 from kinebridge.calibration.markers.tracks import Tracks
-from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, pair
 from kinebridge_retarget.up_axis import AXES
@@ -25,9 +25,12 @@ _OVER_ZERO = -0.03, 0.1  # m, between these heights
 _UNDER_ZERO = 6.0  # for lying lower than that, as no bed is
 _LEAST_TILT = np.radians(2.0)
 _SURE = 6.0  # by which every other direction must cost more
+_ODD = 45.0
 _ANOTHER = np.radians(4.0)
 _LOW, _SLOW = 0.15, 0.15  # m over the lowest and m/s, for a marker on a part that is lain on
 _OVERHANG = 0.03  # m
+_TRAVELLED = 0.7  # m, for someone who may crawl,
+_UNSUPPORTED = 60.0  # and the cost if they never touch the floor
 _STILL = 0.02  # m of spread, for most markers of someone who holds a pose
 _SWAYS = 0.0006, 0.0012  # m by which the hips of someone who lies, or stands, may be taken to move
 _SWAYING = 0.4  # s in which that shows
@@ -37,6 +40,7 @@ _NO_SWAY, _SWAY = 3.0, 10.0
 class Up(NamedTuple):
     direction: Floats  # (3,) in the file's axes
     doubt: Floats | None = None  # another that is nearly as likely
+    is_odd: bool = False  # whether no story fits well
 
     @property
     def axis(self) -> str:
@@ -69,7 +73,7 @@ def find_up(tracks: Tracks, plates: Floats) -> Up:
     """Tracks and plates are in the file's own axes."""
     best, *others = sorted(_stories(tracks, gather_evidence(tracks, plates)), key=lambda story: story.cost)
     rivals = (each.up for each in others if each.cost < best.cost + _SURE and each.up @ best.up < np.cos(_ANOTHER))
-    return Up(best.up, next(rivals, None))
+    return Up(best.up, next(rivals, None), is_odd=best.cost - _habit(tracks, best.up) > _ODD)
 
 
 def _stories(tracks: Tracks, evidence: Evidence) -> Iterator[_Story]:
@@ -84,6 +88,8 @@ def _stories(tracks: Tracks, evidence: Evidence) -> Iterator[_Story]:
         if evidence.trunk @ axis < 0.5:
             lying = _LYING + _SWAY * (sway > _SWAYS[1]) + _UNDER_ZERO * (_level(tracks, axis) < _OVER_ZERO[0])
             yield _Story(room + lying + (_overhang(tracks, axis) / _OVERHANG) ** 2, axis)
+            if tracks.travel() > _TRAVELLED:
+                yield _Story(room + _LYING + _UNSUPPORTED * (1 - _crawling(tracks, axis)), axis)
     free = min(_optima(cues, evidence.trunk), key=lambda each: _cost(cues, each))
     if Up(free).tilt > _LEAST_TILT:
         yield _Story(_habit(tracks, free) + _TILTED + on_feet + _cost(cues, free), free)
@@ -111,12 +117,23 @@ def _level(tracks: Tracks, up: Floats) -> float:
     return float(np.nanpercentile(np.fmin.reduce(tracks.points @ up, axis=1), 10))
 
 
-def _overhang(tracks: Tracks, up: Floats) -> float:
-    """Metres by which the middle of the markers is outside those that lie low and at rest, in most of the take."""
+def _supports(tracks: Tracks, up: Floats) -> tuple[Floats, Flags]:
+    """Some frames' markers (F, M, 3), and which of them are low and at rest."""
     rows = tracks.well_seen(40)
     points = tracks.points[rows]
     speeds = np.linalg.norm(tracks.after(0.1)[rows] - points, axis=-1) / tracks.rounded(0.1)
-    is_support = (points @ up < _level(tracks, up) + _LOW) & ~(speeds > _SLOW)
+    return points, (points @ up < _level(tracks, up) + _LOW) & ~(speeds > _SLOW)
+
+
+def _crawling(tracks: Tracks, up: Floats) -> float:
+    """The share of the take in which something above the shins is on the floor."""
+    is_support = _supports(tracks, up)[1]
+    return float(is_support[:, ~tracks.on(*pair("shin"), *pair("foot"))].any(axis=1).mean())
+
+
+def _overhang(tracks: Tracks, up: Floats) -> float:
+    """Metres by which the middle of the markers is outside their supports, in most of the take."""
+    points, is_support = _supports(tracks, up)
     across = np.roll(np.abs(up), 1)
     ways = quat.rotate(quat.exp(np.outer(np.linspace(0, 2 * np.pi, 16, endpoint=False), up)), across)
     reaches = (points - np.nanmean(points, axis=1, keepdims=True)) @ ways.T
