@@ -1,7 +1,7 @@
 """Which marker is where on the body, and whether the file shows the performer or their mirror image."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from kinebridge.calibration.markers.naming import side_of, sides_agree
 from kinebridge.calibration.markers.placing import is_mirror_image, place_markers
 from kinebridge.calibration.markers.sites import USUAL, body_sites
-from kinebridge.core.marker_sets import Landmark
+from kinebridge.core.marker_sets import Landmark, landmark
 from kinebridge_kernels.jit import Flags, Floats
 
 MOST_PLACED = 120  # markers in a take that has any of unknown name
@@ -39,7 +39,7 @@ def identify(points: Floats, named: Mapping[str, Landmark | None], stature: floa
 
     sites = body_sites()
     placing = place_markers(points[:, is_kept], list(kept.values()), stature)
-    chosen, is_mirrored = placing.sites, placing.is_mirrored if any(map(side_of, known.values())) else None
+    chosen, is_mirrored = placing.match.sites, placing.is_mirrored if any(map(side_of, known.values())) else None
     if is_mirrored is None:
         agrees = sides_agree({name: sites.landmarks[site] for name, site in zip(kept, chosen, strict=True)})
         if placing.is_mirrored if agrees is None else not agrees:
@@ -47,9 +47,15 @@ def identify(points: Floats, named: Mapping[str, Landmark | None], stature: floa
         is_mirrored = None if agrees is None else placing.is_mirrored == agrees
     placed = {name: site for name, site in zip(kept, chosen, strict=True) if name not in known}
     landmarks = {name: known.get(name) or sites.landmarks[placed[name]] for name in kept}
-    bony = dict(enumerate(USUAL))
+    usual = dict(enumerate(USUAL))
+    bony = {name: usual.get(site) for name, site in placed.items()}
+    for side in "LR":
+        wrist = cast(Landmark, landmark(f"{side}Wrist"))
+        there = [name for name, each in landmarks.items() if each.from_far_joint and each.segment == wrist.segment]
+        if len(there) == 1 and there[0] in placed:  # a lone marker is on the back of the wrist, not on one side of it
+            landmarks[there[0]], bony[there[0]] = wrist, f"{side}Wrist"
     is_guess = len(placed) > len(known) and np.percentile(_apart(points).std(axis=0).compressed(), 90) < _STILL
-    return Identity(landmarks, {name: bony.get(site) for name, site in placed.items()}, is_mirrored, bool(is_guess))
+    return Identity(landmarks, bony, is_mirrored, bool(is_guess))
 
 
 def _apart(points: Floats) -> np.ma.MaskedArray:

@@ -18,7 +18,8 @@ from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import BELOW, INDEX, PARENTS, SEGMENTS, SIDES, pair
 from kinebridge_retarget.skeleton import to_world
 
-_POSTURES, _STANDING = 200, 60  # that are drawn of any kind, and of standing still
+_POSTURES, _STANDING = 200, 200  # that are drawn of any kind, and of standing still
+_HOLDS = np.array([[1.0], [4.0], [2.0], [1.5]])  # powers of a uniform draw, as arms are mostly low and straight
 _BIN, _BINS = 0.015, 90  # statures of distance
 _BLUR = 0.018  # statures by which a distance may differ from that of its sites
 _ANY_DISTANCE = 0.01  # the chance that a pair is off for some other reason
@@ -142,7 +143,7 @@ def _site_pairs() -> tuple[Floats, Floats]:
     kinds = random.choice(len(postures.shares), _POSTURES, p=postures.shares / postures.shares.sum())
     draws = random.standard_normal((_POSTURES, postures.means.shape[1], 1))
     turns = (postures.means[kinds] + (postures.factors[kinds] @ draws)[..., 0]).reshape(_POSTURES, -1, 3)
-    points = _sites_in(np.concatenate([turns, _standing(np.linspace(0, 1, _STANDING) ** 0.5)]))
+    points = _sites_in(np.concatenate([turns, _standing(*random.random((4, _STANDING)) ** _HOLDS)]))
     distances = np.array([cdist(each, each) for each in points], np.float32)
 
     count = len(opposites)
@@ -164,13 +165,17 @@ def _slack_costs(slacks: Floats, flexing: Floats) -> Floats:
 
 def _standing_heights() -> Floats:
     """(N,) statures from the floor up to each site, with the arms down."""
-    return _sites_in(_standing(np.ones(1)))[0, :, 1] + average_joints()[0, 1]
+    return _sites_in(_standing(*np.zeros((4, 1))))[0, :, 1] + average_joints()[0, 1]
 
 
-def _standing(lowered: Floats) -> Floats:
-    """(P, 23, 3) rad, with the arms from straight out (0) to hanging (1)."""
-    turns = np.zeros((len(lowered), len(SEGMENTS), 3))
-    turns[:, pair("upper_arm"), 2] = np.outer(lowered, np.radians([-82, 82]))
+def _standing(raised: Floats, forward: Floats, inward: Floats, bent: Floats) -> Floats:
+    """(P, 23, 3) rad. From hanging arms, each of these shares adds up to a right angle."""
+    turns = np.zeros((len(raised), len(SEGMENTS), 3))
+    right_angles = np.radians([-85, 85])
+    swings = np.stack([0 * raised, forward * raised, 1 - raised], axis=1)[:, None] * right_angles[:, None]
+    twists = np.outer(inward, [right_angles[1], 0, 0])[:, None]
+    turns[:, pair("upper_arm")] = quat.log(quat.multiply(quat.exp(swings), quat.exp(twists)))
+    turns[:, pair("forearm"), 1] = np.outer(bent, right_angles)
     return turns
 
 

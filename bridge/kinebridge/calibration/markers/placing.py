@@ -4,7 +4,7 @@ Fitting alternates with choosing each marker's site, as in expectation-maximisat
 put a bony landmark becomes that landmark, so that it places a joint as it would by name.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 
 from kinebridge.calibration.landmarks import LandmarkFit, fit_landmarks, refit_landmarks, usual_offsets
 from kinebridge.calibration.markers.matching import Match, match_markers
-from kinebridge.calibration.markers.sites import USUAL, average_body, body_sites
+from kinebridge.calibration.markers.sites import CARRIERS, USUAL, average_body, body_sites, company
 from kinebridge.calibration.markers.tracks import well_seen
 from kinebridge.core.marker_sets import Landmark
 from kinebridge.inputs.files.setup_file import Setup
@@ -27,6 +27,7 @@ _MATCHES, _FIRST_FRAMES = 6, 3  # that are fitted roughly,
 _MARGIN = 0.25  # if their cost is this near the best,
 _FINALISTS, _FRAMES = 4, 8  # and then well. Fewer frames leave time for more
 _SAME_POSE = 0.06  # m
+_TWINS = 0.12  # m from a marker's mirror image to its twin
 _SURELY = 30.0  # of surprise
 _DOUBTS = 0.03, 0.02, 0.012, 0.006, 0.0, 0.0  # statures that each round adds to the spread of a site
 _SKIN = 0.01  # m that a marker moves over its bone
@@ -34,9 +35,10 @@ _INDEPENDENT = 6  # frames
 
 
 class Placing(NamedTuple):
-    sites: Ints  # (M,)
+    match: Match
     is_mirrored: bool  # whether it is the points' mirror image that is at these sites
     surprise: float
+    in_the_pelvis: Floats  # (F, M, 3) m
 
 
 def place_markers(points: Floats, known: Sequence[Landmark | None], stature: float | None) -> Placing:
@@ -48,10 +50,22 @@ def place_markers(points: Floats, known: Sequence[Landmark | None], stature: flo
     few, more = _spread(points, _FIRST_FRAMES), _spread(points, _FRAMES)
     guesses.sort(key=lambda guess: _settled(few, known, *guess, _DOUBTS[:1]).surprise)
     placings = [_settled(more, known, *guess, _DOUBTS) for guess in guesses[: _FINALISTS * _FRAMES // (len(more) + 2)]]
-    if DEBUG: print([(round(float(m.cost),2),round(float(m.stature),2),round(p.surprise)) for (m,_),p in zip(guesses,placings)])
-    return min(placings, key=lambda each: each.surprise)
+    best = min(placings, key=lambda each: each.surprise)
+    evened = [_settled(more, known, match, best.is_mirrored, _DOUBTS) for match in _evened(best, pinned)]
+    return min([best, *evened], key=lambda each: each.surprise)
 
-DEBUG=False
+
+def _evened(placing: Placing, pinned: Ints) -> Iterator[Match]:
+    """In a symmetric pose, either side may have it right where the two differ."""
+    sites, match = body_sites(), placing.match
+    pelvis = np.nanmean(placing.in_the_pelvis, axis=0)
+    apart = np.linalg.norm(pelvis[:, None] * [-1, 1, 1] - pelvis, axis=-1)
+    copies = sites.opposites[match.sites[apart.argmin(axis=1)]]
+    for side in (1, -1):
+        evened = np.where((pinned < 0) & (apart.min(axis=1) < _TWINS) & (side * pelvis[:, 0] > 0), copies, match.sites)
+        if np.sum(CARRIERS[sites.segments[evened]] != CARRIERS[sites.segments[match.sites]]) > 1:
+            yield match._replace(sites=evened)
+
 
 def is_mirror_image(points: Floats, landmarks: Sequence[Landmark]) -> bool:
     few = _spread(points, _FIRST_FRAMES)
@@ -85,12 +99,17 @@ def _settled(
     landmarks = _landmarks(known, chosen, doubts[0])
     fit = rough_fit(points, landmarks)
     for doubt in doubts[1:]:
-        chosen = _choose(_evidence(fit, landmarks, points, doubt), known)
+        evidence = _evidence(fit, landmarks, points, doubt)
+        is_there = chosen[:, None] == np.arange(len(USUAL))
+        evidence[:, : len(USUAL)] += company(is_there.sum(axis=0) > is_there) * (1 - doubt / _DOUBTS[0])
+        chosen = _choose(evidence, known)
         landmarks = _landmarks(known, chosen, doubt)
         fit = refit_landmarks(fit, landmarks, points, Setup())
-    odds = body_sites().odds[chosen[[each is None for each in known]]]
+    taken = np.isin(np.arange(len(USUAL)), chosen)
+    odds = np.log(body_sites().odds[chosen]).sum() + taken @ (company(taken) + company(0 * taken)) / 2
     rescaling = 6 * np.log(scale) * len(known)  # to a density of places in the file's own metres
-    return Placing(chosen, is_mirrored, fit.surprise - 2 * np.log(odds).sum() - rescaling)
+    surprise = fit.surprise - 2 * odds - rescaling
+    return Placing(match._replace(sites=chosen), is_mirrored, surprise, fit.in_each_segment(points)[:, :, 0])
 
 
 def _landmarks(known: Sequence[Landmark | None], chosen: Ints, doubt: float) -> list[Landmark]:

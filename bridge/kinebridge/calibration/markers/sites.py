@@ -7,7 +7,7 @@ import numpy as np
 
 from kinebridge.body.body import Body
 from kinebridge.core.marker_sets import Landmark, landmark
-from kinebridge_kernels.jit import Floats, Ints
+from kinebridge_kernels.jit import Flags, Floats, Ints
 from kinebridge_retarget.segments import INDEX, OPPOSITE, SEGMENTS
 
 # The bony landmarks that most sets draw on, with a rough chance that a set has each.
@@ -33,15 +33,15 @@ _SIDED = {
     "ELB": 0.9,
     "MEL": 0.3,
     "EJC": 0.05,
-    "WRA": 0.55,
-    "WRB": 0.55,
-    "Wrist": 0.6,
+    "WRA": 0.7,
+    "WRB": 0.7,
     "FIN": 0.4,
     "FHD": 0.6,
     "BHD": 0.5,
 }
 _MIDDLE = {"SACR": 0.3, "C7": 0.7, "T10": 0.4, "CLAV": 0.6, "STRN": 0.4, "TopHead": 0.2}
 USUAL = _MIDDLE | {side + name: chance for name, chance in _SIDED.items() for side in "LR"}
+_BOTH_SIDES = 4.0  # by which the log of a landmark's odds is higher with its opposite than without
 
 _SPACING = 0.045  # statures between sites on the skin,
 _ON_THE_SKIN = 0.02  # and the spread of a marker about one
@@ -84,6 +84,12 @@ def body_sites() -> Sites:
     points = np.array([point_of(mark) for mark in marks])
     opposites = np.linalg.norm(points[:, None] * [-1, 1, 1] - points, axis=-1).argmin(axis=1)
     return Sites(marks, np.array(odds), np.array([mark.segment for mark in marks]), points, opposites)
+
+
+def company(taken: Flags) -> Floats:
+    """(..., B): what a set with these bony landmarks (..., B) adds to the log of the odds of each."""
+    opposites = body_sites().opposites[: len(USUAL)]
+    return _BOTH_SIDES * (taken[..., opposites] - 0.5) * (opposites != np.arange(len(USUAL)))
 
 
 def point_of(mark: Landmark) -> Floats:

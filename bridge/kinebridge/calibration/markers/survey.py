@@ -63,7 +63,9 @@ def _in_axes(take: Take, axes: Floats) -> Take:
         return take
     change = laboratory.axes @ axes.T
     positions = {name: track @ change for name, track in take.positions.items()}
-    return replace(take, positions=positions, laboratory=replace(laboratory, axes=axes, plates=laboratory.plates @ change))
+    return replace(
+        take, positions=positions, laboratory=replace(laboratory, axes=axes, plates=laboratory.plates @ change)
+    )
 
 
 def _sample(take: Take, names: list[str], count: int) -> Floats:
