@@ -1,18 +1,21 @@
 """Which marker is where on the body, and whether the file shows the performer or their mirror image."""
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from kinebridge.calibration.markers.naming import side_of, sides_agree
-from kinebridge.calibration.markers.placing import is_mirror_image, place_markers
+from kinebridge.calibration.markers.placing import Placing, is_mirror_image, place_markers
 from kinebridge.calibration.markers.sites import USUAL, body_sites
+from kinebridge.calibration.markers.tracks import distances_apart
 from kinebridge.core.marker_sets import Landmark, landmark
-from kinebridge_kernels.jit import Flags, Floats
+from kinebridge_kernels.jit import Flags, Floats, Ints
 
 MOST_PLACED = 120  # markers in a take that has any of unknown name
+_MOST_GROUPED = 300  # with those that are on other people and things
 FEWEST_MARKERS = 5
 _STILL = 0.015  # m by which the distances of markers vary
 _REACH = 0.65  # m: a marker on a body is always this near some other
@@ -27,44 +30,49 @@ class Identity(NamedTuple):
 
 def identify(points: Floats, named: Mapping[str, Landmark | None], stature: float | None) -> Identity:
     """`points` are (F, M, 3), in the order of `named`. Unknown markers that are not on the body are left out."""
-    is_known = np.array([each is not None for each in named.values()])
-    is_kept = is_known | _on_the_body(points, is_known)
-    if not FEWEST_MARKERS <= is_kept.sum() <= MOST_PLACED:
-        is_kept = is_known
-    kept = {name: each for (name, each), keep in zip(named.items(), is_kept, strict=True) if keep}
+    is_kept = _usable(points, np.array([each is not None for each in named.values()]))
+    points = points[:, is_kept]
+    kept = {name: named[name] for name in compress(named, is_kept)}
     known = {name: each for name, each in kept.items() if each}
     if len(known) == len(kept):
-        is_mirrored = len(known) >= FEWEST_MARKERS and is_mirror_image(points[:, is_kept], list(known.values()))
-        return Identity(known, {}, is_mirrored)
+        return Identity(known, {}, len(known) >= FEWEST_MARKERS and is_mirror_image(points, list(known.values())))
 
-    sites = body_sites()
-    placing = place_markers(points[:, is_kept], list(kept.values()), stature)
-    chosen, is_mirrored = placing.match.sites, placing.is_mirrored if any(map(side_of, known.values())) else None
-    if is_mirrored is None:
-        agrees = sides_agree({name: sites.landmarks[site] for name, site in zip(kept, chosen, strict=True)})
-        if placing.is_mirrored if agrees is None else not agrees:
-            chosen = sites.opposites[chosen]  # which is as good a body in the other hand of axes
-        is_mirrored = None if agrees is None else placing.is_mirrored == agrees
-    placed = {name: site for name, site in zip(kept, chosen, strict=True) if name not in known}
-    landmarks = {name: known.get(name) or sites.landmarks[placed[name]] for name in kept}
-    usual = dict(enumerate(USUAL))
-    bony = {name: usual.get(site) for name, site in placed.items()}
+    placing = place_markers(points, list(kept.values()), stature)
+    chosen, is_mirrored = _with_sides(placing, kept)
+    sites = {name: site for name, site in zip(kept, chosen, strict=True) if name not in known}
+    landmarks = {name: known.get(name) or body_sites().landmarks[sites[name]] for name in kept}
+    bony = dict(enumerate(USUAL))
+    placed = {name: bony.get(site) for name, site in sites.items()}
     for side in "LR":
         wrist = cast(Landmark, landmark(f"{side}Wrist"))
         there = [name for name, each in landmarks.items() if each.from_far_joint and each.segment == wrist.segment]
         if len(there) == 1 and there[0] in placed:  # a lone marker is on the back of the wrist, not on one side of it
-            landmarks[there[0]], bony[there[0]] = wrist, f"{side}Wrist"
-    is_guess = len(placed) > len(known) and np.percentile(_apart(points).std(axis=0).compressed(), 90) < _STILL
-    return Identity(landmarks, bony, is_mirrored, bool(is_guess))
+            landmarks[there[0]], placed[there[0]] = wrist, f"{side}Wrist"
+    return Identity(landmarks, placed, is_mirrored, is_guess=len(placed) > len(known) and _is_still(points))
 
 
-def _apart(points: Floats) -> np.ma.MaskedArray:
-    """(F, M, M) m."""
-    return np.ma.masked_invalid(np.linalg.norm(points[:, :, None] - points[:, None], axis=-1))
-
-
-def _on_the_body(points: Floats, is_known: Flags) -> Flags:
-    """The group of markers that stay near each other, and has the most known ones or else is the largest."""
-    is_near = (_apart(points) > _REACH).mean(axis=0).filled(1) < 0.1
+def _usable(points: Floats, is_known: Flags) -> Flags:
+    """The known markers, and those that stay near them. With none known, the largest group that stays together."""
+    if len(is_known) > _MOST_GROUPED:
+        return is_known
+    apart = distances_apart(points)
+    is_near = np.sum(apart <= _REACH, axis=0) > 9 * np.sum(apart > _REACH, axis=0)
     groups = connected_components(is_near)[1]
-    return np.asarray(groups == np.bincount(groups, weights=1 + len(groups) * is_known).argmax())
+    is_usable = is_known | (groups == np.bincount(groups, weights=1 + len(groups) * is_known).argmax())
+    return is_usable if FEWEST_MARKERS <= is_usable.sum() <= MOST_PLACED else is_known
+
+
+def _with_sides(placing: Placing, named: Mapping[str, Landmark | None]) -> tuple[Ints, bool | None]:
+    """A body in one hand of axes is as good as the body with its sides exchanged in the other. Only names can tell."""
+    sites, chosen = body_sites(), placing.match.sites
+    if any(side_of(each) for each in named.values() if each):
+        return chosen, placing.is_mirrored
+    agrees = sides_agree({name: sites.landmarks[site] for name, site in zip(named, chosen, strict=True)})
+    if agrees is None:
+        return sites.opposites[chosen] if placing.is_mirrored else chosen, None
+    return (chosen, placing.is_mirrored) if agrees else (sites.opposites[chosen], not placing.is_mirrored)
+
+
+def _is_still(points: Floats) -> bool:
+    spreads = np.ma.masked_invalid(distances_apart(points)).std(axis=0)
+    return bool(np.percentile(spreads.compressed(), 90) < _STILL)

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.distance import cdist
 
-from kinebridge.calibration.markers.sites import CARRIERS, average_joints, body_sites
+from kinebridge.calibration.markers.sites import average_joints, body_sites
+from kinebridge.calibration.markers.tracks import distances_apart
 from kinebridge.tracking.priors.postures import shipped_postures
 from kinebridge_kernels.jit import Flags, Floats, Ints
 from kinebridge_retarget import quaternions as quat
@@ -49,11 +50,12 @@ class _Pairs(NamedTuple):
 
     @staticmethod
     def of(points: Floats) -> "_Pairs":
-        apart = np.ma.masked_invalid(np.linalg.norm(points[:, :, None] - points[:, None], axis=-1))
-        distances = np.ma.median(apart, axis=0)
-        slacks = np.sqrt(np.pi / 2) * np.abs(apart - distances).mean(axis=0)
-        weights = (apart.count(axis=0) > 0) & ~np.eye(points.shape[1], dtype=bool)
-        return _Pairs(distances.filled(0), slacks.filled(0), weights.astype(np.float32))
+        apart = distances_apart(points)
+        weights = np.isfinite(apart).any(axis=0) & ~np.eye(points.shape[1], dtype=bool)
+        apart[:, ~weights] = 0
+        distances = np.nanmedian(apart, axis=0)
+        slacks = np.sqrt(np.pi / 2) * np.nanmean(np.abs(apart - distances), axis=0)
+        return _Pairs(distances, slacks, weights.astype(np.float32))
 
 
 def match_markers(points: Floats, pinned: Ints, stature: float | None) -> list[Match]:
@@ -132,7 +134,7 @@ def _parts() -> list[Flags]:
     tops = "shoulder", "forearm", "thigh", "shin", "foot"
     limbs = {top: [BELOW[:, INDEX[f"{side}_{top}"]] for side in SIDES] for top in tops}
     both = [left | right for left, right in limbs.values()]
-    return [*both, *limbs["shoulder"], *limbs["thigh"], BELOW[:, INDEX["upper_spine"]], CARRIERS == INDEX["head"]]
+    return [*both, *limbs["shoulder"], *limbs["thigh"], BELOW[:, INDEX["upper_spine"]], BELOW[:, INDEX["head"]]]
 
 
 @cache

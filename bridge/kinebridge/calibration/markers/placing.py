@@ -25,7 +25,8 @@ from kinebridge_retarget.humanoid import USUAL_HEIGHT
 MIRROR = np.array([1.0, 1.0, -1.0])
 _MATCHES, _FIRST_FRAMES = 6, 3  # that are fitted roughly,
 _MARGIN = 0.25  # if their cost is this near the best,
-_FINALISTS, _FRAMES = 4, 8  # and then well. Fewer frames leave time for more
+_FRAMES = 8  # and then well,
+_BUDGET = 32  # as long as this many frames allow, counting two more for each fit
 _SAME_POSE = 0.06  # m
 _TWINS = 0.12  # m from a marker's mirror image to its twin
 _SURELY = 30.0  # of surprise
@@ -48,10 +49,11 @@ def place_markers(points: Floats, known: Sequence[Landmark | None], stature: flo
     matches = [each for each in matches if each.cost < matches[0].cost + _MARGIN][:_MATCHES]
     guesses = list(product(matches, (False, True)))  # distances fit a mirror image alike, but knees and feet do not
     few, more = _spread(points, _FIRST_FRAMES), _spread(points, _FRAMES)
-    guesses.sort(key=lambda guess: _settled(few, known, *guess, _DOUBTS[:1]).surprise)
-    placings = [_settled(more, known, *guess, _DOUBTS) for guess in guesses[: _FINALISTS * _FRAMES // (len(more) + 2)]]
+    guesses.sort(key=lambda guess: _settled(few, known, guess[0], guess[1], _DOUBTS[:1]).surprise)
+    finalists = guesses[: max(_BUDGET // (len(more) + 2), 1)]
+    placings = [_settled(more, known, *guess) for guess in finalists]
     best = min(placings, key=lambda each: each.surprise)
-    evened = [_settled(more, known, match, best.is_mirrored, _DOUBTS) for match in _evened(best, pinned)]
+    evened = [_settled(more, known, match, best.is_mirrored) for match in _evened(best, pinned)]
     return min([best, *evened], key=lambda each: each.surprise)
 
 
@@ -92,7 +94,7 @@ def rough_fit(points: Floats, landmarks: Sequence[Landmark]) -> LandmarkFit:
 
 
 def _settled(
-    points: Floats, known: Sequence[Landmark | None], match: Match, is_mirrored: bool, doubts: Sequence[float]
+    points: Floats, known: Sequence[Landmark | None], match: Match, is_mirrored: bool, doubts: Sequence[float] = _DOUBTS
 ) -> Placing:
     scale = USUAL_HEIGHT / match.stature
     points, chosen = scale * (MIRROR * points if is_mirrored else points), match.sites
@@ -106,7 +108,7 @@ def _settled(
         landmarks = _landmarks(known, chosen, doubt)
         fit = refit_landmarks(fit, landmarks, points, Setup())
     taken = np.isin(np.arange(len(USUAL)), chosen)
-    odds = np.log(body_sites().odds[chosen]).sum() + taken @ (company(taken) + company(0 * taken)) / 2
+    odds = np.log(body_sites().odds[chosen]).sum() + taken @ (company(taken) + company(np.zeros_like(taken))) / 2
     rescaling = 6 * np.log(scale) * len(known)  # to a density of places in the file's own metres
     surprise = fit.surprise - 2 * odds - rescaling
     return Placing(match._replace(sites=chosen), is_mirrored, surprise, fit.in_each_segment(points)[:, :, 0])

@@ -66,6 +66,11 @@ def stacked(take: Take, names: list[str], rows: Ints | slice) -> Floats:
     return np.stack([take.positions[name][rows] if name in take.positions else absent for name in names], axis=1)
 
 
+def distances_apart(points: Floats) -> Floats:
+    """(F, M, M) m, NaN where either is missing."""
+    return np.asarray(np.linalg.norm(points[:, :, None] - points[:, None], axis=-1))
+
+
 def well_seen(points: Floats, count: int, among: Flags | None = None) -> Ints:
     """Up to so many rows in which few markers are missing, evenly spread."""
     seen = np.isfinite(points[..., 0]).sum(axis=1)

@@ -50,7 +50,7 @@ class Up(NamedTuple):
     @property
     def tilt(self) -> float:
         """Radians from that axis."""
-        return float(np.arccos(min(AXES[self.axis] @ self.direction, 1.0)))
+        return float(np.arccos(np.clip(AXES[self.axis] @ self.direction, -1, 1)))
 
     @property
     def text(self) -> str:
