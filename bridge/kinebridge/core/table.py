@@ -4,7 +4,7 @@ import csv
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -21,9 +21,21 @@ _LARGEST_NUMBER = 1e30  # a larger one is a lost sample, like infinity, and its 
 _TITLE_LINES = 100  # that may stand above the header
 _SEPARATORS = ",;\t| "
 _BLOCK = 1000  # rows
+_GLIMPSE = 5  # lines under the header that a dialect is shown
 _EMPTY = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+_WINDOWS_NAN = re.compile(r"-?(1[.,]#(ind|qnan|inf)\d*|nan\(ind\))")  # as Microsoft's C library prints it
 # 1,234.5 or 1.234,5; and 1,234,567, which unlike 1,234 cannot be a decimal
 _GROUPED = re.compile(r"[-−+]?\d{1,3}([,.'’\s])\d{3}(?:(?:\1\d{3})*(?!\1)[.,]\d+|(?:\1\d{3})+)")
+
+
+@dataclass(frozen=True, eq=False)
+class Heading:
+    """The header's cells, and those of the rows around it that are not empty."""
+
+    cells: list[str]
+    above: list[list[str]]
+    below: list[list[str]]  # the first few
+    place: str  # the file and line, for messages
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +45,7 @@ class Table:
     header_line: int
     lines: Ints  # (rows,) line numbers, for messages
     title: list[str]  # the lines above the header
+    heading: Heading
 
 
 class Dialect:
@@ -40,9 +53,17 @@ class Dialect:
 
     PADS = False  # whether a row may end early
 
-    def widen(self, header: list[str]) -> list[str]:
-        """A name for each column."""
-        return header
+    def select(self, lines: Lines) -> Lines:
+        """The lines of the table and its title, from a file that holds more."""
+        return lines
+
+    def is_header(self, cells: list[str], separator: str) -> bool:
+        """Of a row with a key column. A sentence is no header, though spaces separate its words."""
+        return separator != " " or any("." in cell or "_" in cell for cell in cells)
+
+    def widen(self, heading: Heading) -> list[str]:
+        """A name for each column. One without a name is passed over."""
+        return heading.cells
 
     def tidy(self, line: str, separator: str) -> str:
         """Nothing, for a line that is no data."""
@@ -71,19 +92,23 @@ def read_blocks(
     dialect: Dialect | None = None,
 ) -> Iterator[Table]:
     """The same, some rows at a time. There is always one block."""
-    lines = read_lines(path, LARGEST_FILE)
-    title = list[str]()
     dialect = dialect or Dialect()
-    header_line, separator, header = _find_header(path, lines, is_key, key_name, title)
-    header = dialect.widen(header)
-    lines = ((number, dialect.tidy(line, separator)) for number, line in lines)
-    if len(header) > MOST_COLUMNS:
+    lines = dialect.select(read_lines(path, LARGEST_FILE))
+    title = list[str]()
+    header_line, separator, header = _find_header(path, lines, is_key, key_name, dialect, title)
+    glimpse = list(itertools.islice(lines, _GLIMPSE))
+    below = _filled_rows((line for _, line in glimpse), separator)
+    heading = Heading(header, _filled_rows(title, separator), below, f"{path}, line {header_line}")
+    header = dialect.widen(heading)
+    lines = ((number, dialect.tidy(line, separator)) for number, line in itertools.chain(glimpse, lines))
+    if sum(map(bool, header)) > MOST_COLUMNS:
         raise InputError(f"{path}, line {header_line}: over the limit of {MOST_COLUMNS:,} columns")
     header, lines = _with_units(header, lines, separator)
     kept = [index for index, name in enumerate(header) if is_key(name) or wanted(name)]
     names = [header[index] for index in kept]
     cells = 0
-    while (block := list(itertools.islice(lines, _BLOCK))) or not cells:
+    block_rows = min(_BLOCK, _BLOCK * MOST_COLUMNS // len(header))  # unnamed columns take memory too
+    while (block := list(itertools.islice(lines, block_rows))) or not cells:
         values = _plain_numbers(block, separator, len(header), kept)
         if values is None:
             rows = list(_rows(path, iter(block), separator, header, dialect.PADS))
@@ -91,7 +116,8 @@ def read_blocks(
         if (cells := cells + max(values.size, 1)) > MOST_CELLS:
             raise InputError(f"{path}, line {block[-1][0]}: over the limit of {MOST_CELLS:,} cells")
         values[np.abs(values) > _LARGEST_NUMBER] = np.nan
-        yield Table(names, values.reshape(-1, len(kept)), header_line, np.array([n for n, _ in block], np.int64), title)
+        numbers = np.array([number for number, _ in block], np.int64)
+        yield Table(names, values.reshape(-1, len(kept)), header_line, numbers, title, heading)
 
 
 def read_records(path: Path, key: str) -> Iterator[tuple[int, dict[str, str]]]:
@@ -100,7 +126,7 @@ def read_records(path: Path, key: str) -> Iterator[tuple[int, dict[str, str]]]:
     A missing header is an error of this call, and a bad row one of the iteration.
     """
     lines = read_lines(path, LARGEST_FILE)
-    _, separator, header = _find_header(path, lines, lambda name: name.casefold() == key, key, [])
+    _, separator, header = _find_header(path, lines, lambda name: name.casefold() == key, key, Dialect(), [])
     names = ["_".join(name.casefold().replace("-", " ").split()) for name in header]
     rows = _rows(path, lines, separator, header, pads=True)
     return ((number, dict(zip(names, map(str.strip, cells), strict=False))) for number, cells in rows)
@@ -131,8 +157,13 @@ def _split(line: str, separator: str) -> list[str]:
         return [line]
 
 
+def _filled_rows(lines: Iterable[str], separator: str) -> list[list[str]]:
+    rows = ([cell.strip() for cell in _split(line, separator)] for line in lines)
+    return [row for row in rows if any(row)]
+
+
 def _find_header(
-    path: Path, lines: Lines, is_key: Callable[[str], bool], key_name: str, title_out: list[str]
+    path: Path, lines: Lines, is_key: Callable[[str], bool], key_name: str, dialect: Dialect, title_out: list[str]
 ) -> tuple[int, str, list[str]]:
     first = ""
     for number, line in itertools.islice(lines, _TITLE_LINES):
@@ -140,11 +171,7 @@ def _find_header(
         for separator in _SEPARATORS:
             cells = [cell.strip() for cell in _split(line.lstrip("#"), separator)]
             named = sum(map(bool, cells))
-            if (
-                any(map(is_key, cells))
-                and named > 1 + (separator != "\t")
-                and (separator != " " or "." in line or "_" in line)
-            ):
+            if any(map(is_key, cells)) and named > 1 + (separator != "\t") and dialect.is_header(cells, separator):
                 return number, separator, cells
         title_out.append(line)
     found = f"It begins {excerpt(first)}" if first else "It is empty"
@@ -171,7 +198,8 @@ def _rows(path: Path, lines: Lines, separator: str, header: list[str], pads: boo
             separator == " " and len(cells) < width <= line.count(" ") + 1 <= len(header) + 1
         ):  # empty cells, by single spaces
             cells = line.split(" ")
-        cells += [""] * (width - len(cells)) * pads
+        if pads and separator != " ":  # spaces do not show which cells are the empty ones
+            cells += [""] * (width - len(cells))
         if len(cells) < width or any(cell.strip() for cell in cells[len(header) :]):
             hint = ". If the recording was cut off there, delete that line" if len(cells) < width else ""
             raise InputError(f"{path}, line {number}: {len(cells)} cells under a header of {width} columns{hint}")
@@ -189,7 +217,7 @@ def _numbers(path: Path, line: int, names: list[str], cells: list[str]) -> list[
 
 
 def read_number(path: Path, line: int, column: str, cell: str) -> float:
-    if cell.casefold() in _EMPTY:
+    if cell.casefold() in _EMPTY or _WINDOWS_NAN.fullmatch(cell.casefold()):
         return math.nan
     grouped = _GROUPED.fullmatch(cell)
     try:

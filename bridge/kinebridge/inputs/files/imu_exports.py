@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from kinebridge.core.observations import MOST_SENSORS, canonical_name
-from kinebridge.core.table import LARGEST_FILE, Dialect, Table, read_table
+from kinebridge.core.table import LARGEST_FILE, Dialect, Heading, Table, read_table
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.sensor_csv import check_times
 from kinebridge_kernels.dynamics.model import GRAVITY
@@ -35,8 +35,9 @@ class _Export(NamedTuple):
 
 
 class _Quaternions(Dialect):
-    def widen(self, header: list[str]) -> list[str]:
-        return [header[0], *(f"{name}.{part}" for name in filter(None, header[1:]) for part in "wxyz")]
+    def widen(self, heading: Heading) -> list[str]:
+        time, *sensors = heading.cells
+        return [time, *(f"{name}.{part}" for name in filter(None, sensors) for part in "wxyz")]
 
     def tidy(self, line: str, separator: str) -> str:
         return line.replace('"', "").replace(",", separator)
@@ -50,8 +51,8 @@ def read_orientation_sto(path: Path) -> Take:
     return Take(times, {}, orientations, {}, str(path), "imus")
 
 
-def read_imu_folder(folder: Path) -> Take:
-    """Or one file of it. The take lasts while all sensors record."""
+def read_imu_folder(folder: Path, fps: float | None = None) -> Take:
+    """Or one file of it. The take lasts while all sensors record. `fps` is for files that state no rate or times."""
     files = [folder] if folder.is_file() else sorted(filter(_is_export, folder.iterdir()))
     if not 0 < len(files) <= MOST_SENSORS:
         raise InputError(
@@ -65,7 +66,7 @@ def read_imu_folder(folder: Path) -> Take:
         name = canonical_name(device[1] if device else re.sub(r"(_[0-9A-Fa-f]{12})?_\d{8}_\d{6}.*", "", file.stem))
         if (name := canonical_name(aliases.get(name, name))) in exports:
             raise InputError(f"{file}: a second file of the sensor {name}. Keep one trial in a folder")
-        exports[name] = _read_export(file)
+        exports[name] = _read_export(file, fps)
 
     start = next(iter(exports.values())).times[0]
     clocks = {
@@ -100,7 +101,7 @@ def _plain(name: str) -> str:
     return re.sub(r"\([^()]*\)|[\s_]", "", name.casefold())
 
 
-def _read_export(path: Path) -> _Export:
+def _read_export(path: Path, fps: float | None) -> _Export:
     table = read_table(
         path, lambda name: _plain(name) == "packetcounter", "PacketCounter", lambda n: bool(_WANTED.match(_plain(n)))
     )
@@ -114,7 +115,7 @@ def _read_export(path: Path) -> _Export:
     felt, free = (gather(*(f"{kind}{axis}" for axis in "xyz")) for kind in ("acc", "freeacc"))
     if felt is None and free is not None:
         felt = quat.rotate(quat.inverse(orientations), free + GRAVITY * quat.FORWARD)
-    times, wrap, note = _clock(table, columns, is_dot="quatw" in columns or "eulerx" in columns)
+    times, wrap, note = _clock(table, columns, fps, is_dot="quatw" in columns or "eulerx" in columns)
     rows = np.flatnonzero(times > np.fmax.accumulate(np.r_[-np.inf, times[:-1]]))
     if len(rows) < 2:
         raise InputError(f"{path}: fewer than two rows of data under the header")
@@ -143,21 +144,22 @@ def _orientations(gather: Callable[..., Floats | None]) -> Floats | None:
     return turns
 
 
-def _clock(table: Table, columns: dict[str, Floats], is_dot: bool) -> tuple[Floats, float, str]:
+def _clock(table: Table, columns: dict[str, Floats], fps: float | None, is_dot: bool) -> tuple[Floats, float, str]:
     """DOT stamps microseconds. MT Manager counts packets, and states their rate or stamps tenths of a millisecond."""
     fine = columns.get("sampletimefine", np.array([np.nan]))
     stated = re.search(r"(?i)rate\W+(\d+[.,]?\d*)", "\n".join(table.title))
     if len(fine) and np.isfinite(fine).all() and (is_dot or not stated):
         tick = 1e-6 if is_dot else 1e-4
-        return np.unwrap(fine, period=2**32) * tick, 2**32 * tick, ""
-    rate = stated and parse_number(stated[1])
-    note = (
-        ""
-        if rate
-        else f"No rate is stated, so {_USUAL_RATE:g} Hz is assumed. To change it, add '// Update Rate: 60Hz' on top"
-    )
+        note = "The exports hold their own times, so --fps is not used" if fps else ""
+        return np.unwrap(fine, period=2**32) * tick, 2**32 * tick, note
+    rate = parse_number(stated[1]) if stated else 0.0
+    note = ""
+    if rate and fps and rate != fps:
+        note = f"The exports state {rate:g} Hz, so --fps is not used"
+    elif not rate and not fps:
+        note = f"No rate is stated, so {_USUAL_RATE:g} Hz is assumed. To set that, give --fps"
+    rate = rate or fps or _USUAL_RATE
     counts = columns["packetcounter"].copy()
-    rate = rate or _USUAL_RATE
     counts[np.isfinite(counts)] = np.unwrap(counts[np.isfinite(counts)], period=2**16)
     return counts / rate, 2**16 / rate, note
 

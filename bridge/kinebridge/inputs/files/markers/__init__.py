@@ -1,0 +1,1 @@
+"""Marker files: a reader for each format, and what they share."""
