@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kinebridge.calibration.leg_headings import leg_facings, majority
 from kinebridge.calibration.placement import Placement, place_sensor
 from kinebridge.calibration.result import Calibration, listed
 from kinebridge.calibration.size import body_for
@@ -20,7 +21,7 @@ from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.mapping.names import parse_name
-from kinebridge_retarget.segments import INDEX, SEGMENTS, SIDES, pair, split_side
+from kinebridge_retarget.segments import INDEX, SEGMENTS, SIDES, pair
 
 _PARTS = {  # as OpenSim, Xsens and people call them
     "pelvis": "pelvis|sacrum|lumbar|hips?|waist",
@@ -33,9 +34,7 @@ _PARTS = {  # as OpenSim, Xsens and people call them
     "shin": "tibia|shin|shank|lowleg|lowerleg",
     "foot": "calcn|foot|shoe",
 }
-_BENDS = {"thigh": -1.0, "shin": 1.0, "foot": 1.0}  # the way that each mostly tips from standing, about the left axis
 _STANDING = 0.5  # s
-_LEAST_SWING = np.radians(5)  # root mean square
 _SAME_NORTH = np.radians(10)
 _NOISE = 0.035  # rad
 _LEAN, _STRADDLE = np.radians([4.4, 3.2])  # of a standing leg: the mean of four people in marker trials
@@ -50,8 +49,8 @@ def calibrate_standing(take: Take, setup: Setup, static: Take | None) -> Calibra
     placements = _place(take, setup, notes)
     take = take.only([each.name for each in placements])
     stance = _standing(static or take, take.sensors, notes)
-    facings = {each.name: facing for each in placements if (facing := _facing(each, take, stance)) is not None}
-    facing = min(facings.values(), key=lambda one: sum(abs(one - other) for other in facings.values()), default=1 + 0j)
+    facings = leg_facings(placements, take, stance)
+    facing = majority(list(facings.values()))
     agreeing = [each for each in facings.values() if abs(each - facing) < 2 * _SAME_NORTH]
     facing = np.exp(1j * np.angle(sum(agreeing))) if agreeing else _pelvis_facing(placements, stance)
 
@@ -125,24 +124,6 @@ def _standing(take: Take, names: list[str], notes: list[str]) -> Stance:
     )
     notes += ["The performer never stands still, so the first moment was taken for standing"] * (not still)
     return still or first
-
-
-def _facing(placement: Placement, take: Take, stance: Stance) -> complex | None:
-    """Which way the standing performer faced in this sensor's world, if its mounting or its swinging tells."""
-    rest, (_, readings, valid) = stance.orientations[placement.name], screened(take, placement.name)
-    part = split_side(SEGMENTS[placement.segment])[1]
-    if placement.rotation is not None:
-        return complex(
-            np.exp(
-                1j * np.angle(quat.rotate(quat.multiply(rest, quat.inverse(placement.rotation)), quat.FORWARD) @ _PLANE)
-            )
-        )
-    # Where "up" has gone in the segment, as seen while standing. Turning about the vertical leaves it alone.
-    ups = quat.rotate(quat.multiply(rest, quat.inverse(readings[valid[:, 1]])), quat.UP) @ _PLANE
-    if part not in _BENDS or np.sqrt(np.mean(np.abs(ups) ** 2)) < _LEAST_SWING:
-        return None
-    axis = np.exp(0.5j * np.angle(np.sum((ups - ups.mean()) ** 2)))
-    return complex(-axis * _BENDS[part] * np.sign(np.sum((ups / axis).real ** 3)))
 
 
 def _pelvis_facing(placements: list[Placement], stance: Stance) -> complex:
