@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from c3d_writing import c3d_bytes
 from exports import export
 from fuzzing import ROUNDS, spoiled
 from kinebridge import Body, Character, InputError, read_setup, read_take
@@ -48,6 +49,16 @@ ROWS = "".join(f"{n}\t{n / 100}\t1\t2\t3\t4\t5\t6\n" for n in range(1, 6))
 WRITTEN = {
     "a.trc": "PathFileType\t4\nDataRate\tNumFrames\tUnits\n100\t5\tmm\n"
     "Frame#\tTime\tLASI\t\t\tRASI\n\t\tX1\tY1\tZ1\tX2\tY2\tZ2\n" + ROWS,
+    "motive.csv": "Format Version,1.23,Export Frame Rate,100,Length Units,Meters\n\n,Type"
+    + ",Marker" * 6
+    + "\n,Name"
+    + ",A:LASI" * 3
+    + ",A:RASI" * 3
+    + "\nFrame,Time (Seconds),X,Y,Z,X,Y,Z\n"
+    + ROWS.replace("\t", ","),
+    "nexus.csv": "Trajectories\n100\n,,A:LASI,,,A:RASI\nFrame,Sub Frame,X,Y,Z,X,Y,Z\n,,mm\n" + ROWS.replace("\t", ","),
+    "qualisys.tsv": "FREQUENCY\t100\nDATA_INCLUDED\t3D\nMARKER_NAMES\tLASI\tRASI\n" + ROWS,
+    "a.c3d": c3d_bytes(["LASI", "RASI"], np.arange(30.0).reshape(5, 2, 3), {"PROCESSING:HEIGHT": 1750.0}),
     "a.sto": "DataType=Quaternion\nendheader\ntime\tpelvis_imu\n" + "".join(f"0.0{n}\t1,0,0,0\n" for n in range(5)),
     "MT_00B421E6.txt": "// Update Rate: 100Hz\nPacketCounter\tSampleTimeFine\tAcc_X\tAcc_Y\tAcc_Z\tRoll\tPitch\tYaw\n"
     + ROWS,
@@ -88,6 +99,7 @@ READERS = {
     "rig.glb": Character,
     "cam/0.json": lambda path: read_keypoints(path.parents[1], 30),
     **dict.fromkeys(("a.trc", "a.sto", "MT_00B421E6.txt", "dot.csv"), read_take),
+    **dict.fromkeys(("motive.csv", "nexus.csv", "qualisys.tsv", "a.c3d"), read_take),
     **dict.fromkeys(("a.ply", "b.ply", "a.pcd", "b.pcd"), read_cloud),
 }
 

@@ -87,9 +87,10 @@ def travel(take: Take, name: str, rest: Floats) -> complex | None:
 
 def _displacement(times: Floats, accelerations: Floats) -> Floats:
     """From rest to rest, so any velocity that is left at the end is drift."""
-    velocities = np.cumsum(accelerations * np.gradient(times)[:, None], axis=0)
+    steps = np.gradient(times)
+    velocities = np.cumsum(accelerations * steps[:, None], axis=0)
     drift = np.outer((times - times[0]) / np.ptp(times), velocities[-1])
-    return np.asarray(np.trapezoid(velocities - drift, times, axis=0))
+    return np.asarray(steps @ (velocities - drift))
 
 
 def _swing(placement: Placement, take: Take, stance: Stance) -> _Swing | None:

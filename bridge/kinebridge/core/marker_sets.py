@@ -63,7 +63,7 @@ _SHIN_AND_FOOT: tuple[_Row, ...] = (
 _CHEST_AND_ARM: tuple[_Row, ...] = (
     ("sho|shoulder|acr|acromium|acromion|should|shouldertop|tsh|sae|caj", "shoulder", True, (0, 28, 0), 10),
     ("sjc|shoulderjc", "shoulder", True, (0, 0, 0), 10),
-    ("ash|psh", "shoulder", True, (0, 0, 0), 35),
+    (r"ash|psh|acr\d", "shoulder", True, (0, 0, 0), 35),
     ("fsh|shoulderfront", "shoulder", True, (-18, 8, 35), 22),
     ("bsh|shoulderback", "shoulder", True, (-18, 8, -42), 22),
     ("clavicle|sternum", "chest", False, (18, 85, 40), 16),

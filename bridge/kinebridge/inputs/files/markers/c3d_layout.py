@@ -8,7 +8,8 @@ import numpy as np
 
 from kinebridge.inputs.files.markers.c3d_parameters import numbers, texts
 
-DAMAGE = AssertionError, ValueError, TypeError, LookupError, AttributeError, ArithmeticError, struct.error
+# What the library raises for a damaged file. The NameError is for an unknown processor.
+DAMAGE = AssertionError, ValueError, TypeError, LookupError, AttributeError, ArithmeticError, NameError, struct.error
 _BLOCK = 512  # bytes
 _TOP = 0xFFFF  # the header counts frames in 16 bits
 

@@ -12,6 +12,8 @@ _FRAME = re.compile(r"(?i)frames?\W*(no\.?|number)?")
 _TIME = re.compile(r"(?i)time(s|stamp)?\s*([(\[].*)?")
 _AXES_ROW = re.compile(r"(?i)\W*[\w.:]*x\d*\W+[\w.:]*y\d*\W+[\w.:]*z\d*\b")  # X1 Y1 Z1, from any number on
 _AXIS_ENDING = re.compile(r"(?i)[\W_][xyz]$")
+_SPACE_AFTER_NUMBER = re.compile(r"([.,]\d+) +(?=[-\d])")  # with decimals, as a space may group thousands
+_EMPTY_CELL = re.compile(r"\t *(?=\t)")
 _PANDAS_BLANK = re.compile(r"Unnamed: \d+")
 
 
@@ -19,20 +21,23 @@ class _Trc(Dialect):
     PADS = True
 
     def is_header(self, cells: list[str], separator: str) -> bool:
-        return _is_clock(next(filter(None, cells)))
+        return any(map(_is_clock, cells[:2])) and (separator != " " or _is_clock(cells[0]))
 
     def widen(self, heading: Heading) -> list[str]:
         cells = ["" if _PANDAS_BLANK.fullmatch(cell) else cell for cell in heading.cells]
-        first = max(column for column, cell in enumerate(cells[:3]) if _is_clock(cell) or not column) + 1
-        clock = [TIME if _TIME.fullmatch(cell) else FRAME if cell else "" for cell in cells[:first]]
-        points = max((sum(map(bool, row)) // 3 for row in heading.below if _is_axes_row(" ".join(row))), default=0)
-        return clock + [name for label in _labels(cells[first:], points) for name in coordinates(label)]
+        rows = (" ".join(row) for row in heading.below)
+        points = max((len(row.split()) // 3 for row in rows if _is_axes_row(row)), default=0)
+        clock = _clock_columns(cells)
+        return clock + [name for label in _labels(cells[len(clock) :], points) for name in coordinates(label)]
 
     def tidy(self, line: str, separator: str) -> str:
+        """Scripts mix tabs and spaces."""
         if _is_axes_row(line):
             return ""
-        if separator == "\t" and separator not in line:  # tabs in the header, and spaces under it
-            return separator.join(line.split())
+        if separator == "\t" and " " in line:
+            return _SPACE_AFTER_NUMBER.sub("\\1\t", line) if "\t" in line else "\t".join(line.split())
+        if separator == " " and "\t" in line:
+            return _EMPTY_CELL.sub("\tnan", line) if line.strip() else ""
         return line
 
 
@@ -50,8 +55,21 @@ def _is_axes_row(line: str) -> bool:
     return bool(_AXES_ROW.match(line[:200]))
 
 
+def _clock_columns(cells: list[str]) -> list[str]:
+    """The second column is the time whatever it is called, unless it is plainly a marker's."""
+    blanks = [""] * next(column for column, cell in enumerate(cells) if cell)
+    first, second, *rest = cells[len(blanks) :]
+    if _TIME.fullmatch(first):
+        return [*blanks, TIME, FRAME] if _FRAME.fullmatch(second) else [*blanks, TIME]
+    is_marker = not _TIME.fullmatch(second) and rest[:2] == ["", ""]
+    return [*blanks, FRAME] if is_marker else [*blanks, FRAME, TIME]
+
+
 def _labels(cells: list[str], points: int) -> list[str]:
     """One for each point, and empty for a point without one. `points` is how many the row of axes shows."""
+    words = " ".join(cells).split()
+    if len(words) == points > sum(map(bool, cells)):  # spaces in place of some tabs
+        return words
     stems = [_AXIS_ENDING.sub("", cell) for cell in cells if cell]
     if stems[::3] == stems[1::3] == stems[2::3]:  # over each of its columns
         return stems[::3]
