@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from kinebridge import Setup, calibrate, read_take
+from kinebridge.inputs.take_inputs import Inputs
 from kinebridge_retarget import quaternions as quat
 from shared_data import SHARED
 
@@ -56,7 +57,12 @@ def test_walking_backward_turns_no_foot(shared):
 
 
 def test_fps_is_the_rate_of_exports_that_state_none(shared):
-    take = read_take(LABORATORY / "imu_no_rate", fps=60)
+    take = Inputs([LABORATORY / "imu_no_rate"], fps=60).read(None)
     assert len(take) / 60 == 8 and take.times[-1] == pytest.approx(8 - 1 / 60) and not take.notes
-    assert "give --fps" in read_take(LABORATORY / "imu_no_rate").notes[0]
+    assert "Give --fps" in read_take(LABORATORY / "imu_no_rate").notes[0]
     assert "state 60 Hz, so --fps is not used" in read_take(LABORATORY / "imu_control", fps=100).notes[0]
+
+
+def test_beside_cameras_fps_is_theirs(shared):
+    take = Inputs([LABORATORY / "imu_no_rate", LABORATORY / "pose"], fps=30).read(None)
+    assert "100 Hz is assumed" in take.notes[0]

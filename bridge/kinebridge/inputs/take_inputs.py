@@ -12,7 +12,7 @@ from kinebridge.core.take import Take
 from kinebridge.inputs.detection.choice import DEFAULT_DETECTOR
 from kinebridge.inputs.detection.parts import USUAL_PARTS, Parts
 from kinebridge.inputs.detection.video_takes import keypoints_of_videos
-from kinebridge.inputs.files.take_files import read_take
+from kinebridge.inputs.files.take_files import holds_pictures, read_take
 from kinebridge.inputs.files.video_files import videos_in
 from kinebridge_retarget.errors import InputError
 
@@ -37,9 +37,7 @@ class Inputs:
 
     def read(self, cameras: Path | None, show: Callable[[str], None] = lambda progress: None) -> Take:
         """`cameras` is their calibration file. `show` is told how the detector is getting on with any videos."""
-        takes = [
-            read_take(path, self.performer, self.fps, self.intrinsics) for path in self.paths if not videos_in(path)
-        ]
+        takes = [self._read_one(path) for path in self.paths if not videos_in(path)]
         filmed = [each for each in takes if each.views]
         worn = [each for each in takes if not each.views]
         if len(worn) > 1 or len(filmed) + bool(self.videos) > 1:
@@ -52,6 +50,11 @@ class Inputs:
         elif filmed and len(filmed[0]) > 1 and not self.fps and not filmed[0].has_own_times:
             filmed = [_at_likely_rate(filmed[0], worn[0] if worn else None)]
         return _together(worn[0], filmed[0]) if worn and filmed else (worn or filmed)[0]
+
+    def _read_one(self, path: Path) -> Take:
+        """Where sensors come with cameras, the rate is the cameras'."""
+        fps = self.fps if len(self.paths) == 1 or holds_pictures(path) else None
+        return read_take(path, self.performer, fps, self.intrinsics)
 
 
 def parse_intrinsics(text: str | None) -> list[float] | None:

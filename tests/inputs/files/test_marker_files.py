@@ -50,9 +50,10 @@ def test_each_case_holds_the_controls_walk(shared, name):
     control = read_take(LABORATORY / "control.trc")
     take = read_take(LABORATORY / name)
     assert take.sensors == control.sensors and take.times[-1] > 0.39
+    ours, theirs = np.nonzero(np.abs(take.times[:, None] - control.times) < 1e-4)  # the instants that both have
+    assert len(ours) > 5
     for marker, track in control.positions.items():
-        expected = np.column_stack([np.interp(take.times, control.times, axis) for axis in track.T])
-        assert_allclose(take.positions[marker], expected, atol=0.003)  # between the control's frames, a chord
+        assert_allclose(take.positions[marker][ours], track[theirs], atol=0.001)
 
 
 def test_a_second_subject_is_named_and_can_be_chosen(shared):
@@ -75,7 +76,10 @@ def test_real_force_plates_lie_under_the_heels(shared, name):
     plates = take.laboratory.plates
     heels = np.concatenate([track for marker, track in take.positions.items() if marker[1:] in ("hee", "cal")])
     assert plates.shape == (2, 4, 3) and np.abs(plates[..., 1]).max() < 0.001
-    assert all(np.nanmin(np.linalg.norm(heels - middle, axis=1)) < 0.2 for middle in plates.mean(axis=1))
+    for corners in plates:
+        assert ((corners.min(axis=0) < heels) & (heels < corners.max(axis=0) + np.array([0, 0.1, 0]))).all(
+            axis=1
+        ).sum() > 20
 
 
 @pytest.mark.parametrize(
@@ -127,6 +131,11 @@ def test_computed_and_unlabelled_points_are_no_markers(tmp_path):
     assert_is_the_walk(read(tmp_path, "a.c3d", c3d_bytes(LABELS + others, np.hstack([PAIR, POINTS]), listed)))
     with pytest.raises(InputError, match="none of its points is a labelled marker"):
         read(tmp_path, "a.c3d", c3d_bytes(["*1", "*2", "*3", "*4", "*5"], POINTS))
+
+
+@pytest.mark.parametrize("prefix", ["Power_", "Unnamed:", "Skeleton 001_", "Q_"])
+def test_a_subjects_name_is_taken_off(tmp_path, prefix):
+    assert_is_the_walk(read(tmp_path, "a.c3d", c3d_bytes([prefix + label for label in LABELS], POINTS)))
 
 
 def test_a_prop_is_not_taken_for_the_performer(tmp_path):
@@ -225,7 +234,7 @@ def test_nexus_gives_its_trajectories(tmp_path):
     axes = ",X,Y,Z" * 5 + ",X',Y',Z'" * 5
     head = f"Trajectories\n100\n,{names}\nFrame,Sub Frame{axes}\n,{',mm' * 15}{',mm/s' * 15}\n"
     trajectories = head + rows(lambda row: (row + 1, 0), ",", np.hstack([GAPPED, POINTS])) + "\n"
-    for text in (devices + outputs + trajectories, trajectories + outputs):
+    for text in (devices + outputs + trajectories, trajectories + outputs, "Walk of Ann, 3 May\n\n" + trajectories):
         assert_is_the_walk(read(tmp_path, "a.csv", text), GAPPED)
     with pytest.raises(InputError, match="has Devices, Model Outputs, but no Trajectories"):
         read(tmp_path, "a.csv", devices + outputs)

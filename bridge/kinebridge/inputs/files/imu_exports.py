@@ -157,7 +157,7 @@ def _clock(table: Table, columns: dict[str, Floats], fps: float | None, is_dot: 
     if rate and fps and rate != fps:
         note = f"The exports state {rate:g} Hz, so --fps is not used"
     elif not rate and not fps:
-        note = f"No rate is stated, so {_USUAL_RATE:g} Hz is assumed. To set that, give --fps"
+        note = f"No rate is stated, so {_USUAL_RATE:g} Hz is assumed. Give --fps, or add '// Update Rate: 60Hz' on top"
     rate = rate or fps or _USUAL_RATE
     counts = columns["packetcounter"].copy()
     counts[np.isfinite(counts)] = np.unwrap(counts[np.isfinite(counts)], period=2**16)

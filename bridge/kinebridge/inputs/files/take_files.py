@@ -53,6 +53,11 @@ def read_take(
     return marker_take(found, performer) if isinstance(found, MarkerFile) else found
 
 
+def holds_pictures(path: Path) -> bool:
+    """Keypoints or depth."""
+    return holds_depth(path) or (path.is_dir() and holds_keypoints(path))
+
+
 def is_sensor_csv(path: Path) -> bool:
     return not (path.is_dir() or holds_depth(path) or videos_in(path)) and _reader_of(path) is read_sensor_csv
 

@@ -11,10 +11,10 @@ from kinebridge.core.observations import canonical_name
 from kinebridge_kernels.jit import Flags
 from kinebridge_retarget.errors import InputError, choices
 
-_UNLABELLED = re.compile(r"(?i)\W*$|(.*:)?(\*|uname\*|unlabell?ed|unnamed|unidentified|u_?\d+$|marker[_-]\d{4,}$)")
+_UNLABELLED = re.compile(r"(?i)\W*$|\*|uname\*|unlabell?ed|(unnamed|unidentified)[\W_\d]*$|u_\d+$|marker[_-]\d{4,}$")
 _MODEL_OUTPUT = re.compile(r"(?i)(angles|absankleangle|force|moment|power|grf)(_\w+)?$|cent(re|er)ofmass")
 # Plug-in Gait draws each bone as an origin and three points on its axes: LFEO, LFEA, LFEL and LFEP.
-_BONE_POINT = re.compile(r"(?i)((?:.*[:_])?(?:pel|hed|trx|[lr](?:fe|ti|fo|to|cl|hu|ra|hn)))[oalp]")
+_BONE_POINT = re.compile(r"(?i)(pel|hed|trx|[lr](?:fe|ti|fo|to|cl|hu|ra|hn))[oalp]")
 _ENDS_IN_SIDE = re.compile(r"(?i)(^|[\W_])(l|r|left|right)$")
 _FEWEST_PREFIXED = 4  # known names after a prefix, for it to be a subject's name
 _FEWEST_ON_A_BODY = 9  # markers. A subject with fewer is a prop or a cluster
@@ -33,7 +33,7 @@ def is_unlabelled(label: str) -> bool:
 
 def choose_markers(path: Path, labels: list[str], seen: Flags, performer: str | None, notes: list[str]) -> Chosen:
     """Names lose the subject's prefix. A label that repeats gets `_2`, `_3` and so on."""
-    subjects = _by_subject(_without_computed(labels))
+    subjects = _by_subject({column: label for column, label in enumerate(labels) if not is_unlabelled(label)})
     if len(subjects) > 2 and performer is None and max(map(len, subjects.values())) < _FEWEST_ON_A_BODY:
         clusters = {column: labels[column].replace(":", "_") for each in subjects.values() for column in each}
         return Chosen(_named(clusters, seen), "", True)
@@ -48,13 +48,13 @@ def choose_markers(path: Path, labels: list[str], seen: Flags, performer: str | 
     return Chosen(_named(markers, seen), subject, all(len(each) < _FEWEST_ON_A_BODY for each in others.values()))
 
 
-def _without_computed(labels: list[str]) -> dict[int, str]:
-    bones = {label: found[1].casefold() for label in labels if (found := _BONE_POINT.fullmatch(label))}
+def _without_computed(names: dict[int, str]) -> dict[int, str]:
+    bones = {name: found[1].casefold() for name in names.values() if (found := _BONE_POINT.fullmatch(name))}
     points = Counter(bones.values())
     return {
-        column: label
-        for column, label in enumerate(labels)
-        if not (is_unlabelled(label) or _MODEL_OUTPUT.search(label) or points[bones.get(label, "")] >= 4)
+        column: name
+        for column, name in names.items()
+        if not (is_unlabelled(name) or _MODEL_OUTPUT.search(name) or points[bones.get(name, "")] >= 4)
     }
 
 
@@ -69,7 +69,7 @@ def _by_subject(labels: dict[int, str]) -> dict[str, dict[int, str]]:
             name = label.removeprefix(prefix)
         if name.strip():
             subjects[subject.strip()][column] = name.strip()
-    return dict(subjects)
+    return {subject: markers for subject, names in subjects.items() if (markers := _without_computed(names))}
 
 
 def _subject_prefixes(labels: list[str]) -> list[str]:
