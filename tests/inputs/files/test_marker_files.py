@@ -71,15 +71,14 @@ def test_a_stated_mass_and_height_are_read(shared):
 
 
 @pytest.mark.parametrize("name", ["bmclab_gait", "opensim_walking2"])
-def test_real_force_plates_lie_under_the_heels(shared, name):
+def test_real_force_plates_lie_under_the_feet(shared, name):
     take = read_take(shared / f"forceplate/c3d/{name}.c3d")
     plates = take.laboratory.plates
-    heels = np.concatenate([track for marker, track in take.positions.items() if marker[1:] in ("hee", "cal")])
+    toes = np.concatenate([track for marker, track in take.positions.items() if marker[1:] in ("toe", "mt2")])
     assert plates.shape == (2, 4, 3) and np.abs(plates[..., 1]).max() < 0.001
     for corners in plates:
-        assert ((corners.min(axis=0) < heels) & (heels < corners.max(axis=0) + np.array([0, 0.1, 0]))).all(
-            axis=1
-        ).sum() > 20
+        is_over = (corners.min(axis=0) < toes) & (toes < corners.max(axis=0) + np.array([0, 0.1, 0]))
+        assert is_over.all(axis=1).sum() * np.diff(take.times).mean() > 0.4  # s, of a step's 0.6
 
 
 @pytest.mark.parametrize(

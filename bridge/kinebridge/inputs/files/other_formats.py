@@ -38,7 +38,7 @@ _BY_SUFFIX = {
 _BY_SIGNATURE = {  # whatever the file is called
     b"MATLAB ": _BY_SUFFIX[".mat"],
     b"\x89HDF": _BY_SUFFIX[".h5 .hdf5"],
-    b"PK\x03\x04": "a spreadsheet or a ZIP archive. Save the sheet as CSV, or unpack the archive",
+    b"PK\x03\x04": "a spreadsheet or a ZIP archive, not a text file. Save the sheet as CSV, or unpack the archive",
 }
 _BY_CONTENT = {
     r"<mvnx": _BY_SUFFIX[".mvnx"],
