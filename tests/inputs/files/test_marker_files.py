@@ -248,6 +248,9 @@ def test_qualisys_with_and_without_its_options(tmp_path, has_clock, has_header):
         text += "Frame\tTime\t" * has_clock + "".join(f"{name} {axis}\t" for name in LABELS for axis in "XYZ") + "\n"
     text += rows(clock if has_clock else lambda row: (), "\t", np.nan_to_num(GAPPED))
     assert_is_the_walk(read(tmp_path, "a.tsv", text), GAPPED)
+    if has_header:
+        with pytest.raises(InputError, match="columns of 'LASI' must be its X, Y and Z"):
+            read(tmp_path, "a.tsv", text.replace("LASI Y", "LASI Type"))
 
 
 @pytest.mark.parametrize(

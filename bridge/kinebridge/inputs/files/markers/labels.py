@@ -15,6 +15,7 @@ _UNLABELLED = re.compile(r"(?i)\W*$|\*|uname\*|unlabell?ed|(unnamed|unidentified
 _MODEL_OUTPUT = re.compile(r"(?i)(angles|absankleangle|force|moment|power|grf)(_\w+)?$|cent(re|er)ofmass")
 # Plug-in Gait draws each bone as an origin and three points on its axes: LFEO, LFEA, LFEL and LFEP.
 _BONE_POINT = re.compile(r"(?i)(pel|hed|trx|[lr](?:fe|ti|fo|to|cl|hu|ra|hn))[oalp]")
+_POINTS_TO_A_BONE = 4
 _ENDS_IN_SIDE = re.compile(r"(?i)(^|[\W_])(l|r|left|right)$")
 _FEWEST_PREFIXED = 4  # known names after a prefix, for it to be a subject's name
 _FEWEST_ON_A_BODY = 9  # markers. A subject with fewer is a prop or a cluster
@@ -54,7 +55,7 @@ def _without_computed(names: dict[int, str]) -> dict[int, str]:
     return {
         column: name
         for column, name in names.items()
-        if not (is_unlabelled(name) or _MODEL_OUTPUT.search(name) or points[bones.get(name, "")] >= 4)
+        if not (is_unlabelled(name) or _MODEL_OUTPUT.search(name) or points[bones.get(name, "")] >= _POINTS_TO_A_BONE)
     }
 
 

@@ -1,6 +1,5 @@
 """What the marker files that are tables share: three columns to a marker, and a clock."""
 
-import itertools
 import math
 import re
 from collections.abc import Iterable
@@ -12,7 +11,7 @@ from kinebridge.core.table import Table
 from kinebridge.inputs.files.markers.marker_take import MarkerFile
 from kinebridge.inputs.files.sensor_csv import RATES, check_times
 from kinebridge_kernels.jit import Floats
-from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.errors import InputError, excerpt
 from kinebridge_retarget.text import parse_number
 
 FRAME = "frame"
@@ -51,7 +50,11 @@ def marker_file(path: Path, table: Table, rate: float, unit: str, *notes: str) -
         raise InputError(f"{table.heading.place}: no marker is named in the header")
     if not len(table.values):
         raise InputError(f"{path}: no rows of data under the header")
-    firsts = list(itertools.islice(found.values(), 0, None, 3))
+    matches = list(found.values())
+    firsts = matches[::3]
+    for index, first in enumerate(firsts):
+        if [each.group(1, 2) for each in matches[3 * index : 3 * index + 3]] != [(first[1], axis) for axis in "xyz"]:
+            raise InputError(f"{path}: the columns of {excerpt(first[1])} must be its X, Y and Z, in that order")
     said = list(notes)
     times = _times(path, table, rate, said)
     check_times(path, table.lines, times)
