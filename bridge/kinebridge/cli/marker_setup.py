@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kinebridge.calibration.markers.sites import CARRIERS
 from kinebridge.calibration.markers.trial import Trial, understand
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.setup_file import FORMAT_VERSION, UNUSED, Setup
@@ -32,10 +31,10 @@ def _place(name: str, trial: Trial) -> tuple[str, str]:
     if name not in trial.landmarks:
         return f'bone = "{UNUSED}"', "left out"
     mark, placed = trial.landmarks[name], trial.survey.identity.placed
-    bone = SEGMENTS[CARRIERS[mark.segment]]
-    if name not in placed:
-        return f"landmark = {quoted(name)}", f"{bone}, by its name"
-    return f'landmark = "{placed[name]}"' if placed[name] else f'bone = "{bone}"', f"{bone}, by its motion"
+    bone = SEGMENTS[mark.segment]
+    if placed.get(name):
+        return f'landmark = "{placed[name]}"', f"on the {bone}, by its motion"
+    return f'bone = "{bone}"', "by its motion" if name in placed else "by its name"
 
 
 def comment(text: str) -> str:

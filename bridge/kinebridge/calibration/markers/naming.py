@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 from kinebridge.body.body import Body
 from kinebridge.calibration.placement import place_sensor
-from kinebridge.core.marker_sets import Landmark, is_virtual, landmark
+from kinebridge.core.marker_sets import Landmark, is_virtual, landmark, landmarks_of
 from kinebridge.inputs.files.setup_file import Mounting, Setup
 from kinebridge_retarget.segments import SEGMENTS, split_side
 
@@ -17,15 +18,30 @@ _SIDE_WORDS = (
 _FEWEST_PAIRS = 3
 
 
+def with_short_names(setup: Setup, names: list[str]) -> Setup:
+    """A setup may call a marker by its whole label, with the subject's prefix that a take's names have lost."""
+
+    def short(label: str) -> str:
+        tails = (label[gap.end() :] for gap in re.finditer(r"[\W_]", label))
+        return next((each for each in (label, *tails) if each in names), label)
+
+    sensors = {
+        name if given.markers else short(name): replace(given, markers=tuple(map(short, given.markers)))
+        for name, given in setup.sensors.items()
+    }
+    return replace(setup, sensors=sensors)
+
+
 def named_landmarks(names: list[str], setup: Setup, body: Body) -> dict[str, Landmark | None]:
     """For each marker that is worn. None if neither its name nor the setup says where."""
     found: dict[str, Landmark | None] = {}
-    for name in names:
+    for name, by_name in landmarks_of(names).items():
         owner = owner_of(name, setup)
         given = setup.sensors.get(owner, Mounting())
         if not given.is_worn or (is_virtual(name) and not is_stated(name, setup)):
             continue
-        usual, placed = landmark(given.landmark or name), place_sensor(owner, setup, body.humanoid)
+        usual = landmark(given.landmark) if given.landmark else by_name
+        placed = place_sensor(owner, setup, body.humanoid)
         has_offset = owner == name and given.offset is not None
         if placed and (usual is None or usual.segment != placed.segment or has_offset):
             place = placed.usual_offset(body) / body.height

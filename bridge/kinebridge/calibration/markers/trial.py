@@ -11,7 +11,7 @@ from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.landmarks import LandmarkFit, fit_landmarks
 from kinebridge.calibration.markers.belt import belt_velocity
 from kinebridge.calibration.markers.doubts import doubts_of
-from kinebridge.calibration.markers.naming import is_stated, named_landmarks
+from kinebridge.calibration.markers.naming import is_stated, named_landmarks, with_short_names
 from kinebridge.calibration.markers.sites import CARRIERS
 from kinebridge.calibration.markers.survey import Survey, survey
 from kinebridge.calibration.markers.tracks import stacked
@@ -44,7 +44,10 @@ class Trial(NamedTuple):
 
 def calibrate_markers(take: Take, setup: Setup, static: Take | None) -> Calibration:
     notes = list(take.notes)
-    setup = with_stated_mass(setup, take, notes)
+    names = take.sensors + (static.sensors if static else [])
+    setup = with_short_names(_with_stated_mass(setup, take, notes), names)
+    if absent := [name for name, given in setup.sensors.items() if not given.markers and name not in names]:
+        notes.append(f"In the setup, but not in the take: {listed(absent)}")
     trial = understand(take, setup, static)
     notes += trial.notes
     body = trial.fit.body(setup, notes)
@@ -62,7 +65,7 @@ def calibrate_markers(take: Take, setup: Setup, static: Take | None) -> Calibrat
     return Calibration(body, sensors, _floor(trial.fit, body), moved, tuple(notes), belt)
 
 
-def with_stated_mass(setup: Setup, take: Take, notes: list[str]) -> Setup:
+def _with_stated_mass(setup: Setup, take: Take, notes: list[str]) -> Setup:
     if setup.mass or not take.laboratory.mass:
         return setup
     notes.append(f"The file states a mass of {take.laboratory.mass:.0f} kg. To set another, give --mass")
