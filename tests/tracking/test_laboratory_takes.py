@@ -66,9 +66,8 @@ def test_a_trc_file_solves_with_no_setup(shared, tmp_path):
 
 
 @pytest.mark.long
-def test_unknown_markers_are_listed_assigned_and_made_rigid(shared, tmp_path):
+def test_unknown_markers_are_assigned_and_made_rigid(shared, tmp_path):
     (path := tmp_path / "walk.trc").write_text(WALK.path.read_text().replace("R.Thigh.", "Odd"))
-    assert "oddupper" in " ".join(calibrate(read_take(path), Setup()).notes)
     (setup := tmp_path / "setup.toml").write_text(
         '[sensors.plate]\nbone = "right_thigh"\nmarkers = ["OddUpper", "OddFront", "OddRear"]\n'
     )

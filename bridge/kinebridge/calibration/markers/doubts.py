@@ -16,8 +16,8 @@ _POOR_FIT = 0.025  # m, root mean square
 _FEW = 0.6  # of the file's markers
 _STATURES = 1.35, 2.1  # m, outside which few performers are
 _MISSTATED = 0.06  # of a height
-_ODD_SHAPE = 4.5  # standard deviations of one proportion
-_ODD_PLACE = 5.0  # and of one marker's offset
+_STRETCHED = 0.03  # of a given height, which the fit is slow to leave
+_ODD_SHAPE = 6.0  # standard deviations of one proportion
 
 
 def doubts_of(take: Take, landmarks: Mapping[str, Landmark], fit: LandmarkFit, setup: Setup) -> Iterator[str]:
@@ -57,6 +57,8 @@ def _of_the_size(fit: LandmarkFit, setup: Setup, in_the_file: float | None) -> I
         )
     elif in_the_file and not setup.height and abs(measured / in_the_file - 1) > _MISSTATED:
         yield f"The file states a height of {in_the_file:.2f} m, but the markers show {measured:.2f} m. Check its scale"
-    if np.abs(values.proportions[1:]).max() > _ODD_SHAPE:
-        cause = "a wrong --height" if setup.height else "markers that are not where their names say"
-        yield f"The markers give a body of very unusual proportions. The likely cause is {cause}"
+    elif setup.height and abs(measured / setup.height - 1) > _STRETCHED:
+        way = "taller" if measured > setup.height else "shorter"
+        yield f"The markers are those of someone {way} than {setup.height:.2f} m. Check --height and the file's scale"
+    elif np.abs(values.proportions[1:]).max() > _ODD_SHAPE:
+        yield "The markers give a body of very unusual proportions. Some are probably not where their names say"

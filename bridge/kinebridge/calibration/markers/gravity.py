@@ -21,7 +21,8 @@ _OVER_THE_FOOT = 0.4  # of the way from the ankle to the ball, where the weight 
 # Spreads in degrees, to the side and to the front
 _UPRIGHT = 15.0, 15.0
 _STANDING, _STEPPING = (1.0, 2.0), (2.0, 4.0)
-_SOLES, _ONE_SOLE = (2.0, 4.0), (8.0, 4.0)
+_SOLES = 2.0, 4.0
+_ONE_FOOT = 8.0, 5.0
 _FLIGHT = 4.0, 6.0
 _PLATE = 0.3
 _FOOTPRINT = 0.008  # m
@@ -89,7 +90,7 @@ def _balance(fit: LandmarkFit, resting: Flags, left: Floats) -> list[Cue]:
         return []
     rises = centres[:, None] - ankles - _OVER_THE_FOOT * (balls - ankles)
     by_foot = [rises[standing[:, side], side].mean(axis=0) for side in range(2) if standing[:, side].any()]
-    spreads = _STANDING if standing.mean() > 0.9 else _STEPPING
+    spreads = _STANDING if standing.mean() > 0.9 else _STEPPING if len(by_foot) == 2 else _ONE_FOOT
     return [Cue.along(np.mean(by_foot, axis=0), left, spreads, most=25.0)]
 
 
@@ -97,7 +98,7 @@ def _soles(fit: LandmarkFit, resting: Flags, left: Floats) -> list[Cue]:
     """Few sets show how a foot is rolled, but two feet are rolled alike and opposite."""
     ups = quat.rotate(fit.orientations[:, pair("foot")], quat.UP)
     by_foot = [np.median(ups[resting[:, side], side], axis=0) for side in range(2) if resting[:, side].any()]
-    spreads = _SOLES if len(by_foot) == 2 else _ONE_SOLE
+    spreads = _SOLES if len(by_foot) == 2 else _ONE_FOOT
     return [Cue.along(np.mean(by_foot, axis=0), left, spreads, most=12.0)] if by_foot else []
 
 

@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 
 from kinebridge.calibration.landmarks import LandmarkFit, fit_landmarks, refit_landmarks, usual_offsets
 from kinebridge.calibration.markers.matching import Match, match_markers
-from kinebridge.calibration.markers.sites import CARRIERS, USUAL, average_body, body_sites, company
+from kinebridge.calibration.markers.sites import USUAL, average_body, body_sites, company
 from kinebridge.calibration.markers.tracks import well_seen
 from kinebridge.core.marker_sets import Landmark
 from kinebridge.inputs.files.setup_file import Setup
@@ -39,7 +39,7 @@ class Placing(NamedTuple):
     match: Match
     is_mirrored: bool  # whether it is the points' mirror image that is at these sites
     surprise: float
-    in_the_pelvis: Floats  # (F, M, 3) m
+    places: tuple[Floats, Floats]  # (M, 3) m: in the T-pose, and on average as seen from the pelvis
 
 
 def place_markers(points: Floats, known: Sequence[Landmark | None], stature: float | None) -> Placing:
@@ -58,15 +58,21 @@ def place_markers(points: Floats, known: Sequence[Landmark | None], stature: flo
 
 
 def _evened(placing: Placing, pinned: Ints) -> Iterator[Match]:
-    """In a symmetric pose, either side may have it right where the two differ."""
+    """Marker sets are symmetric. Where twins have different sites, either side may have it right."""
     sites, match = body_sites(), placing.match
-    pelvis = np.nanmean(placing.in_the_pelvis, axis=0)
-    apart = np.linalg.norm(pelvis[:, None] * [-1, 1, 1] - pelvis, axis=-1)
+    places = min(placing.places, key=lambda each: _from_mirror_images(each).min(axis=1).mean())
+    apart = _from_mirror_images(places)
     copies = sites.opposites[match.sites[apart.argmin(axis=1)]]
+    kinds = np.where(np.arange(len(sites.odds)) < len(USUAL), np.arange(len(sites.odds)), -1 - sites.segments)
     for side in (1, -1):
-        evened = np.where((pinned < 0) & (apart.min(axis=1) < _TWINS) & (side * pelvis[:, 0] > 0), copies, match.sites)
-        if np.sum(CARRIERS[sites.segments[evened]] != CARRIERS[sites.segments[match.sites]]) > 1:
+        evened = np.where((pinned < 0) & (apart.min(axis=1) < _TWINS) & (side * places[:, 0] > 0), copies, match.sites)
+        if np.sum(kinds[evened] != kinds[match.sites]) > 1:
             yield match._replace(sites=evened)
+
+
+def _from_mirror_images(places: Floats) -> Floats:
+    """(M, M) m."""
+    return np.asarray(np.linalg.norm(places[:, None] * [-1, 1, 1] - places, axis=-1))
 
 
 def is_mirror_image(points: Floats, landmarks: Sequence[Landmark]) -> bool:
@@ -111,7 +117,10 @@ def _settled(
     odds = np.log(body_sites().odds[chosen]).sum() + taken @ (company(taken) + company(np.zeros_like(taken))) / 2
     rescaling = 6 * np.log(scale) * len(known)  # to a density of places in the file's own metres
     surprise = fit.surprise - 2 * odds - rescaling
-    return Placing(match._replace(sites=chosen), is_mirrored, surprise, fit.in_each_segment(points)[:, :, 0])
+    figure, values = fit.estimate.figure, fit.estimate.values
+    in_the_tpose = figure.joints(values.proportions)[figure.segments] + values.offsets
+    from_the_pelvis = np.nanmean(fit.in_each_segment(points)[:, :, 0], axis=0)
+    return Placing(match._replace(sites=chosen), is_mirrored, surprise, (in_the_tpose, from_the_pelvis))
 
 
 def _landmarks(known: Sequence[Landmark | None], chosen: Ints, doubt: float) -> list[Landmark]:

@@ -23,11 +23,13 @@ from kinebridge.inputs.files.setup_file import Mounting, Setup
 from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
+from kinebridge_retarget.humanoid import USUAL_HEIGHT
 from kinebridge_retarget.segments import SEGMENTS, pair
 
 _FRAMES, _STATIC_FRAMES = 40, 4
 _NOISE = 0.006  # m
 _ASTRAY = 0.05  # m of miss in most frames
+_FAR_OFF = 7.0  # spreads from its usual place
 _FLATTEST = 12  # % of the frames
 _UPRIGHT = 0.5  # the cosine of the lean of a body whose feet may be flat
 _SAME_FLOOR = 0.05  # m
@@ -103,6 +105,8 @@ def _fit(found: Survey, landmarks: dict[str, Landmark], setup: Setup) -> tuple[L
     points, flat = (np.concatenate(each) for each in zip(*parts, strict=True))
     fit = fit_landmarks(body_for(setup), list(landmarks.values()), points, flat, setup)
     is_astray = np.sum(fit.misses > _ASTRAY, axis=0) > np.sum(fit.misses <= _ASTRAY, axis=0)
+    spreads = USUAL_HEIGHT * np.array([each.spread for each in landmarks.values()])
+    is_astray |= fit.departures(list(landmarks.values())) > np.maximum(_FAR_OFF * spreads, 2 * _ASTRAY)
     return fit, [name for name, astray in zip(landmarks, is_astray, strict=True) if astray]
 
 
