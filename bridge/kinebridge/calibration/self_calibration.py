@@ -39,6 +39,7 @@ MOST_CAMERAS = 12
 _MOMENTS = 60
 _FEWEST_MOMENTS = 5
 _LEEWAY = 0.25  # s by which the rays may correct an offset
+_RETIMINGS, _SETTLED = 3, 0.005  # times at most, until an offset changes by fewer seconds
 _HEADING_SPREAD = 0.5  # rad
 _PLACE_SPREAD = 2.0  # m
 _OWN_FOCAL_SPREAD = 0.06  # of its logarithm, among cameras with pictures of one size, which are often of one make
@@ -115,12 +116,17 @@ def _fit(
     fit = fit_at(offsets)
     if are_in_step:
         return fit, offsets
-    tracks = [
-        rays_of(shots[camera.name], camera, layout).later(offset)
-        for camera, offset in zip(fit.cameras, offsets, strict=True)
-    ]
-    offsets += offsets_by_rays(fit.cameras, tracks, _LEEWAY, only_if_clear=False)
-    return fit_at(offsets), offsets
+    for _ in range(_RETIMINGS):
+        tracks = [
+            rays_of(shots[camera.name], camera, layout).later(offset)
+            for camera, offset in zip(fit.cameras, offsets, strict=True)
+        ]
+        changes = offsets_by_rays(fit.cameras, tracks, _LEEWAY, only_if_clear=False)
+        offsets += changes
+        fit = fit_at(offsets)
+        if np.abs(changes).max() < _SETTLED:
+            break
+    return fit, offsets
 
 
 def _doubts(alone: Sequence[Levelled]) -> Floats:

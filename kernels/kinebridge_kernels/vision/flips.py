@@ -31,16 +31,22 @@ class Girdles(NamedTuple):
 def undo_flips(
     mirrors: Ints, limbs: Ints, distance: float, h: float, girdles: Girdles, rays: Floats, depths: Floats
 ) -> None:
-    """Swap back each limb whose girdle has reversed. A detector that insists for longer than it agreed is believed."""
+    """Swap back each limb whose girdle has reversed. A detector that insists for longer than it agreed is believed.
+
+    A girdle that looks too narrow to tell goes with the one above it.
+    """
+    is_swapped = False
     for limb, width in enumerate(girdles.widths):
         left, right = rays[girdles.pairs[limb, 0]], rays[girdles.pairs[limb, 1]]
         if not (left[CONFIDENCE] and right[CONFIDENCE]) or h > _LONGEST_STEP:
             girdles.credits[limb] = 0.0
         before = vec3(girdles.across[limb])
         across = scale(sub(vec3(left), vec3(right)), distance / width)
-        is_reversed = dot(across, before) < 0 and norm(before) > _BROADSIDE
-        if is_reversed and girdles.credits[limb] > h:
-            girdles.credits[limb] -= h
+        is_broadside = norm(before) > _BROADSIDE
+        is_reversed = is_broadside and dot(across, before) < 0
+        is_swapped = (is_reversed and girdles.credits[limb] > h) or (is_swapped and not is_broadside)
+        if is_swapped:
+            girdles.credits[limb] = max(girdles.credits[limb] - h, 0.0)
             across = scale(across, -1.0)
             _swap(mirrors, limbs, limb, rays, depths)
         elif is_reversed:
