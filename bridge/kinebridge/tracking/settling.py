@@ -19,7 +19,8 @@ _GAINS = np.concatenate([np.geomspace(1e-4, 1, 20), np.ones(8)])
 _REFINEMENTS = 6
 _MISFIT_COST = 100.0  # against the prior's eᵀ Λ e
 _IMPROVEMENT = 0.5
-_FASTEST_START = 25.0  # m/s or rad/s
+_FASTEST_TRAVEL = 15.0  # m/s at the start, where a sprinter reaches 12
+_FASTEST_TURN = 25.0  # rad/s at the start, as of a sprinter's knee
 _SETTLED = 0.5  # of misfit for each reading
 
 
@@ -47,21 +48,53 @@ def find_pose(solver: Solver) -> None:
     _refine(solver)
 
 
-def find_velocity(solver: Solver, h: float) -> None:
-    """Solve the second frame like the first, so that a take can begin at a run or in the air."""
-    posture = solver.data.posture
-    velocity = solver.data.system.velocity
+def expect_travel(solver: Solver, h: float) -> Floats:
+    """Before the second frame is filtered: the velocity (3,) that the sensors' positions share, in m/s.
+
+    Filters that know no velocity yet are given it. Otherwise a runner's limbs would be taken for spikes, and a marker
+    that is hidden just now would stay behind.
+    """
+    data = solver.data
+    filters = data.filters
+    is_worn = filters.readings.scatters == 0  # two pictures differ mostly by their errors
+    was_read = is_worn & (data.sensors.silence[:, POSITION] == 0)
+    in_both = was_read & filters.readings.usable[:, POSITION]
+    if not in_both.any():
+        return np.zeros(3)
+    ways = (filters.readings.values - filters.noise.last_readings)[in_both, POSITION, :3]
+    travel = np.median(ways, axis=0) / h
+    if np.linalg.norm(travel) > _FASTEST_TRAVEL:
+        return np.zeros(3)
+    is_new = was_read & (filters.noise.streaks[:, POSITION] == 1)
+    filters.estimates.velocities[is_new, POSITION] = travel
+    return travel
+
+
+def find_velocity(solver: Solver, travel: Floats, h: float) -> None:
+    """Solve the second frame like the first, so that a take can begin at a run or in the air.
+
+    A joint's rate that is a little wrong is soon mended. The whole body's velocity is not, as no torque could do it.
+    So whatever else is in doubt, the body keeps the `travel` of `expect_travel`.
+    """
+    data = solver.data
+    posture = data.posture
+    velocity = data.system.velocity
     root = posture.positions[0].copy()
     rotations = posture.rotations.copy()
+    solver.place(root + h * travel, rotations)
     _refine(solver)
-    velocity[:3] = (posture.positions[0] - root) / h
-    velocity[3:] = quat.log(quat.relative(rotations, posture.rotations)).ravel() / h
-    if solver.data.sensors.on_rays.any():  # two pictures differ mostly by their errors
-        velocity[:3] = solver.data.hints.velocity
-        velocity[3:] = 0
-    unsettled = misfit(solver.data.sensors) > _SETTLED * solver.data.sensors.valid[:, :2].sum()
-    if unsettled or np.abs(velocity).max() > _FASTEST_START:  # a bad reading, or the pose was still finding its way
-        velocity[:] = 0
+    root_velocity = (posture.positions[0] - root) / h
+    rates = quat.log(quat.relative(rotations, posture.rotations)) / h
+    if data.sensors.on_rays.any():  # two pictures differ mostly by their errors
+        root_velocity = data.hints.velocity
+        rates[:] = 0
+    unsettled = misfit(data.sensors) > _SETTLED * data.sensors.valid[:, :2].sum()
+    is_flung = np.linalg.norm(root_velocity) > _FASTEST_TRAVEL or np.linalg.norm(rates[0]) > _FASTEST_TURN
+    if unsettled or is_flung:  # a bad reading, or the pose was still finding its way
+        root_velocity = travel
+        rates[:] = 0
+    velocity[:3] = root_velocity
+    velocity[3:] = np.clip(rates, -_FASTEST_TURN, _FASTEST_TURN).ravel()
 
 
 def try_fresh_start(solver: Solver) -> bool:

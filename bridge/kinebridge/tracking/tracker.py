@@ -162,15 +162,18 @@ class Tracker:
         """The first frame finds the pose, the second the velocity, and every later one is a step of the dynamics."""
         self._time = time
         self._mishaps.mend_readings(h)
-        self._solver.filter_readings(time, h)
         if h == math.inf:
+            self._solver.filter_readings(time, h)
             settling.find_pose(self._solver)
             self._velocity_is_known = False
             self._lost_for = 0.0
         elif not self._velocity_is_known:
-            settling.find_velocity(self._solver, h)
+            travel = settling.expect_travel(self._solver, h)
+            self._solver.filter_readings(time, h)
+            settling.find_velocity(self._solver, travel, h)
             self._velocity_is_known = True
         else:
+            self._solver.filter_readings(time, h)
             self._follow(h)
 
     def _follow(self, h: float) -> None:
