@@ -104,9 +104,9 @@ def try_fresh_start(solver: Solver) -> bool:
         *data.posture,
         *data.system,
         *data.steadying,
-        *data.contacts,
         *data.sensors,
-        *(each for each in data.support if isinstance(each, np.ndarray)),
+        *data.contacts.footholds,
+        *(each for each in (*data.contacts, *data.support) if isinstance(each, np.ndarray)),
     ]
     saved = [array.copy() for array in carried]
     before = misfit(data.sensors)

@@ -172,6 +172,7 @@ class Solver:
         system = data.system
         lift = 1.0 if self._lowest() < self._settings.floor + _ON_THE_FLOOR else 0.0  # body weights
         data.contacts.lift[0] = lift
+        data.contacts.footholds.heights[:] = -np.inf
         self.advance(_STILL_STEP, step.DYNAMICS)
         system.change[:] = 0
         system.needed[:] = lift * GRAVITY * data.dynamics.mass[1]  # G is g times M's row for the root's rise

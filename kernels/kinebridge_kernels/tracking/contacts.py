@@ -32,6 +32,7 @@ from kinebridge_kernels.maths.vectors import (
     sub,
     vec3,
 )
+from kinebridge_kernels.tracking.footholds import Footholds, is_above_its_step, is_reaching_down, update_foothold
 from kinebridge_kernels.tracking.steadying import Steadying, steady_moment
 
 FEET, PAIRED = 2, 8  # the patches begin with the feet, and with pairs of left and right
@@ -44,6 +45,7 @@ _STILL = 0.2  # m/s up to which a raised patch may be
 _DEPTH = 0.06  # m above the lowest point that is still on the same ground
 _SHARING = 0.002  # the cost of load on the best contact. It spreads the load, and loses about this share
 _READY = 10.0  # times that cost, up to which a foot is wholly down
+_UNTRIED = 10.0  # times that cost for a foot that reaches down, and may only be hanging there
 _HANDED_OVER = 0.1  # body weights on the trailing foot, below which a handover is ending
 _NEWCOMER = 0.005  # body weights that a sphere is offered each frame
 _FLIGHT = 0.3  # body weights of needed lift below which the body is in the air
@@ -85,6 +87,7 @@ class Contacts(NamedTuple):
     centres: Floats  # (P, 3) m: centre of pressure, or the lowest point when there is no force
     torsions: Floats  # (P,) N m about the vertical through the centre of pressure
     # For the whole body:
+    footholds: Footholds
     lift: Floats  # (1,) body weights, the running mean of the upward force needed
     residual: Floats  # (6,) scratch
 
@@ -108,6 +111,7 @@ class Contacts(NamedTuple):
             forces=np.zeros((patches, 3)),
             centres=np.zeros((patches, 3)),
             torsions=np.zeros(patches),
+            footholds=Footholds.allocate(),
             lift=np.zeros(1),
             residual=np.zeros(6),
         )
@@ -161,6 +165,9 @@ def estimate_contacts(
     if not legs_seen:
         fill(contacts.slowest, math.inf)
     _weigh_evidence(surface, posture, h, contacts)
+    for foot in range(FEET):
+        load, _, _ = _patch_load(surface, contacts, foot)
+        update_foothold(foot, contacts.heights[foot], load, contacts.slowest[foot] < slip, contacts.footholds)
 
 
 @kernel
@@ -210,7 +217,10 @@ def observe_surface(surface: Surface, posture: Posture, before: Floats, after: F
         arm = sub(vec3(contacts.points[site]), vec3(posture.positions[0]))
         patch = surface.patches[site]
         onward = norm(point_velocity(after[body], arm))
-        contacts.speeds[site] = min(norm(point_velocity(before[body], arm)), onward)
+        arrival = point_velocity(before[body], arm)
+        contacts.speeds[site] = min(norm(arrival), onward)
+        if patch < FEET and contacts.points[site, 1] < contacts.heights[patch]:
+            contacts.footholds.sinking[patch] = -arrival[1]
         contacts.onward[patch] = min(contacts.onward[patch], onward)
         contacts.heights[patch] = min(contacts.heights[patch], contacts.points[site, 1])
         contacts.slowest[patch] = min(contacts.slowest[patch], contacts.speeds[site])
@@ -222,10 +232,11 @@ def _choose(surface: Surface, slip: float, contacts: Contacts) -> int:
     lowest = math.inf
     for height in contacts.heights:
         lowest = min(lowest, height)
-    foothold = math.inf  # on a stair the swinging foot may be the lower one
+    footholds = contacts.footholds
+    lower_sole = math.inf  # of the slow feet: on a stair the swinging foot may be lower still
     for foot in range(FEET):
         if contacts.slowest[foot] < slip:
-            foothold = min(foothold, contacts.heights[foot])
+            lower_sole = min(lower_sole, contacts.heights[foot])
     count, cheapest = 0, math.inf
     for site, patch in enumerate(surface.patches):
         ground = lowest
@@ -233,8 +244,12 @@ def _choose(surface: Surface, slip: float, contacts: Contacts) -> int:
         if contacts.held[patch] and contacts.heights[patch] > lowest + _DEPTH / 2:  # takes what the feet cannot
             ground = contacts.heights[patch]
             base = (surface.reluctance[patch] / surface.reluctance[0]) ** 2
-        elif patch < FEET and foothold < math.inf:
-            ground = foothold
+        elif patch < FEET and is_above_its_step(patch, contacts.heights[patch], footholds):
+            ground = -math.inf
+        elif patch < FEET and lower_sole < math.inf:
+            ground = max(lower_sole, footholds.heights[patch])
+            if is_reaching_down(patch, contacts.heights[patch], footholds):
+                base = _UNTRIED
         height = max(contacts.points[site, 1] - ground, 0.0)
         if contacts.speeds[site] < slip and height < _DEPTH:
             contacts.costs[site] = base + (6 * contacts.speeds[site] / slip) ** 4 + (4 * height / _DEPTH) ** 4
