@@ -11,6 +11,9 @@ from kinebridge_retarget.segments import INDEX, OPPOSITE, SEGMENTS, SIDES, pair,
 
 # Against that of the limbs' upper parts, after Dempster (1955). The lungs lighten the chest, and bone weighs more.
 _DENSITIES = {"chest": 0.87, "head": 1.05, "forearm": 1.07, "hand": 1.1, "shin": 1.04, "foot": 1.05, "toes": 1.05}
+# Statures by which the mesh's flesh lies ahead of people's, since its hips' pivots are behind the anatomical centres.
+# They bring the average body's centres of mass to those of Dumas et al. (2007), for men and women together.
+_TOO_FAR_FORWARD = {"pelvis": 0.007, "lower_spine": 0.017, "upper_spine": 0.017, "chest": 0.017, "thigh": 0.025}
 _TRUNK_CUTS = (0.0, 0.24, 0.42, 0.60, 1.0)  # from the hip joints to the base of the neck
 _NECK_BASE = 0.84  # of the way from the hip joints up to the head's
 _SHARPNESS = 4  # skin is dragged along from farther than a segment reaches
@@ -32,7 +35,8 @@ def segment_shapes(skin: Skin, height: float, mass: float) -> Shapes:
     ends, is_sound = _capsule_axes(skin.joints, height), volumes > _SMALLEST[0] * volumes.sum()  # but on a caricature
     centres = np.where(is_sound[:, None], centres, ends.mean(axis=1))
     variances = np.maximum(variances * is_sound[:, None], (_SMALLEST[1] * height / 2) ** 2)
-    centres = centres - skin.joints
+    excess = height * np.array([_TOO_FAR_FORWARD.get(split_side(name)[1], 0.0) for name in SEGMENTS])
+    centres = centres - skin.joints - np.outer(excess * is_sound, FORWARD)
     centres = (centres + centres[OPPOSITE] * [-1, 1, 1]) / 2  # the triangles are not quite symmetric
     volumes, variances = ((each + each[OPPOSITE]) / 2 for each in (volumes, variances))
     shares = np.maximum(volumes / volumes.sum(), _SMALLEST[0]) * [_DENSITIES.get(split_side(n)[1], 1) for n in SEGMENTS]
