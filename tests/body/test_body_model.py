@@ -67,9 +67,17 @@ def test_volume_follows_mass_and_the_moments_agree_with_mujoco(mass):
     arms = places - (centre := shapes.masses @ places / mass)
     inertia = shapes.inertias.sum(axis=0) + shapes.masses @ ((arms**2).sum(axis=1, keepdims=True) - arms**2)
     assert whole.mass[0] == pytest.approx(mass, rel=0.03) and shapes.masses.sum() == pytest.approx(mass)
-    assert np.abs(centre - whole.ipos).max() < 0.02 and np.sort(inertia) == pytest.approx(
-        np.sort(whole.inertia), rel=0.09
-    )
+    set_back = [0, 0, 0.0125 * body.height]  # from the mesh's centre to that of people
+    assert np.abs(centre + set_back - whole.ipos).max() < 0.02
+    assert np.sort(inertia) == pytest.approx(np.sort(whole.inertia), rel=0.09)
+
+
+def test_the_legs_centres_of_mass_are_as_far_behind_their_bones_as_dumas_measured():
+    body = Body.from_height(1.7)
+    for part, men, women in (("thigh", -0.041, -0.077), ("shin", -0.048, -0.049)):
+        segment = pair(part)[0]
+        length = np.linalg.norm(body.model.offsets[segment + 1])
+        assert body.shapes.centres[segment, 2] / length == pytest.approx((men + women) / 2, abs=0.01)
 
 
 def test_limbs_weigh_about_what_de_leva_measured():

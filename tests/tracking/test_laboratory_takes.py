@@ -41,8 +41,20 @@ def test_forces_against_the_plates(shared, name, most):
     assert vertical < most and plates.marker_residual(found, poses) < 0.02
     if trial.kind == "Walking":
         assert horizontal < 3 and np.mean(delays) < 35
-    if trial == WALK:
+    if name.endswith("/walk"):
         assert min(np.corrcoef(ours, theirs)[0, 1] for _, ours, theirs in plates.moments(trial, poses).values()) > 0.85
+
+
+@pytest.mark.long
+def test_the_centre_of_pressure_of_someone_standing_is_where_the_plates_have_it(shared):
+    trial = TRIALS["opencap_subject4/squats1"]._replace(name="opencap_subject4/static1")
+    solved = stacked(plates.solve(trial)[1])
+    measured = plates.read_storage(plates.FOLDER / f"{trial.name}_grf.mot")
+    ours = np.average(solved.contact_centres[..., 0], weights=solved.contact_forces[..., 1])
+    theirs = np.average(
+        [measured[f"{foot}px"] for foot in trial.plates], weights=[measured[f"{foot}vy"] for foot in trial.plates]
+    )
+    assert ours == pytest.approx(theirs, abs=0.015)
 
 
 @pytest.mark.long

@@ -23,6 +23,7 @@ _RELUCTANCE = {
     "chest": np.inf,
     "head": np.inf,
 }
+_TOE_WEAKNESS = 2.0  # the tips of the toes bear less than the ball
 _INSET = 0.004  # statures from the edge of a foot to the last of it that bears load
 
 
@@ -43,6 +44,7 @@ def contact_surface(skin: Skin, height: float, shapes: Shapes) -> Surface:
         radii=np.array([sphere.radius for sphere in spheres]),
         normals=np.array([sphere.normal for sphere in spheres]),
         undersides=np.array([sphere.underside for sphere in spheres]),
+        weakness=np.array([_TOE_WEAKNESS if sphere.segment.endswith("toes") else 1.0 for sphere in spheres]),
         patches=np.repeat(np.arange(len(patches), dtype=np.int64), [len(patch) for patch in patches]),
         reluctance=np.array([_RELUCTANCE[split_side(name)[1]] for name in CONTACT_BODIES]),
     )

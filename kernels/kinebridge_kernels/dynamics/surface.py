@@ -16,6 +16,7 @@ class Surface(NamedTuple):
     radii: Floats  # (C,) m
     normals: Floats  # (C, 3) the direction of the push, in the body's frame; zero for straight up in the world
     undersides: Floats  # (C, 3) what must face down for a raised support to be believed; zero for anything
+    weakness: Floats  # (C,) the cost of load: a sphere with 2 takes half the share of one with 1
     patches: Ints  # (C,) the part, such as a foot, that each sphere is reported under
     reluctance: Floats  # (P,) body weights of unexplained load that make a raised patch count as a support
 

@@ -60,7 +60,8 @@ _RESTING = 0.25  # m/s, of a foot without load
 _LEAVING = 0.35  # m/s, of one with
 _LEAVING_PER_SPEED = 0.2
 _UNLOADED = 0.02  # body weights below which a raised patch stops being a support
-_PIVOT = 0.25  # m above the pelvis
+_PIVOT = 0.35  # m above the pelvis
+_LOWEST_PIVOT = 0.25  # m above a foot
 _SWEEPS, _TOLERANCE = 40, 2e-4
 
 
@@ -252,6 +253,7 @@ def _choose(surface: Surface, slip: float, contacts: Contacts) -> int:
                 base = _UNTRIED
         height = max(contacts.points[site, 1] - ground, 0.0)
         if contacts.speeds[site] < slip and height < _DEPTH:
+            base *= surface.weakness[site]
             contacts.costs[site] = base + (6 * contacts.speeds[site] / slip) ** 4 + (4 * height / _DEPTH) ** 4
             cheapest = min(cheapest, contacts.costs[site])
             contacts.active[count] = site
@@ -352,7 +354,7 @@ def _add_force(contacts: Contacts, site: int, force: Vec3) -> None:
 @kernel
 def _lean(pivot: Vec3, point: Vec3) -> Vec3:
     x, y, z = sub(pivot, point)
-    return scale((x, 0.0, z), 1 / max(y, 2 * norm((x, 0.0, z)), _PIVOT))
+    return scale((x, 0.0, z), 1 / max(y, 2 * norm((x, 0.0, z)), _LOWEST_PIVOT))
 
 
 @kernel

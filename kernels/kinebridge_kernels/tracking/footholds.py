@@ -14,7 +14,8 @@ from kinebridge_kernels.jit import Floats, kernel
 _STANDING = 0.5  # body weights on a foot, which show that there is something under it
 _LANDED = 0.08  # body weights
 _STEP_DOWN = 0.03  # m below the other foot's foothold
-_SINKING = 0.1  # m/s, above which a foot is still on its way down
+_SINKING = 0.15  # m/s, above which a foot is still on its way down. A shoe that has landed gives more slowly
+_BRAKING = 1.2  # body weights, which the bent upper leg does not supply alone
 
 
 class Footholds(NamedTuple):
@@ -50,4 +51,7 @@ def is_reaching_down(foot: int, sole: float, footholds: Footholds) -> bool:
 
 @kernel
 def is_above_its_step(foot: int, sole: float, footholds: Footholds) -> bool:
-    return is_reaching_down(foot, sole, footholds) and footholds.sinking[foot] > _SINKING
+    """A foot has reached the lower step when it stops sinking, or when the body's fall is braked."""
+    is_sinking = footholds.sinking[foot] > _SINKING
+    is_braked = footholds.loads[1 - foot] > _BRAKING
+    return is_reaching_down(foot, sole, footholds) and is_sinking and not is_braked

@@ -32,8 +32,8 @@ from kinebridge_kernels.maths.vectors import (
 # Seconds over which each part is averaged, standing and stepping
 _LIFT_TIME = 0.07
 _SHEAR_TIMES = 0.15, 0.02
-_MOMENT_TIMES = 0.3, 0.05
-_LEAST_MOMENT_TIME = 0.006  # even without jitter, or the load flickers between the feet
+_MOMENT_TIMES = 0.29, 0.03
+_LEAST_MOMENT_TIME = 0.016  # added even without jitter, since skin shakes and the load would flicker between the feet
 
 _STEPPING = 0.3  # m/s of the centre of mass along the floor, or twice that of a foot: halfway between those times
 _STEPPING_MEMORY = 0.3  # s
@@ -43,7 +43,8 @@ _SWINGING = 1.5  # rad/s of a joint, which halves the time for its torque
 _SPEED_MEMORY = 0.1  # s
 _IMPACT = 1.0  # body weights of sudden vertical force, which halve every time
 _GUESSING = 2.0  # times as long, for a body whose legs no sensor sees
-_HANDOVER_PACE = 3.0  # times the body's speed, at which the centre of pressure moves to the leading foot
+_ROLLING_PACE = 0.3  # times the body's speed, at which the centre of pressure rolls from heel to toe,
+_HANDOVER_PACE = 3.2  # and at which it moves to the leading foot
 
 
 class Steadying(NamedTuple):
@@ -132,10 +133,11 @@ def steady_moment(pelvis: Vec3, centre: Vec3, handover: float, h: float, steadyi
     """Update and return the mean moment about `centre`, a point on the ground.
 
     A mean that stayed in one place would lag behind the centre of pressure. So it is carried along: with the centre of
-    mass while standing, and while stepping only during the `handover` (0 to 1) from one foot to the other.
+    mass while standing, and while stepping slowly along the sole, then fast in the `handover` (0 to 1) to the other foot.
     """
     standing = steadying.standing[0]
-    pace = standing + (1 - standing) * handover * _HANDOVER_PACE
+    stepping_pace = _ROLLING_PACE + handover * (_HANDOVER_PACE - _ROLLING_PACE)
+    pace = standing + (1 - standing) * stepping_pace
     way = scale(vec3(steadying.travel), min(steadying.patience[0], 1.0) * pace * h)
     carried = add(vec3(steadying.moment_centre), way)
     mean = add(vec3(steadying.moment), cross(sub(carried, centre), vec3(steadying.force)))
