@@ -324,7 +324,9 @@ def _squeeze(surface: Surface, pivot: Vec3, contacts: Contacts) -> None:
     line = sub(left_centre, right_centre)
     wanted = sub(_lean(pivot, left_centre), _lean(pivot, right_centre))
     found = sub(scale(left_force, 1 / left), scale(right_force, 1 / right))
-    push = scale(line, dot(sub(wanted, found), line) / (dot(line, line) + 1e-6) * left * right / (left + right))
+    fade = min(min(left, right) / _UNLOADED - 1, 1.0)  # or the shear would jump as a foot is unloaded
+    share = fade * left * right / (left + right)
+    push = scale(line, share * dot(sub(wanted, found), line) / (dot(line, line) + 1e-6))
     for site, patch in enumerate(surface.patches):
         if patch < FEET:
             _add_force(contacts, site, scale(push, contacts.loads[site, 0] / (-right if patch else left)))
