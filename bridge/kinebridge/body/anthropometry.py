@@ -11,7 +11,7 @@ from kinebridge_retarget.segments import INDEX, OPPOSITE, SEGMENTS, SIDES, pair,
 
 # Against that of the limbs' upper parts, after Dempster (1955). The lungs lighten the chest, and bone weighs more.
 _DENSITIES = {"chest": 0.87, "head": 1.05, "forearm": 1.07, "hand": 1.1, "shin": 1.04, "foot": 1.05, "toes": 1.05}
-# Statures by which the mesh's flesh lies ahead of people's, since its hips' pivots are behind the anatomical centres.
+# Statures by which the mesh's flesh lies ahead of people's, counted from the same hip, knee and shoulder joints.
 # They bring the average body's centres of mass to those of Dumas et al. (2007), for men and women together.
 _TOO_FAR_FORWARD = {"pelvis": 0.007, "lower_spine": 0.017, "upper_spine": 0.017, "chest": 0.017, "thigh": 0.025}
 _TRUNK_CUTS = (0.0, 0.24, 0.42, 0.60, 1.0)  # from the hip joints to the base of the neck
