@@ -31,7 +31,7 @@ def worst_lean(poses):
 
 
 def sprinting(speed, rate, start=0.0, gap=0.0):
-    """A real run at 5 m/s with quicker and longer strides, from `start` seconds. After 0.2 s, `gap` seconds are lost."""
+    """A real run at 5 m/s with quicker, longer strides, from `start` seconds. After 0.2 s, `gap` seconds are lost."""
     found = plates.calibrated(RUN)
     haste = 1 + 0.11 * (speed - 5)
     times = np.arange(0, 0.8, 1 / rate)

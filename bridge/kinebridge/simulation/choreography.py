@@ -12,7 +12,7 @@ from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.segments import SIDES, split_side
 
 HALF_STANCE = 0.091
-_MIDFOOT = 0.045  # ahead of the ankle
+_MIDFOOT = 0.023  # ahead of the ankle. With the weight farther forward, the legs would lean in the T-pose
 _STEP_TIME, _BOTH_FEET = 0.58, 0.16  # s
 _CREEP = 0.06  # s at each end of a swing, in which a quintic has hardly moved
 _WALKING_DROP, _STANDING_DROP = -0.07, -0.04  # of the centre of mass; lowering the arms alone gives −0.026

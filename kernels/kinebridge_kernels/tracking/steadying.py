@@ -133,7 +133,7 @@ def steady_moment(pelvis: Vec3, centre: Vec3, handover: float, h: float, steadyi
     """Update and return the mean moment about `centre`, a point on the ground.
 
     A mean that stayed in one place would lag behind the centre of pressure. So it is carried along: with the centre of
-    mass while standing, and while stepping slowly along the sole, then fast in the `handover` (0 to 1) to the other foot.
+    mass while standing. While stepping it goes along the sole, and in the `handover` (0 to 1) on to the other foot.
     """
     standing = steadying.standing[0]
     stepping_pace = _ROLLING_PACE + handover * (_HANDOVER_PACE - _ROLLING_PACE)
