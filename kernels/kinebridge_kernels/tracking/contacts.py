@@ -32,6 +32,7 @@ from kinebridge_kernels.maths.vectors import (
     sub,
     vec3,
 )
+from kinebridge_kernels.tracking.footholds import Footholds, is_above_its_step, is_reaching_down, update_foothold
 from kinebridge_kernels.tracking.steadying import Steadying, steady_moment
 
 FEET, PAIRED = 2, 8  # the patches begin with the feet, and with pairs of left and right
@@ -44,6 +45,7 @@ _STILL = 0.2  # m/s up to which a raised patch may be
 _DEPTH = 0.06  # m above the lowest point that is still on the same ground
 _SHARING = 0.002  # the cost of load on the best contact. It spreads the load, and loses about this share
 _READY = 10.0  # times that cost, up to which a foot is wholly down
+_UNTRIED = 10.0  # times that cost for a foot that reaches down, and may only be hanging there
 _HANDED_OVER = 0.1  # body weights on the trailing foot, below which a handover is ending
 _NEWCOMER = 0.005  # body weights that a sphere is offered each frame
 _FLIGHT = 0.3  # body weights of needed lift below which the body is in the air
@@ -58,7 +60,8 @@ _RESTING = 0.25  # m/s, of a foot without load
 _LEAVING = 0.35  # m/s, of one with
 _LEAVING_PER_SPEED = 0.2
 _UNLOADED = 0.02  # body weights below which a raised patch stops being a support
-_PIVOT = 0.25  # m above the pelvis
+_PIVOT = 0.35  # m above the pelvis
+_LOWEST_PIVOT = 0.25  # m above a foot
 _SWEEPS, _TOLERANCE = 40, 2e-4
 
 
@@ -85,6 +88,7 @@ class Contacts(NamedTuple):
     centres: Floats  # (P, 3) m: centre of pressure, or the lowest point when there is no force
     torsions: Floats  # (P,) N m about the vertical through the centre of pressure
     # For the whole body:
+    footholds: Footholds
     lift: Floats  # (1,) body weights, the running mean of the upward force needed
     residual: Floats  # (6,) scratch
 
@@ -108,6 +112,7 @@ class Contacts(NamedTuple):
             forces=np.zeros((patches, 3)),
             centres=np.zeros((patches, 3)),
             torsions=np.zeros(patches),
+            footholds=Footholds.allocate(),
             lift=np.zeros(1),
             residual=np.zeros(6),
         )
@@ -161,6 +166,9 @@ def estimate_contacts(
     if not legs_seen:
         fill(contacts.slowest, math.inf)
     _weigh_evidence(surface, posture, h, contacts)
+    for foot in range(FEET):
+        load, _, _ = _patch_load(surface, contacts, foot)
+        update_foothold(foot, contacts.heights[foot], load, contacts.slowest[foot] < slip, contacts.footholds)
 
 
 @kernel
@@ -210,7 +218,10 @@ def observe_surface(surface: Surface, posture: Posture, before: Floats, after: F
         arm = sub(vec3(contacts.points[site]), vec3(posture.positions[0]))
         patch = surface.patches[site]
         onward = norm(point_velocity(after[body], arm))
-        contacts.speeds[site] = min(norm(point_velocity(before[body], arm)), onward)
+        arrival = point_velocity(before[body], arm)
+        contacts.speeds[site] = min(norm(arrival), onward)
+        if patch < FEET and contacts.points[site, 1] < contacts.heights[patch]:
+            contacts.footholds.sinking[patch] = -arrival[1]
         contacts.onward[patch] = min(contacts.onward[patch], onward)
         contacts.heights[patch] = min(contacts.heights[patch], contacts.points[site, 1])
         contacts.slowest[patch] = min(contacts.slowest[patch], contacts.speeds[site])
@@ -222,10 +233,11 @@ def _choose(surface: Surface, slip: float, contacts: Contacts) -> int:
     lowest = math.inf
     for height in contacts.heights:
         lowest = min(lowest, height)
-    foothold = math.inf  # on a stair the swinging foot may be the lower one
+    footholds = contacts.footholds
+    lower_sole = math.inf  # of the slow feet: on a stair the swinging foot may be lower still
     for foot in range(FEET):
         if contacts.slowest[foot] < slip:
-            foothold = min(foothold, contacts.heights[foot])
+            lower_sole = min(lower_sole, contacts.heights[foot])
     count, cheapest = 0, math.inf
     for site, patch in enumerate(surface.patches):
         ground = lowest
@@ -233,10 +245,15 @@ def _choose(surface: Surface, slip: float, contacts: Contacts) -> int:
         if contacts.held[patch] and contacts.heights[patch] > lowest + _DEPTH / 2:  # takes what the feet cannot
             ground = contacts.heights[patch]
             base = (surface.reluctance[patch] / surface.reluctance[0]) ** 2
-        elif patch < FEET and foothold < math.inf:
-            ground = foothold
+        elif patch < FEET and is_above_its_step(patch, contacts.heights[patch], footholds):
+            ground = -math.inf
+        elif patch < FEET and lower_sole < math.inf:
+            ground = max(lower_sole, footholds.heights[patch])
+            if is_reaching_down(patch, contacts.heights[patch], footholds):
+                base = _UNTRIED
         height = max(contacts.points[site, 1] - ground, 0.0)
         if contacts.speeds[site] < slip and height < _DEPTH:
+            base *= surface.weakness[site]
             contacts.costs[site] = base + (6 * contacts.speeds[site] / slip) ** 4 + (4 * height / _DEPTH) ** 4
             cheapest = min(cheapest, contacts.costs[site])
             contacts.active[count] = site
@@ -307,7 +324,9 @@ def _squeeze(surface: Surface, pivot: Vec3, contacts: Contacts) -> None:
     line = sub(left_centre, right_centre)
     wanted = sub(_lean(pivot, left_centre), _lean(pivot, right_centre))
     found = sub(scale(left_force, 1 / left), scale(right_force, 1 / right))
-    push = scale(line, dot(sub(wanted, found), line) / (dot(line, line) + 1e-6) * left * right / (left + right))
+    fade = min(min(left, right) / _UNLOADED - 1, 1.0)  # or the shear would jump as a foot is unloaded
+    share = fade * left * right / (left + right)
+    push = scale(line, share * dot(sub(wanted, found), line) / (dot(line, line) + 1e-6))
     for site, patch in enumerate(surface.patches):
         if patch < FEET:
             _add_force(contacts, site, scale(push, contacts.loads[site, 0] / (-right if patch else left)))
@@ -337,7 +356,7 @@ def _add_force(contacts: Contacts, site: int, force: Vec3) -> None:
 @kernel
 def _lean(pivot: Vec3, point: Vec3) -> Vec3:
     x, y, z = sub(pivot, point)
-    return scale((x, 0.0, z), 1 / max(y, 2 * norm((x, 0.0, z)), _PIVOT))
+    return scale((x, 0.0, z), 1 / max(y, 2 * norm((x, 0.0, z)), _LOWEST_PIVOT))
 
 
 @kernel
