@@ -28,6 +28,9 @@ SLOWEST_FILES = (
     "test_real_data.py",
     "test_exports.py",
     "test_blender_picking.py",
+    "test_self_calibration.py",
+    "test_unknown_markers.py",
+    "test_lone_camera.py",
 )
 
 

@@ -12,6 +12,7 @@ from kinebridge.cli.marker_setup import marker_setup
 from kinebridge.core.marker_sets import landmark
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.setup_file import Mounting
+from kinebridge_retarget.segments import INDEX
 from shared_data import SHARED
 from strangers_markers import compare, disguised
 
@@ -37,6 +38,14 @@ def test_real_trials_without_names_in_any_axes(shared, name, mirror):
     distance, angle, notes = compare(take, calibrate(take), seed=3, mirror=mirror)
     assert distance < 1 and angle < 3
     assert "Left and right cannot be told" in " ".join(notes)
+
+
+def test_markers_on_the_upper_body_alone(shared):
+    take = read_take(plates.FOLDER / "opensim_subject01/walk.trc")
+    names = [name for name in take.positions if landmark(name).segment < INDEX["left_thigh"]]
+    found = calibrate(renamed(take.only(names), lambda name: f"m{names.index(name)}"))
+    assert [each.segment_index for each in found.sensors] == [landmark(name).segment for name in names]
+    assert "Guessed, for want of any marker: the left leg, the right leg" in " ".join(found.notes)
 
 
 def test_private_names_tell_the_handedness_and_things_in_the_room_are_left_out(legs):

@@ -18,6 +18,7 @@ MOST_PLACED = 120  # markers in a take that has any of unknown name
 _MOST_GROUPED = 300  # with those that are on other people and things
 FEWEST_MARKERS = 5
 _STILL = 0.015  # m by which the distances of markers vary
+_FEWEST_BONY = 0.35  # of the markers, in any usual set
 _REACH = 0.65  # m: a marker on a body is always this near some other
 
 
@@ -25,7 +26,7 @@ class Identity(NamedTuple):
     landmarks: dict[str, Landmark]
     placed: dict[str, str | None]  # those that the motion placed, each with its bony landmark's name if it is one
     is_mirrored: bool | None  # None if nothing tells left from right
-    is_guess: bool = False  # whether most markers were placed, with too little motion to be sure
+    is_guess: bool = False  # whether most markers were placed, with too little motion or too few landmarks to be sure
 
 
 def identify(points: Floats, named: Mapping[str, Landmark | None], stature: float | None) -> Identity:
@@ -48,7 +49,9 @@ def identify(points: Floats, named: Mapping[str, Landmark | None], stature: floa
         there = [name for name, each in landmarks.items() if each.from_far_joint and each.segment == wrist.segment]
         if len(there) == 1 and there[0] in placed:  # a lone marker is on the back of the wrist, not on one side of it
             landmarks[there[0]], placed[there[0]] = wrist, f"{side}Wrist"
-    return Identity(landmarks, placed, is_mirrored, is_guess=len(placed) > len(known) and _is_still(points))
+    is_unusual = np.mean([each is not None for each in placed.values()]) < _FEWEST_BONY
+    is_guess = len(placed) > 2 * len(known) and bool(is_unusual or _is_still(points))
+    return Identity(landmarks, placed, is_mirrored, is_guess)
 
 
 def _usable(points: Floats, is_known: Flags) -> Flags:

@@ -27,7 +27,8 @@ _ANY_DISTANCE = 0.01  # the chance that a pair is off for some other reason
 _SKIN = 0.003  # statures by which the distance of two markers on one bone varies
 _SLACKS = np.geomspace(_SKIN, 0.4, 24)
 _TOO_LOOSE, _TOO_RIGID = 0.45, 0.9  # the spread of the log of a pair's slack, on each side
-_SHARES = 1.05, 0.98, 0.93, 0.87, 0.83, 0.62, 0.58  # of the stature that markers span, to the head, chest or hips
+# Statures between which markers may reach: from the feet to the head, chest or hips, or from the hips or hands up
+_SPANS = (*((0.0, top) for top in (1.05, 0.98, 0.93, 0.87, 0.83, 0.62, 0.58)), (0.53, 1.0), (0.45, 0.98), (0.45, 0.86))
 _UNLED = 1.6, 1.7, 1.75, 1.85  # m: the statures of chains that begin with no idea of which end is the feet
 _STATURES = 0.8, 2.1  # m
 _HEIGHT_SPREAD = 0.1  # statures, of a site about the height at which a chain first looks for it
@@ -73,16 +74,19 @@ def match_markers(points: Floats, pinned: Ints, stature: float | None) -> list[M
 
 
 def _first_guesses(points: Floats) -> tuple[Floats, Floats]:
-    """For each chain: how high each marker is if the feet are at one end of them all (C, M), and the stature."""
+    """For each chain: how high each marker is if one end of them all is the lowest (C, M), and the stature."""
     centred = points - np.nanmean(points, axis=1, keepdims=True)
     long_axes = np.linalg.svd(np.nan_to_num(centred), full_matrices=False).Vh[:, 0]
     alongs = np.einsum("fmi,fi->fm", centred, long_axes)
     lengths = np.nanmax(alongs, axis=1) - np.nanmin(alongs, axis=1)
     tall = np.argsort(lengths)[3 * len(lengths) // 4]
     along, length = alongs[tall] - np.nanmin(alongs[tall]), lengths[tall]
-    led = [stature for stature in length / np.array(_SHARES) if _STATURES[0] < stature < _STATURES[1]]
-    heights = [along] * len(led) + [length - along] * len(led) + [np.nan * along] * len(_UNLED)
-    return np.array(heights), np.array([*led, *led, *_UNLED])
+    guesses = [(np.nan * along, stature) for stature in _UNLED]
+    for low, high in _SPANS:
+        if _STATURES[0] < (stature := length / (high - low)) < _STATURES[1]:
+            guesses += [(low * stature + along, stature), (high * stature - along, stature)]
+    heights, statures = zip(*guesses, strict=True)
+    return np.array(heights), np.array(statures)
 
 
 class _Chains:

@@ -16,6 +16,7 @@ from kinebridge.calibration.landmarks import LandmarkFit, fit_landmarks, refit_l
 from kinebridge.calibration.markers.matching import Match, match_markers
 from kinebridge.calibration.markers.sites import USUAL, average_body, body_sites, company
 from kinebridge.calibration.markers.tracks import well_seen
+from kinebridge.calibration.size import SHORTEST_ADULT
 from kinebridge.core.marker_sets import Landmark
 from kinebridge.inputs.files.setup_file import Setup
 from kinebridge_kernels.jit import Floats, Ints
@@ -45,8 +46,7 @@ class Placing(NamedTuple):
 def place_markers(points: Floats, known: Sequence[Landmark | None], stature: float | None) -> Placing:
     """`points` are (F, M, 3), and `known` has None for each marker that is to be placed."""
     pinned = np.array([body_sites().nearest(each) if each else -1 for each in known])
-    matches = match_markers(points, pinned, stature)
-    matches = [each for each in matches if each.cost < matches[0].cost + _MARGIN][:_MATCHES]
+    matches = _promising(match_markers(points, pinned, stature))
     guesses = list(product(matches, (False, True)))  # distances fit a mirror image alike, but knees and feet do not
     few, more = _spread(points, _FIRST_FRAMES), _spread(points, _FRAMES)
     guesses.sort(key=lambda guess: _settled(few, known, guess[0], guess[1], _DOUBTS[:1]).surprise)
@@ -55,6 +55,13 @@ def place_markers(points: Floats, known: Sequence[Landmark | None], stature: flo
     best = min(placings, key=lambda each: each.surprise)
     evened = [_settled(more, known, match, best.is_mirrored) for match in _evened(best, pinned)]
     return min([best, *evened], key=lambda each: each.surprise)
+
+
+def _promising(matches: list[Match]) -> list[Match]:
+    """Markers on only part of an adult are as rigid as those on a child's trunk, so adults always get a chance."""
+    best = [each for each in matches if each.cost < matches[0].cost + _MARGIN][:_MATCHES]
+    adults = [each for each in matches if each.stature > SHORTEST_ADULT]
+    return best if any(each.stature > SHORTEST_ADULT for each in best) else best[:3] + adults[:3]
 
 
 def _evened(placing: Placing, pinned: Ints) -> Iterator[Match]:

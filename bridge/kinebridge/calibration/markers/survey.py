@@ -94,7 +94,7 @@ def _notes_on_markers(identity: Identity, names: list[str]) -> list[str]:
             " `kinebridge inspect` shows where, as a setup to edit"
         )
     if identity.is_guess:
-        notes.append("The performer hardly moves, so those places are a guess. Check them, or solve a trial of motion")
+        notes.append("Those places are a guess, as the performer hardly moves or the set is an unusual one. Check them")
     if apart := [name for name in names if name not in identity.landmarks]:
         notes.append(
             f"Left out, as their names are not known and they do not move with the body: {listed(apart)}."
