@@ -9,10 +9,9 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.special import logsumexp
 
-from kinebridge.calibration.landmarks import LandmarkFit, fit_landmarks, refit_landmarks, usual_offsets
+from kinebridge.calibration.landmarks import LandmarkFit, fit_landmarks, refit_landmarks
+from kinebridge.calibration.markers.choosing import choose_sites, site_odds
 from kinebridge.calibration.markers.matching import Match, match_markers
 from kinebridge.calibration.markers.sites import USUAL, average_body, body_sites, company
 from kinebridge.calibration.markers.tracks import well_seen
@@ -20,7 +19,6 @@ from kinebridge.calibration.size import SHORTEST_ADULT
 from kinebridge.core.marker_sets import Landmark
 from kinebridge.inputs.files.setup_file import Setup
 from kinebridge_kernels.jit import Floats, Ints
-from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.humanoid import USUAL_HEIGHT
 
 MIRROR = np.array([1.0, 1.0, -1.0])
@@ -32,8 +30,6 @@ _SAME_POSE = 0.06  # m
 _TWINS = 0.12  # m from a marker's mirror image to its twin
 _SURELY = 30.0  # of surprise
 _DOUBTS = 0.03, 0.02, 0.012, 0.006, 0.0, 0.0  # statures that each round adds to the spread of a site
-_SKIN = 0.01  # m that a marker moves over its bone
-_INDEPENDENT = 6  # frames
 
 
 class Placing(NamedTuple):
@@ -114,10 +110,10 @@ def _settled(
     landmarks = _landmarks(known, chosen, doubts[0])
     fit = rough_fit(points, landmarks)
     for doubt in doubts[1:]:
-        evidence = _evidence(fit, landmarks, points, doubt)
+        evidence = site_odds(fit, landmarks, points, doubt)
         is_there = chosen[:, None] == np.arange(len(USUAL))
         evidence[:, : len(USUAL)] += company(is_there.sum(axis=0) > is_there) * (1 - doubt / _DOUBTS[0])
-        chosen = _choose(evidence, known)
+        chosen = choose_sites(evidence, known)
         landmarks = _landmarks(known, chosen, doubt)
         fit = refit_landmarks(fit, landmarks, points, Setup())
     taken = np.isin(np.arange(len(USUAL)), chosen)
@@ -135,56 +131,3 @@ def _landmarks(known: Sequence[Landmark | None], chosen: Ints, doubt: float) -> 
     return [
         own or mark._replace(spread=float(np.hypot(mark.spread, doubt))) for own, mark in zip(known, marks, strict=True)
     ]
-
-
-def _evidence(fit: LandmarkFit, landmarks: list[Landmark], points: Floats, doubt: float) -> Floats:
-    """(M, N): the log of the odds that each marker is at each site, given all the other markers."""
-    sites, (figure, values) = body_sites(), (fit.estimate.figure, fit.estimate.values)
-    places, slopes = usual_offsets(figure, sites.landmarks)
-    worn = fit.positions[:, sites.segments] + quat.rotate(
-        fit.orientations[:, sites.segments], places + slopes @ values.proportions
-    )
-    expected, precisions, pulls = _without_own_prior(fit, landmarks)
-    shifts = fit.in_each_segment(worn).mean(axis=0)[:, figure.segments].swapaxes(0, 1) - expected[:, None]
-
-    # ∫ exp(−½ dᵀ Λ d + hᵀ d) N(d; shift, σ²) dd, along the axes of Λ
-    strengths, axes = np.linalg.eigh(precisions)
-    variances = (figure.body.height * np.hypot([each.spread for each in sites.landmarks], doubt))[:, None] ** 2
-    combined = np.maximum(strengths[:, None], 0) + 1 / variances
-    pulled = (pulls[:, None] + shifts / variances) @ axes
-    by_place = np.sum(pulled**2 / combined - shifts**2 / variances - np.log(variances * combined), axis=-1) / 2
-
-    local = fit.in_each_segment(points)
-    wobbles = np.sum((local - np.nanmedian(local, axis=0)) ** 2, axis=-1) / _SKIN**2
-    by_rigidity = -_INDEPENDENT * 3 * np.nanmean(np.log1p(wobbles / 6), axis=0)  # Student's t
-    return by_place + by_rigidity[:, sites.segments] + np.log(sites.odds)
-
-
-def _without_own_prior(fit: LandmarkFit, landmarks: list[Landmark]) -> tuple[Floats, Floats, Floats]:
-    """Each landmark's usual offset, and what the rest of the fit says of the marker's departure d from it: Λ and h."""
-    figure, values = fit.estimate.figure, fit.estimate.values
-    columns = figure.columns
-    places, slopes = usual_offsets(figure, landmarks)
-    expected = places + slopes @ values.proportions
-    departures = np.eye(columns.size)[columns.offsets]
-    departures[..., columns.proportions] -= slopes
-    precisions = np.linalg.inv(departures @ fit.estimate.covariance @ departures.swapaxes(1, 2))
-    own = np.eye(3) / (figure.body.height * np.array([each.spread for each in landmarks]))[:, None, None] ** 2
-    return expected, precisions - own, np.einsum("mij,mj->mi", precisions, values.offsets - expected)
-
-
-def _choose(evidence: Floats, known: Sequence[Landmark | None]) -> Ints:
-    """A bony landmark has one marker at most. Any other marker takes the likeliest site of its likeliest segment."""
-    sites, bony = body_sites(), len(USUAL)
-    on_segment = sites.segments[bony:] == np.unique(sites.segments[bony:])[:, None]
-    by_segment = logsumexp(evidence[:, None, bony:], b=on_segment, axis=-1)
-    chosen = bony + np.where(on_segment[by_segment.argmax(axis=1)], evidence[:, bony:], -np.inf).argmax(axis=1)
-
-    free = np.flatnonzero([each is None for each in known])
-    taken = [sites.nearest(each) for each in known if each]
-    gains = np.maximum(evidence[free, :bony] - by_segment[free].max(axis=1, keepdims=True), 0)
-    gains[:, [site for site in taken if site < bony]] = 0
-    for marker, site in zip(*linear_sum_assignment(gains, maximize=True), strict=True):
-        if gains[marker, site]:
-            chosen[free[marker]] = site
-    return chosen

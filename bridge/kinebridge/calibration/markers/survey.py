@@ -43,17 +43,22 @@ def survey(take: Take, static: Take | None, named: Mapping[str, Landmark | None]
     notes = _notes_on_markers(identity, [name for name in named if name in take.positions])
     take = _in_view(take.only(list(identity.landmarks)), notes)
 
-    mirror = MIRROR if identity.is_mirrored else np.ones(3)
     if setup.up:
         up = Up(parse_up(setup.up, "--up"))
     else:
-        seen = _in_axes(take, np.diag(mirror))
-        landmarks = {name: identity.landmarks[name] for name in take.positions}
-        found = find_up(Tracks.of(seen, landmarks), seen.laboratory.plates)
-        up = Up(mirror * found.direction, None if found.doubt is None else mirror * found.doubt, found.is_odd)
+        up = _found_up(take, identity)
         notes += _notes_on_up(up)
-    axes = mirror[:, None] * up.turn()
+    axes = np.diag(MIRROR) @ up.turn() if identity.is_mirrored else up.turn()
     return Survey(_in_axes(take, axes), static and _in_axes(static, axes), identity, up, notes)
+
+
+def _found_up(take: Take, identity: Identity) -> Up:
+    """A left-handed file is looked at with X reversed, which leaves the usual up axes as they are."""
+    signs = np.array([-1.0 if identity.is_mirrored else 1.0, 1.0, 1.0])
+    seen = _in_axes(take, np.diag(signs))
+    landmarks = {name: identity.landmarks[name] for name in take.positions}
+    up = find_up(Tracks.of(seen, landmarks), seen.laboratory.plates)
+    return up._replace(direction=signs * up.direction, doubt=None if up.doubt is None else signs * up.doubt)
 
 
 def _in_axes(take: Take, axes: Floats) -> Take:
@@ -70,7 +75,8 @@ def _in_axes(take: Take, axes: Floats) -> Take:
 
 def _sample(take: Take, names: list[str], count: int) -> Floats:
     """Well-seen frames, and one of each marker that they all lack."""
-    points = stacked(take, names, slice(None, None, len(take) // 5000 + 1))
+    firsts = [np.argmax(np.isfinite(track[:, 0])) for track in take.positions.values()]
+    points = stacked(take, names, np.union1d(np.arange(0, len(take), len(take) // 5000 + 1), firsts))
     rows, seen = well_seen(points, count), np.isfinite(points[..., 0])
     missing = seen.any(axis=0) & ~seen[rows].any(axis=0)
     return points[np.union1d(rows, np.argmax(seen[:, missing] * seen.sum(axis=1, keepdims=True), axis=0))]
