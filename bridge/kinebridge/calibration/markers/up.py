@@ -11,12 +11,12 @@ import numpy as np
 
 from kinebridge.calibration.markers.gravity import Cue, Evidence, gather_evidence
 from kinebridge.calibration.markers.tracks import Tracks
+from kinebridge.inputs.files.markers.marker_take import to_y_up
 from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, pair
 from kinebridge_retarget.up_axis import AXES
 
-_TO_Y_UP = {"x": [[0, -1, 0], [1, 0, 0], [0, 0, 1]], "y": np.eye(3).tolist(), "z": [[1, 0, 0], [0, 0, 1], [0, -1, 0]]}
 _HABITS = {"z": 1.2, "y": 2.1}  # the cost of each axis being up,
 _UNUSUAL = 7.4  # and of any other
 _TILTED, _SLOPING, _LYING = 12.0, 14.0, 7.0
@@ -59,9 +59,8 @@ class Up(NamedTuple):
 
     def turn(self) -> Floats:
         """(3, 3) from the file's axes to those with Y up."""
-        overturning = np.diag([1, -1, -1] if self.axis.startswith("-") else [1, 1, 1])
         levelling = quat.to_matrix(quat.between(self.direction, AXES[self.axis])) if self.tilt else np.eye(3)
-        return np.asarray(overturning @ _TO_Y_UP[self.axis[-1]] @ levelling, float)
+        return to_y_up(AXES[self.axis]) @ levelling
 
 
 class _Story(NamedTuple):

@@ -92,5 +92,10 @@ def _find_up(names: list[str], places: Floats) -> Floats:
         places[segments >= INDEX["left_thigh"]], axis=0
     )
     rise = rise if np.isfinite(rise).all() else np.nan_to_num(np.nanstd(places, axis=0))
+    return to_y_up(rise)
+
+
+def to_y_up(rise: Floats) -> Floats:
+    """(3, 3): the turn that takes the axis nearest to this direction to Y."""
     axis = int(np.argmax(np.abs(rise)))
     return np.diag([1, -1, -1] if rise[axis] < 0 else [1, 1, 1]) @ np.array(_TO_Y_UP[axis], float)
