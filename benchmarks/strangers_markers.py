@@ -1,9 +1,5 @@
-"""Marker files without their names, in other axes, against the same files as they are. Prints Markdown.
+"""Marker files without their names, in other axes, against the same files as they are. Prints Markdown."""
 
-Name some of `anonymous` and `floor_work` to run only those.
-"""
-
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -11,14 +7,10 @@ from scipy.spatial.transform import Rotation
 
 import plates
 from kinebridge import calibrate, read_take
-from kinebridge.body.performance import Performance
-from kinebridge.calibration.markers.sites import point_of
 from kinebridge.core.marker_sets import landmark
 from kinebridge.core.take import Laboratory, Take
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import OPPOSITE
-from newcomers import on_the_floor
-from shared_data import DEV_CLIPS
 
 FILES = sorted([*plates.FOLDER.rglob("*.trc"), *plates.FOLDER.rglob("*.c3d")])
 _SIDED = "ASI PSI THI KNE TIB ANK HEE TOE SHO UPA ELB WRA WRB FIN FHD BHD"
@@ -80,24 +72,5 @@ def marked(performance, seed=0, names=PLUG_IN_GAIT):
     return Take(performance.times, positions, {}, {}, "a clip", "markers", laboratory=Laboratory(z_up))
 
 
-def floor_work():
-    """Plug-in Gait's markers on clips of any kind of motion, with Z up and no names."""
-    print("\n| Clip | On the wrong part | Up, degrees | In doubt |\n|---|---:|---:|---|")
-    for seed, clip in enumerate(sorted(DEV_CLIPS.glob("*.bvh"))):
-        take = marked(on_the_floor(Performance.from_file(clip)), seed)
-        found = calibrate(replace(take, positions={f"m{n}": each for n, each in enumerate(take.positions.values())}))
-        body, worn = found.body, {sensor.name: sensor for sensor in found.sensors}
-        places = {name: (body.humanoid.pivots[each.segment_index] + each.offset) for name, each in worn.items()}
-        wrong = sum(
-            np.linalg.norm(places.get(f"m{n}", 9) / body.height - point_of(landmark(name))) > 0.08
-            for n, name in enumerate(take.positions)
-        )
-        angle = np.degrees(np.arccos(min(found.take.laboratory.axes[1, 2], 1)))
-        doubt = "yes" if any("not certain" in each for each in found.notes) else ""
-        print(f"| {clip.stem} | {wrong} | {angle:.1f} | {doubt} |", flush=True)
-
-
 if __name__ == "__main__":
-    for part in (anonymous, floor_work):
-        if part.__name__ in sys.argv or not sys.argv[1:]:
-            part()
+    anonymous()
