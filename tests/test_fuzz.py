@@ -199,8 +199,8 @@ def test_files_past_the_limits_are_refused_within_caps_on_memory_and_time(tmp_pa
         "nodes.glb": struct.pack("<4sIII4s", b"glTF", 2, 20 + len(document), len(document), b"JSON") + document,
         "many.ply": PLY.format("ascii").replace("20", str(10**12)),
         "bomb.pcd": PCD.format("binary_compressed").encode() + struct.pack("<II", 8, 2**32 - 1),
-        "keypoints/cam/0.json": "{}",
-        f"keypoints/cam/{10**12}.json": "{}",
+        "keypoints/cam/0.json": '{"people": []}',
+        f"keypoints/cam/{10**12}.json": '{"people": []}',
     }
     for name, data in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
