@@ -107,7 +107,7 @@ def test_a_first_evening_and_the_next(shared, page, node_modules, tmp_path):
             page.get_by_text(re.compile(r"Found (02000000000\d, ){4}")).wait_for()
             for words in ("T-pose", "left leg", "right leg", "squat", "bend your chest"):
                 request = page.get_by_text(re.compile(f"^(Hold|To find|Tracking).*{words}")).inner_text()
-                if words == "right leg":
+                if words == "right leg" and pictures != tmp_path:  # it is slow, and the guide does not wait
                     page.screenshot(path=pictures / "setup-parts.png")
                 wearer.hold(asked_for(poses, request))
             page.get_by_text("Tracking", exact=True).wait_for()
