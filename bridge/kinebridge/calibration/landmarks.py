@@ -28,7 +28,7 @@ _MISSTATED = 0.01  # of a stated height
 _POSING = np.geomspace(0.15, 0.01, 12)  # m by which landmarks may be missed at each step for the poses alone,
 _FITTING = np.geomspace(0.02, 0.001, 12)  # and then at each for all the unknowns
 _REFITTING = np.geomspace(0.015, 0.003, 4)  # from poses that are nearly right
-_SAME_FLOOR = 0.05  # m
+SAME_FLOOR = 0.05  # m
 
 
 class LandmarkFit(NamedTuple):
@@ -54,7 +54,7 @@ class LandmarkFit(NamedTuple):
     def floor(self) -> float:
         balls = np.percentile(self.positions[:, pair("toes"), 1].min(axis=1), 20)
         level = float(balls) - self.estimate.figure.ball_height
-        return level if abs(level) > _SAME_FLOOR else 0.0
+        return level if abs(level) > SAME_FLOOR else 0.0
 
     def body(self, setup: Setup, notes: list[str]) -> Body:
         figure = self.estimate.figure

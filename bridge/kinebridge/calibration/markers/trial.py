@@ -8,7 +8,7 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.body.rigid_body import RigidBody
 from kinebridge.body.sensor import Sensor
-from kinebridge.calibration.landmarks import LandmarkFit, fit_landmarks
+from kinebridge.calibration.landmarks import SAME_FLOOR, LandmarkFit, fit_landmarks
 from kinebridge.calibration.markers.belt import belt_velocity
 from kinebridge.calibration.markers.doubts import doubts_of
 from kinebridge.calibration.markers.naming import is_stated, named_landmarks, with_short_names
@@ -32,7 +32,6 @@ _ASTRAY = 0.05  # m of miss in most frames
 _FAR_OFF = 7.0  # spreads from its usual place
 _FLATTEST = 12  # % of the frames
 _UPRIGHT = 0.5  # the cosine of the lean of a body whose feet may be flat
-_SAME_FLOOR = 0.05  # m
 
 
 class Trial(NamedTuple):
@@ -133,9 +132,9 @@ def _floor(fit: LandmarkFit, body: Body) -> float:
     """Under the feet, unless the body lies on something lower."""
     ends = fit.positions[:, :, None] + quat.rotate(fit.orientations[:, :, None], body.shapes.ends)
     level = float(np.median(np.min(ends[..., 1] - body.shapes.radii[:, None], axis=(1, 2))))
-    if level > fit.floor - _SAME_FLOOR:
+    if level > fit.floor - SAME_FLOOR:
         return fit.floor
-    return level if abs(level) > _SAME_FLOOR else 0.0
+    return level if abs(level) > SAME_FLOOR else 0.0
 
 
 def _sensors(
@@ -156,9 +155,7 @@ def _sensors(
             for marker in own:
                 positions.pop(marker, None)
             rigid = RigidBody(shape, shape.mean(axis=0))
-            positions[name], orientations[name] = rigid.locate(
-                np.stack([take.positions[marker] for marker in own], axis=1)
-            )
+            positions[name], orientations[name] = rigid.locate(stacked(take, own, slice(None)))
             noises = given.position_noise or _NOISE, given.orientation_noise or 2 * Sensor.orientation_noise
             sensors.append(
                 Sensor(name, SEGMENTS[landmarks[own[0]].segment], shape.mean(axis=0), quat.IDENTITY, *noises)
