@@ -15,15 +15,34 @@ def identities(*shape: int) -> Floats:
 
 
 def multiply(a: Floats, b: Floats) -> Floats:
-    aw, ax, ay, az = np.moveaxis(a, -1, 0)
-    bw, bx, by, bz = np.moveaxis(b, -1, 0)
-    parts = (
+    aw, ax, ay, az = _split(a)
+    bw, bx, by, bz = _split(b)
+    return _join(
         aw * bw - ax * bx - ay * by - az * bz,
         aw * bx + ax * bw + ay * bz - az * by,
         aw * by - ax * bz + ay * bw + az * bx,
         aw * bz + ax * by - ay * bx + az * bw,
     )
-    return np.stack(parts, axis=-1)
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    """As `np.cross`, which takes several times as long over a few vectors."""
+    ax, ay, az = _split(a)
+    bx, by, bz = _split(b)
+    return _join(ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx)
+
+
+def _split(vectors: Floats) -> Floats:
+    """With the last axis first."""
+    vectors = np.asarray(vectors)
+    return vectors.transpose(-1, *range(vectors.ndim - 1))
+
+
+def _join(*parts: Floats) -> Floats:
+    vectors = np.empty((*parts[0].shape, len(parts)), parts[0].dtype)
+    for axis, part in enumerate(parts):
+        vectors[..., axis] = part
+    return vectors
 
 
 def inverse(q: Floats) -> Floats:
@@ -37,8 +56,8 @@ def relative(a: Floats, b: Floats) -> Floats:
 
 def rotate(q: Floats, vectors: ArrayLike) -> Floats:
     v = np.asarray(vectors, float)
-    twice = 2 * np.cross(q[..., 1:], v)
-    return v + q[..., :1] * twice + np.cross(q[..., 1:], twice)
+    twice = 2 * cross(q[..., 1:], v)
+    return v + q[..., :1] * twice + cross(q[..., 1:], twice)
 
 
 def unit(vectors: Floats) -> Floats:
@@ -54,8 +73,8 @@ def exp(turns: ArrayLike) -> Floats:
 def exp_jacobian(turns: Floats) -> Floats:
     """(..., 3, 3) the J for which exp(v + dv) = exp(v) exp(J dv)."""
     size = np.maximum(np.linalg.norm(turns, axis=-1), 1e-4)[..., None, None]
-    cross = np.cross(np.eye(3), turns[..., None, :])  # v ×
-    return np.eye(3) - (1 - np.cos(size)) / size**2 * cross + (size - np.sin(size)) / size**3 * cross @ cross
+    skew = cross(np.eye(3), turns[..., None, :])  # v ×
+    return np.eye(3) - (1 - np.cos(size)) / size**2 * skew + (size - np.sin(size)) / size**3 * skew @ skew
 
 
 def about_up(angles: ArrayLike) -> Floats:
@@ -90,8 +109,8 @@ def between(source: Floats, target: Floats) -> Floats:
     """The shortest rotation that turns one direction into another."""
     a, b = np.broadcast_arrays(unit(source), unit(target))
     cosine = np.sum(a * b, axis=-1, keepdims=True)
-    any_normal = np.cross(a, np.eye(3)[np.argmin(np.abs(a), axis=-1)])
-    return unit(np.concatenate([1 + cosine, np.where(cosine < 1e-12 - 1, any_normal, np.cross(a, b))], axis=-1))
+    any_normal = cross(a, np.eye(3)[np.argmin(np.abs(a), axis=-1)])
+    return unit(np.concatenate([1 + cosine, np.where(cosine < 1e-12 - 1, any_normal, cross(a, b))], axis=-1))
 
 
 def heading(q: Floats) -> Floats:
@@ -102,8 +121,8 @@ def heading(q: Floats) -> Floats:
 def from_axes(left: Floats, up: Floats) -> Floats:
     """The rotation whose Y axis is `up` and whose X axis is as near `left` as it can be."""
     y = unit(up)
-    z = unit(np.cross(left, y))
-    return from_matrix(np.stack([np.cross(y, z), y, z], axis=-1))
+    z = unit(cross(left, y))
+    return from_matrix(np.stack([cross(y, z), y, z], axis=-1))
 
 
 def fit_rigid(source: Floats, target: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -88,10 +88,9 @@ def to_world(parents: Ints, rotations: Floats, translations: Floats) -> tuple[Fl
     """Joint positions (..., J, 3) and orientations (..., J, 4)."""
     positions = np.broadcast_to(translations, (*rotations.shape[:-1], 3)).copy()
     orientations = world_orientations(parents, rotations)
-    for joint, parent in enumerate(parents):
-        if parent >= 0:
-            above = orientations[..., parent, :]
-            positions[..., joint, :] = positions[..., parent, :] + quat.rotate(above, positions[..., joint, :])
+    for joints in _generations(parents)[1:]:
+        bones = quat.rotate(orientations[..., parents[joints], :], positions[..., joints, :])
+        positions[..., joints, :] = positions[..., parents[joints], :] + bones
     return positions, orientations
 
 
@@ -103,10 +102,19 @@ def from_world(parents: Ints, positions: Floats, orientations: Floats) -> tuple[
 
 def world_orientations(parents: Ints, rotations: Floats) -> Floats:
     orientations = rotations.copy()
-    for joint, parent in enumerate(parents):
-        if parent >= 0:
-            orientations[..., joint, :] = quat.multiply(orientations[..., parent, :], rotations[..., joint, :])
+    for joints in _generations(parents)[1:]:
+        orientations[..., joints, :] = quat.multiply(orientations[..., parents[joints], :], rotations[..., joints, :])
     return orientations
+
+
+def _generations(parents: Ints) -> list[list[int]]:
+    """The roots, then their children, and so on."""
+    depths: list[int] = []
+    generations: dict[int, list[int]] = {}
+    for joint, parent in enumerate(parents.tolist()):
+        depths.append(depths[parent] + 1 if parent >= 0 else 0)
+        generations.setdefault(depths[joint], []).append(joint)
+    return list(generations.values())
 
 
 def orientations_of(joints: Ints, orientations: Floats) -> Floats:

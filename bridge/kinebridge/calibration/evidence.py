@@ -133,7 +133,7 @@ def _picture_rows(
 
     by_unknowns = by_sensor @ by_unknowns
     own = figure.columns.cameras[index]
-    by_unknowns[..., own[TURN]] = np.cross(by_sensor, arms[:, :, None])
+    by_unknowns[..., own[TURN]] = quat.cross(by_sensor, arms[:, :, None])
     by_unknowns[..., own[SHIFT]] = -by_sensor
     by_unknowns[..., own[ZOOM]] = zoom * points
     detections, spreads = moments.pictures[:, index, :, :2], moments.pictures[:, index, :, 2:]
@@ -146,12 +146,17 @@ def _orientation_rows(figure: Figure, values: Values, moments: Moments, frames: 
     read = quat.multiply(quat.about_up(values.headings), moments.orientations)
     misses = quat.log(quat.multiply(worn, quat.inverse(read)))
     by_pose = np.zeros((*misses.shape, POSE))
-    by_pose[..., 3:] = np.einsum("sj,mjki->msijk", BELOW[segments], frames.axes).reshape(*misses.shape, ANGLES)
+    by_pose[..., 3:] = np.repeat(BELOW[segments], 3, axis=1)[:, None] * _side_by_side(frames.axes)[:, None]
     by_unknowns = np.zeros((*misses.shape, figure.columns.size))
     for sensor, columns in enumerate(figure.columns.mountings):
         by_unknowns[:, sensor][..., columns] = frames.axes[:, segments[sensor]].swapaxes(1, 2)
         by_unknowns[:, sensor, 1, figure.columns.headings[sensor]] = -1
     return _weighed(misses, by_pose, by_unknowns, 1 / _ORIENTATION_SPREAD)
+
+
+def _side_by_side(axes: Floats) -> Floats:
+    """(M, 3, 69) every segment's axes, as columns."""
+    return axes.reshape(len(axes), ANGLES, 3).swapaxes(1, 2)
 
 
 def _floor_rows(figure: Figure, values: Values, moments: Moments, frames: Placed) -> Rows:
@@ -167,7 +172,7 @@ def _sole_rows(figure: Figure, moments: Moments, frames: Placed) -> Rows:
     """The X and Z of each foot's own Y axis."""
     feet = pair("foot")
     ups = frames.axes[:, feet, 1]
-    swings = BELOW[feet][..., None, None] * np.cross(frames.axes[:, None], ups[:, :, None, None])
+    swings = BELOW[feet][..., None, None] * quat.cross(frames.axes[:, None], ups[:, :, None, None])
     by_pose = np.zeros((len(ups), 2, 2, POSE))
     by_pose[..., 3:] = np.moveaxis(swings[..., ::2], -1, 2).reshape(len(ups), 2, 2, ANGLES)
     by_unknowns = np.zeros((len(ups), 2, 2, figure.columns.size))
@@ -178,23 +183,24 @@ def _point_derivatives(figure: Figure, frames: Placed, segments: Ints, points: F
     """Of points (M, P, 3) on these segments: by the pose, and by the unknowns, of which it fills in the proportions."""
     carriers = BELOW[segments]
     arms = carriers[..., None] * (points[:, :, None] - frames.joints[:, None])
-    swings = np.cross(frames.axes[:, None], arms[:, :, :, None])  # axis × arm
+    swings = quat.cross(frames.axes[:, None], arms[:, :, :, None])  # axis × arm
     by_pose = np.zeros((*points.shape, POSE))
     by_pose[..., :3] = np.eye(3)
     by_pose[..., 3:] = np.moveaxis(swings, -1, 2).reshape(*points.shape, ANGLES)
 
-    stretches = np.einsum("kja,mjai->mjik", figure.stretches, frames.axes[:, PARENTS])
+    stretches = frames.axes[:, PARENTS].swapaxes(2, 3) @ figure.stretches.transpose(1, 2, 0)  # (M, 23, 3, K)
     by_unknowns = np.zeros((*points.shape, figure.columns.size))
-    by_unknowns[..., figure.columns.proportions] = np.einsum("pj,mjik->mpik", carriers, stretches)
+    by_unknowns[..., figure.columns.proportions] = np.tensordot(carriers, stretches, (1, 1)).swapaxes(0, 1)
     return by_pose, by_unknowns
 
 
 def _weighed(misses: Floats, by_pose: Floats, by_unknowns: Floats, weights: Floats | float) -> Rows:
     """From misses (M, P, D), which are NaN where there is no reading."""
-    weights = np.isfinite(misses) * weights
+    is_read = np.isfinite(misses)
+    weights = is_read * weights
     count = len(misses)
     return Rows(
-        residuals=(weights * np.nan_to_num(misses)).reshape(count, -1),
+        residuals=(weights * np.where(is_read, misses, 0.0)).reshape(count, -1),
         by_pose=(weights[..., None] * by_pose).reshape(count, -1, POSE),
         by_unknowns=(weights[..., None] * by_unknowns).reshape(count, -1, by_unknowns.shape[-1]),
     )

@@ -3,8 +3,9 @@
 import numpy as np
 
 from kinebridge.core.pose import Pose
-from kinebridge_kernels.jit import prepare
+from kinebridge_kernels.jit import Floats, Ints, prepare
 from kinebridge_kernels.retargeting.bones import Frames, reframe
+from kinebridge_kernels.retargeting.transforms import list_transforms, place_hips
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.armature import Armature
 from kinebridge_retarget.extremities import Extremities
@@ -13,7 +14,7 @@ from kinebridge_retarget.skeleton import from_world, orientations_of, to_local
 
 
 class BoneTransforms:
-    """Owns every bone's `translations`, `rotations` and `scales` against its parent: the T-pose until `update`.
+    """Owns every bone's translation, `rotations` and `scales` against its parent: the T-pose until `update`.
 
     A translation is in metres over its parent's scale in the world, as an engine multiplies by that scale.
     """
@@ -23,15 +24,19 @@ class BoneTransforms:
         parents = armature.skeleton.parents
         parent_scales = np.where(parents >= 0, armature.scales[parents], 1.0)
         self.scales = armature.scales / parent_scales
-        self._from_file_units = (humanoid.unit / parent_scales)[:, None]
-        rotations, self._offsets = from_world(parents, armature.positions / humanoid.unit, armature.orientations)
+        rotations, offsets = from_world(parents, armature.positions / humanoid.unit, armature.orientations)
         self.rotations = np.ascontiguousarray(rotations)
-        self.translations = self._offsets * self._from_file_units
+        self._offsets = np.ascontiguousarray(offsets)  # in file units
+        self._units = humanoid.unit / parent_scales  # from those to a translation
+        rows = np.arange(len(parents))
+        self._list = prepare(list_transforms, self._offsets, self._units, self.rotations, rows, self.rotations)
 
-        self._hips = armature.roles["pelvis"]
-        above = parents[self._hips]
-        self._origin = armature.positions[above] if above >= 0 else np.zeros(3)
-        self._hips_frame = quat.to_matrix(armature.orientations[above] if above >= 0 else quat.IDENTITY) / humanoid.unit
+        hips = armature.roles["pelvis"]
+        above = parents[hips]
+        origin = armature.positions[above].copy() if above >= 0 else np.zeros(3)
+        into_parent = quat.inverse(armature.orientations[above] if above >= 0 else quat.IDENTITY)
+        self._hips = origin, into_parent, float(humanoid.unit), self._offsets[hips]
+        self._place_hips = prepare(place_hips, self._offsets, *self._hips)
 
         body_parents = humanoid.skeleton.parents
         rests = np.ascontiguousarray(humanoid.orientations)
@@ -47,6 +52,10 @@ class BoneTransforms:
             self.rotations[:] = self.armature.rotations(self._in_the_body[None])[0]
         else:
             self.rotations[:] = pose.bone_rotations
-        self._offsets[self._hips] = (pose.positions[0] - self._origin) @ self._hips_frame
-        self.armature.place(self.rotations[None], self._offsets[None])
-        np.multiply(self._offsets, self._from_file_units, out=self.translations)
+        self._place_hips(np.ascontiguousarray(pose.positions, float), *self._hips)
+        if self.armature.grafted:
+            self.armature.place(self.rotations[None], self._offsets[None])
+
+    def write(self, rows: Ints, transforms_out: Floats) -> None:
+        """Into each bone's row: its translation, then its quaternion as x y z w."""
+        self._list(self._offsets, self._units, self.rotations, rows, transforms_out)

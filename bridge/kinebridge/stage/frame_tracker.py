@@ -15,7 +15,8 @@ from kinebridge.inputs.devices.device import ACCELERATION, ORIENTATION, POSITION
 from kinebridge.stage.frames import RawFrame
 from kinebridge.stage.pipeline import Pipeline
 from kinebridge.tracking.vision.camera_rig import CameraRig
-from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.jit import Floats, prepare
+from kinebridge_kernels.sampling.aligning import align_readings
 from kinebridge_retarget import quaternions as quat
 
 
@@ -30,38 +31,29 @@ class Aligner:
         self.orientations = self.readings[:, ORIENTATION]
         self.accelerations = self.readings[:, ACCELERATION]
 
-        # From each sensor's system to the world: a turn about Y, as matrices on points and on quaternions, and a shift.
-        turns = quat.about_up([each.heading for each in worn])
-        self._point_turns = quat.to_matrix(turns)
-        self._quaternion_turns = quat.multiply(turns[:, None], np.eye(4)).swapaxes(1, 2)
-        self._has_turns = any(each.heading for each in worn)
-        self._shifts = np.array([np.full(3, np.nan) if each.shift is None else each.shift for each in worn])
+        # From each sensor's system to the world: a turn about Y, and a shift.
+        self._turns = np.array([quat.about_up(each.heading) for each in worn]).reshape(-1, 4)
+        self._shifts = np.reshape([np.full(3, np.nan) if each.shift is None else each.shift for each in worn], (-1, 3))
 
         self._view_shapes = _view_shapes(calibration)
         self._devices: tuple[str, ...] = ()  # of the last frame
-        self._frame_rows = np.zeros(0, int)  # which of them are used,
-        self._own_rows = np.zeros(0, int)  # and where they go
+        self._rows = np.full(len(worn), -1, np.int64)  # each sensor's among them
+        self._align = prepare(align_readings, self.readings, self._rows, self._turns, self._shifts, self.readings)
 
     def align(self, frame: RawFrame) -> None:
         if frame.names is not self._devices:
             self._match(frame.names)
-        self.readings[self._own_rows] = frame.readings[self._frame_rows]
-        if self._has_turns:
-            self.positions[:] = np.einsum("sij,sj->si", self._point_turns, self.positions)
-            self.orientations[:] = np.einsum("sij,sj->si", self._quaternion_turns, self.orientations)
-        self.positions += self._shifts
+        readings = np.ascontiguousarray(frame.readings, float)
+        self._align(readings, self._rows, self._turns, self._shifts, self.readings)
 
     def views(self, frame: RawFrame) -> ViewsByCamera:
         """Those that are of the calibration's cameras, and in their layout or size."""
         return {name: view for name, view in frame.views.items() if _shape_of(view) == self._view_shapes.get(name)}
 
     def _match(self, devices: tuple[str, ...]) -> None:
-        frame_rows = {name: row for row, name in enumerate(devices)}
-        own_rows = [row for row, name in enumerate(self.names) if name in frame_rows]
+        rows = {name: row for row, name in enumerate(devices)}
+        self._rows[: len(self.names)] = [rows.get(name, -1) for name in self.names]
         self._devices = devices
-        self._frame_rows = np.array([frame_rows[self.names[row]] for row in own_rows], int)
-        self._own_rows = np.array(own_rows, int)
-        self.readings[:] = np.nan
 
 
 class Progress(NamedTuple):

@@ -11,6 +11,17 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 ROWS, LANES = 8, 32  # rows and columns that are taken at a time
+_CACHE_LINE = 64  # bytes
+_AHEAD = 4096  # bytes. Between live frames the matrix leaves the cache, and a processor cannot foresee eight rows
+
+
+def _prefetch(builder: Any, place: Any) -> None:
+    """Only a hint, so a place outside the array does no harm."""
+    whole = ir.IntType(32)
+    signature = ir.FunctionType(ir.VoidType(), [place.type, whole, whole, whole])
+    prefetch = builder.module.declare_intrinsic("llvm.prefetch", [place.type], signature)
+    for_reading, into_every_cache, as_data = whole(0), whole(3), whole(1)
+    builder.call(prefetch, [place, for_reading, into_every_cache, as_data])
 
 
 def _plain_dots(matrix: Any, start: int, vector: Any, length: int, sums_out: Any) -> None:
@@ -39,6 +50,9 @@ def _vector_dots(_: Any, matrix: Any, start: Any, vector: Any, length: Any, sums
         totals = [cgutils.alloca_once_value(builder, ir.VectorType(whole, LANES // 2)(None)) for _ in range(ROWS)]
         with cgutils.for_range_slice(builder, width.type(0), width, width.type(LANES)) as (column, _count):
             inputs = load(values, column, 16)
+            used = builder.add(first, builder.mul(column, width.type(ROWS)))  # as many bytes as have been read
+            for ahead in range(_AHEAD, _AHEAD + ROWS * LANES, _CACHE_LINE):
+                _prefetch(builder, builder.gep(rows, [builder.add(used, width.type(ahead))]))
             for row, total in enumerate(totals):
                 at = builder.add(builder.add(first, column), builder.mul(width, width.type(row)))
                 products = builder.mul(load(rows, at, 8), inputs)

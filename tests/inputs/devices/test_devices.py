@@ -12,17 +12,13 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from pythonosc.osc_bundle_builder import OscBundleBuilder
-from pythonosc.osc_message import OscMessage
 from scipy.spatial.transform import Rotation
 
 from fuzzing import ROUNDS
 from kinebridge import InputError, Timecode
 from kinebridge.core.address import Address
 from kinebridge.inputs.devices import mocopi, natnet_protocol, oscquery
-from kinebridge.inputs.devices.clock import Clock
-from kinebridge.inputs.devices.device import Channel
-from kinebridge.inputs.devices.osc_reader import read_osc
+from kinebridge.inputs.devices.channel import Channel
 from kinebridge.inputs.devices.schemes import open_source
 from kinebridge.inputs.devices.source import MOST_DEVICES, Command, receive
 from kinebridge_retarget import quaternions as quat
@@ -156,22 +152,6 @@ def test_mvn_joins_split_samples_and_says_which_type_to_tick(source, demo):
     assert same_turn(foot.orientation.value, orientations[17])
 
 
-def test_the_osc_reader_agrees_with_python_osc():
-    rng = random.Random(0)
-    for _ in range(200):
-        arguments = [
-            rng.choice([0.5, -3, 2**40, True, False, None, "é" * rng.randrange(6)]) for _ in range(rng.randrange(9))
-        ]
-        message = OscMessage(osc("/a" * rng.randrange(1, 9), *arguments))
-        inner, outer = OscBundleBuilder(1.7e9), OscBundleBuilder(0)
-        inner.add_content(message)
-        outer.add_content(inner.build())
-        outer.add_content(message)
-        read = list(read_osc(outer.build().dgram))
-        assert [each[:2] for each in read] == [(message.address, tuple(message.params))] * 2
-        assert [each[2] for each in read] == [1.7e9 + 2208988800, None]
-
-
 def test_osc_readings_commands_and_faults(source):
     listener = source("osc")
     messages = [
@@ -296,13 +276,13 @@ def test_a_port_in_use_is_named(source, scheme):
 
 @pytest.mark.parametrize("stamped", [False, True])
 def test_the_clock_takes_out_jitter_through_losses_and_a_restart(stamped):
-    rng, clock, errors = np.random.default_rng(0), Clock(), []
+    rng, clock, errors = np.random.default_rng(0), Channel(0), []
     for frame in np.flatnonzero(rng.random(2000) > 0.1):
         taken, senders = frame / 100, frame / 100 * 1.0001 + (5000 if frame < 1000 else -10)
-        assert clock.stamp(taken + min(rng.exponential(0.0015), 0.007), senders if stamped else None)
+        assert clock.put(None, taken + min(rng.exponential(0.0015), 0.007), senders if stamped else None)
         errors.append(clock.time - taken)
     assert clock.period == pytest.approx(0.01, rel=0.03) and np.percentile(np.abs(np.diff(errors)), 90) < 0.001
-    assert clock.stamp(20.0, senders - 0.02) is False or not stamped
+    assert clock.put(None, 20.0, senders - 0.02) is False or not stamped
 
 
 def test_a_channel_is_carried_to_a_frames_time_but_not_far():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.inputs.devices.chain import Placement, in_the_world
-from kinebridge.inputs.devices.device import Values
+from kinebridge.inputs.devices.channel import Values
 from kinebridge.inputs.devices.solved import Suit
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.segments import INDEX, PARENTS, REQUIRED, SEGMENTS, SIDES, UNITY_NAMES

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from kinebridge.core.observations import Depth, View
-from kinebridge.inputs.devices.device import Channel
+from kinebridge.inputs.devices.channel import Channel
 
 _TOGETHER = 0.1  # s: pictures farther apart than this are not used together
 _DELAY_SHARE = 0.05
@@ -20,16 +20,13 @@ class CameraFeed:
         self.is_new = False  # whether no frame has used it yet
         self.usual_age = math.nan  # s
         self.position = Channel(0)  # only its clock is used
-        self.channels = (self.position,)
 
     def put(self, view: View | Depth, arrival: float, sent: float | None) -> None:
-        samples_before = self.position.samples
-        self.position.put(None, arrival, sent)
-        if self.position.samples == samples_before:  # a newer view has overtaken it
+        if not self.position.put(None, arrival, sent):  # a newer view has overtaken it
             return
         self.view = view
         self.is_new = True
-        if samples_before:
+        if self.position.samples > 1:
             self.usual_age += _DELAY_SHARE * (view.age - self.usual_age)
             self.usual_age = min(self.usual_age, view.age + _DELAY_SPREAD)
         else:

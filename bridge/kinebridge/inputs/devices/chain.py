@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Iterable
 
-from kinebridge.inputs.devices.device import Values
+from kinebridge.inputs.devices.channel import Values
 
 Placement = tuple[Values, Values]  # a position, and a rotation w x y z
 

@@ -1,71 +1,19 @@
 """A live sensor's newest readings, right-handed and Y up, but about its own system's origin and heading."""
 
 import math
-import operator
 from dataclasses import dataclass, field
 
 from kinebridge.core.observations import canonical_name
-from kinebridge.inputs.devices.clock import Clock
+from kinebridge.inputs.devices.channel import Channel, Values
+from kinebridge_kernels.sampling import aligning
 from kinebridge_retarget.segments import INDEX
 
-Values = tuple[float, ...]
-
-POSITION, ORIENTATION, ACCELERATION = slice(0, 3), slice(3, 7), slice(7, 10)  # of a row of readings
-ROW = 10
+POSITION = slice(aligning.POSITION, aligning.ORIENTATION)  # of a row of readings
+ORIENTATION = slice(aligning.ORIENTATION, aligning.ACCELERATION)
+ACCELERATION = slice(aligning.ACCELERATION, aligning.ROW)
+ROW = aligning.ROW
 SILENT = 0.5  # s after which a device counts as gone
-_SAME_TIME = 2e-4  # s
-_FARTHEST_AHEAD = 0.035  # s
-_PATIENCE = 2.5  # periods for which a sample stands in for the next
-_SHORTEST_STEP, _LONGEST_STEP = 0.4, 4  # periods between two samples whose difference gives a rate
 _SYNONYMS = {"hip": "pelvis", "hips": "pelvis", "waist": "pelvis", "hmd": "head", "headset": "head"}
-
-
-class Channel(Clock):
-    """One kind of reading of one device. It owns the last two samples, and never a queue.
-
-    As a `Clock`, it knows the newest sample's `time` and `arrival`, and the stream's `period`.
-    """
-
-    __slots__ = "_before", "_before_time", "_nothing", "held_until", "samples", "value", "width"
-
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.width = width  # numbers in a sample
-        self.value: Values | None = None  # the newest sample, at `time`
-        self.samples = 0
-        self.held_until = -math.inf  # until then, silence means that nothing has changed
-        self._before: Values | None = None
-        self._before_time = -math.inf
-        self._nothing = (math.nan,) * width
-
-    def put(self, value: Values | None, arrival: float, sent: float | None = None) -> None:
-        """None, zeros or NaN say that the device has lost track. `sent` is by the sender's clock, if it tells."""
-        if value is not None and len(value) != self.width:
-            raise ValueError(f"a reading has {len(value)} numbers in place of {self.width}")
-        before_time = self.time
-        if self.stamp(arrival, sent):
-            self._before = self.value
-            self._before_time = before_time
-            self.value = value if value and any(value) and math.isfinite(sum(value)) else None
-            self.samples += 1
-
-    def at(self, time: float) -> Values:
-        """The reading carried along its last step to this time, or NaN if there is no recent one."""
-        value = self.value
-        if value is None:
-            return self._nothing
-        ahead = time - self.time
-        if ahead > _PATIENCE * self.period + _FARTHEST_AHEAD:
-            return value if time < self.held_until else self._nothing
-        before = self._before
-        step = self.time - self._before_time
-        is_regular = _SHORTEST_STEP * self.period < step < _LONGEST_STEP * self.period
-        if abs(ahead) < _SAME_TIME or before is None or not is_regular:
-            return value
-        if len(value) == 4 and sum(map(operator.mul, value, before)) < 0:  # q and −q are one rotation
-            before = tuple(map(operator.neg, before))
-        share = max(min(ahead, _FARTHEST_AHEAD), -step) / step
-        return tuple([new + share * (new - old) for new, old in zip(value, before, strict=True)])
 
 
 @dataclass(frozen=True)
@@ -106,7 +54,7 @@ class Device:
         self.orientation.put(orientation, arrival, sent)
 
     def is_live(self, now: float) -> bool:
-        return any(now < max(each.arrival + SILENT, each.held_until) for each in (self.position, self.orientation))
+        return self.orientation.is_heard(now, SILENT) or self.position.is_heard(now, SILENT)
 
 
 def site_named(name: str) -> str | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kinebridge.core.pose import Extras
-from kinebridge.inputs.devices.device import Values
+from kinebridge.inputs.devices.channel import Values
 from kinebridge.inputs.devices.source import LONGEST_NAME
 
 _MOST_SHAPES = 256

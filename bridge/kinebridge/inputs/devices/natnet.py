@@ -8,7 +8,8 @@ from typing import Any
 from kinebridge.core.timecode import Timecode
 from kinebridge.inputs.devices import natnet_protocol as wire
 from kinebridge.inputs.devices.chain import in_the_world
-from kinebridge.inputs.devices.device import Values, from_z_up
+from kinebridge.inputs.devices.channel import Values
+from kinebridge.inputs.devices.device import from_z_up
 from kinebridge.inputs.devices.motive_bones import sites_of
 from kinebridge.inputs.devices.source import UdpSource
 from kinebridge_retarget.errors import InputError

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from kinebridge.inputs.devices.device import Channel, Device
+from kinebridge.inputs.devices.channel import Channel
+from kinebridge.inputs.devices.device import Device
 from kinebridge.inputs.devices.osc_reader import OscListener, numbers
 from kinebridge.inputs.devices.source import MOST_DEVICES, Command
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from kinebridge.inputs.devices.chain import rotated
-from kinebridge.inputs.devices.device import Device, Values, from_z_up
+from kinebridge.inputs.devices.channel import Values
+from kinebridge.inputs.devices.device import Device, from_z_up
 from kinebridge.inputs.devices.slimevr_parts import BY_FIRMWARE_NUMBER, tracker_label
 from kinebridge.inputs.devices.slimevr_settings import assignments_for
 from kinebridge.inputs.devices.source import MOST_DEVICES, Command, UdpSource
@@ -126,7 +127,7 @@ class SlimeVrSource(UdpSource):
         for each in _unbundled(kind, payload):
             self._read(*each, link, sender, arrival)
         for device in link.sensors.values():
-            device.orientation.held_until = arrival + _HOLD
+            device.orientation.hold_until(arrival + _HOLD)
             device.battery = link.battery
 
     def _greet(self, payload: bytes, sender: Any) -> None:
@@ -199,7 +200,7 @@ class SlimeVrSource(UdpSource):
         if sensor not in link.sensors:
             label = tracker_label(link.identity, sensor)
             device = link.sensors[sensor] = self.device(label, own_heading=True, site=self._assigned.get(label))
-            device.orientation.slowest = _SLOWEST
+            device.orientation.allow_periods_up_to(_SLOWEST)
             device.connections = device.connections + 1
         return link.sensors[sensor]
 

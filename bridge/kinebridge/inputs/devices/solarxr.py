@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from kinebridge.inputs.devices import solarxr_protocol as wire
-from kinebridge.inputs.devices.device import Device, Values
+from kinebridge.inputs.devices.channel import Values
+from kinebridge.inputs.devices.device import Device
 from kinebridge.inputs.devices.slimevr_parts import BY_SOLARXR_NUMBER, tracker_label
 from kinebridge.inputs.devices.source import Command, Now, Source
 from kinebridge.inputs.devices.websocket_link import WebSocketLink

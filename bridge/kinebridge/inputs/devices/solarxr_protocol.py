@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import flatbuffers  # type: ignore[import-untyped]
 
-from kinebridge.inputs.devices.device import Values
+from kinebridge.inputs.devices.channel import Values
 
 MOST_ITEMS = 256  # in one list, and trackers in one message
 YAW_RESET, FULL_RESET, MOUNTING_RESET = range(3)

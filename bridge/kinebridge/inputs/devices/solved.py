@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from kinebridge.inputs.devices.chain import Placement, in_the_world, rotated
-from kinebridge.inputs.devices.device import Values
+from kinebridge.inputs.devices.channel import Values
 from kinebridge.inputs.devices.source import Source
 
 _PLACED = "pelvis", "head", "hand", "foot"

@@ -21,6 +21,7 @@ from kinebridge.core.timecode import Timecode
 from kinebridge.core.timer import fine_timer
 from kinebridge.core.udp_port import bind_alone
 from kinebridge.inputs.devices.camera_feed import CameraFeed
+from kinebridge.inputs.devices.channel import sample_putter
 from kinebridge.inputs.devices.device import Device, Traits, site_named
 
 MOST_DEVICES = 1000  # for one source
@@ -68,6 +69,7 @@ class Source:
         self.timecode: Timecode | None = None  # the newest, if the protocol has any, and
         self.timecode_at = -math.inf  # when it came
 
+        sample_putter()  # loaded now, so that the first packets are timed rightly
         timer = ExitStack()  # for as long as the source exists, as whoever has one waits on it
         timer.enter_context(fine_timer())
         weakref.finalize(self, timer.close)

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from kinebridge.core.pose import Extras
-from kinebridge.inputs.devices.device import Device, Values, site_named
+from kinebridge.inputs.devices.channel import Values
+from kinebridge.inputs.devices.device import Device, site_named
 from kinebridge.inputs.devices.source import Source
 from kinebridge.inputs.devices.steamvr_fingers import Fingers
 from kinebridge_retarget.errors import InputError

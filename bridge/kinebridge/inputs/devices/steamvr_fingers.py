@@ -6,7 +6,7 @@ from typing import Any
 
 from kinebridge.core.pose import Extras
 from kinebridge.inputs.curls import curled_hand
-from kinebridge.inputs.devices.device import Values
+from kinebridge.inputs.devices.channel import Values
 from kinebridge_retarget.segments import SIDES
 
 MANIFEST = Path(__file__).resolve().with_name("steamvr_input") / "actions.json"

@@ -9,7 +9,8 @@ import math
 from dataclasses import dataclass
 
 from kinebridge.inputs.devices.chain import has_turned
-from kinebridge.inputs.devices.device import Device, Values
+from kinebridge.inputs.devices.channel import Values
+from kinebridge.inputs.devices.device import Device
 
 _CALM = 2.5  # m/s² without gravity, up to which a tracker is at rest
 _SHARP = 6.0  # m/s² that a tap reaches,

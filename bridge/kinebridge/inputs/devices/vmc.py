@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from kinebridge.core.pose import Extras
-from kinebridge.inputs.devices.device import Values, from_unity
+from kinebridge.inputs.devices.channel import Values
+from kinebridge.inputs.devices.device import from_unity
 from kinebridge.inputs.devices.held_extras import HeldExtras
 from kinebridge.inputs.devices.osc_reader import OscListener, numbers
 from kinebridge.inputs.devices.source import Source

@@ -6,7 +6,7 @@ from typing import Any
 
 from kinebridge.inputs.devices.avatar_skeleton import SUIT, UNTURNED, AvatarSkeleton
 from kinebridge.inputs.devices.chain import Placement, has_turned
-from kinebridge.inputs.devices.device import Values
+from kinebridge.inputs.devices.channel import Values
 from kinebridge.inputs.devices.source import Command, Source
 
 ROOT = "root"

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from kinebridge.inputs.devices.device import Values
+from kinebridge.inputs.devices.channel import Values
 from kinebridge.inputs.devices.osc_reader import OscListener, numbers
 from kinebridge.inputs.devices.oscquery import Advertisement
 

@@ -23,7 +23,7 @@ class BoneList:
         self.roles = {joint: role for role, joint in armature.roles.items()}
         self.scales = self._bones.scales.copy()
         self.transforms = np.zeros((len(self.names), 7))
-        self._rows: slice | list[int] = slice(None)  # where the armature's bones are in the list
+        self._rows = np.arange(len(self.names))  # where the armature's bones are in the list
         self._copy()
 
     def update(self, pose: Pose) -> None:
@@ -31,8 +31,7 @@ class BoneList:
         self._copy()
 
     def _copy(self) -> None:
-        self.transforms[self._rows, :3] = self._bones.translations
-        self.transforms[self._rows, 3:] = self._bones.rotations[:, _XYZW]
+        self._bones.write(self._rows, self.transforms)
 
 
 class SentBoneList(BoneList):
@@ -44,7 +43,7 @@ class SentBoneList(BoneList):
         super().__init__(humanoid)
         asset = self._bones.armature.rig.asset
         assert asset
-        self._rows = asset.nodes
+        self._rows = np.array(asset.nodes, np.int64)
         self.names = asset.scene.names
         self.parents = asset.scene.parents
         self.roles = {asset.nodes[joint]: role for joint, role in self.roles.items()}
@@ -56,7 +55,8 @@ class SentBoneList(BoneList):
 
     def _copy(self) -> None:
         super()._copy()
-        self.transforms[self._fixed] = self._rests
+        if self._fixed:
+            self.transforms[self._fixed] = self._rests
 
 
 class FbxBoneList(BoneList):
@@ -87,7 +87,7 @@ class FbxBoneList(BoneList):
             self.scales[row] /= self._holder[2]
             self._holder = places[row], turns[row], sizes[row]
 
-        self._rows = slice(count, None)
+        self._rows += count
         self._roots = [joint for joint, parent in enumerate(self.parents) if parent < 0]
         self.scales[count:][self._roots] /= sizes[-1]
         self.names = [*(scene.names[node] for node in holders), *self.names]
@@ -98,8 +98,8 @@ class FbxBoneList(BoneList):
     def _copy(self) -> None:
         super()._copy()
         for joint in self._roots:
-            local = self._under_holder(self._bones.translations[joint], self._bones.rotations[joint])
-            self.transforms[self._rows][joint] = local
+            transform = self.transforms[self._rows[joint]]
+            transform[:] = self._under_holder(transform[:3], self._bones.rotations[joint])
 
     def _under_holder(self, place: Floats, turn: Floats) -> Floats:
         origin, axes, size = self._holder

@@ -9,10 +9,12 @@ from kinebridge.core.observations import ViewsByCamera
 from kinebridge.core.pose import Extras
 from kinebridge.core.timecode import Timecode
 from kinebridge.inputs.devices.camera_feed import CameraFeed, new_views
+from kinebridge.inputs.devices.channel import sample_carrier, tabulate
 from kinebridge.inputs.devices.device import ROW, SILENT, Device
 from kinebridge.inputs.devices.source import Source
 from kinebridge.stage.frames import RawFrame
 from kinebridge.stage.live.frame_clock import FrameClock
+from kinebridge_kernels.sampling.channel import new_channels
 
 _WAIT_FOR_ALL = 5.0  # s after the first reading, for sources that are still silent
 
@@ -29,6 +31,10 @@ class Framer:
         self._cameras_set_the_pace = False
         self._first_heard = math.inf
         self._connections: dict[Device, int] = {}  # each one's count at the last look
+        self._carry_samples = sample_carrier()
+        self._channels = new_channels(0)  # the devices' own records
+        self._pacing = self._channels  # those, or copies of the cameras'
+        self._is_tabulated = True
         self.listen_to(sources)
 
     def listen_to(self, sources: Sequence[Source]) -> None:
@@ -42,22 +48,31 @@ class Framer:
         self.devices = [device for device in self.devices if device in kept]
         self.names = tuple(device.name for device in self.devices)
         self._connections = {device: count for device, count in self._connections.items() if device in kept}
+        self._is_tabulated = False
 
     def add(self, device: Device, now: float) -> None:
         self.devices.append(device)
         self.names = (*self.names, device.name)
         self._first_heard = min(self._first_heard, now)
+        self._is_tabulated = False
 
     def poll(self, now: float) -> RawFrame | None:
         """The next frame, if its data is in."""
-        if not self.clock.poll(self.cameras if self._cameras_set_the_pace else self.devices, now):
+        if not self._is_tabulated:
+            self._tabulate()
+        if self._cameras_set_the_pace:
+            for row, camera in enumerate(self.cameras):  # which other performers may share
+                self._pacing[row] = camera.position.record[0]
+        if not self.clock.poll(self._pacing, now):
             return None
-        time = self.clock.time
-        values = [value for device in self.devices for channel in device.channels for value in channel.at(time)]
-        views = new_views(self.cameras, time, self._cameras_set_the_pace)
+
+        time = self.clock.pace.time
+        readings = np.empty((len(self.devices), ROW))
+        self._carry_samples(self._channels, time, readings.ravel())
+        views = new_views(self.cameras, time, self._cameras_set_the_pace) if self.cameras else {}
         if views:
             self.views = views
-        return RawFrame(time, self.names, np.array(values, float).reshape(-1, ROW), views)
+        return RawFrame(time, self.names, readings, views)
 
     def extras(self, now: float) -> Extras | None:
         """The face and fingers. Where two sources send the same bone or shape, the first listed has it."""
@@ -79,10 +94,13 @@ class Framer:
 
     def find_cameras(self, now: float) -> None:
         """Take on the sources' cameras. They set the pace of the frames only if nothing else does."""
+        before = self.cameras, self._cameras_set_the_pace
         self.cameras = [camera for source in self._sources for camera in source.cameras.values()]
         if self.cameras:
             self._first_heard = min(self._first_heard, now)
         self._cameras_set_the_pace = bool(self.cameras) and not any(device.is_live(now) for device in self.devices)
+        if (self.cameras, self._cameras_set_the_pace) != before:
+            self._is_tabulated = False
 
     def reconnected(self) -> list[Device]:
         """The devices that have connected again since the last call."""
@@ -94,3 +112,13 @@ class Framer:
         """Whether a source has yet to be heard, and is still worth waiting for."""
         has_silent_source = any(math.isinf(source.heard_at) for source in self._sources)
         return has_silent_source and now < self._first_heard + _WAIT_FOR_ALL
+
+    def _tabulate(self) -> None:
+        self._channels = tabulate([channel for device in self.devices for channel in device.channels])
+        if self._cameras_set_the_pace:
+            self._pacing = new_channels(len(self.cameras))
+            self.clock.watch([True] * len(self.cameras))
+        else:
+            self._pacing = self._channels
+            self.clock.watch([channel is device.position for device in self.devices for channel in device.channels])
+        self._is_tabulated = True

@@ -67,7 +67,7 @@ class Performer:
             self._adopt(calibrated)
         if self.calibrator.is_due(now):
             self._review(now)
-        return self.framer.clock.wake
+        return self.framer.clock.pace.wake
 
     def add(self, device: Device) -> None:
         is_wanted = not device.traits.spare or device.name in self.role.setup.sensors
@@ -128,9 +128,9 @@ class Performer:
         self.pose = pose
         self.shown = self.router.send(pose)
         self.poses_sent += 1
-        clock = self.framer.clock
-        if now - clock.arrival < clock.period:  # or no new sample is in this frame
-            self.latencies.append(self._services.now() - clock.arrival)
+        pace = self.framer.clock.pace
+        if now - pace.arrival < pace.period:  # or no new sample is in this frame
+            self.latencies.append(self._services.now() - pace.arrival)
 
     def _refine(self, tracker: FrameTracker) -> None:
         if tracker.refining:

@@ -125,7 +125,7 @@ def _performer(performer: Performer, now: float) -> Status:
         "name": performer.name,
         "prompt": prompt if performer.role.sources else "Choose what you wear, on the console's set-up page",
         "tracking": is_tracking,
-        "rate": 1 / framer.clock.period if is_tracking else 0.0,
+        "rate": 1 / framer.clock.pace.period if is_tracking else 0.0,
         "latency": _latency(performer),
         "sensors": [
             device_status(device, now)
