@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from kinebridge import Body, Observations, Sensor, Tracker
-from kinebridge.cli.terminal import compile_progress
+from kinebridge.cli.compiling import compile_progress
 from kinebridge.outputs.files.motion_file import write_bvh
 from kinebridge.simulation.choreography import demo_choreography
 from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.simulation.performer import perform
 from kinebridge.simulation.take_folder import write_take_folder
+from kinebridge.stage.warm_up import warm_up_tracker
 from shared_data import SHARED
 from support import absent, part
 
@@ -38,7 +38,7 @@ def pytest_sessionstart(session):
     """Compile the tracker once, on both cores, before the workers would each do it."""
     if not hasattr(session.config, "workerinput") and not session.config.option.collectonly:
         with compile_progress():
-            Tracker(Body.from_height(), [Sensor("head")]).step(Observations(0.0, {"head": (0, 1.6, 0)}))
+            warm_up_tracker()
 
 
 @pytest.hookimpl(trylast=True)

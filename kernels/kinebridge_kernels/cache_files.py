@@ -7,9 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from numba.core import caching
+from numba.core import caching, event
 
 from kinebridge_kernels.cache import cache_folder
+
+MISS = "kinebridge:miss"  # the event of a kernel that is not in the cache, whose listener may have it put there
 
 
 class _Locator(caching._CacheLocator):  # type: ignore[misc]
@@ -59,10 +61,17 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
         self._cache_file._data_name = lambda number: f"{self._impl.filename_base}.{os.getpid()}-{number}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(OSError):
-            return super().load_overload(signature, context)
-        return None
+        found = self._load(signature, context)
+        if found is None:
+            with event.trigger_event(MISS, self._py_func):
+                found = self._load(signature, context)
+        return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):
             super().save_overload(signature, compiled)
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        with suppress(OSError):
+            return super().load_overload(signature, context)
+        return None

@@ -1,14 +1,16 @@
 """The decorator and array types that every kernel uses."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
 from kinebridge_kernels.cache import cache_folder
 from kinebridge_kernels.cache_files import KernelCache
+from kinebridge_kernels.linking import PartCompiler, ProgramCompiler
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -18,6 +20,17 @@ Flags = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}  # lets sums vectorise; NaN and infinity keep their meaning
+_OPTIONS = {"nopython": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+class Kernel(CPUDispatcher):  # type: ignore[misc]
+    """Python calls it as a program of its own. Another kernel calls its `part` instead."""
+
+    part: CPUDispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.part._numba_type_
 
 
 def kernel(function: Function) -> Function:
@@ -25,27 +38,22 @@ def kernel(function: Function) -> Function:
 
     A function whose name begins with an underscore is a `helper`.
     """
-    return _compile(function, is_helper=function.__name__.startswith("_"))
+    if numba.config.DISABLE_JIT or function.__name__.startswith("_"):
+        return helper(function)
+    compiled = Kernel(function, targetoptions=dict(_OPTIONS), pipeline_class=ProgramCompiler)
+    compiled.part = _part(function, is_inlined=False)
+    if cache_folder(function.__module__):
+        compiled._cache = KernelCache(function)  # as `cache=True` does with Numba's own class
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
-    """A kernel that only other kernels can call, and that is inlined into them."""
-    return _compile(function, is_helper=True)
+    """A kernel that only other kernels can call. It is inlined, or each call would copy tuples of a hundred arrays."""
+    return _part(function, is_inlined=True)
 
 
-def _compile(function: Function, is_helper: bool) -> Function:
-    compiled = numba.njit(
-        function,
-        fastmath=_FAST_MATH,
-        error_model="numpy",
-        no_cfunc_wrapper=True,
-        no_cpython_wrapper=is_helper,  # which saves compile time
-        forceinline=is_helper,  # or each call would copy tuples of a hundred arrays
-        _nrt=False,
-    )
-    if not numba.config.DISABLE_JIT and cache_folder(function.__module__):
-        compiled._cache = KernelCache(function)  # as `cache=True` does with Numba's own class
-    return compiled
+def _part(function: Function, is_inlined: bool) -> Function:
+    return numba.jit(function, **_OPTIONS, no_cpython_wrapper=True, forceinline=is_inlined, pipeline_class=PartCompiler)
 
 
 def prepare(function: Function, *arguments: object) -> Function:

@@ -11,12 +11,14 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from kinebridge.cli.compiling import compile_progress
 from kinebridge.cli.solve import run_solve
 from kinebridge.core.output_file import check_distinct, make_folder
 from kinebridge.inputs.take_inputs import Inputs
 from kinebridge.outputs.destinations import Destinations
 from kinebridge.stage.pipeline import Pipeline
 from kinebridge.stage.solving import Solving
+from kinebridge.stage.warm_up import warm_up_tracker
 from kinebridge_retarget.errors import InputError
 
 NAME = "{name}"
@@ -45,6 +47,8 @@ def run_batch(
     for folder in {file.parent for file in files}:
         make_folder(folder)
 
+    with compile_progress():  # or on a first start, every worker would compile the same
+        warm_up_tracker()
     workers = min(jobs or os.cpu_count() or 1, len(takes), _MOST_WORKERS)
     failed = []
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from kinebridge.body.body import Body
 from kinebridge.body.humanoid_file import notes_on
+from kinebridge.cli.compiling import compile_progress
 from kinebridge.cli.summary import row
-from kinebridge.cli.terminal import compile_progress, note, progress
+from kinebridge.cli.terminal import note, progress
 from kinebridge.core.sink import Sink
 from kinebridge.outputs.casting import Casting
 from kinebridge.outputs.destinations import Destinations

@@ -9,9 +9,10 @@ import numpy as np
 
 from kinebridge.body.performance import Performance
 from kinebridge.calibration.calibrate import calibrate
+from kinebridge.cli.compiling import compile_progress
 from kinebridge.cli.delivery import note_doubts
 from kinebridge.cli.summary import counted, row
-from kinebridge.cli.terminal import compile_progress, note, status
+from kinebridge.cli.terminal import note, status
 from kinebridge.core.output_file import check_distinct, check_suffix, check_writable, replace_on_success
 from kinebridge.core.toml_file import toml_table
 from kinebridge.inputs.files.setup_file import FORMAT_VERSION, Setup

@@ -12,11 +12,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from kinebridge.cli.compiling import compile_progress
 from kinebridge.cli.delivery import note_character
 from kinebridge.cli.keys import key_presses
 from kinebridge.cli.sounds import Speaker
 from kinebridge.cli.status_view import KEYS, StatusView
-from kinebridge.cli.terminal import compile_progress
 from kinebridge.core.address import Address
 from kinebridge.inputs.devices.source import Command
 from kinebridge.inputs.files.setup_file import parse_assignments

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from kinebridge.body.humanoid_file import Reading
 from kinebridge.body.performance import HOLD, Performance
+from kinebridge.cli.compiling import compile_progress
 from kinebridge.cli.delivery import note_doubts, show_written
 from kinebridge.cli.summary import row
-from kinebridge.cli.terminal import compile_progress
 from kinebridge.core.output_file import check_distinct
 from kinebridge.core.pacing import in_real_time
 from kinebridge.simulation.choreography import demo_choreography

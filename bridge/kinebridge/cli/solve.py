@@ -6,10 +6,11 @@ from pathlib import Path
 
 from kinebridge.calibration.result import Calibration
 from kinebridge.cli.camera_overlay import CameraOverlay
+from kinebridge.cli.compiling import compile_progress
 from kinebridge.cli.delivery import deliver, show_written
 from kinebridge.cli.depth_overlay import DepthOverlay
 from kinebridge.cli.summary import Summary
-from kinebridge.cli.terminal import compile_progress, note, progress, started, status
+from kinebridge.cli.terminal import note, progress, started, status
 from kinebridge.core.sink import Sink
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.camera_toml import match_cameras, read_cameras, write_cameras

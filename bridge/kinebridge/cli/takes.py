@@ -5,10 +5,11 @@ from contextlib import closing
 from pathlib import Path
 
 from kinebridge.calibration.size import body_for
+from kinebridge.cli.compiling import compile_progress
 from kinebridge.cli.delivery import deliver, note_character
 from kinebridge.cli.retarget import announce_playing
 from kinebridge.cli.summary import counted
-from kinebridge.cli.terminal import compile_progress, note, started
+from kinebridge.cli.terminal import note, started
 from kinebridge.outputs.destinations import Destinations
 from kinebridge.outputs.files.report import evenly
 from kinebridge.stage.delivery import Delivery

@@ -1,24 +1,23 @@
 """Messages and progress. Results go to standard output and everything else to standard error."""
 
-import gc
 import itertools
-import os
-import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any, TypeVar
+from contextlib import contextmanager
+from typing import TypeVar
 
-from numba.core import event
 from rich.console import Console
-from rich.progress import track
+from rich.progress import Progress, track
 
 Item = TypeVar("Item")
 
 _console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-_TRACKERS_FIRST = "estimate_learned", "filter_readings"
 _LOG_INTERVAL = 5.0  # s between progress lines when there is no terminal to draw on
+
+
+def say(text: str) -> None:
+    _console.print(text)
 
 
 def note(text: str) -> None:
@@ -38,6 +37,27 @@ def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
         if done % min(total // 50 + 1, 100) == 0:
             log(f"{label}: {done / total:.0%}")
         yield item
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """A function that shows a label and the share that is done. Nothing is shown before its first call."""
+    if not _console.is_terminal:
+        log = _throttled_log()
+        yield lambda label, share: log(f"{label}: {share:.0%}")
+        return
+    bar = Progress(*Progress.get_default_columns()[:-1], console=_console, transient=True)  # without the time left
+    task = bar.add_task("", total=1.0)
+
+    def show(label: str, share: float) -> None:
+        bar.update(task, description=label, completed=share)
+        bar.start()
+
+    try:
+        yield show
+    finally:
+        if bar.live.is_started:
+            bar.stop()
 
 
 def started(items: Iterable[Item]) -> Iterator[Item]:
@@ -67,41 +87,3 @@ def _throttled_log() -> Callable[[str], None]:
             print(text, file=sys.stderr, flush=True)
 
     return log
-
-
-@contextmanager
-def compile_progress() -> Iterator[None]:
-    """Say so when Numba has to compile, which it does not do for kernels in the cache."""
-    with status() as show, ExitStack() as stack:
-        stack.enter_context(event.install_listener("numba:compile", _CompileListener(show, stack)))
-        yield
-    if _CompileListener.announced:
-        gc.collect()  # the compiler leaves tens of megabytes in cycles
-
-
-class _CompileListener(event.Listener):  # type: ignore[misc]
-    announced = False
-
-    def __init__(self, show: Callable[[str], None], stack: ExitStack) -> None:
-        self._show = show
-        self._stack = stack
-        self._has_help = (os.cpu_count() or 1) < 2
-        self._count = 0
-
-    def on_start(self, compiling: Any) -> None:
-        if not _CompileListener.announced:
-            _CompileListener.announced = True
-            _console.print("Compiling for this machine. Each part is compiled once, in about a minute.")
-        function = compiling.data["dispatcher"].py_func
-        if function.__name__ in _TRACKERS_FIRST and not self._has_help:
-            self._has_help = True
-            quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-            helper = subprocess.Popen([sys.executable, "-P", "-m", "kinebridge.tracking.warm_up"], **quiet)  # type: ignore[call-overload]
-            self._stack.enter_context(helper)
-            self._stack.callback(helper.kill)
-        if function.__module__.startswith("kinebridge"):
-            self._count += 1
-            self._show(f"Compiling function {self._count}")
-
-    def on_end(self, compiling: Any) -> None:
-        pass

@@ -1,7 +1,8 @@
 """One performer's arrays, prior and compiled stages."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from kinebridge_kernels.tracking import step
 from kinebridge_kernels.tracking.filtering import filter_readings
 from kinebridge_kernels.tracking.sensors import ORIENTATION, POSITION
 from kinebridge_kernels.tracking.support import LEGS_PLACED, PLACED
-from kinebridge_kernels.tracking.workspace import Gains
+from kinebridge_kernels.tracking.workspace import Data, Gains
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, SEGMENTS
 
@@ -61,13 +62,11 @@ class Solver:
         self._on_the_head = np.flatnonzero(data.sensors.bodies == INDEX["head"]).tolist()
         self._ahead = Posture.allocate(len(SEGMENTS))
 
-        self._filter_readings = prepare(filter_readings, data.filters, 0.0, 0.0, 0.0, data.sensors)
-        self._predict = prepare(
-            step.predict, model, data.posture, data.system.velocity, 0.0, data.sensors, data.predicted, data.evidence
-        )
-        self._actuate = prepare(step.actuate, model, body.surface, self.gains, 0.0, 0, self._actuate_data)
-        # Last, so that `warm_up` has had the time to compile it on another core.
-        self._follow = prepare(step.follow, model, body.surface, self.gains, 0.0, 0, self._follow_data)
+        calls = example_calls(body, self.gains, data)
+        self._filter_readings = prepare(filter_readings, *calls[filter_readings])
+        self._predict = prepare(step.predict, *calls[step.predict])
+        self._follow = prepare(step.follow, *calls[step.follow])
+        self._actuate = prepare(step.actuate, *calls[step.actuate])
         if settings.prediction:
             self._look_ahead = prepare(step.look_ahead, model, data.posture, data.system.velocity, 0.0, self._ahead)
 
@@ -187,3 +186,14 @@ class Solver:
         """The height of the body's lowest point."""
         contacts = self.data.contacts
         return locate_surface(self.body.surface, self.data.posture, contacts.points, contacts.normals)
+
+
+def example_calls(body: Body, gains: Gains, data: Data) -> dict[Callable[..., Any], tuple[object, ...]]:
+    """For each of a frame's kernels, arguments of the types that a `Solver` gives it."""
+    model = body.model
+    return {
+        filter_readings: (data.filters, 0.0, 0.0, 0.0, data.sensors),
+        step.predict: (model, data.posture, data.system.velocity, 0.0, data.sensors, data.predicted, data.evidence),
+        step.follow: (model, body.surface, gains, 0.0, 0, data.for_follow()),
+        step.actuate: (model, body.surface, gains, 0.0, 0, data.for_actuate()),
+    }

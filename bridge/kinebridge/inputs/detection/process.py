@@ -2,9 +2,10 @@
 
 import re
 import subprocess
-import sys
 import threading
 from collections.abc import Callable, Sequence
+
+from kinebridge.core.child_process import start_child
 
 _CHATTER = re.compile(r"[WI]\d{4} |INFO: |WARNING: |$")  # MediaPipe's, which goes on after an error
 
@@ -13,8 +14,7 @@ class DetectorProcess:
     """It ends with this process, however that ends."""
 
     def __init__(self, arguments: Sequence[str], on_line: Callable[[str], object] = lambda line: None) -> None:
-        command = [sys.executable, "-P", "-m", "kinebridge.cli.detector_child", *arguments]
-        self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, errors="replace")
+        self._child = start_child("kinebridge.cli.detector_child", arguments, stderr=subprocess.PIPE)
         self._last_words = ""
         self._was_running = False  # when it was closed
         self._reader = threading.Thread(target=self._listen, args=[on_line], daemon=True)

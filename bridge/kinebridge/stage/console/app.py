@@ -1,19 +1,17 @@
 """The console's process: it shows what the stage sends, and sends back what is clicked."""
 
 import json
-import os
 import signal
 import threading
 import time
 import webbrowser
 from collections import deque
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import zmq
 
-from kinebridge.core.child_process import end_with_parent
+from kinebridge.core.child_process import end_with_parent, lower_priority
 from kinebridge.inputs.devices.source import Command
 from kinebridge.stage.console.panel import Panel
 from kinebridge.stage.console.scene import Scene
@@ -27,8 +25,7 @@ _POSES_A_SECOND = 120  # drawn in all, which is shared among the performers
 
 def run_console(line: int, host: str, port: int, open_browser: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the stage's to handle
-    with suppress(AttributeError):
-        os.nice(10)
+    lower_priority()
     end_with_parent()
     socket = zmq.Context().socket(zmq.PAIR)
     clicks = deque[Command | dict[str, Any]]()

@@ -3,13 +3,13 @@
 import json
 import math
 import subprocess
-import sys
 import tomllib
 from contextlib import suppress
 
 import zmq
 
 from kinebridge.calibration.stored import LiveCalibration, rig_text
+from kinebridge.core.child_process import start_child
 from kinebridge.core.keypoints import PREFIX
 from kinebridge.inputs.devices.source import Command
 from kinebridge.inputs.view_messages import views_as_json
@@ -39,12 +39,8 @@ class ConsoleLink:
         self._socket.sndhwm = _BACKLOG
         self._socket.maxmsgsize = 1 << 16
         line = self._socket.bind_to_random_port("tcp://127.0.0.1")
-        arguments = [sys.executable, "-P", "-m", "kinebridge.stage.console", line, host, port, int(open_browser)]
-        self._process = subprocess.Popen(
-            list(map(str, arguments)),
-            stdin=subprocess.PIPE,  # it ends when that closes
-            creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0),  # elsewhere it lowers its own
-        )
+        arguments = line, host, port, int(open_browser)
+        self._process = start_child("kinebridge.stage.console", arguments, is_background=True)
         self._figures: dict[int, object] = {}  # the tracker and casting that the console was last told of, by performer
         self._mourned = False
 
