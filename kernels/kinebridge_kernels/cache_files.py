@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 from kinebridge_kernels.cache import cache_folder
 
@@ -72,6 +73,8 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
     def _load(self, signature: Any, context: Any) -> Any:
+        """As Numba does, but without importing its whole compiler first, which takes as long as importing Numba."""
+        rtsys.initialize(context)
         with suppress(OSError):
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         return None

@@ -1,6 +1,7 @@
 """The decorator and array types that every kernel uses."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numba
@@ -26,7 +27,9 @@ _OPTIONS = {"nopython": True, "fastmath": _FAST_MATH, "error_model": "numpy", "n
 class Kernel(CPUDispatcher):  # type: ignore[misc]
     """Python calls it as a program of its own. Another kernel calls its `part` instead."""
 
-    part: CPUDispatcher
+    @cached_property
+    def part(self) -> Any:
+        return _part(self.py_func, is_inlined=False)
 
     @property
     def _numba_type_(self) -> Any:
@@ -41,7 +44,6 @@ def kernel(function: Function) -> Function:
     if numba.config.DISABLE_JIT or function.__name__.startswith("_"):
         return helper(function)
     compiled = Kernel(function, targetoptions=dict(_OPTIONS), pipeline_class=ProgramCompiler)
-    compiled.part = _part(function, is_inlined=False)
     if cache_folder(function.__module__):
         compiled._cache = KernelCache(function)  # as `cache=True` does with Numba's own class
     return cast(Function, compiled)

@@ -7,9 +7,12 @@ for each caller. Here a function that a kernel calls is a part, which stays in L
 from typing import Any
 
 import llvmlite.binding as llvm
+from llvmlite import ir
 from numba import _dynfunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+_ENVIRONMENT = "_ZN08NumbaEnv"  # begins the name of a variable that leads to a function's Python module
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
@@ -33,10 +36,26 @@ class _Part(_Library):
 
 
 class _Program(_Library):
+    def finalize(self) -> None:
+        self._own_variables = {variable.name for variable in self._final_module.global_variables}
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
         """Without Numba's first round, which is for reference counts, and would keep loops from being vectorised."""
+        for variable in self._final_module.global_variables:
+            if variable.name.startswith(_ENVIRONMENT) and variable.name not in self._own_variables:
+                variable.linkage = llvm.Linkage.linkonce_odr  # so it goes if unused, and is not imported at each start
         passes, builder = self.codegen._module_pass_manager()
         passes.run(self._final_module, builder)
+
+    def _get_module_for_linking(self) -> llvm.ModuleRef:
+        """Only its functions' names, as nothing links to it. Numba caches this too, and parses it at every start."""
+        self._ensure_finalized()
+        names = ir.Module()
+        for function in self.get_defined_functions():
+            empty = ir.Function(names, ir.FunctionType(ir.VoidType(), []), function.name)
+            ir.IRBuilder(empty.append_basic_block()).ret_void()
+        return llvm.parse_assembly(str(names))
 
 
 class PartCompiler(Compiler):  # type: ignore[misc]

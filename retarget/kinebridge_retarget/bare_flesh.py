@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_retarget.humanoid import Humanoid
@@ -33,8 +32,8 @@ def bare_flesh(humanoid: Humanoid, segments: tuple[str, ...]) -> Floats:
 
     inside = own & region(humanoid.flesh)
     edges = mesh.triangles[:, [0, 1, 1, 2]].reshape(-1, 2).T
-    links = coo_array((np.ones(edges.shape[1], bool), edges), shape=(len(owners), len(owners)))
-    _, pieces = connected_components(links, directed=False)
+    links = scipy.sparse.coo_array((np.ones(edges.shape[1], bool), edges), shape=(len(owners), len(owners)))
+    _, pieces = scipy.sparse.csgraph.connected_components(links, directed=False)
     shares = np.bincount(pieces, inside) / np.maximum(np.bincount(pieces, own), 1)
     kept = inside & (shares[pieces] > _MOSTLY)
     return humanoid.flesh[kept if kept.any() else inside]

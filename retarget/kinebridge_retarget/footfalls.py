@@ -1,7 +1,7 @@
 """The floor, and when each foot and hand is planted, for a motion that comes without contacts."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
+import scipy
 
 from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_kernels.retargeting.planting import LEGS, NEAR_FLOOR, RADIUS, TIP
@@ -49,7 +49,7 @@ def find_footfalls(
 
     # A foot on a step: at rest for a while, with nothing lower to stand on at some time during that.
     frames = 2 * round(_SHORTEST_STEP / frame_time / 2) + 1
-    raised = maximum_filter1d(minimum_filter1d(resting, frames, axis=0), frames, axis=0)
+    raised = scipy.ndimage.maximum_filter1d(scipy.ndimage.minimum_filter1d(resting, frames, axis=0), frames, axis=0)
     raised[:, LEGS:] = False
     bearing = heights <= np.where(resting, heights, np.inf).min(axis=1, keepdims=True)
     for limb in range(LEGS):
@@ -61,5 +61,5 @@ def find_footfalls(
 def _speed(tracks: Floats, frame_time: float) -> Floats:
     if len(tracks) < 2:
         return np.zeros(tracks.shape[:-1])
-    smooth = gaussian_filter1d(tracks, _SMOOTHING / frame_time, axis=0, mode="nearest")
+    smooth = scipy.ndimage.gaussian_filter1d(tracks, _SMOOTHING / frame_time, axis=0, mode="nearest")
     return np.linalg.norm(np.gradient(smooth, frame_time, axis=0), axis=-1)

@@ -1,8 +1,8 @@
 """Unit quaternions (w, x, y, z) in NumPy arrays of any shape, for work outside the frame loop."""
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.spatial.transform import Rotation
 
 from kinebridge_kernels.jit import Floats
 
@@ -136,8 +136,17 @@ def fit_rigid(source: Floats, target: Floats, weights: Floats) -> tuple[Floats, 
 
 
 def from_matrix(matrices: Floats) -> Floats:
-    flat = Rotation.from_matrix(matrices.reshape(-1, 3, 3)).as_quat(scalar_first=True)
-    return flat.reshape(*matrices.shape[:-2], 4)
+    """The nearest rotation (Bar-Itzhack 2000). Loading SciPy's would put off the first pose by a third."""
+    if not np.all(np.linalg.det(matrices) > 0):
+        raise ValueError("a matrix is flat or mirrored, and so is no rotation")
+    transposed = matrices.swapaxes(-1, -2)
+    trace = np.trace(matrices, axis1=-2, axis2=-1)
+    form = np.empty((*trace.shape, 4, 4))  # qᵀ form q = trace(R(q)ᵀ matrix), which is greatest for the nearest
+    form[..., 0, 0] = trace
+    form[..., 0, 1:] = form[..., 1:, 0] = (matrices - transposed)[..., [2, 0, 1], [1, 2, 0]]
+    form[..., 1:, 1:] = matrices + transposed - trace[..., None, None] * np.eye(3)
+    q = np.linalg.eigh(form)[1][..., -1]
+    return q * np.sign(np.take_along_axis(q, np.abs(q).argmax(axis=-1, keepdims=True), axis=-1))
 
 
 def to_matrix(q: Floats) -> Floats:
@@ -146,7 +155,7 @@ def to_matrix(q: Floats) -> Floats:
 
 def to_euler(q: Floats, order: str) -> Floats:
     """Intrinsic angles in degrees. In gimbal lock the last is zero."""
-    rotations = Rotation.from_quat(q.reshape(-1, 4), scalar_first=True)
+    rotations = scipy.spatial.transform.Rotation.from_quat(q.reshape(-1, 4), scalar_first=True)
     return rotations.as_euler(order, degrees=True, suppress_warnings=True).reshape(*q.shape[:-1], 3)  # type: ignore
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
@@ -63,7 +63,7 @@ def assign_sites(
             fixed = misses[:, range(len(near), len(from_head)), [INDEX[site] for site in known.values()]].sum(axis=1)
             costs = np.minimum(misses[:, : len(near), [INDEX[site] for site in open_sites]] + handicaps, _NOT_WORN)
             for cost, rest in zip(costs - _NOT_WORN, fixed + facing, strict=True):
-                rows, columns = linear_sum_assignment(cost)
+                rows, columns = scipy.optimize.linear_sum_assignment(cost)
                 if (total := cost[rows, columns].sum() + rest) < best[0]:
                     best = total, {near[r]: open_sites[c] for r, c in zip(rows, columns, strict=True) if cost[r, c] < 0}
     return best[1]

@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
 
 from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.estimate import Estimate, Expect, Reduction
@@ -62,7 +62,7 @@ def with_camera_unknowns(estimate: Estimate, cameras: tuple[Camera, ...], covari
     return Estimate(
         replace(estimate.figure, cameras=cameras),
         estimate.values._replace(cameras=np.zeros((len(cameras), CAMERA))),
-        block_diag(estimate.covariance, covariance),
+        scipy.linalg.block_diag(estimate.covariance, covariance),
     )
 
 

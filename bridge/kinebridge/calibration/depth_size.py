@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from kinebridge.body.body import Body
 from kinebridge.core.observations import Depth
@@ -53,7 +53,7 @@ def measure(rig: DepthRig, depth: Depth, person: Registered, height: float | Non
 
 
 def _are_near(points: Floats, fitter: Fitter) -> Flags:
-    distances = KDTree(fitter.fit.posture.positions).query(points, distance_upper_bound=_MARGIN)[0]
+    distances = scipy.spatial.KDTree(fitter.fit.posture.positions).query(points, distance_upper_bound=_MARGIN)[0]
     return np.isfinite(distances) & (points[..., 1] > fitter.image.floor + OFF_FLOOR)
 
 

@@ -1,7 +1,6 @@
 """The headings of IMUs as they drift: a Kalman filter on the evidence that refines the rest of the calibration."""
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from kinebridge.calibration.estimate import Estimate, Findings, posterior
 from kinebridge_kernels.jit import Flags, Floats, Ints
@@ -33,7 +32,8 @@ class Drift:
         """Findings are now of steps from this estimate. The drift so far is kept."""
         size = self._columns.size
         self._mean[:size] = 0
-        self._covariance = block_diag(anchor.covariance, self._covariance[size:, size:])
+        self._covariance[:size] = self._covariance[:, :size] = 0
+        self._covariance[:size, :size] = anchor.covariance
         self._covariance[self._columns.headings, self._columns.headings] = _HABIT**2
 
     def follow(self, findings: Findings, trust: Floats, added: Floats, drifting: Flags, seconds: float) -> Floats:

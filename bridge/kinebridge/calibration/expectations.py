@@ -4,7 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
@@ -129,7 +129,7 @@ def around_the_mean(rotations: Floats) -> Expected:
     errors = quat.log(quat.relative(quat.exp(library.reference), rotations))
     errors[:, 0] = 0
     joints = np.linalg.cholesky(np.linalg.inv(_MEAN_POSE_SHARE * library.reference_precision))
-    return Expected(errors.reshape(len(rotations), -1), block_diag(np.eye(3), joints)[None])
+    return Expected(errors.reshape(len(rotations), -1), scipy.linalg.block_diag(np.eye(3), joints)[None])
 
 
 def usual_wear(segment: int, body: Body, in_hand: bool, miss: float) -> Wear:

@@ -10,7 +10,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from kinebridge.calibration.placement import Placement
 from kinebridge.calibration.stance import Stance, screened
@@ -75,7 +75,7 @@ def travel(take: Take, name: str, rest: Floats) -> complex | None:
         return None
     free = quat.rotate(readings, take.accelerations[name][known]) - GRAVITY * quat.UP
     window = max(round(_REST * (len(times) - 1) / np.ptp(times)), 1)
-    rests = np.flatnonzero(uniform_filter1d(np.linalg.norm(free, axis=1), window) < _RESTING)
+    rests = np.flatnonzero(scipy.ndimage.uniform_filter1d(np.linalg.norm(free, axis=1), window) < _RESTING)
     strides = []
     for start, end in itertools.pairwise(rests):
         if _SWING_TIMES[0] < times[end] - times[start] < _SWING_TIMES[1]:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.spatial.distance import pdist, squareform
 
 from kinebridge.calibration.drift import Drift
 from kinebridge.calibration.estimate import Certainty, Estimate, Findings, Reduction
@@ -88,7 +87,7 @@ class Refinement:
 
     def _crowding(self) -> Floats:
         """How many kept moments are like each, itself included. Like poses depart from other people's in like ways."""
-        apart = squareform(pdist(np.array([moment.turns for moment in self._kept])))
+        apart = _distances(np.array([moment.turns for moment in self._kept]))
         return np.exp(-((apart / _ALIKE) ** 2)).sum(axis=1)
 
     def _reduced(self, readings: Moments, poses: Poses) -> list[_Moment]:
@@ -110,10 +109,11 @@ class Refinement:
         if novelty < _NEW:
             return False
         if len(self._kept) == _MOST_KEPT:
-            apart = pdist(turns)
+            pairs = np.triu_indices(_MOST_KEPT, 1)
+            apart = _distances(turns)[pairs]
             if novelty < apart.min():
                 return False
-            del self._kept[np.triu_indices(_MOST_KEPT, 1)[0][apart.argmin()]]
+            del self._kept[pairs[0][apart.argmin()]]
         self._kept.append(moment)
         return True
 
@@ -129,6 +129,13 @@ class Refinement:
         self._drift.start_again(self._anchor)
         self._kept = []
         self._revisits_due = 0
+
+
+def _distances(points: Floats) -> Floats:
+    """Between each two, by |a − b|² = |a|² + |b|² − 2 a · b."""
+    products = points @ points.T
+    squares = np.diag(products)
+    return np.sqrt(np.maximum(squares[:, None] + squares - 2 * products, 0))
 
 
 def _joined(parts: Sequence[Arrays]) -> Arrays:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, grey_erosion
+import scipy
 
 from kinebridge.core.camera import Camera
 from kinebridge_kernels.jit import Floats, Ints
@@ -48,8 +48,8 @@ def as_matched(depths: Floats, rng: np.random.Generator) -> Floats:
     """As a camera that matches blocks of a pattern finds them: near things are about a pixel wider all round, with a
     ragged edge, their surfaces are blurred, and depth comes in steps."""
     near = np.minimum(depths, 2 * _RANGE)
-    raggedness = gaussian_filter(rng.normal(size=near.shape), 1.5)
-    widened = np.where(raggedness > -raggedness.std(), grey_erosion(near, (3, 3)), near)
+    raggedness = scipy.ndimage.gaussian_filter(rng.normal(size=near.shape), 1.5)
+    widened = np.where(raggedness > -raggedness.std(), scipy.ndimage.grey_erosion(near, (3, 3)), near)
     near = np.where(widened < near - _SAME_SURFACE, widened, near)
     blocks = np.lib.stride_tricks.sliding_window_view(np.pad(near, 2, "edge"), (5, 5))
     blurred = np.mean(blocks, axis=(2, 3), where=np.abs(blocks - near[..., None, None]) < _SAME_SURFACE)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,12 @@ def warm_up_tracker(**options: Any) -> None:
     """The options are the `Tracker`'s."""
     tracker = RefiningTracker(Body.from_height(), _SENSORS, np.eye(Columns.of(len(_SENSORS)).size), **options)
     tracker.step(Observations(0.0, {"head": (0, 1.6, 0)}))
+
+
+def load_scipy() -> None:
+    """Its parts load at their first use, which is too late for a stage that is running."""
+    for part in ("linalg", "ndimage", "optimize", "spatial"):
+        import_module(f"scipy.{part}")
 
 
 def warm_up_retargeter() -> None:

@@ -9,9 +9,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d
-from scipy.special import expit
 
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
@@ -182,7 +181,7 @@ def _merged(forward: _Pass, backward: _Pass, is_placed: bool, step: float) -> tu
 
 
 def _odds(confidences: Floats, step: float) -> Floats:
-    return gaussian_filter1d(confidences / (1.001 - confidences) + 1e-9, _WEIGHT_TIME / step, axis=0)
+    return scipy.ndimage.gaussian_filter1d(confidences / (1.001 - confidences) + 1e-9, _WEIGHT_TIME / step, axis=0)
 
 
 def _smoothed(track: Floats, frames: float) -> Floats:
@@ -190,8 +189,8 @@ def _smoothed(track: Floats, frames: float) -> Floats:
     through its ends, so that it may end in mid-stride."""
     margin = int(6 * frames) + 1
     padded = np.pad(track, [(margin, margin), (0, 0), (0, 0)], "reflect", reflect_type="odd")
-    once = gaussian_filter1d(padded, frames, axis=0)
-    return (once + gaussian_filter1d(padded - once, frames, axis=0))[margin:-margin]
+    once = scipy.ndimage.gaussian_filter1d(padded, frames, axis=0)
+    return (once + scipy.ndimage.gaussian_filter1d(padded - once, frames, axis=0))[margin:-margin]
 
 
 def _as_read(
@@ -236,6 +235,6 @@ class _Playback:
             velocity=pelvis_velocity,
             spreads=np.array(_SPREADS),
             rates=self._rates[self._row],
-            stillness=expit(4 * np.log(_STILL / (np.linalg.norm(foot_velocities, axis=1) + 1e-6))),
+            stillness=scipy.special.expit(4 * np.log(_STILL / (np.linalg.norm(foot_velocities, axis=1) + 1e-6))),
         )
         return Estimate(rotations[1:], self._precision, hints)

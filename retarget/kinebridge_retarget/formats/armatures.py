@@ -1,7 +1,7 @@
 """Which of a scene's bones are the character's. Its limbs or clothes may be trees apart, and so may other people."""
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
+import scipy
 
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.scene import Scene
@@ -48,7 +48,7 @@ def _trees(scene: Scene, bones: set[int]) -> list[list[int]]:
 
 def _armatures(scene: Scene, trees: list[list[int]], skins: list[list[int]]) -> list[list[int]]:
     """Trees belong together if they move one mesh, or hang from one node and are not each a whole figure."""
-    together = DisjointSet(range(len(trees)))
+    together = scipy.cluster.hierarchy.DisjointSet(range(len(trees)))
     tree_of = {node: index for index, tree in enumerate(trees) for node in tree}
     for skin in skins:
         moved = sorted({tree_of[node] for node in skin if node in tree_of})

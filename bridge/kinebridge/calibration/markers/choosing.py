@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.special import logsumexp
+import scipy
 
 from kinebridge.calibration.landmarks import LandmarkFit, usual_offsets
 from kinebridge.calibration.markers.sites import USUAL, body_sites
@@ -56,14 +55,14 @@ def choose_sites(evidence: Floats, known: Sequence[Landmark | None]) -> Ints:
     """A bony landmark has one marker at most. Any other marker takes the likeliest site of its likeliest segment."""
     sites, bony = body_sites(), len(USUAL)
     on_segment = sites.segments[bony:] == np.unique(sites.segments[bony:])[:, None]
-    by_segment = logsumexp(evidence[:, None, bony:], b=on_segment, axis=-1)
+    by_segment = scipy.special.logsumexp(evidence[:, None, bony:], b=on_segment, axis=-1)
     chosen = bony + np.where(on_segment[by_segment.argmax(axis=1)], evidence[:, bony:], -np.inf).argmax(axis=1)
 
     free = np.flatnonzero([each is None for each in known])
     taken = [sites.nearest(each) for each in known if each]
     gains = np.maximum(evidence[free, :bony] - by_segment[free].max(axis=1, keepdims=True), 0)
     gains[:, [site for site in taken if site < bony]] = 0
-    for marker, site in zip(*linear_sum_assignment(gains, maximize=True), strict=True):
+    for marker, site in zip(*scipy.optimize.linear_sum_assignment(gains, maximize=True), strict=True):
         if gains[marker, site]:
             chosen[free[marker]] = site
     return chosen

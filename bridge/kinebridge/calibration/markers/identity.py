@@ -5,7 +5,7 @@ from itertools import compress
 from typing import NamedTuple, cast
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from kinebridge.calibration.markers.naming import side_of, sides_agree
 from kinebridge.calibration.markers.placing import Placing, is_mirror_image, place_markers
@@ -60,7 +60,7 @@ def _usable(points: Floats, is_known: Flags) -> Flags:
         return is_known
     apart = distances_apart(points)
     is_near = np.sum(apart <= _REACH, axis=0) > 9 * np.sum(apart > _REACH, axis=0)
-    groups = connected_components(is_near)[1]
+    groups = scipy.sparse.csgraph.connected_components(is_near)[1]
     is_usable = is_known | (groups == np.bincount(groups, weights=1 + len(groups) * is_known).argmax())
     return is_usable if FEWEST_MARKERS <= is_usable.sum() <= MOST_PLACED else is_known
 

@@ -8,8 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
-from scipy.spatial.distance import cdist
+import scipy
 
 from kinebridge.calibration.markers.sites import average_joints, body_sites
 from kinebridge.calibration.markers.tracks import distances_apart
@@ -150,13 +149,13 @@ def _site_pairs() -> tuple[Floats, Floats]:
     draws = random.standard_normal((_POSTURES, postures.means.shape[1], 1))
     turns = (postures.means[kinds] + (postures.factors[kinds] @ draws)[..., 0]).reshape(_POSTURES, -1, 3)
     points = _sites_in(np.concatenate([turns, _standing(*random.random((4, _STANDING)) ** _HOLDS)]))
-    distances = np.array([cdist(each, each) for each in points], np.float32)
+    distances = np.array([scipy.spatial.distance.cdist(each, each) for each in points], np.float32)
 
     count = len(opposites)
     cells = np.minimum(distances / _BIN, _BINS - 1).astype(int) * count**2 + np.arange(count**2).reshape(count, count)
     shares = np.bincount(cells.ravel(), minlength=_BINS * count**2).reshape(_BINS, count, count) / len(distances)
     shares = (shares + shares[:, opposites][:, :, opposites]).astype(np.float32) / 2
-    chances = gaussian_filter1d(shares, _BLUR / _BIN, axis=0)
+    chances = scipy.ndimage.gaussian_filter1d(shares, _BLUR / _BIN, axis=0)
     flexing = distances[:_POSTURES].std(axis=0)
     return -np.log(chances + _ANY_DISTANCE / _BINS), (flexing + flexing[opposites][:, opposites]) / 2
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import grey_opening
+import scipy
 
 from kinebridge.core.observations import Depth
 from kinebridge.core.take import Take, listed_rows
@@ -147,7 +147,7 @@ class CloudPicture:
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         np.minimum.at(picture := np.full(self.at.shape, np.inf), *self._projected())
-        return grey_opening(picture, (3, 3))  # or the far side would show through gaps in the near one
+        return scipy.ndimage.grey_opening(picture, (3, 3))  # or the far side would show through gaps in the near one
 
     def _projected(self) -> tuple[tuple[np.ndarray, ...], Floats]:
         points = self.points

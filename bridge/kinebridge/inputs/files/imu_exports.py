@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from kinebridge.core.observations import MOST_SENSORS, canonical_name
 from kinebridge.core.table import LARGEST_FILE, Dialect, Heading, Table, read_table
@@ -140,7 +140,9 @@ def _orientations(gather: Callable[..., Floats | None]) -> Floats | None:
         sound[sound] = np.abs(np.linalg.det(values[sound].reshape(-1, 3, 3)) - 1) < 0.1
         turns[sound] = quat.from_matrix(values[sound].reshape(-1, 3, 3))
     else:
-        turns[sound] = Rotation.from_euler("ZYX", values[sound], degrees=True).as_quat(scalar_first=True)
+        turns[sound] = scipy.spatial.transform.Rotation.from_euler("ZYX", values[sound], degrees=True).as_quat(
+            scalar_first=True
+        )
     return turns
 
 

@@ -18,7 +18,7 @@ from kinebridge.stage.live.services import Services
 from kinebridge.stage.live.store import CalibrationStore
 from kinebridge.stage.recording.deck import SlatedDeck
 from kinebridge.stage.recording.recorder import Recorder
-from kinebridge.stage.warm_up import warm_up_lone_camera, warm_up_tracker
+from kinebridge.stage.warm_up import load_scipy, warm_up_lone_camera, warm_up_tracker
 from kinebridge_retarget.errors import InputError
 
 _LONGEST_WAIT = 0.03  # s
@@ -60,6 +60,7 @@ class Stage:
             self._roster = stack.enter_context(closing(Roster(self.sources, services)))
             for role in plan.roles:
                 self._roster.cast(role.name or UNNAMED, role).warm_up()
+            load_scipy()
             warm_up_tracker(**plan.tracking)
             if any(url.casefold().startswith("camera:") for role in plan.roles for url in role.sources):
                 warm_up_lone_camera()

@@ -3,10 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
+import scipy
 
 from kinebridge_kernels.jit import Flags, Floats, Ints
 from kinebridge_kernels.vision.depth_image import OFF_FLOOR, DepthImage
@@ -35,7 +32,7 @@ class Thing(NamedTuple):
         """Its pixels and those between and around them."""
         own = np.zeros(shape, bool)
         own[tuple(self.pixels.T)] = True
-        return binary_dilation(own, iterations=3)
+        return scipy.ndimage.binary_dilation(own, iterations=3)
 
 
 def points_of(image: DepthImage) -> Floats:
@@ -93,8 +90,8 @@ def things_in(image: DepthImage, walls: bool = True) -> list[Thing]:
         joined = kept[here] & kept[there] & (lengths < _GAP + 2 * spacings[here])
         edges.append((lengths[joined], numbers[here][joined], numbers[there][joined]))
     lengths, first, second = (np.concatenate(each) for each in zip(*edges, strict=True))
-    graph = coo_array((lengths, (first, second)), shape=(kept.sum(),) * 2).tocsr()
-    labels = connected_components(graph, directed=False)[1]
+    graph = scipy.sparse.coo_array((lengths, (first, second)), shape=(kept.sum(),) * 2).tocsr()
+    labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
     areas = spacings[kept] ** 2
     points = points[kept]
     pixels = step * np.argwhere(kept)
@@ -103,7 +100,7 @@ def things_in(image: DepthImage, walls: bool = True) -> list[Thing]:
     for label in np.argsort(-np.bincount(labels))[:_MOST_THINGS]:
         if len(own := np.flatnonzero(labels == label)) >= _FEWEST_PIXELS:
             others = np.flatnonzero(is_small & (labels != label))
-            close = KDTree(points[own]).query(points[others], distance_upper_bound=_STRAY)[0] < _STRAY
+            close = scipy.spatial.KDTree(points[own]).query(points[others], distance_upper_bound=_STRAY)[0] < _STRAY
             loose = others[np.isin(labels[others], labels[others[close]]) & (np.bincount(labels)[labels[others]] > 4)]
             things.append(Thing(points[own], pixels[own], graph[own][:, own], areas[own].sum(), points[loose]))
     return things

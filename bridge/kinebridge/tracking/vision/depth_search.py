@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_erosion
+import scipy
 
 from kinebridge.core.observations import Depth
 from kinebridge.core.take import Take
@@ -92,7 +92,7 @@ def loaded_image(rig: DepthRig, depth: Depth, scale: float = 1.0) -> DepthImage:
 
 def _people_in(row: int, name: str, depth: Depth, room: Floats, moving: bool) -> list[Found]:
     """Among the things that are `moving`, or else among the others."""
-    moved = binary_erosion((metres := in_metres(depth)) < room - _MOVED) & (metres > 0)
+    moved = scipy.ndimage.binary_erosion((metres := in_metres(depth)) < room - _MOVED) & (metres > 0)
     if moving and not moved.any():
         return []
     rig = DepthRig(camera_of(name, depth), False)

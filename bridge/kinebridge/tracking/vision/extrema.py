@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
+import scipy
 
 from kinebridge.core.archive import open_archive
 from kinebridge.tracking.vision.depth_scene import Thing
@@ -29,13 +29,18 @@ class Description(NamedTuple):
 def describe(thing: Thing, camera: Floats) -> Description:
     middle = thing.points.mean(axis=0)
     squares = np.sum((thing.points - middle) ** 2, axis=1)
-    from_middle = dijkstra(thing.graph, directed=False, indices=[int(squares.argmin())], min_only=True)
+    from_middle = scipy.sparse.csgraph.dijkstra(
+        thing.graph, directed=False, indices=[int(squares.argmin())], min_only=True
+    )
     nearest = from_middle
     chosen = list[int]()
     for _ in range(EXTREMA):  # each is the farthest from the middle and from those before (Baak et al. 2013)
         chosen.append(int(nearest.argmax()))
         nearest = np.minimum(
-            nearest, dijkstra(thing.graph, directed=False, indices=chosen[-1:], limit=nearest.max(), min_only=True)
+            nearest,
+            scipy.sparse.csgraph.dijkstra(
+                thing.graph, directed=False, indices=chosen[-1:], limit=nearest.max(), min_only=True
+            ),
         )
     size = float(np.sqrt(squares.mean()))
     facing = quat.about_up(np.arctan2(*(camera - middle)[::2]))

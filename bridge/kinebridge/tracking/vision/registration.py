@@ -4,7 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from kinebridge.body.body import Body
 from kinebridge.body.mesh import Skin, spread_out
@@ -104,7 +104,7 @@ def _prior(height: float | None, all_round: bool, cover_prior: CoverPrior | None
     usual = np.r_[np.log(height or _ADULT), 0 * lengths, 0 * shape]
     if not cover_prior:
         return usual, np.diag(firmness)
-    return np.r_[usual, cover_prior.mean], block_diag(np.diag(firmness), cover_prior.precision)
+    return np.r_[usual, cover_prior.mean], scipy.linalg.block_diag(np.diag(firmness), cover_prior.precision)
 
 
 @cache
