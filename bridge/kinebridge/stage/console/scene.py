@@ -32,6 +32,10 @@ class Scene:
         self._server = server
         self._figures = dict[int, _Figure]()
         server.scene.set_up_direction("+y")
+        # Plain light spares the graphics card. Without one, an environment map freezes the page for many seconds.
+        server.scene.configure_environment_map(None)
+        server.scene.configure_default_lights(cast_shadow=False)
+        server.scene.add_light_ambient("/light", intensity=1.3)
         server.initial_camera.position = (1.9, 1.6, 2.9)
         server.initial_camera.look_at = (0.0, 0.85, 0.0)
         server.initial_camera.up = (0.0, 1.0, 0.0)
