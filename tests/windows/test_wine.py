@@ -25,7 +25,7 @@ from kinebridge.stage.recording.reader import RecordedTake
 from staging import url
 from support import absent, free_port
 from wheels import built_wheel
-from windows.wine import FOLDER, Computer
+from windows.wine import DEVICE, FOLDER, Computer
 
 pytestmark = pytest.mark.long
 
@@ -172,7 +172,7 @@ def test_the_set_up_page_finds_the_users_folder_and_looks_for_steamvr(computer):
 def send_at_60_hz(hardware, rows, receiver):
     """Returns how many poses came back meanwhile. It changes its thread's priority, so give it one of its own."""
     with suppress(PermissionError):
-        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(2))  # above the stage, as a device does not wait for it
+        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(DEVICE))  # which does not wait for the stage
     poses = 0
     for _, row in in_real_time(enumerate(rows), lambda item: item[0] / 60):
         hardware.send(row)
@@ -213,6 +213,8 @@ def test_live_gives_a_pose_for_nearly_every_frame_with_a_recording_and_the_conso
         in_a_t_pose = takewhile(lambda _: "Performer: Tracking" not in live.output, [0] * 3600)
         sender.submit(send_at_60_hz, hardware, in_a_t_pose, receiver).result()
         live.says("Performer: Tracking", 0)
+        sender.submit(send_at_60_hz, hardware, [0] * 120, receiver).result()  # until refinement has its thread
+        computer.favour_the_frame_loop()
         poses = sender.submit(send_at_60_hz, hardware, frames, receiver).result()
         live.press("q")
         assert live.process.wait(60) == 0, live.output

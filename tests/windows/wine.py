@@ -4,8 +4,8 @@ import os
 import shutil
 import subprocess
 import threading
-from contextlib import ExitStack
-from pathlib import PureWindowsPath
+from contextlib import ExitStack, suppress
+from pathlib import Path, PureWindowsPath
 
 from running import Running
 from support import ROOT
@@ -13,13 +13,17 @@ from support import ROOT
 FOLDER = r"C:\Users\Zoë Example\Documents\Virtual reality\Full body tracking\kinebridge-0.1"
 
 
-def _ahead_of_other_programs():
+# Real-time priorities. A thread that wakes never interrupts one of its own priority, as on Windows it would.
+OTHER_THREADS, FRAME_LOOP, SERVER, DEVICE = 1, 2, 3, 4
+
+
+def _ahead_of_other_programs(priority):
     """What to put before a command to give it real-time priority. Nothing, for a user who may not.
 
     Wine passes every socket call and every wait through a server process, so each needs a core twice over.
     While other programs keep the cores busy, that adds up to more than a frame, and `nice` is not enough.
     """
-    prefix = ["chrt", "--rr", "1"]
+    prefix = ["chrt", "--rr", str(priority)]
     is_allowed = shutil.which("chrt") and subprocess.run([*prefix, "true"], capture_output=True).returncode == 0
     return prefix if is_allowed else []
 
@@ -43,7 +47,7 @@ class Computer(ExitStack):
         }
 
     def switch_on(self):
-        self._quietly(*_ahead_of_other_programs(), "wineserver", "-p60")
+        self._quietly(*_ahead_of_other_programs(SERVER), "wineserver", "-p60")
         self.callback(subprocess.run, ["wineserver", "-k"], env=self.environment)  # ends only this prefix's programs
         self._quietly("wine", "winecfg", "-v", "win10")
         self.folder.mkdir(parents=True)
@@ -70,9 +74,17 @@ class Computer(ExitStack):
         return self.run(".venv/Scripts/kinebridge.exe", *arguments)
 
     def start(self, *arguments):
-        command = [*_ahead_of_other_programs(), "wine", ".venv/Scripts/kinebridge.exe", *arguments]
+        command = [*_ahead_of_other_programs(OTHER_THREADS), "wine", ".venv/Scripts/kinebridge.exe", *arguments]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         return _Started(subprocess.Popen(command, **pipes, **self._options))
+
+    def favour_the_frame_loop(self):
+        """That is the first thread of this computer's `live`. Any thread that it starts later inherits this."""
+        prefix = f"WINEPREFIX={self.environment['WINEPREFIX']}\0".encode()
+        for process in Path("/proc").glob("[0-9]*"):
+            with suppress(OSError):
+                if b"\0live\0" in (process / "cmdline").read_bytes() and prefix in (process / "environ").read_bytes():
+                    os.sched_setscheduler(int(process.name), os.SCHED_RR, os.sched_param(FRAME_LOOP))
 
     def written_paths(self):
         """All that path_log.py has seen so far."""
