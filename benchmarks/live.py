@@ -1,6 +1,6 @@
 """`kinebridge live` from outside, on loopback. Prints Markdown.
 
-python benchmarks/live.py latency | crowd | soak [MINUTES] | picture FILE.png
+python benchmarks/live.py latency | load | crowd [PERFORMERS] | soak [MINUTES] | picture FILE.png
 """
 
 import os
@@ -25,6 +25,7 @@ from kinebridge.simulation.hardware import Hardware
 from kinebridge.simulation.layouts import LAYOUTS
 from kinebridge.simulation.performer import perform
 from kinebridge.simulation.virtual_sensors import wear
+from kinebridge_retarget import quaternions as quat
 
 RATE = 120
 ECHO = """import socket
@@ -45,14 +46,14 @@ def waiting(listener, timeout=0.0):
         timeout = 0.0
 
 
-def recorded_frames(name="Performer", layout="paper", shift=0.0):
+def recorded_frames(name="Performer", layout="paper", shift=0.0, rate=RATE, alter=lambda take: None):
     """The demo there and back, so that it loops, as each frame's OSC datagrams."""
-    performance = perform(demo_choreography(1.0)).resampled(RATE)
+    performance = perform(demo_choreography(1.0)).resampled(rate)
     performance.pelvis[:, 0] += shift
+    sensors, take = wear(performance, LAYOUTS[layout])
+    alter(take)
     with bound() as tap:
-        hardware = Hardware(
-            [f"osc://:{tap.getsockname()[1]}?name={name}"], LAYOUTS[layout], *wear(performance, LAYOUTS[layout])
-        )
+        hardware = Hardware([f"osc://:{tap.getsockname()[1]}?name={name}"], LAYOUTS[layout], sensors, take)
         frames = [hardware.send(row) or list(waiting(tap)) for row in range(len(performance.times))]
     return frames + frames[::-1]
 
@@ -108,7 +109,7 @@ def is_pose(datagram):
     return datagram[5] == 2 and datagram[6] + 1 == datagram[7]
 
 
-def exchange(ours, address, frames, answers=is_pose, expected=1):
+def exchange(ours, address, frames, answers=is_pose, expected=1, rate=RATE):
     """For each frame, seconds from its last datagram out to each answer in."""
     due = sent = time.perf_counter()
     for datagrams in frames:
@@ -116,7 +117,7 @@ def exchange(ours, address, frames, answers=is_pose, expected=1):
         for datagram in datagrams:
             sent = time.perf_counter()
             ours.sendto(datagram, address)
-        due, delays = max(due + 1 / RATE, sent + 0.5 / RATE), []
+        due, delays = max(due + 1 / rate, sent + 0.5 / rate), []
         while len(delays) < expected and (left := due - time.perf_counter()) > 0 and datagrams:
             delays += [time.perf_counter() - sent for each in waiting(ours, left) if answers(each)]
         time.sleep(max(due - time.perf_counter(), 0))
@@ -137,8 +138,8 @@ def usage(process):
     )
 
 
-def warmed(ours, address, frames):
-    list(exchange(ours, address, [frames[0]] * 3 * RATE))
+def warmed(ours, address, frames, rate=RATE):
+    list(exchange(ours, address, [frames[0]] * 3 * rate, rate=rate))
     return frames
 
 
@@ -147,8 +148,8 @@ def latency():
     with bound() as ours, subprocess.Popen([sys.executable, "-c", ECHO], stdout=subprocess.PIPE) as echo:
         floor = figures(exchange(ours, ("127.0.0.1", int(echo.stdout.readline())), frames[:1200], answers=bool))
         echo.kill()
-    print("| Path | Median, ms | 99%, ms | Median × echo |\n|---|---:|---:|---:|")
-    print(f"| A bare UDP echo | {floor[0]:.2f} | {floor[1]:.2f} | 1 |")
+    print("| Path | Median, ms | 99%, ms | Median × echo | 99% × echo's median |\n|---|---:|---:|---:|---:|")
+    print(f"| A bare UDP echo | {floor[0]:.2f} | {floor[1]:.2f} | 1 | {floor[1] / floor[0]:.1f} |")
     for label, options in {
         "`live`": (),
         "With `--no-refine`": ("--no-refine",),
@@ -156,14 +157,34 @@ def latency():
     }.items():
         with stage(*options) as (_, ours, address):
             median, tail, _ = figures(exchange(ours, address, warmed(ours, address, frames)[:2400]))
-        print(f"| {label} | {median:.2f} | {tail:.2f} | {median / floor[0]:.0f} |")
+        print(f"| {label} | {median:.2f} | {tail:.2f} | {median / floor[0]:.1f} | {tail / floor[0]:.1f} |", flush=True)
 
 
-def crowd(count=8):
+def share_of_a_core(process, work):
+    start, before = time.perf_counter(), usage(process)[1]
+    work()
+    return (usage(process)[1] - before) / (time.perf_counter() - start)
+
+
+def load(rate=90, seconds=30):
+    frames = recorded_frames(layout="vr6", rate=rate)
+    with stage("--rig", "unreal") as (process, ours, address):
+        print(f"An idle stage takes {share_of_a_core(process, lambda: time.sleep(seconds)):.1%} of a core.")
+        moving = warmed(ours, address, frames, rate)[: seconds * rate]
+        busy = share_of_a_core(process, lambda: list(exchange(ours, address, moving, rate=rate)))
+        print(f"One performer at {rate} Hz with a rig takes {busy:.1%}, and {usage(process)[0]:.0f} MB.")
+
+
+def crowd(count=16):
+    """The stage has one core, and the senders have the others."""
+    count = int(count)
     casts = [recorded_frames(f"P{n}", shift=1.2 * n) for n in range(count)]
     frames = [[datagram for own in each for datagram in own] for each in zip(*casts, strict=True)]
-    with stage("--console-at", ":39500") as (process, ours, address), browser_on(process, width=800, height=600):
-        list(exchange(ours, address, [frames[0]] * 6 * RATE))
+    its_core, *our_cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [its_core])
+    with stage() as (process, ours, address):
+        os.sched_setaffinity(0, our_cores)
+        list(exchange(ours, address, [frames[0]] * (4 + count) * RATE))
         start, before, sequences = time.perf_counter(), usage(process)[1], {}
 
         def counted(datagram):
@@ -174,36 +195,64 @@ def crowd(count=8):
         seconds = time.perf_counter() - start
         poses = sum(max(each) - min(each) + 1 for each in sequences.values())  # new bones begin a new session
         print(f"{count} performers, each sent {30 * RATE / seconds:.1f} frames a second.")
-        print(f"Poses a second, on average: {poses / count / seconds:.1f}.")
+        print(f"They got a pose for {poses / count / (30 * RATE):.1%} of their frames.")
         print(f"Latency {median:.2f} ms, 99% within {tail:.2f}.")
         print(f"The stage takes {(usage(process)[1] - before) / seconds:.0%} of a core.")
 
 
-def soak(minutes=30):
-    frames, rng = recorded_frames(), random.Random(0)
+def put_down(take):
+    """The left controller lies on the floor from the 8th second to the 14th, and as long on the way back."""
+    rows = slice(8 * RATE, 14 * RATE)
+    take.positions["left_hand"][rows] = 0.5, 0.03, 0.5
+    take.orientations["left_hand"][rows] = quat.IDENTITY
+
+
+def recentred(take):
+    turn = quat.about_up(1.0)
+    for name in take.positions:
+        take.positions[name] = quat.rotate(turn, take.positions[name]) + np.array([0.6, 0, -0.4])
+        take.orientations[name] = quat.multiply(turn, take.orientations[name])
+
+
+def slipped(take):
+    """The waist's tracker is turned by 40° on its strap."""
+    take.orientations["pelvis"] = quat.multiply(take.orientations["pelvis"], quat.about_up(np.radians(40)))
+
+
+def soak(minutes=60):
+    """Six trackers. The minutes take turns to have no mishap, or one of these."""
+    mishaps = {"none": lambda take: None, "put down": put_down, "recentred": recentred, "slipped": slipped}
+    turns = [(label, recorded_frames(layout="vr6", alter=mishap)) for label, mishap in mishaps.items()]
+    rng = random.Random(0)
 
     def stamped(datagram, clock):
         return datagram[:8] + struct.pack(">Q", round(clock * 2**32)) + datagram[16:]
 
-    def hostile(minute):
-        """A tenth lost, a twentieth overtaken, strays, and a restart: a second's silence and a new clock."""
+    def hostile(minute, frames):
+        """A tenth lost, a twentieth overtaken, strays, and a restart: a second's silence and a new clock.
+
+        The mishap comes after 20 seconds.
+        """
         late, epoch = [], rng.uniform(1, 1e6)
         for frame in range(60 * RATE):
-            own = [stamped(each, epoch + frame / RATE) for each in frames[(60 * RATE * minute + frame) % len(frames)]]
+            now = (frames if frame > 20 * RATE else turns[0][1])[(60 * RATE * minute + frame) % len(frames)]
+            own = [stamped(each, epoch + frame / RATE) for each in now]
             strays, odds = [rng.randbytes(rng.randrange(1, 200))] * (rng.random() < 0.05), rng.random()
             yield [] if frame < RATE or odds < 0.15 else strays + late + own
             late = own if 0.1 <= odds < 0.15 else []
 
-    print("| Minute | MB | Median, ms | 99%, ms | Frames answered |\n|---:|---:|---:|---:|---:|")
-    with stage("--record", "take.mcap") as (process, ours, address):
-        warmed(ours, address, frames)
+    print("| Minute | Mishap | MB | Median, ms | 99%, ms | Frames answered |\n|---:|---|---:|---:|---:|---:|")
+    with stage("--rig", "unreal", "--record", "take.mcap") as (process, ours, address):
+        warmed(ours, address, turns[0][1])
         for minute in range(int(minutes)):
-            sent = list(hostile(minute))
+            label, frames = turns[minute % len(turns)]
+            sent = list(hostile(minute, frames))
             rounds = [delays for frame, delays in zip(sent, exchange(ours, address, sent), strict=True) if frame]
             median, tail, answered = figures(rounds)
-            print(
-                f"| {minute + 1} | {usage(process)[0]:.1f} | {median:.2f} | {tail:.2f} | {answered:.1f}% |", flush=True
-            )
+            cells = f"{usage(process)[0]:.1f} | {median:.2f} | {tail:.2f} | {answered:.1f}%"
+            print(f"| {minute + 1} | {label} | {cells} |", flush=True)
+        said = process.says(r"(?s).*")[0]
+        print(f"It told of {said.count('was recentred')} recentrings and {said.count('calibrated anew')} slips.")
 
 
 def picture(path):
@@ -222,4 +271,4 @@ def picture(path):
 
 
 if __name__ == "__main__":
-    {"latency": latency, "crowd": crowd, "soak": soak, "picture": picture}[sys.argv[1]](*sys.argv[2:])
+    {"latency": latency, "load": load, "crowd": crowd, "soak": soak, "picture": picture}[sys.argv[1]](*sys.argv[2:])

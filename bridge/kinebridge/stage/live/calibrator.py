@@ -97,6 +97,9 @@ class Calibrator:
             self._recent.popleft()
         present = {(device.name, device.traits.site) for device in framer.devices if device.is_live(now)}
         present |= {(camera.name, None) for camera in framer.cameras}
+        if not framer.devices and not framer.cameras and not self._commands:
+            self._pass_on_notes()
+            return
         is_time_to_save = now >= self._next_save
         if self.guide.is_idle and not self._commands and not is_time_to_save and present <= self._shown:
             return

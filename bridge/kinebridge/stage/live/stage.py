@@ -21,7 +21,7 @@ from kinebridge.stage.recording.recorder import Recorder
 from kinebridge.stage.warm_up import load_scipy, warm_up_lone_camera, warm_up_tracker
 from kinebridge_retarget.errors import InputError
 
-_LONGEST_WAIT = 0.03  # s
+_LONGEST_WAIT = 0.1  # s for which a key or a click may go unnoticed while nothing arrives
 _REVIEW = 2.0  # s
 _BACKLOG = 1000  # commands, and notices
 

@@ -120,7 +120,8 @@ def _performer(performer: Performer, now: float) -> Status:
     doubts = _doubts(tracker) if tracker else {}
     assigned = dict(guide.assigned)  # the worker may change the guide's own
     is_tracking = performer.pose is not None and now - performer.pose.time < SILENT
-    prompt = "No sensor is sending" if guide.is_idle and not is_tracking else guide.prompt
+    is_silent = not is_tracking and not any(device.is_live(now) for device in framer.devices)
+    prompt = "No sensor is sending" if guide.is_idle and is_silent else guide.prompt
     return {
         "name": performer.name,
         "prompt": prompt if performer.role.sources else "Choose what you wear, on the console's set-up page",
