@@ -11,6 +11,7 @@ import subprocess
 import sys
 import warnings
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,11 +33,13 @@ from kinebridge.stage.live.store import CalibrationStore
 from kinebridge.stage.recording.reader import RecordedTake
 from kinebridge.stage.recording.replay import recorded_poses
 from kinebridge.tracking.priors.choice import open_prior
+from mcap_chunks import with_contents
 from rigs import text_fbx
 from shared_data import CASES
 from staging import url
 
 STORED = Path(__file__).parent / "version1"
+SECOND_TAKE = STORED.with_name("version2") / "take.mcap"
 # Seeds that once ended in another error.
 FINDINGS = {"calibration.toml": [56], "take.mcap": [44], "a.sto": [431], "dot.csv": [1038], "b.pcd": [428]}
 FINDINGS |= {"prior.npz": [1814], "network.npz": [270], "bones.map.toml": [1208]}
@@ -47,6 +50,7 @@ PLY = "ply\nformat {} 1.0\nelement vertex 20\nproperty float x\nproperty float y
 PCD = "FIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nCOUNT 1 1 1\nPOINTS 20\nDATA {}\n"
 ROWS = "".join(f"{n}\t{n / 100}\t1\t2\t3\t4\t5\t6\n" for n in range(1, 6))
 WRITTEN = {
+    "take2.mcap": SECOND_TAKE.read_bytes(),
     "a.trc": "PathFileType\t4\nDataRate\tNumFrames\tUnits\n100\t5\tmm\n"
     "Frame#\tTime\tLASI\t\t\tRASI\n\t\tX1\tY1\tZ1\tX2\tY2\tZ2\n" + ROWS,
     "motive.csv": "Format Version,1.23,Export Frame Rate,100,Length Units,Meters\n\n,Type"
@@ -92,6 +96,7 @@ READERS = {
     "calibration.toml": lambda path: [each.body.model for each in CalibrationStore(path).calibrations.values()],
     "cameras.toml": read_cameras,
     "take.mcap": whole_take,
+    "take2.mcap": whole_take,
     "performer.bvh": lambda path: Performance.from_file(path).body.model,
     "prior.npz": lambda path: open_prior(str(path), BODY),
     "network.npz": lambda path: open_prior(str(path), BODY),
@@ -118,6 +123,19 @@ def try_spoiled(name, good, read, folder):
         except Exception as error:
             error.add_note(f"Seed {seed}")
             raise
+
+
+def test_a_take_whose_chunks_are_spoiled_under_a_good_checksum(tmp_path):
+    path = tmp_path / "take.mcap"
+    flawed = 0
+    for seed in range(ROUNDS):
+        path.write_bytes(with_contents(SECOND_TAKE.read_bytes(), partial(spoiled, rng=random.Random(seed))))
+        try:
+            whole_take(path)
+            flawed += bool(RecordedTake(path).flaw)
+        except InputError as error:
+            assert path.name in str(error), seed
+    assert flawed
 
 
 @pytest.mark.parametrize("name", READERS)
@@ -165,6 +183,7 @@ def test_zeromq_messages():
 CAPPED = """
 import resource, sys, kinebridge as kb
 from kinebridge.inputs.files.clouds import read_cloud
+from functools import partial
 from pathlib import Path
 kb.Body.from_height().model
 used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()

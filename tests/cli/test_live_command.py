@@ -71,7 +71,7 @@ def test_a_full_disk_ends_the_take_and_not_the_stream(walk, tmp_path):
             live.says("Listening")
             if not hasattr(resource, "prlimit"):
                 pytest.skip("needs prlimit")
-            resource.prlimit(live.process.pid, resource.RLIMIT_FSIZE, (100_000, 100_000))
+            resource.prlimit(live.process.pid, resource.RLIMIT_FSIZE, (30_000, 30_000))
             live.perform(walk, "vr6", imus)
             live.says(r"Recording to .*take.mcap stopped: file too large")
             receiver.settimeout(5)

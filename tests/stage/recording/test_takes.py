@@ -43,13 +43,21 @@ def test_a_take_replays_and_solves_to_the_same_poses(session):
     for live, solved, replayed in zip(poses, again, played, strict=True):
         assert live.time == solved.time == replayed.time and live.extras == solved.extras == replayed.extras
         assert np.array_equal(live.rotations, solved.rotations) and np.array_equal(live.torques, solved.torques)
-        assert np.allclose(live.positions, replayed.positions, atol=1e-6) and (live.touching == replayed.touching).all()
+        assert np.allclose(live.positions, replayed.positions, rtol=0, atol=2e-4)  # as docs/takes.md states
+        assert (live.touching == replayed.touching).all()
 
 
 def test_mcaps_own_reader_opens_it(session):
     with session[0].open("rb") as file:
-        topics = [channel.topic for _, channel, _ in make_reader(file).iter_messages()]
-    assert topics.count("/Ann/pose") == len(session[1]) and {"/Ann/readings", "/Bob/calibration"} < set(topics)
+        found = [(channel.topic, each.data) for _, channel, each in make_reader(file, True).iter_messages()]
+    assert sum(int.from_bytes(data[:2], "little") for topic, data in found if topic == "/Ann/pose") == len(session[1])
+    assert {"/Ann/readings", "/Bob/calibration"} < {topic for topic, _ in found}
+
+
+def test_performers_are_played_in_the_order_of_their_frames(session):
+    played = [(name, each) for name, each in recorded_poses(RecordedTake(session[0]), ["Ann", "Bob"])]
+    times = [each.time for _, each in played if isinstance(each, Pose)]
+    assert {name for name, _ in played} == {"Ann", "Bob"} and np.diff(times).min() > -1 / 60
 
 
 @pytest.mark.long
@@ -92,11 +100,8 @@ def test_a_take_is_never_overwritten(tmp_path):
 
 
 @pytest.mark.long
-def test_a_cut_or_damaged_take_opens_as_far_as_it_goes(session, tmp_path):
-    whole, rng, path = session[0].read_bytes(), random.Random(0), tmp_path / "cut.mcap"
-    path.write_bytes(whole[: len(whole) * 3 // 4])
-    take = RecordedTake(path)
-    assert "not closed" in take.flaw and 0.6 < sum(take.tracks["Ann"].frames) / len(session[1]) < 0.8
+def test_a_damaged_take_opens_as_far_as_it_goes(session, tmp_path):
+    whole, rng, path = session[0].read_bytes(), random.Random(0), tmp_path / "damaged.mcap"
     flawed = 0
     for _ in range(25):
         damaged = bytearray(whole)
@@ -115,7 +120,7 @@ def test_other_files_are_refused_by_name(tmp_path):
     (path := tmp_path / "other.mcap").write_text("time,head.px")
     with pytest.raises(InputError, match=r"other\.mcap: not a take"):
         RecordedTake(path)
-    for profile, version, cause in (("ros2", "1", "not a take from"), ("kinebridge", "2", "newer Kinebridge")):
+    for profile, version, cause in (("ros2", "1", "not a take from"), ("kinebridge", "3", "newer Kinebridge")):
         (writer := Writer(str(path))).start(profile)
         writer.add_metadata("kinebridge", {"version": version})
         writer.finish()

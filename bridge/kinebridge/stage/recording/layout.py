@@ -1,4 +1,7 @@
-"""What a take's messages hold (docs/takes.md). The console is fed the same pose records."""
+"""What a take's messages hold, and their limits (docs/takes.md).
+
+A pose record is what the console is fed, and what a take of version 1 has for each frame.
+"""
 
 import json
 from collections.abc import Mapping
@@ -8,19 +11,23 @@ import numpy as np
 
 from kinebridge.core.pose import CONTACT_BODIES, Pose, Prop
 from kinebridge.core.timecode import Timecode
+from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.segments import JOINTS, PARENTS, SEGMENTS
 from kinebridge_retarget.skeleton import to_local
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PROFILE = "kinebridge"
 ENCODINGS = {
-    "readings": "kinebridge.float64",
+    "readings": "kinebridge.readings",
     "calibration": "toml",
-    "pose": "kinebridge.float32",
+    "pose": "kinebridge.poses",
     "extras": "json",
     "views": "json",
     "surroundings": "json",
 }
+LARGEST_RECORD = 16 << 20  # bytes, and of a chunk once it is unpacked
+MOST_FRAMES = 512  # in a chunk, of all performers together
+MOST_RECORDS = 16 * MOST_FRAMES  # in a chunk, where each frame of a block counts as one
 
 _PARTS = len(CONTACT_BODIES)
 POSE_FIELDS = {
@@ -40,6 +47,10 @@ _POSE = np.dtype([("time", "<f8"), *((name, "<f4", shape) for name, shape in POS
 POSE_METADATA = {"fields": json.dumps(POSE_FIELDS), "segments": ",".join(SEGMENTS), "parts": ",".join(CONTACT_BODIES)}
 
 
+class OverLimitError(ValueError):
+    """Damage that is worth naming: a part of a take is larger than any that is ever written."""
+
+
 def pack_pose(pose: Pose) -> bytes:
     return np.array((pose.time, *[getattr(pose, name) for name in POSE_FIELDS]), _POSE).tobytes()
 
@@ -51,21 +62,27 @@ def unpack_pose(data: bytes) -> Pose:
         np.isfinite(np.frombuffer(data, "<f4", (_POSE.itemsize - 8) // 4, 8)).all() and np.isfinite(record["time"])
     ):
         raise ValueError("a pose is not finite")
-    fields = {name: np.array(record[name], float) for name in list(POSE_FIELDS)[1:-1]}
+    fields = {name: np.array(record[name], float) for name in POSE_FIELDS}
+    return stored_pose(float(record["time"]), fields, to_local(PARENTS, fields["orientations"]))
+
+
+def stored_pose(time: float, fields: Mapping[str, Floats], rotations: Floats) -> Pose:
+    """From an array for each of `POSE_FIELDS`."""
     return Pose(
-        time=float(record["time"]),
-        confidence=float(record["confidence"]),
-        rotations=to_local(PARENTS, fields["orientations"]),
+        time=time,
+        confidence=float(fields["confidence"]),
+        positions=fields["positions"],
+        orientations=fields["orientations"],
+        rotations=rotations,
+        torques=fields["torques"],
+        contact_forces=fields["contact_forces"],
+        contact_centres=fields["contact_centres"],
+        contact_torsions=fields["contact_torsions"],
+        root_force=fields["root_force"],
+        root_torque=fields["root_torque"],
         residuals=np.zeros((0, 2)),
-        touching=record["touching"] > 0,
-        bone_rotations=None,
-        extras=None,
-        put_down=(),
-        recentrings=0,
-        head_is_measured=True,
-        props=None,
-        timecode=None,
-        **fields,
+        touching=fields["touching"] > 0,
+        confidences=fields["confidences"],
     )
 
 

@@ -1,17 +1,14 @@
-"""Reading takes, whole or cut off, one message at a time."""
+"""Reading takes, whole or cut off, one chunk at a time."""
 
 import json
 import math
-import struct
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import NamedTuple
 
 import numpy as np
-from mcap import records
-from mcap.exceptions import McapError
-from mcap.stream_reader import StreamReader
 
 from kinebridge.calibration.stored import FORMAT_VERSION as CALIBRATION_VERSION
 from kinebridge.calibration.stored import LiveCalibration
@@ -22,14 +19,17 @@ from kinebridge.core.toml_file import parse_toml
 from kinebridge.inputs.devices.device import ROW
 from kinebridge.inputs.view_messages import views_from_json
 from kinebridge.stage.frames import RawFrame
-from kinebridge.stage.recording import layout
+from kinebridge.stage.recording import blocks, layout
+from kinebridge.stage.recording.take_file import DAMAGE, TOO_MANY_RECORDS, Message, TakeFile, Topic
 from kinebridge_retarget.errors import InputError, choices
 
-MAGIC = b"\x89MCAP0\r\n"
-_LARGEST_RECORD = 16 << 20  # bytes
-_DAMAGE = McapError, ValueError, TypeError, LookupError, AttributeError, RecursionError, struct.error
-
 Event = RawFrame | LiveCalibration | Pose | Extras | layout.Surroundings
+
+
+class _Numbered(NamedTuple):
+    number: int  # of its frame in the chunk
+    topic: Topic
+    event: Event | ViewsByCamera
 
 
 @dataclass
@@ -45,20 +45,6 @@ class Track:
     @property
     def main(self) -> LiveCalibration:
         return self.calibrations[int(np.argmax(self.frames))]
-
-
-class _Exact:
-    """The reader would take a message that was cut short for a whole one."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-
-    def read(self, count: int) -> bytes:
-        if not 0 <= count <= _LARGEST_RECORD:
-            raise ValueError("a record has an impossible size")
-        if len(data := self._file.read(count)) < count:
-            raise EOFError
-        return data
 
 
 class RecordedTake:
@@ -95,20 +81,17 @@ class RecordedTake:
         return found
 
     def events(self, kinds: Collection[str], performers: Collection[str] | None = None) -> Iterator[tuple[str, Event]]:
-        channels: dict[int, tuple[str, str, tuple[str, ...]]] = {}
+        """In the order in which they were recorded. Readings come with their views."""
+        wanted = {*kinds, "views"} if "readings" in kinds else kinds
         times: dict[tuple[str, str], float] = {}
         views: dict[str, ViewsByCamera] = {}
-        with self._open() as file:
+        with closing(TakeFile(self.path)) as file:
             try:
-                for record in StreamReader(_Exact(file), emit_chunks=True, record_size_limit=_LARGEST_RECORD).records:  # type: ignore[arg-type]
-                    if not isinstance(record, records.Message):
-                        self._note(record, channels)
-                        continue
-                    performer, kind, sensors = channels[record.channel_id]
-                    if kind == "views" and "readings" in kinds:
-                        views[performer] = views_from_json(json.loads(record.data))
-                    elif kind in kinds and (performers is None or performer in performers):
-                        event = self._decode(kind, record.data, sensors)
+                for chunk in file.chunks():
+                    for _, (performer, kind, _), event in self._unpack(chunk, file.version, wanted, performers):
+                        if isinstance(event, Mapping):
+                            views[performer] = event
+                            continue
                         if isinstance(event, RawFrame) and performer in views:
                             event = event._replace(views=views.pop(performer))
                         if not times.get((performer, kind), -1e9) <= (time := getattr(event, "time", 0.0)) < 1e9:
@@ -119,45 +102,46 @@ class RecordedTake:
                 self.flaw = "it was not closed, as after a crash or on a full disk"
             except InputError:
                 raise
-            except _DAMAGE:
-                self.flaw = f"it is damaged at byte {file.tell():,}"
+            except layout.OverLimitError as error:
+                self.flaw = f"it is damaged at byte {file.place:,}, where {error}"
+            except DAMAGE:
+                self.flaw = f"it is damaged at byte {file.place:,}"
+            self.slate = file.slate
 
-    def _open(self) -> BinaryIO:
-        try:
-            file = self.path.open("rb")
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot read it: {error.strerror}") from error
-        if file.read(len(MAGIC)) != MAGIC:
-            file.close()
-            raise InputError(f"{self.path}: not a take: it does not begin as an MCAP file does")
-        file.seek(0)
-        return file
+    def _unpack(
+        self, chunk: list[Message], version: int, kinds: Collection[str], performers: Collection[str] | None
+    ) -> list[_Numbered]:
+        """The wanted events of a chunk, frame by frame. Those of one frame keep the order of their messages."""
+        events: list[_Numbered] = []
+        for message in chunk:
+            topic = message.topic
+            if topic.kind in kinds and (performers is None or topic.performer in performers):
+                events += [_Numbered(number, topic, event) for number, event in self._decode(message, version)]
+            if len(events) > layout.MOST_RECORDS:
+                raise layout.OverLimitError(TOO_MANY_RECORDS)
+        return sorted(events, key=lambda event: event.number)
 
-    def _note(self, record: Any, channels: dict[int, tuple[str, str, tuple[str, ...]]]) -> None:
-        if isinstance(record, records.Header) and record.profile != layout.PROFILE:
-            raise InputError(f"{self.path}: an MCAP file, but not a take from kinebridge live")
-        if isinstance(record, records.Chunk):
-            raise InputError(f"{self.path}: another tool has rewritten this take in chunks. Use the original")
-        if isinstance(record, records.Metadata) and int(record.metadata.get("version", 1)) > layout.FORMAT_VERSION:
-            raise InputError(f"{self.path}: this take is from a newer Kinebridge. Upgrade it")
-        if isinstance(record, records.Metadata) and "slate" in record.metadata:
-            self.slate = f"{record.metadata['slate']!r}, take {int(record.metadata['take'])}"
-        if isinstance(record, records.Channel):
-            sensors = tuple(map(str, json.loads(record.metadata.get("sensors", "[]"))))
-            channels[record.id] = record.metadata.get("performer", ""), record.metadata.get("kind", ""), sensors
+    def _decode(self, message: Message, version: int) -> Sequence[tuple[int, Event | ViewsByCamera]]:
+        if version > 1 and message.topic.kind == "readings":
+            return blocks.unpack_readings(message.data, message.topic.sensors)
+        if version > 1 and message.topic.kind == "pose":
+            return blocks.unpack_poses(message.data)
+        return [(message.number, self._decode_one(message.topic, message.data))]
 
-    def _decode(self, kind: str, data: bytes, sensors: tuple[str, ...]) -> Event:
-        if kind == "readings":
+    def _decode_one(self, topic: Topic, data: bytes) -> Event | ViewsByCamera:
+        if topic.kind == "readings":
             values = np.frombuffer(data, "<f8")
-            return RawFrame(float(values[0]), sensors, values[1:].reshape(len(sensors), ROW))
-        if kind == "calibration":
+            return RawFrame(float(values[0]), topic.sensors, values[1:].reshape(len(topic.sensors), ROW))
+        if topic.kind == "calibration":
             return LiveCalibration.from_section(
                 parse_toml(data.decode(), self.path, CALIBRATION_VERSION).section("calibration")
             )
-        if kind == "pose":
+        if topic.kind == "pose":
             return layout.unpack_pose(data)
-        if kind == "surroundings":
+        if topic.kind == "surroundings":
             return layout.Surroundings.unpack(data)
+        if topic.kind == "views":
+            return views_from_json(json.loads(data))
         extras = json.loads(data)
         bones = {name: tuple(np.array(each, float).reshape(7).tolist()) for name, each in extras["bones"].items()}
         return Extras({name: float(value) for name, value in extras["face"].items()}, bones)
