@@ -26,7 +26,7 @@ from kinebridge.inputs.devices.schemes import open_source
 from kinebridge.inputs.files.camera_toml import read_cameras
 from kinebridge.inputs.files.clouds import read_cloud
 from kinebridge.inputs.files.keypoint_files import read_keypoints
-from kinebridge.inputs.files.long_take import LongTake
+from kinebridge.inputs.files.long_csv import read_long_csv
 from kinebridge.inputs.files.motion_file import MotionClip
 from kinebridge.stage.live.plan import read_plan
 from kinebridge.stage.live.store import CalibrationStore
@@ -84,7 +84,7 @@ def whole_take(path):
 
 
 READERS = {
-    "sensors.csv": lambda path: (read_take(path), list(LongTake(path, (0, 1)).parts(["head"]))),
+    "sensors.csv": lambda path: (read_take(path), list(read_long_csv(path, (0, 1)).parts())),
     "setup.toml": read_setup,
     "stage.toml": read_plan,
     "limits.toml": BODY.limits.updated_from,

@@ -11,6 +11,7 @@ from kinebridge import InputError, Setup, calibrate, read_setup, read_take
 from kinebridge.body.performance import Performance
 from kinebridge.calibration.markers.tracks import Tracks
 from kinebridge.calibration.markers.up import find_up
+from kinebridge.core.long_take import LongTake
 from kinebridge.core.marker_sets import landmarks_of
 from kinebridge.inputs.files.setup_file import parse_up
 from kinebridge_retarget import quaternions as quat
@@ -31,7 +32,7 @@ def solved(name, setup=None):
 
 
 def tracks_of(take, turn=quat.IDENTITY):
-    tracks = Tracks.of(take, {name: each for name, each in landmarks_of(take.positions).items() if each})
+    tracks = Tracks.of(LongTake.of(take), {name: each for name, each in landmarks_of(take.positions).items() if each})
     return tracks._replace(points=quat.rotate(turn, tracks.points))
 
 

@@ -27,6 +27,7 @@ from kinebridge.calibration.stance import Stance, screened
 from kinebridge.calibration.standing import calibrate_standing, with_named_sites
 from kinebridge.calibration.tpose import TPoseFit
 from kinebridge.calibration.watching import Shots
+from kinebridge.core.long_take import LongTake
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.setup_file import Mounting, Setup
 from kinebridge_kernels.jit import Floats
@@ -48,16 +49,12 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
     `static` is a trial of standing still, for a take of markers or of exported IMUs.
     """
     setup, notes = setup or Setup(), list(take.notes)
-    if static and (static.kind != take.kind or take.kind == "sensors"):
-        raise InputError(
-            f"{static.source}: a static trial goes with markers or IMU exports, and must be of the same kind"
-        )
-    if setup.up and take.kind != "markers":
-        raise InputError(f"{take.source}: --up is for marker files, and this is none")
+    _check_kind(take, setup, static)
     if take.views:
         return _calibrate_filmed(take, setup, notes)
     if take.kind == "markers":
-        return calibrate_markers(take, setup, static)
+        found, moved = calibrate_markers(LongTake.of(take), setup, static)
+        return replace(found, take=moved.whole())
     if take.kind == "imus" and not setup.tpose:
         return calibrate_standing(take, setup, static)
     take, setup = _without_unused(take, setup)
@@ -88,6 +85,24 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
     sensors = _sensors(placements, setup, exact, unmounted)
     covariance = measured.covariance if setup.refine else None
     return Calibration(measured.body, sensors, measured.floor, take, tuple(notes), covariance=covariance)
+
+
+def calibrate_long(take: LongTake, setup: Setup, static: Take | None) -> tuple[Calibration, LongTake]:
+    """Of sensors or markers. Also returns the take to be tracked, of which the calibration has only a sample."""
+    if take.sample.kind == "markers":
+        _check_kind(take.sample, setup, static)
+        return calibrate_markers(take, setup, static)
+    found = calibrate(take.sample, setup, static)
+    return found, take.only(found.take.sensors)
+
+
+def _check_kind(take: Take, setup: Setup, static: Take | None) -> None:
+    if static and (static.kind != take.kind or take.kind == "sensors"):
+        raise InputError(
+            f"{static.source}: a static trial goes with markers or IMU exports, and must be of the same kind"
+        )
+    if setup.up and take.kind != "markers":
+        raise InputError(f"{take.source}: --up is for marker files, and this is none")
 
 
 def _calibrate_filmed(take: Take, setup: Setup, notes: list[str]) -> Calibration:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from kinebridge.calibration.markers.trial import Trial, understand
+from kinebridge.core.long_take import LongTake
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.setup_file import FORMAT_VERSION, UNUSED, Setup
 from kinebridge_retarget.segments import SEGMENTS
@@ -13,7 +14,7 @@ from kinebridge_retarget.segments import SEGMENTS
 
 def marker_setup(take: Take) -> Iterator[str]:
     """Line by line. Raises `InputError` if no body fits."""
-    trial = understand(take, Setup(), None)
+    trial = understand(LongTake.of(take), Setup(), None)
     for text in (*take.notes, *trial.notes):
         yield comment(f"Note: {text}.")
     yield comment("To correct anything, save this text as setup.toml, edit it, and give --setup setup.toml.")

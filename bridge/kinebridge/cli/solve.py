@@ -10,10 +10,10 @@ from kinebridge.cli.delivery import deliver, show_written
 from kinebridge.cli.depth_overlay import DepthOverlay
 from kinebridge.cli.summary import Summary
 from kinebridge.cli.terminal import compile_progress, note, progress, started, status
+from kinebridge.core.long_take import LongTake
 from kinebridge.core.sink import Sink
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.camera_toml import match_cameras, read_cameras, write_cameras
-from kinebridge.inputs.files.long_take import LongTake
 from kinebridge.inputs.take_inputs import Inputs
 from kinebridge.outputs.destinations import Destinations
 from kinebridge.outputs.files.report import Moment, Overlay

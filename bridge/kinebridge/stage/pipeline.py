@@ -10,6 +10,7 @@ from kinebridge.body.body import Body
 from kinebridge.calibration.refining_tracker import tracker_for
 from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.stored import LiveCalibration
+from kinebridge.core.long_take import LongTake
 from kinebridge.core.pose import Pose
 from kinebridge.inputs.files.setup_file import Setup
 from kinebridge.outputs.casting import Casting
@@ -42,10 +43,10 @@ class Pipeline:
             calibration.body, calibration.sensors, covariance, worker, **self._tracker_options(calibration)
         )
 
-    def track_offline(self, calibration: Calibration, progress: Progress) -> Iterator[Pose]:
+    def track_offline(self, calibration: Calibration, take: LongTake, progress: Progress) -> Iterator[Pose]:
         options = self._tracker_options(calibration)
         options["correct_drift"] = calibration.has_drift
-        return track_offline(calibration.body, calibration.sensors, calibration.take, progress=progress, **options)
+        return track_offline(calibration.body, calibration.sensors, take, progress=progress, **options)
 
     def retargeter(self, body: Body, floor: float, keep_slides: bool = False) -> Retargeter | None:
         character = self.casting.character

@@ -1,17 +1,18 @@
 """Solving a take from files: reading it, calibrating it, and following it by the chosen method."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from kinebridge.body.body import Body
-from kinebridge.calibration.calibrate import calibrate
+from kinebridge.calibration.calibrate import calibrate, calibrate_long
 from kinebridge.calibration.refining_tracker import RefiningTracker
+from kinebridge.core.long_take import LongTake
 from kinebridge.core.pose import Pose
 from kinebridge.core.take import Take
-from kinebridge.inputs.files.long_take import LongTake
 from kinebridge.inputs.files.setup_file import Setup
-from kinebridge.inputs.files.take_files import is_sensor_csv, read_take
+from kinebridge.inputs.files.take_files import read_long_take, read_take
 from kinebridge.inputs.take_inputs import Inputs
 from kinebridge.outputs.files.report import evenly
 from kinebridge.stage.delivery import Delivery
@@ -44,9 +45,11 @@ class Solving:
 
 
 def open_take(inputs: Inputs, solving: Solving, setup: Setup, show: Callable[[str], None]) -> Take | LongTake:
-    """A causal solve of one sensor CSV never holds it whole. `show` is told how a detector is getting on."""
-    if solving.is_causal and len(inputs.paths) == 1 and is_sensor_csv(inputs.paths[0]):
-        return LongTake(inputs.paths[0], setup.tpose)
+    """Physics never holds one sensor CSV or marker file whole. `show` is told how a detector is getting on."""
+    if solving.method == "physics" and len(inputs.paths) == 1:
+        long_take = read_long_take(inputs.paths[0], inputs.performer, setup.tpose)
+        if long_take is not None:
+            return long_take
     return inputs.read(setup.cameras, show)
 
 
@@ -58,17 +61,20 @@ class TakeSolver:
         if sample.views and solving.method != "physics":
             raise InputError(f"--method {solving.method} follows markers and trackers, not cameras")
         static = read_take(solving.static, solving.performer) if solving.static else None
-        self.calibration = calibrate(sample, pipeline.setup, static)
+        if isinstance(take, LongTake):
+            self.calibration, self._take = calibrate_long(take, pipeline.setup, static)
+        else:
+            self.calibration = calibrate(take, pipeline.setup, static)
+            self._take = LongTake.of(self.calibration.take)
         self.tracker = pipeline.tracker(self.calibration) if solving.method == "physics" else None
-        self.times = take.times if isinstance(take, LongTake) else self.calibration.take.times
-        self._take = take
+        self.times = self._take.times
         self._solving = solving
         self._pipeline = pipeline
 
     def look_ahead(self, progress: Progress) -> None:
         """For an offline solve: fit the calibration to the whole take first."""
         if self._solving.offline and isinstance(self.tracker, RefiningTracker):
-            self.calibration = fitted_to_take(self.calibration, self.tracker, progress)
+            self.calibration, self._take = fitted_to_take(self.calibration, self._take, self.tracker, progress)
 
     def solve(self, on_part: Callable[[Take], None], progress: Progress) -> Delivery:
         """The poses are solved as they are asked for. `on_part` gets each part of the take before that part's poses."""
@@ -77,9 +83,7 @@ class TakeSolver:
         if self.tracker and self._solving.is_causal:
             poses = self._track(self.tracker, on_part)
         else:
-            for part in self._parts():
-                on_part(part)
-            poses = self._solve_whole(body, progress)
+            poses = self._by_parts(self._solve_whole(body, progress), on_part)
         if calibration.take.views:
             poses = with_filmed_extras(poses, calibration.take)
         return Delivery(
@@ -99,13 +103,13 @@ class TakeSolver:
             return Body.from_humanoid(character.humanoid, self.calibration.body.mass)
         return self.calibration.body
 
-    def _parts(self) -> Iterator[Take]:
-        if isinstance(self._take, LongTake):
-            return self._take.parts(self.calibration.take.sensors)
-        return self.calibration.take.parts()
+    def _by_parts(self, poses: Iterator[Pose], on_part: Callable[[Take], None]) -> Iterator[Pose]:
+        for part in self._take.parts():
+            on_part(part)
+            yield from itertools.islice(poses, len(part))
 
     def _track(self, tracker: Tracker, on_part: Callable[[Take], None]) -> Iterator[Pose]:
-        for part in self._parts():
+        for part in self._take.parts():
             on_part(part)
             yield from tracker.step_through(part)
 
@@ -113,7 +117,7 @@ class TakeSolver:
         calibration = self.calibration
         pipeline = self._pipeline
         if self._solving.method == "physics":
-            return pipeline.track_offline(calibration, progress)
+            return pipeline.track_offline(calibration, self._take, progress)
 
         from kinebridge.stage.other_methods import follow_by_ik, follow_by_ragdoll  # most solves never load these
 

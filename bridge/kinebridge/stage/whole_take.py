@@ -8,38 +8,45 @@ from kinebridge.calibration.refining_tracker import RefiningTracker
 from kinebridge.calibration.result import Calibration
 from kinebridge.calibration.slips import NOTICED_AFTER
 from kinebridge.calibration.unknowns import Values
+from kinebridge.core.long_take import LongTake
+from kinebridge.core.row_spool import RowSpool
 from kinebridge.core.take import Take
 from kinebridge.tracking.offline import Progress
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget import quaternions as quat
 
 
-def fitted_to_take(calibration: Calibration, tracker: RefiningTracker, progress: Progress) -> Calibration:
+def fitted_to_take(
+    calibration: Calibration, take: LongTake, tracker: RefiningTracker, progress: Progress
+) -> tuple[Calibration, LongTake]:
     """What a new tracker has learned by the end, and the take as if that had always held: without drift or slips."""
-    take = calibration.take
-    drifts = np.empty((len(take), len(tracker.sensors)))
-    for row, observations in enumerate(progress(take, len(take), "Calibrating")):
+    drifts = RowSpool()
+    for observations in progress(take, len(take), "Calibrating"):
         tracker.step(observations)
-        drifts[row] = tracker.drifts
+        drifts.add(tracker.drifts)
     estimate = tracker.learned.estimate
 
+    def read(start: int, stop: int) -> Take:
+        return _corrected(take.read(start, stop), drifts.read(start, stop), tracker)
+
+    fitted = replace(
+        calibration, body=estimate.body(), sensors=estimate.sensors(tracker.sensors), covariance=None, has_drift=False
+    )
+    return fitted, LongTake(take.times, read)
+
+
+def _corrected(part: Take, drifts: Floats, tracker: RefiningTracker) -> Take:
+    now = tracker.learned.estimate.values
     with np.errstate(all="ignore"):  # lost readings may be anything
         for sensor, name in enumerate(each.name for each in tracker.sensors):
-            if name in take.orientations:
-                take = _turned(take, name, drifts[:, sensor])
+            if name in part.orientations:
+                part = _turned(part, name, drifts[:, sensor])
                 start = 0
                 for slip in (each for each in tracker.slips if each.sensor == name):
-                    end = int(np.searchsorted(take.times, slip.time - NOTICED_AFTER))
-                    take = _worn_anew(take, name, slice(start, end), sensor, slip.before.values, estimate.values)
+                    end = int(np.searchsorted(part.times, slip.time - NOTICED_AFTER))
+                    part = _worn_anew(part, name, slice(start, end), sensor, slip.before.values, now)
                     start = end
-    return replace(
-        calibration,
-        body=estimate.body(),
-        sensors=estimate.sensors(tracker.sensors),
-        take=take,
-        covariance=None,
-        has_drift=False,
-    )
+    return part
 
 
 def _turned(take: Take, name: str, headings: Floats) -> Take:

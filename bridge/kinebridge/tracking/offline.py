@@ -2,29 +2,31 @@
 
 The take is tracked forwards and backwards. The two motions err on opposite sides, in lag and across each gap, and are
 merged by their confidence. A third pass follows that motion, so that the result again has forces that explain it.
+The passes are kept in temporary files, and only a part of the take is in memory at a time.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit
 
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
+from kinebridge.core.long_take import LongTake, row_ranges
 from kinebridge.core.observations import Observations
 from kinebridge.core.pose import Pose
 from kinebridge.core.take import Take, listed_rows
+from kinebridge.tracking.merging import Motion, merged_motion
+from kinebridge.tracking.passes import Pass
 from kinebridge.tracking.priors.choice import DEFAULT_PRIOR, open_prior
 from kinebridge.tracking.priors.encoding import FOOT_POINTS
 from kinebridge.tracking.priors.library import shipped_library
 from kinebridge.tracking.priors.perturbed import PerturbedPrior
 from kinebridge.tracking.priors.prior import Estimate, Evidence
 from kinebridge.tracking.tracker import Tracker
-from kinebridge_kernels.jit import Floats, Ints
+from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.tracking.hints import Hints
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.errors import InputError
@@ -33,31 +35,9 @@ from kinebridge_retarget.skeleton import to_local
 
 Progress = Callable[[Iterable[Observations], int, str], Iterable[Observations]]
 
-_BACKWARD_TRUST = 0.8  # the prior has seen less of reversed motion
-_WEIGHT_TIME = 0.08  # s over which the merging weights are smoothed
-_LEAST_SMOOTHING = 0.03  # s, which passes motion up to about 6 Hz, as gait laboratories do
-_SETTLING = 0.15  # s after its start in which a pass is not yet believed
-_BLIND_SETTLING = 2.0  # s, without positions: only the way into a squat then tells it from standing
 _FIRMNESS = 30.0  # of the merged motion as a prior, over the mean pose's precision
 _SPREADS = 0.02, 0.05  # rad and m/s, of its pelvis
 _STILL = 0.2  # m/s
-
-
-class _Pass(NamedTuple):
-    """What one pass over the take found in each of its F frames."""
-
-    positions: Floats  # (F, 23, 3)
-    orientations: Floats  # (F, 23, 4)
-    confidences: Floats  # (F, 23)
-    confidence: Floats  # (F,)
-    residuals: Floats  # (F, S, 2)
-    headings: Floats  # (F, S)
-    put_down: NDArray[np.object_]  # (F,) tuples of names
-    recentrings: Ints  # (F,)
-
-    def flipped(self) -> "_Pass":
-        tracks: list[Any] = [track[::-1] for track in self]
-        return _Pass(*tracks)
 
 
 def no_progress(rows: Iterable[Observations], count: int, label: str) -> Iterable[Observations]:
@@ -67,7 +47,7 @@ def no_progress(rows: Iterable[Observations], count: int, label: str) -> Iterabl
 def track_offline(
     body: Body,
     sensors: Sequence[Sensor],
-    take: Take,
+    take: Take | LongTake,
     prior: str = DEFAULT_PRIOR,
     *,
     smoothing: float = 0.0,
@@ -78,38 +58,51 @@ def track_offline(
     backward_prior = open_prior(prior, body)
     if isinstance(backward_prior, PerturbedPrior) or options.get("prediction"):
         raise InputError("--offline cannot be combined with --predict or a perturbed prior")
-    forward = _track(Tracker(body, sensors, prior, **options), take, progress, "Forwards")
-    reversed_take = _reversed(take, sensors, forward.headings)
+    take = LongTake.of(take)
+    forward = Pass(Tracker(body, sensors, prior, **options), progress(take, len(take), "Forwards"))
     backward_tracker = Tracker(body, sensors, backward_prior, **options)
     backward_tracker.expect_reversed_motion()
-    backward = _track(backward_tracker, reversed_take, progress, "Backwards").flipped()
+    reversed_rows = progress(_reversed(take, sensors, forward), len(take), "Backwards")
+    backward = Pass(backward_tracker, reversed_rows, is_backward=True)
 
-    steps = np.diff(np.unique(take.times))
-    step = float(np.median(steps)) if len(steps) else 1.0
-    width = max(smoothing, _LEAST_SMOOTHING) / step
-    positions, orientations = _merged(forward, backward, bool(take.positions or take.views), step)
-    positions = _smoothed(positions, width)
-    orientations = quat.unit(_smoothed(quat.continuous(orientations), width))
-
+    sample = take.sample
+    step = _usual_step(take.times)
+    motions = merged_motion(forward, backward, bool(sample.positions or sample.views), step, smoothing)
     cameras = options.pop("cameras", None)  # their points are now read like any other sensor
-    placed = {*take.positions, *(cameras.sensor_names if cameras else ())}
-    exact = _as_read(take, body, sensors, placed, positions, orientations)
-    playback = _Playback(take.times, positions, orientations, step)
+    placed = {*sample.positions, *(cameras.sensor_names if cameras else ())}
+    playback = _Playback(take.times, step, placed, set(sample.orientations))
     tracker = Tracker(body, sensors, playback, **options)
     tracker.expect_smooth_motion()
-    for row, (pose, following) in enumerate(_with_the_next(playback.follow(tracker, exact))):
+    pairs = _with_the_next(playback.follow(tracker, motions))
+    for (pose, following), fit in zip(pairs, _fits(forward, backward), strict=True):
         yield replace(
             following,  # the step that leaves a pose has its forces
             time=pose.time,
             positions=pose.positions,
             orientations=pose.orientations,
             rotations=pose.rotations,
-            confidence=forward.confidence[row],
-            residuals=forward.residuals[row],
-            confidences=np.maximum(forward.confidences[row], backward.confidences[row]),
-            put_down=forward.put_down[row],
-            recentrings=int(forward.recentrings[row]),
+            **fit,
         )
+
+
+def _usual_step(times: Floats) -> float:
+    steps = np.diff(times)
+    return float(np.median(steps[steps > 0], overwrite_input=True)) if steps.any() else 1.0
+
+
+def _fits(forward: Pass, backward: Pass) -> Iterator[dict[str, Any]]:
+    """For each row, the fields of a pose that tell of the real readings, which the third pass does not see."""
+    for start, stop in row_ranges(forward.count):
+        found = forward.read(start, stop)
+        confidences = np.maximum(found.confidences, backward.read(start, stop).confidences)
+        for row in range(stop - start):
+            yield {
+                "confidence": found.confidence[row],
+                "residuals": found.residuals[row].copy(),
+                "confidences": confidences[row],
+                "put_down": forward.put_down[int(found.put_down[row])],
+                "recentrings": int(found.recentrings[row]),
+            }
 
 
 def _with_the_next(poses: Iterator[Pose]) -> Iterator[tuple[Pose, Pose]]:
@@ -121,32 +114,15 @@ def _with_the_next(poses: Iterator[Pose]) -> Iterator[tuple[Pose, Pose]]:
         pose = following
 
 
-def _track(tracker: Tracker, take: Take, progress: Progress, label: str) -> _Pass:
-    frames = len(take)
-    result = _Pass(
-        positions=np.empty((frames, len(SEGMENTS), 3)),
-        orientations=np.empty((frames, len(SEGMENTS), 4)),
-        confidences=np.empty((frames, len(SEGMENTS))),
-        confidence=np.empty(frames),
-        residuals=np.empty((frames, len(tracker.sensors), 2)),
-        headings=np.empty((frames, len(tracker.sensors))),
-        put_down=np.empty(frames, object),
-        recentrings=np.empty(frames, np.int64),
-    )
-    for row, observations in enumerate(progress(take, frames, label)):
-        pose = tracker.step(observations)
-        result.positions[row] = pose.positions
-        result.orientations[row] = pose.orientations
-        result.confidences[row] = pose.confidences
-        result.confidence[row] = pose.confidence
-        result.residuals[row] = pose.residuals
-        result.headings[row] = tracker.headings
-        result.put_down[row] = pose.put_down
-        result.recentrings[row] = pose.recentrings
-    return result
+def _reversed(take: LongTake, sensors: Sequence[Sensor], forward: Pass) -> LongTake:
+    def read(start: int, stop: int) -> Take:
+        rows = len(take) - stop, len(take) - start
+        return _reversed_part(take.read(*rows), sensors, forward.read(*rows).headings)
+
+    return LongTake(-take.times[::-1], read)
 
 
-def _reversed(take: Take, sensors: Sequence[Sensor], headings: Floats) -> Take:
+def _reversed_part(take: Take, sensors: Sequence[Sensor], headings: Floats) -> Take:
     """With the drift that the forward pass found taken out."""
     turns = {sensor.name: quat.about_up(track) for sensor, track in zip(sensors, headings.T, strict=True)}
     with np.errstate(all="ignore"):
@@ -164,69 +140,51 @@ def _reversed(take: Take, sensors: Sequence[Sensor], headings: Floats) -> Take:
     )
 
 
-def _merged(forward: _Pass, backward: _Pass, is_placed: bool, step: float) -> tuple[Floats, Floats]:
-    """Positions and orientations, each nearer to the pass that is surer of that segment."""
-    settling = _SETTLING if is_placed else _BLIND_SETTLING
-    settled = np.minimum((np.arange(len(forward.confidence)) + 0.1) * step / settling, 1)[:, None] ** 3
-    forward_odds = settled * _odds(forward.confidences, step)
-    backward_odds = _BACKWARD_TRUST * (settled[::-1] * _odds(backward.confidences, step))
-    share = backward_odds / (forward_odds + backward_odds)
-    apart = backward.positions - forward.positions
-    travel = np.zeros((len(apart), 1, 3))
-    if not is_placed:  # each pass began at the origin, so only their steps can be merged
-        parting = np.diff(apart[:, 0], axis=0, prepend=np.nan) * [1, 0, 1]
-        travel[:, 0] = np.cumsum(np.nan_to_num(parting) * share[:, :1], axis=0)
-        apart[..., ::2] -= apart[:, :1, ::2]
-    positions = forward.positions + share[..., None] * apart + travel
-    return positions, quat.slerp(forward.orientations, backward.orientations, share)
-
-
-def _odds(confidences: Floats, step: float) -> Floats:
-    return gaussian_filter1d(confidences / (1.001 - confidences) + 1e-9, _WEIGHT_TIME / step, axis=0)
-
-
-def _smoothed(track: Floats, frames: float) -> Floats:
-    """A Gaussian, then another on what it took away, which leaves steady accelerations whole. The take is mirrored
-    through its ends, so that it may end in mid-stride."""
-    margin = int(6 * frames) + 1
-    padded = np.pad(track, [(margin, margin), (0, 0), (0, 0)], "reflect", reflect_type="odd")
-    once = gaussian_filter1d(padded, frames, axis=0)
-    return (once + gaussian_filter1d(padded - once, frames, axis=0))[margin:-margin]
-
-
-def _as_read(
-    take: Take, body: Body, sensors: Sequence[Sensor], placed: set[str], positions: Floats, orientations: Floats
-) -> Take:
-    """What the take's sensors would have read of this motion, without noise or gaps."""
-    exact = Take(take.times, {}, {})
-    for sensor in sensors:
-        turns = orientations[:, sensor.segment_index]
-        if sensor.name in placed:
-            exact.positions[sensor.name] = positions[:, sensor.segment_index] + quat.rotate(
-                turns, sensor.offset_on(body)
-            )
-        if sensor.name in take.orientations:
-            exact.orientations[sensor.name] = quat.multiply(turns, np.asarray(sensor.rotation, float))
-    return exact
-
-
 class _Playback:
-    """A known motion as the prior. It owns that motion's rotations and rates, and the row that is being tracked."""
+    """A known motion as the prior. It owns the rotations and rates of one part, and the row that is being tracked.
 
-    def __init__(self, times: Floats, positions: Floats, orientations: Floats, step: float) -> None:
-        steps = np.maximum(np.diff(times, prepend=-np.inf), step / 2)[:, None, None]
-        before = np.maximum(np.arange(len(times)) - 1, 0)
-        self._row = 0
-        self._rotations = to_local(PARENTS, orientations)
-        self._rates = quat.log(quat.relative(self._rotations[before], self._rotations)) / steps
-        self._velocities = (positions - positions[before])[:, [0, *FOOT_POINTS]] / steps
+    The `placed` sensors have a position, and the `turned` ones an orientation.
+    """
+
+    def __init__(self, times: Floats, step: float, placed: set[str], turned: set[str]) -> None:
+        self._times = times
+        self._step = step
+        self._placed = placed
+        self._turned = turned
         self._precision = _FIRMNESS * shipped_library().reference_precision
+        self._row = 0
+        self._rotations = np.zeros((0, len(SEGMENTS), 4))
+        self._rates = np.zeros((0, len(SEGMENTS), 3))
+        self._velocities = np.zeros((0, 1 + len(FOOT_POINTS), 3))
 
-    def follow(self, tracker: Tracker, take: Take) -> Iterator[Pose]:
+    def follow(self, tracker: Tracker, motions: Iterable[Motion]) -> Iterator[Pose]:
         """The poses of a tracker that has this as its prior."""
-        for row, observations in enumerate(take):
-            self._row = row
-            yield tracker.step(observations)
+        for motion in motions:
+            self._load(motion)
+            for row, observations in enumerate(self._as_read(motion, tracker)):
+                self._row = row
+                yield tracker.step(observations)
+
+    def _load(self, motion: Motion) -> None:
+        before = self._times[motion.start - 1] if motion.start else -np.inf
+        steps = np.diff(self._times[motion.start : motion.stop], prepend=before)
+        steps = np.maximum(steps, self._step / 2)[:, None, None]
+        rotations = to_local(PARENTS, motion.orientations)
+        self._rotations = rotations[1:]
+        self._rates = quat.log(quat.relative(rotations[:-1], rotations[1:])) / steps
+        self._velocities = np.diff(motion.positions, axis=0)[:, [0, *FOOT_POINTS]] / steps
+
+    def _as_read(self, motion: Motion, tracker: Tracker) -> Take:
+        """What the tracker's sensors would have read of this motion, without noise or gaps."""
+        exact = Take(self._times[motion.start : motion.stop], {}, {})
+        for sensor in tracker.sensors:
+            joints = motion.positions[1:, sensor.segment_index]
+            turns = motion.orientations[1:, sensor.segment_index]
+            if sensor.name in self._placed:
+                exact.positions[sensor.name] = joints + quat.rotate(turns, sensor.offset_on(tracker.body))
+            if sensor.name in self._turned:
+                exact.orientations[sensor.name] = quat.multiply(turns, np.asarray(sensor.rotation, float))
+        return exact
 
     def estimate(self, evidence: Evidence) -> Estimate:
         rotations = self._rotations[self._row]

@@ -8,9 +8,10 @@ import numpy as np
 
 from kinebridge.calibration.markers.identity import FEWEST_MARKERS, MOST_PLACED, Identity, identify
 from kinebridge.calibration.markers.placing import MIRROR
-from kinebridge.calibration.markers.tracks import Tracks, stacked, well_seen
+from kinebridge.calibration.markers.tracks import Tracks, first_seen, sampled, spread_rows, well_seen
 from kinebridge.calibration.markers.up import Up, find_up
 from kinebridge.calibration.result import listed
+from kinebridge.core.long_take import LongTake
 from kinebridge.core.marker_sets import Landmark
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.setup_file import Setup, parse_up
@@ -22,25 +23,26 @@ _IN_VIEW = 0.5  # of the markers that are usually seen, for the performer to be 
 
 
 class Survey(NamedTuple):
-    take: Take
-    static: Take | None
+    take: LongTake
+    static: LongTake | None
     identity: Identity
     up: Up
     notes: list[str]
 
 
-def survey(take: Take, static: Take | None, named: Mapping[str, Landmark | None], setup: Setup) -> Survey:
+def survey(take: LongTake, static: LongTake | None, named: Mapping[str, Landmark | None], setup: Setup) -> Survey:
     """A static trial is taken to share the trial's axes."""
+    markers = take.sample.positions
     as_in_the_file = _in_axes(take, np.eye(3))
     counts = (as_in_the_file, _FRAMES), (static and _in_axes(static, np.eye(3)), _STATIC_FRAMES)
     samples = [_sample(each, list(named), count) for each, count in counts if each and named]
     identity = identify(np.concatenate(samples), named, setup.height) if named else Identity({}, {}, False)
-    if (used := sum(name in take.positions for name in identity.landmarks)) < FEWEST_MARKERS:
+    if (used := sum(name in markers for name in identity.landmarks)) < FEWEST_MARKERS:
         raise InputError(
-            f"{take.source}: {used} of its {len(take.positions)} markers could be put on a body, and it takes"
+            f"{take.sample.source}: {used} of its {len(markers)} markers could be put on a body, and it takes"
             f" {FEWEST_MARKERS}. Names that are not known are placed only among up to {MOST_PLACED} markers"
         )
-    notes = _notes_on_markers(identity, [name for name in named if name in take.positions])
+    notes = _notes_on_markers(identity, [name for name in named if name in markers])
     take = _in_view(take.only(list(identity.landmarks)), notes)
 
     if setup.up:
@@ -52,44 +54,48 @@ def survey(take: Take, static: Take | None, named: Mapping[str, Landmark | None]
     return Survey(_in_axes(take, axes), static and _in_axes(static, axes), identity, up, notes)
 
 
-def _found_up(take: Take, identity: Identity) -> Up:
+def _found_up(take: LongTake, identity: Identity) -> Up:
     """A left-handed file is looked at with X reversed, which leaves the usual up axes as they are."""
     signs = np.array([-1.0 if identity.is_mirrored else 1.0, 1.0, 1.0])
     seen = _in_axes(take, np.diag(signs))
-    landmarks = {name: identity.landmarks[name] for name in take.positions}
-    up = find_up(Tracks.of(seen, landmarks), seen.laboratory.plates)
+    landmarks = {name: identity.landmarks[name] for name in take.sample.positions}
+    up = find_up(Tracks.of(seen, landmarks), seen.sample.laboratory.plates)
     return up._replace(direction=signs * up.direction, doubt=None if up.doubt is None else signs * up.doubt)
 
 
-def _in_axes(take: Take, axes: Floats) -> Take:
+def _in_axes(take: LongTake, axes: Floats) -> LongTake:
     """`axes` lead from the file's coordinates to the new take's."""
-    laboratory = take.laboratory
-    if np.array_equal(axes, laboratory.axes):
+    before = take.sample.laboratory
+    if np.array_equal(axes, before.axes):
         return take
-    change = laboratory.axes @ axes.T
-    positions = {name: track @ change for name, track in take.positions.items()}
-    return replace(
-        take, positions=positions, laboratory=replace(laboratory, axes=axes, plates=laboratory.plates @ change)
-    )
+    change = before.axes @ axes.T
+    laboratory = replace(before, axes=axes, plates=before.plates @ change)
+
+    def turned(part: Take) -> Take:
+        positions = {name: track @ change for name, track in part.positions.items()}
+        return replace(part, positions=positions, laboratory=laboratory)
+
+    return take.changed(turned)
 
 
-def _sample(take: Take, names: list[str], count: int) -> Floats:
+def _sample(take: LongTake, names: list[str], count: int) -> Floats:
     """Well-seen frames, and one of each marker that they all lack."""
-    firsts = [np.argmax(np.isfinite(track[:, 0])) for track in take.positions.values()]
-    points = stacked(take, names, np.union1d(np.arange(0, len(take), len(take) // 5000 + 1), firsts))
+    firsts = np.fromiter(first_seen(take).values(), int)
+    points = sampled(take, names, np.union1d(spread_rows(take), firsts))
     rows, seen = well_seen(points, count), np.isfinite(points[..., 0])
     missing = seen.any(axis=0) & ~seen[rows].any(axis=0)
     return points[np.union1d(rows, np.argmax(seen[:, missing] * seen.sum(axis=1, keepdims=True), axis=0))]
 
 
-def _in_view(take: Take, notes: list[str]) -> Take:
-    counts = sum(np.isfinite(track[:, 0]) for track in take.positions.values())
+def _in_view(take: LongTake, notes: list[str]) -> LongTake:
+    seen = ([np.isfinite(track[:, 0]) for track in part.positions.values()] for part in take.parts())
+    counts = np.concatenate([np.sum(each, axis=0) for each in seen])
     first, last = np.flatnonzero(counts >= _IN_VIEW * np.max(counts))[[0, -1]]
     if last - first + 1 < len(take):
         notes.append(
             f"The performer is in view from {take.times[first]:.2f} to {take.times[last]:.2f} s. The rest is left out"
         )
-    return take.between(take.times[first], take.times[last] + 1e-6)
+    return take.cropped(*np.searchsorted(take.times, [take.times[first], take.times[last] + 1e-6]).tolist())
 
 
 def _notes_on_markers(identity: Identity, names: list[str]) -> list[str]:

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from kinebridge.calibration.markers.sites import CARRIERS
+from kinebridge.core.long_take import LongTake, row_ranges
 from kinebridge.core.marker_sets import Landmark
 from kinebridge.core.take import Take
 from kinebridge_kernels.jit import Flags, Floats, Ints
 
 _MOST_ROWS = 20_000
+_SPREAD_ROWS = 5000
 
 
 class Tracks(NamedTuple):
@@ -19,11 +21,11 @@ class Tracks(NamedTuple):
     landmarks: list[Landmark]
 
     @staticmethod
-    def of(take: Take, landmarks: Mapping[str, Landmark]) -> "Tracks":
+    def of(take: LongTake, landmarks: Mapping[str, Landmark]) -> "Tracks":
         """A long take gives runs of rows from all over it, with a gap between them."""
         rows = np.arange(len(take))
         rows = rows[rows // 500 % (len(take) // _MOST_ROWS + 1) == 0]
-        points = stacked(take, list(landmarks), rows)
+        points = sampled(take, list(landmarks), rows)
         points[1:][np.diff(rows) > 1] = np.nan
         interval = float(np.median(np.diff(take.times))) if len(take) > 1 else 1.0
         return Tracks(points, interval, list(landmarks.values()))
@@ -64,6 +66,33 @@ def stacked(take: Take, names: list[str], rows: Ints | slice) -> Floats:
     """(F, M, 3) m, with NaN for a marker that the take lacks."""
     absent = np.full((len(take.times[rows]), 3), np.nan)
     return np.stack([take.positions[name][rows] if name in take.positions else absent for name in names], axis=1)
+
+
+def sampled(take: LongTake, names: list[str], rows: Ints) -> Floats:
+    """The same for some rows of a long take, which must be in order."""
+    points = np.empty((len(rows), len(names), 3))
+    for start, stop in row_ranges(len(take)):
+        first, end = np.searchsorted(rows, [start, stop])
+        if end > first:
+            points[first:end] = stacked(take.read(start, stop), names, rows[first:end] - start)
+    return points
+
+
+def spread_rows(take: LongTake) -> Ints:
+    """All of a short take, and some thousands from all over a long one."""
+    return np.arange(0, len(take), len(take) // _SPREAD_ROWS + 1)
+
+
+def first_seen(take: LongTake) -> dict[str, int]:
+    """The first row of each marker that has a position in any, in the take's order of markers."""
+    firsts: dict[str, int] = {}
+    for start, stop in row_ranges(len(take)):
+        for name, track in take.read(start, stop).positions.items():
+            if name not in firsts and (seen := np.isfinite(track[:, 0])).any():
+                firsts[name] = start + int(np.argmax(seen))
+        if len(firsts) == len(take.sample.positions):
+            break
+    return {name: firsts[name] for name in take.sample.positions if name in firsts}
 
 
 def distances_apart(points: Floats) -> Floats:

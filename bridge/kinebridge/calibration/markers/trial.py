@@ -1,6 +1,7 @@
 """Calibration for a laboratory's markers, from the trial itself and from a static one if there is any."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,10 @@ from kinebridge.calibration.markers.doubts import doubts_of
 from kinebridge.calibration.markers.naming import is_stated, named_landmarks, with_short_names
 from kinebridge.calibration.markers.sites import CARRIERS
 from kinebridge.calibration.markers.survey import Survey, survey
-from kinebridge.calibration.markers.tracks import stacked
+from kinebridge.calibration.markers.tracks import first_seen, sampled, spread_rows, stacked
 from kinebridge.calibration.result import Calibration, listed
 from kinebridge.calibration.size import body_for
+from kinebridge.core.long_take import LongTake
 from kinebridge.core.marker_sets import Landmark
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.setup_file import Mounting, Setup
@@ -43,27 +45,32 @@ class Trial(NamedTuple):
     notes: list[str]
 
 
-def calibrate_markers(take: Take, setup: Setup, static: Take | None) -> Calibration:
-    notes = list(take.notes)
-    names = take.sensors + (static.sensors if static else [])
-    setup = with_short_names(_with_stated_mass(setup, take, notes), names)
+def calibrate_markers(take: LongTake, setup: Setup, static: Take | None) -> tuple[Calibration, LongTake]:
+    """Also returns the take to be tracked, of which the calibration has only a sample."""
+    sample = take.sample
+    notes = list(sample.notes)
+    names = sample.sensors + (static.sensors if static else [])
+    setup = with_short_names(_with_stated_mass(setup, sample, notes), names)
     if absent := [name for name, given in setup.sensors.items() if not given.markers and name not in names]:
         notes.append(f"In the setup, but not in the take: {listed(absent)}")
-    trial = understand(take, setup, static)
+    trial = understand(take, setup, LongTake.of(static) if static else None)
     notes += trial.notes
     body = trial.fit.body(setup, notes)
-    notes += doubts_of(take, trial.landmarks, trial.fit, setup)
+    notes += doubts_of(sample, trial.landmarks, trial.fit, setup)
 
     take = trial.survey.take
     offsets = dict(zip(trial.landmarks, trial.fit.estimate.values.offsets, strict=True))
-    offsets = {name: offset for name, offset in offsets.items() if name in take.positions}
+    offsets = {name: offset for name, offset in offsets.items() if name in take.sample.positions}
     sensors, take = _sensors(take, setup, trial.landmarks, offsets)
     belt = belt_velocity(take, sensors, trial.fit, setup.belt_speed, notes)
-    moved = replace(
-        take,
-        positions={name: track - np.outer(take.times - take.times[0], belt) for name, track in take.positions.items()},
-    )
-    return Calibration(body, sensors, _floor(trial.fit, body), moved, tuple(notes), belt)
+    moved = take.changed(partial(_with_the_belt, belt, take.times[0]))
+    return Calibration(body, sensors, _floor(trial.fit, body), moved.sample, tuple(notes), belt), moved
+
+
+def _with_the_belt(velocity: Floats, start: float, part: Take) -> Take:
+    """As seen from a treadmill's belt, which was where it is at the time `start`."""
+    travel = np.outer(part.times - start, velocity)
+    return replace(part, positions={name: track - travel for name, track in part.positions.items()})
 
 
 def _with_stated_mass(setup: Setup, take: Take, notes: list[str]) -> Setup:
@@ -73,10 +80,9 @@ def _with_stated_mass(setup: Setup, take: Take, notes: list[str]) -> Setup:
     return replace(setup, mass=take.laboratory.mass)
 
 
-def understand(take: Take, setup: Setup, static: Take | None) -> Trial:
+def understand(take: LongTake, setup: Setup, static: LongTake | None) -> Trial:
     """A marker that is not where its name says is placed by the motion. One that still fits nowhere is left out."""
-    tracks = [*take.positions.items(), *(static.positions.items() if static else ())]
-    present = list(dict.fromkeys(name for name, track in tracks if np.isfinite(track).any()))
+    present = list(first_seen(take) | (first_seen(static) if static else {}))
     named = named_landmarks(present, setup, body_for(setup))
     found = survey(take, static, named, setup)
     landmarks = found.identity.landmarks
@@ -89,7 +95,9 @@ def understand(take: Take, setup: Setup, static: Take | None) -> Trial:
         landmarks = found.identity.landmarks
         fit, astray = _fit(found, landmarks, setup)
     if len(astray) > len(landmarks) / 3:
-        raise InputError(f"{take.source}: no body fits the markers {listed(astray)}. Check their labels, and --height")
+        raise InputError(
+            f"{take.sample.source}: no body fits the markers {listed(astray)}. Check their labels, and --height"
+        )
     if astray:
         notes.append(f"Left out {listed(astray)}: not on the body part that the name, the setup or the motion says")
         landmarks = {name: each for name, each in landmarks.items() if name not in astray}
@@ -109,9 +117,9 @@ def _fit(found: Survey, landmarks: dict[str, Landmark], setup: Setup) -> tuple[L
     return fit, [name for name, astray in zip(landmarks, is_astray, strict=True) if astray]
 
 
-def _key_frames(take: Take, landmarks: dict[str, Landmark], count: int) -> tuple[Floats, Flags]:
+def _key_frames(take: LongTake, landmarks: dict[str, Landmark], count: int) -> tuple[Floats, Flags]:
     """Well-seen frames spread over the take, and whether each foot is flat in them: its markers are at their lowest."""
-    points = stacked(take, list(landmarks), slice(None, None, len(take) // 5000 + 1))
+    points = sampled(take, list(landmarks), spread_rows(take))
     carriers = CARRIERS[[each.segment for each in landmarks.values()]]
     seen, flat = np.isfinite(points[..., 0]), np.zeros((len(points), 2), bool)
     middles = np.nansum(points, axis=1) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
@@ -138,29 +146,37 @@ def _floor(fit: LandmarkFit, body: Body) -> float:
 
 
 def _sensors(
-    take: Take, setup: Setup, landmarks: dict[str, Landmark], offsets: dict[str, Floats]
-) -> tuple[tuple[Sensor, ...], Take]:
+    take: LongTake, setup: Setup, landmarks: dict[str, Landmark], offsets: dict[str, Floats]
+) -> tuple[tuple[Sensor, ...], LongTake]:
     """A rigid body takes the place of its markers."""
-    sensors, positions, orientations = [], {name: take.positions[name] for name in offsets}, {}
+    sensors = []
+    clusters: dict[str, tuple[RigidBody, list[str]]] = {}
     for name, given in setup.sensors.items():
         if given.markers:
-            if (
-                len(own := [m for m in given.markers if m in offsets]) < 3
-                or len({landmarks[m].segment for m in own}) > 1
-            ):
+            own = [marker for marker in given.markers if marker in offsets]
+            if len(own) < 3 or len({landmarks[marker].segment for marker in own}) > 1:
                 raise InputError(
-                    f"{setup.source}: sensors.{name}.markers: three of them must be in {take.source}, on one body part"
+                    f"{setup.source}: sensors.{name}.markers: three of them must be in {take.sample.source},"
+                    " on one body part"
                 )
             shape = np.array([offsets[marker] for marker in own])
-            for marker in own:
-                positions.pop(marker, None)
-            rigid = RigidBody(shape, shape.mean(axis=0))
-            positions[name], orientations[name] = rigid.locate(stacked(take, own, slice(None)))
+            clusters[name] = RigidBody(shape, shape.mean(axis=0)), own
             noises = given.position_noise or _NOISE, given.orientation_noise or 2 * Sensor.orientation_noise
             sensors.append(
                 Sensor(name, SEGMENTS[landmarks[own[0]].segment], shape.mean(axis=0), quat.IDENTITY, *noises)
             )
-    for name in (name for name in positions if name not in orientations):
+    take = take.changed(partial(_with_clusters, list(offsets), clusters))
+    for name in (name for name in take.sample.positions if name not in clusters):
         noise = setup.sensors.get(name, Mounting()).position_noise or _NOISE
         sensors.append(Sensor(name, SEGMENTS[landmarks[name].segment], offsets[name], position_noise=noise))
-    return tuple(sensors), replace(take, positions=positions, orientations=orientations)
+    return tuple(sensors), take
+
+
+def _with_clusters(markers: list[str], clusters: dict[str, tuple[RigidBody, list[str]]], part: Take) -> Take:
+    positions = {name: part.positions[name] for name in markers}
+    orientations = {}
+    for name, (rigid, own) in clusters.items():
+        for marker in own:
+            positions.pop(marker, None)
+        positions[name], orientations[name] = rigid.locate(stacked(part, own, slice(None)))
+    return replace(part, positions=positions, orientations=orientations)

@@ -5,11 +5,13 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from kinebridge.core.long_take import LongTake
 from kinebridge.core.table import LARGEST_FILE
 from kinebridge.core.take import Take
 from kinebridge.inputs.files.depth_files import holds_depth, read_depth
 from kinebridge.inputs.files.imu_exports import read_imu_folder, read_orientation_sto
 from kinebridge.inputs.files.keypoint_files import holds_keypoints, read_keypoints
+from kinebridge.inputs.files.long_csv import read_long_csv
 from kinebridge.inputs.files.markers.c3d_file import read_c3d
 from kinebridge.inputs.files.markers.marker_take import MarkerFile, marker_take
 from kinebridge.inputs.files.markers.motive_csv import read_motive_csv
@@ -25,6 +27,7 @@ from kinebridge_retarget.text import read_lines
 
 USUAL_DEPTH_FPS = 30.0
 _Reader = Callable[[Path], Take | MarkerFile]
+_MARKER_READERS = read_c3d, read_trc, read_motive_csv, read_nexus_csv, read_qualisys_tsv
 _READERS: dict[str, _Reader] = {  # by what the first lines hold
     r"(?im)^\W*(PathFileType|Frame#)": read_trc,
     r"(?im)^\W*Format Version\W.*Frame Rate|^\W*Frame\W+Time( \(Seconds\))?\W+X\W+Y\W+Z": read_motive_csv,
@@ -50,16 +53,25 @@ def read_take(
         return read_depth(path, intrinsics, fps or USUAL_DEPTH_FPS)
     reader = read_imu_folder if path.is_dir() else _reader_of(path)
     found = read_imu_folder(path, fps) if reader is read_imu_folder else reader(path)
-    return marker_take(found, performer) if isinstance(found, MarkerFile) else found
+    return marker_take(found, performer).whole() if isinstance(found, MarkerFile) else found
+
+
+def read_long_take(path: Path, performer: str | None, tpose: tuple[float, float] | None) -> LongTake | None:
+    """A sensor CSV or a marker file, which is kept in a temporary file. None for anything else."""
+    if path.is_dir() or holds_depth(path) or videos_in(path):
+        return None
+    reader = _reader_of(path)
+    if reader is read_sensor_csv:
+        return read_long_csv(path, tpose)
+    for read_markers in _MARKER_READERS:
+        if reader is read_markers:
+            return marker_take(read_markers(path), performer)
+    return None
 
 
 def holds_pictures(path: Path) -> bool:
     """Keypoints or depth."""
     return holds_depth(path) or (path.is_dir() and holds_keypoints(path))
-
-
-def is_sensor_csv(path: Path) -> bool:
-    return not (path.is_dir() or holds_depth(path) or videos_in(path)) and _reader_of(path) is read_sensor_csv
 
 
 def _reader_of(path: Path) -> _Reader:

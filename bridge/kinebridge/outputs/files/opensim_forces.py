@@ -1,11 +1,13 @@
 """The feet's forces as an OpenSim motion file, for its External Loads (docs/laboratory.md)."""
 
-from array import array
+import math
 from typing import TextIO
 
 import numpy as np
 
+from kinebridge.core.long_take import row_ranges
 from kinebridge.core.pose import Pose
+from kinebridge.core.row_spool import RowSpool
 
 _COLUMNS = [
     f"ground_{kind}_{side}_{part}{axis}"
@@ -20,17 +22,22 @@ class OpenSimForcesSink:
 
     def __init__(self, file: TextIO) -> None:
         self._file = file
-        self._values = array("d")
+        self._rows = RowSpool()
+        self._count = 0
+        self._last_time = -math.inf
 
     def send(self, pose: Pose) -> None:
-        self._values.append(pose.time)
-        for foot in (1, 0):
-            self._values.extend(
-                [*pose.contact_forces[foot], *pose.contact_centres[foot], 0, pose.contact_torsions[foot], 0]
-            )
+        if pose.time - self._last_time > 1e-6:  # OpenSim refuses a repeated time
+            row = [pose.time]
+            for foot in (1, 0):
+                row += [*pose.contact_forces[foot], *pose.contact_centres[foot], 0, pose.contact_torsions[foot], 0]
+            self._rows.add(np.array(row, float))
+            self._count += 1
+        self._last_time = pose.time
 
     def close(self) -> None:
-        rows = np.frombuffer(self._values).reshape(-1, 1 + len(_COLUMNS))
-        rows = rows[np.diff(rows[:, 0], prepend=-np.inf) > 1e-6]  # OpenSim refuses a repeated time
-        header = f"ground reactions\nversion=1\nnRows={len(rows)}\nnColumns={rows.shape[1]}\ninDegrees=no\nendheader\n"
-        np.savetxt(self._file, rows, "%.6f", "\t", header=header + "\t".join(["time", *_COLUMNS]), comments="")
+        columns = ["time", *_COLUMNS]
+        self._file.write(f"ground reactions\nversion=1\nnRows={self._count}\nnColumns={len(columns)}\n")
+        self._file.write("inDegrees=no\nendheader\n" + "\t".join(columns) + "\n")
+        for start, stop in row_ranges(self._count):
+            np.savetxt(self._file, self._rows.read(start, stop), "%.6f", "\t")

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,10 +15,11 @@ from kinebridge.calibration.stored import LiveCalibration, Worn
 from kinebridge.core.pose import Extras, Pose
 from kinebridge.inputs.files.setup_file import Mounting, Setup
 from kinebridge.stage.frame_tracker import Aligner, FrameTracker
-from kinebridge.stage.frames import RawFrame, as_take
+from kinebridge.stage.frames import RawFrame
 from kinebridge.stage.pipeline import Pipeline
 from kinebridge.stage.recording.layout import Surroundings
 from kinebridge.stage.recording.reader import Event, RecordedTake
+from kinebridge.stage.recording.spooling import as_long_take
 from kinebridge.stage.whole_take import fitted_to_take
 from kinebridge.tracking.offline import no_progress
 from kinebridge.tracking.vision.camera_rig import CameraRig
@@ -50,28 +51,23 @@ def solved_again(take: RecordedTake, performer: str, body: Body, pipeline: Pipel
 
 def solved_offline(take: RecordedTake, performer: str, body: Body, pipeline: Pipeline) -> Iterator[Pose]:
     """Each stretch between calibrations on its own."""
+    read_again = _frames(take, performer, body, pipeline.setup)  # for what the poses carry, which is then not held
     for calibration, stretch in _stretches(take, performer, body, pipeline.setup):
         aligner = Aligner(calibration)
-        aligned = []
-        all_carried = []
-        for _, frame, carried in stretch:
-            aligner.align(frame)
-            aligned.append(RawFrame(frame.time, aligner.names, aligner.readings.copy(), aligner.views(frame)))
-            all_carried.append(carried)
+        aligned = as_long_take(aligner.names, _aligned(aligner, stretch))
         found = Calibration(
             body=calibration.body,
             sensors=calibration.sensors,
             floor=calibration.floor,
-            take=as_take(aligner.names, aligned),
+            take=aligned.sample,
             notes=(),
             cameras=calibration.cameras,
             covariance=calibration.covariance,
         )
         if isinstance(tracker := pipeline.tracker(found), RefiningTracker):
-            found = fitted_to_take(found, tracker, no_progress)
-        poses = pipeline.track_offline(found, no_progress)
-        for pose, carried in zip(poses, all_carried, strict=True):
-            yield replace(pose, **carried)
+            found, aligned = fitted_to_take(found, aligned, tracker, no_progress)
+        for pose in pipeline.track_offline(found, aligned, no_progress):
+            yield replace(pose, **next(read_again).carried)
 
 
 class _Recorded(NamedTuple):
@@ -80,6 +76,12 @@ class _Recorded(NamedTuple):
     calibration: LiveCalibration
     frame: RawFrame
     carried: dict[str, Any]  # fields of its pose
+
+
+def _aligned(aligner: Aligner, stretch: Iterable[_Recorded]) -> Iterator[RawFrame]:
+    for _, frame, _ in stretch:
+        aligner.align(frame)
+        yield RawFrame(frame.time, aligner.names, aligner.readings.copy(), aligner.views(frame))
 
 
 def _fields_of(event: Event) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """C3D files."""
 
+import itertools
 import warnings
 from functools import partial
 from pathlib import Path
@@ -7,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from kinebridge.core.row_spool import RowSpool
 from kinebridge.core.table import MOST_CELLS
+from kinebridge.core.take import PART
 from kinebridge.inputs.files.markers.c3d_layout import DAMAGE, open_c3d
 from kinebridge.inputs.files.markers.c3d_parameters import marker_labels, numbers, plate_corners, stated_size, texts
 from kinebridge.inputs.files.markers.marker_take import MarkerFile
@@ -25,7 +28,7 @@ def read_c3d(path: Path) -> MarkerFile:
             if not reader.point_used:
                 raise InputError(f"{path}: it holds no markers, only analog channels or the rotations of segments")
             rate = _rate(path, reader, notes)
-            points = _points(path, reader, notes)
+            points, frames = _points(path, reader, notes)
             labels = marker_labels(reader, reader.point_used)
             unit = next(iter(texts(reader, "POINT:UNITS")), "")
             plates = plate_corners(reader)
@@ -35,8 +38,12 @@ def read_c3d(path: Path) -> MarkerFile:
         raise
     except DAMAGE as error:
         raise InputError(f"{path}: not a C3D file, or its header is damaged: {error}") from error
-    times = (max(reader.first_frame - 1, 0) + np.arange(len(points))) / rate
-    return MarkerFile(path, times, labels, points, unit, tuple(notes), plates, partial(stated_size, reader))
+    times = (max(reader.first_frame - 1, 0) + np.arange(frames)) / rate
+
+    def read(start: int, stop: int) -> Floats:
+        return points.read(start, stop).reshape(stop - start, -1, 3)
+
+    return MarkerFile(path, times, labels, read, unit, tuple(notes), plates, partial(stated_size, reader))
 
 
 def _rate(path: Path, reader: Any, notes: list[str]) -> float:
@@ -49,16 +56,24 @@ def _rate(path: Path, reader: Any, notes: list[str]) -> float:
     return usable[0]
 
 
-def _points(path: Path, reader: Any, notes: list[str]) -> Floats:
+def _points(path: Path, reader: Any, notes: list[str]) -> tuple[RowSpool, int]:
+    """A row for each frame, and how many there are."""
     count = reader.point_used
     stated = reader.last_frame - reader.first_frame + 1
     if 3 * count * min(stated, path.stat().st_size // (8 * count)) > MOST_CELLS:
         raise InputError(f"{path}: over the limit of {MOST_CELLS:,} coordinates")
     frames = (np.where(each[:, 3:4] < 0, np.nan, each[:, :3]) for _, each, _ in reader.read_frames(copy=False))
-    points: Floats = np.fromiter(frames, np.dtype((float, (count, 3))))
-    if not len(points):
+    points = RowSpool()
+    held = 0
+    filled = 0  # frames before the zeros that fill the last block
+    part: Floats
+    while len(part := np.fromiter(itertools.islice(frames, PART), np.dtype((float, (count, 3))))):
+        points.add(part.reshape(len(part), -1))
+        if len(rows := np.flatnonzero(part.any(axis=(1, 2)))):
+            filled = held + int(rows[-1]) + 1
+        held += len(part)
+    if not held:
         raise InputError(f"{path}: it holds no frame")
-    if len(points) < stated:
-        notes.append(f"{path} ends after {len(points):,} of its {stated:,} frames")
-    padding = int(np.argmax(points[::-1].any(axis=(1, 2))))  # the zeros that fill the last block
-    return points[: len(points) - padding]
+    if held < stated:
+        notes.append(f"{path} ends after {held:,} of its {stated:,} frames")
+    return points, filled or held

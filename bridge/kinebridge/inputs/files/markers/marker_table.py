@@ -1,12 +1,14 @@
 """What the marker files that are tables share: three columns to a marker, and a clock."""
 
+import itertools
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
+from kinebridge.core.row_spool import RowSpool
 from kinebridge.core.table import Table
 from kinebridge.inputs.files.markers.marker_take import MarkerFile
 from kinebridge.inputs.files.sensor_csv import RATES, check_times
@@ -19,6 +21,27 @@ TIME = "time"
 _COORDINATE = re.compile(r"(.*)\.([xyz])(?: \((.*)\))?")  # the table reader adds a row of units to the names
 _ROUNDING = 0.0051  # s: some programs write times with two decimals
 _SAME_RATE = 0.01
+
+
+class MarkerTable:
+    """Owns a table's header and its `clocks`, the columns `FRAME` and `TIME`. Its `rows` are in a temporary file."""
+
+    def __init__(self, blocks: Iterator[Table]) -> None:
+        first = next(blocks)
+        self.columns = first.columns
+        self.title = first.title
+        self.heading = first.heading
+        self.rows = RowSpool()
+        names = [name.partition(" (")[0] for name in self.columns]
+        clocks = {name: names.index(name) for name in (FRAME, TIME) if name in names}
+        readings = []
+        lines = []
+        for block in itertools.chain([first], blocks):
+            self.rows.add(block.values)
+            readings.append(block.values[:, list(clocks.values())])
+            lines.append(block.lines)
+        self.clocks: dict[str, Floats] = dict(zip(clocks, np.concatenate(readings).T, strict=True))
+        self.lines = np.concatenate(lines)  # each row's number in the file
 
 
 def coordinates(label: str) -> list[str]:
@@ -43,12 +66,12 @@ def stated_rate(text: str) -> float:
         return math.nan
 
 
-def marker_file(path: Path, table: Table, rate: float, unit: str, *notes: str) -> MarkerFile:
+def marker_file(path: Path, table: MarkerTable, rate: float, unit: str, *notes: str) -> MarkerFile:
     """From a table whose columns are named `FRAME`, `TIME` or by `coordinates`."""
     found = {column: match for column, name in enumerate(table.columns) if (match := _COORDINATE.fullmatch(name))}
     if not found:
         raise InputError(f"{table.heading.place}: no marker is named in the header")
-    if not len(table.values):
+    if not len(table.lines):
         raise InputError(f"{path}: no rows of data under the header")
     matches = list(found.values())
     firsts = matches[::3]
@@ -58,19 +81,18 @@ def marker_file(path: Path, table: Table, rate: float, unit: str, *notes: str) -
     said = list(notes)
     times = _times(path, table, rate, said)
     check_times(path, table.lines, times)
-    points = table.values[:, list(found)].reshape(len(times), -1, 3)
-    return MarkerFile(path, times, [each[1] for each in firsts], points, unit or firsts[0][3] or "", tuple(said))
+    rows = table.rows
+
+    def read(start: int, stop: int) -> Floats:
+        return rows.read(start, stop).take(list(found), axis=1).reshape(stop - start, -1, 3)
+
+    return MarkerFile(path, times, [each[1] for each in firsts], read, unit or firsts[0][3] or "", tuple(said))
 
 
-def _column(table: Table, name: str) -> Floats | None:
-    columns = (column for column, each in enumerate(table.columns) if each.partition(" (")[0] == name)
-    return next((table.values[:, column] for column in columns), None)
-
-
-def _times(path: Path, table: Table, rate: float, notes: list[str]) -> Floats:
+def _times(path: Path, table: MarkerTable, rate: float, notes: list[str]) -> Floats:
     """Written times are rounded, so the rate gives better ones wherever the two agree."""
-    written = _column(table, TIME)
-    frames = _column(table, FRAME)
+    written = table.clocks.get(TIME)
+    frames = table.clocks.get(FRAME)
     if not RATES[0] <= rate <= RATES[1]:
         if written is None:
             raise InputError(f"{path}: it has no times, and states no rate of {RATES[0]:g} to {RATES[1]:g} Hz")
@@ -78,7 +100,7 @@ def _times(path: Path, table: Table, rate: float, notes: list[str]) -> Floats:
     if written is None and frames is not None:
         return (frames - min(frames[0], 1)) / rate
     if frames is None or not (np.diff(frames) > 0).all():
-        frames = np.arange(len(table.values), dtype=float)
+        frames = np.arange(len(table.lines), dtype=float)
     counted: Floats = np.nan_to_num(frames - frames[0]) / rate
     if written is None:
         return counted

@@ -3,11 +3,12 @@
 import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from kinebridge.core.long_take import LongTake, row_ranges
 from kinebridge.core.marker_sets import landmarks_of
 from kinebridge.core.observations import MOST_SENSORS
 from kinebridge.core.take import Laboratory, Take
@@ -30,17 +31,18 @@ class MarkerFile:
     path: Path
     times: Floats  # (frames,) s
     labels: list[str]  # empty for a point that is known to be no marker
-    points: Floats  # (frames, labels, 3), NaN or all zero where lost
+    read: Callable[[int, int], Floats]  # (frames, labels, 3) from a start up to a stop, NaN or all zero where lost
     unit: str
     notes: tuple[str, ...] = ()
     plates: Floats = field(default_factory=lambda: np.zeros((0, 4, 3)))  # the corners of each force plate
     size_of: Callable[[Chosen], tuple[float | None, float | None]] = lambda chosen: (None, None)  # kg and m
 
 
-def marker_take(file: MarkerFile, performer: str | None) -> Take:
-    points = file.points
-    points[~points.any(axis=-1) | ~np.isfinite(points).all(axis=-1)] = np.nan
-    seen = np.asarray(np.isfinite(points[..., 0]).any(axis=0))
+def marker_take(file: MarkerFile, performer: str | None) -> LongTake:
+    count = len(file.times)
+    seen = np.zeros(len(file.labels), bool)
+    for start, stop in row_ranges(count):
+        seen |= np.isfinite(_points(file, start, stop)[..., 0]).any(axis=0)
     notes = list(file.notes)
     chosen = choose_markers(file.path, file.labels, seen, performer, notes)
     columns = chosen.columns
@@ -50,16 +52,31 @@ def marker_take(file: MarkerFile, performer: str | None) -> Take:
         raise InputError(f"{file.path}: it has {len(columns)} labelled markers, over the limit of {MOST_SENSORS}")
     if not seen[list(columns.values())].any():
         raise InputError(f"{file.path}: its labelled markers have no position in any frame")
-    sample = points[:: len(points) // 200 + 1, list(columns.values())]
+    sample = np.concatenate([_points(file, row, row + 1) for row in range(0, count, count // 200 + 1)])
+    sample = sample[:, list(columns.values())]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of rows and markers that are all gaps
         sample = sample - np.nanmedian(sample, axis=1, keepdims=True)
         scale = _find_scale(float(np.nanmedian(np.linalg.norm(sample, axis=-1))), _short_unit(file.unit), notes)
         turn = _find_up(list(columns), np.nanmean(sample, axis=0))
-    positions = {name: scale * points[:, column] @ turn.T for name, column in columns.items()}
     mass, height = file.size_of(chosen)
     laboratory = Laboratory(turn, _plausible_plates(scale * file.plates) @ turn.T, mass, height)
-    return Take(file.times, positions, {}, {}, str(file.path), "markers", tuple(notes), laboratory=laboratory)
+    no_rows = Take(file.times[:0], {}, {}, {}, str(file.path), "markers", tuple(notes), laboratory=laboratory)
+
+    def read(start: int, stop: int) -> Take:
+        points = _points(file, start, stop)
+        positions = {name: scale * points[:, column] @ turn.T for name, column in columns.items()}
+        return replace(no_rows, times=file.times[start:stop], positions=positions)
+
+    return LongTake(file.times, read)
+
+
+def _points(file: MarkerFile, start: int, stop: int) -> Floats:
+    """NaN where lost."""
+    points = file.read(start, stop)
+    x, y, z = np.moveaxis(points, -1, 0)
+    is_seen = ((x != 0) | (y != 0) | (z != 0)) & np.isfinite(x) & np.isfinite(y) & np.isfinite(z)
+    return np.where(is_seen[..., None], points, np.nan)
 
 
 def _short_unit(unit: str) -> str:

@@ -4,9 +4,16 @@ import itertools
 import re
 from pathlib import Path
 
-from kinebridge.core.table import Dialect, Heading, read_table
+from kinebridge.core.table import Dialect, Heading, read_blocks
 from kinebridge.inputs.files.markers.labels import is_unlabelled
-from kinebridge.inputs.files.markers.marker_table import FRAME, TIME, coordinates_under, marker_file, stated_rate
+from kinebridge.inputs.files.markers.marker_table import (
+    FRAME,
+    TIME,
+    MarkerTable,
+    coordinates_under,
+    marker_file,
+    stated_rate,
+)
 from kinebridge.inputs.files.markers.marker_take import MarkerFile
 from kinebridge_retarget.errors import InputError
 
@@ -47,7 +54,7 @@ class _Motive(Dialect):
 
 def read_motive_csv(path: Path) -> MarkerFile:
     dialect = _Motive()
-    table = read_table(path, lambda name: name.casefold() == FRAME, "Frame", bool, dialect)
+    table = MarkerTable(read_blocks(path, lambda name: name.casefold() == FRAME, "Frame", bool, dialect))
     facts = {
         key.casefold(): value
         for row in table.heading.above

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from kinebridge.core.table import Dialect, Heading, read_table
-from kinebridge.inputs.files.markers.marker_table import FRAME, coordinates_under, marker_file, stated_rate
+from kinebridge.core.table import Dialect, Heading, read_blocks
+from kinebridge.inputs.files.markers.marker_table import FRAME, MarkerTable, coordinates_under, marker_file, stated_rate
 from kinebridge.inputs.files.markers.marker_take import MarkerFile
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.text import Lines
@@ -49,5 +49,5 @@ class _Nexus(Dialect):
 
 
 def read_nexus_csv(path: Path) -> MarkerFile:
-    table = read_table(path, lambda name: bool(_FRAME.fullmatch(name)), "Frame", bool, _Nexus(path))
+    table = MarkerTable(read_blocks(path, lambda name: bool(_FRAME.fullmatch(name)), "Frame", bool, _Nexus(path)))
     return marker_file(path, table, stated_rate(table.heading.above[0][0]), "")

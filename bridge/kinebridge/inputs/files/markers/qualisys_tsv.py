@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from kinebridge.core.table import Dialect, Heading, read_table
-from kinebridge.inputs.files.markers.marker_table import FRAME, TIME, coordinates, marker_file, stated_rate
+from kinebridge.core.table import Dialect, Heading, read_blocks
+from kinebridge.inputs.files.markers.marker_table import FRAME, TIME, MarkerTable, coordinates, marker_file, stated_rate
 from kinebridge.inputs.files.markers.marker_take import MarkerFile
 from kinebridge_retarget.errors import InputError
 from kinebridge_retarget.text import Lines
@@ -40,7 +40,7 @@ class _Qualisys(Dialect):
 
 
 def read_qualisys_tsv(path: Path) -> MarkerFile:
-    table = read_table(path, lambda name: name.upper() == _NAMES, _NAMES, bool, _Qualisys())
+    table = MarkerTable(read_blocks(path, lambda name: name.upper() == _NAMES, _NAMES, bool, _Qualisys()))
     facts = {row[0].casefold(): row[1] for row in table.heading.above if len(row) > 1}
     return marker_file(path, table, stated_rate(facts.get("frequency", "")), "mm")
 

@@ -4,8 +4,8 @@ import itertools
 import re
 from pathlib import Path
 
-from kinebridge.core.table import Dialect, Heading, read_table
-from kinebridge.inputs.files.markers.marker_table import FRAME, TIME, coordinates, marker_file, stated_rate
+from kinebridge.core.table import Dialect, Heading, read_blocks
+from kinebridge.inputs.files.markers.marker_table import FRAME, TIME, MarkerTable, coordinates, marker_file, stated_rate
 from kinebridge.inputs.files.markers.marker_take import MarkerFile
 
 _FRAME = re.compile(r"(?i)frames?\W*(no\.?|number)?")
@@ -42,7 +42,7 @@ class _Trc(Dialect):
 
 
 def read_trc(path: Path) -> MarkerFile:
-    table = read_table(path, _is_clock, "Time", bool, _Trc())
+    table = MarkerTable(read_blocks(path, _is_clock, "Time", bool, _Trc()))
     facts = _facts(table.title)
     return marker_file(path, table, stated_rate(facts.get("datarate", "")), facts.get("units", ""))
 
