@@ -46,7 +46,7 @@ class _FrameSpool:
         readings = self._readings.read(start, stop).reshape(stop - start, len(self._names), ROW)
 
         def tracks(kind: slice) -> dict[str, Floats]:
-            slots = np.flatnonzero(~self._never_read[:, kind].all(axis=1))
+            slots = np.flatnonzero(~self._never_read[:, kind].all(axis=1)).tolist()
             return {self._names[slot]: readings[:, slot, kind] for slot in slots}
 
         views = {camera: listed_rows(stop - start, {}) for camera in self._cameras}
