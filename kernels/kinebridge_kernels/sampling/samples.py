@@ -4,9 +4,13 @@ import math
 
 from kinebridge_kernels.jit import Floats, kernel
 from kinebridge_kernels.maths.vectors import clip
+from kinebridge_kernels.sampling.aligning import ROW
 from kinebridge_kernels.sampling.channel import WIDEST, Channel, Channels
 from kinebridge_kernels.sampling.clock import stamp
 
+# For each number in a row of readings: m, of a quaternion, and m/s². Powers of two have exact multiples.
+READING_STEPS = (2.0**-20,) * 3 + (2.0**-16,) * 4 + (2.0**-7,) * 3
+_LARGEST_ROUNDED = 1e9
 _SAME_TIME = 2e-4  # s
 _FARTHEST_AHEAD = 0.035  # s
 _PATIENCE = 2.5  # periods for which a sample stands in for the next
@@ -36,6 +40,16 @@ def carry_samples(channels: Channels, time: float, readings_out: Floats) -> None
     for channel in channels:
         _carry(channel, time, readings_out[start : start + channel.width])
         start += channel.width
+
+
+@kernel
+def sample_frame(channels: Channels, time: float, readings_out: Floats) -> None:
+    """Rows of readings, one after another. They are rounded far below any noise, so that a take packs them small."""
+    carry_samples(channels, time, readings_out)
+    for i, reading in enumerate(readings_out):
+        step = READING_STEPS[i % ROW]
+        if abs(reading) < _LARGEST_ROUNDED:
+            readings_out[i] = round(reading / step) * step
 
 
 @kernel

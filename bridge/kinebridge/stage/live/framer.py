@@ -9,12 +9,14 @@ from kinebridge.core.observations import ViewsByCamera
 from kinebridge.core.pose import Extras
 from kinebridge.core.timecode import Timecode
 from kinebridge.inputs.devices.camera_feed import CameraFeed, new_views
-from kinebridge.inputs.devices.channel import sample_carrier, tabulate
+from kinebridge.inputs.devices.channel import tabulate
 from kinebridge.inputs.devices.device import ROW, SILENT, Device
 from kinebridge.inputs.devices.source import Source
 from kinebridge.stage.frames import RawFrame
 from kinebridge.stage.live.frame_clock import FrameClock
+from kinebridge_kernels.jit import prepare
 from kinebridge_kernels.sampling.channel import new_channels
+from kinebridge_kernels.sampling.samples import sample_frame
 
 _WAIT_FOR_ALL = 5.0  # s after the first reading, for sources that are still silent
 
@@ -31,8 +33,8 @@ class Framer:
         self._cameras_set_the_pace = False
         self._first_heard = math.inf
         self._connections: dict[Device, int] = {}  # each one's count at the last look
-        self._carry_samples = sample_carrier()
         self._channels = new_channels(0)  # the devices' own records
+        self._sample_frame = prepare(sample_frame, self._channels, 0.0, np.zeros(ROW))
         self._pacing = self._channels  # those, or copies of the cameras'
         self._is_tabulated = True
         self.listen_to(sources)
@@ -68,7 +70,7 @@ class Framer:
 
         time = self.clock.pace.time
         readings = np.empty((len(self.devices), ROW))
-        self._carry_samples(self._channels, time, readings.ravel())
+        self._sample_frame(self._channels, time, readings.ravel())
         views = new_views(self.cameras, time, self._cameras_set_the_pace) if self.cameras else {}
         if views:
             self.views = views
