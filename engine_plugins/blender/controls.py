@@ -73,7 +73,8 @@ class Controls:
 
         values: list[float] = []
         for link, place, turn in zip(links, places, turns, strict=True):
-            back, unposed = Quaternion(), Vector(place)
+            back = Quaternion()
+            unposed = Vector(place)
             if link.parent >= 0:
                 back = turns[link.parent].inverted()
                 unposed = links[link.parent].head + back @ (place - places[link.parent])

@@ -29,7 +29,8 @@ class Driven:
         self.name = target.name
         subject = decoder.subjects.get(self.subject_name)
         if subject is None:
-            self.binding, self.note = None, f"Waiting for {self.subject_name}"
+            self.binding = None
+            self.note = f"Waiting for {self.subject_name}"
             return
         if self._is_unusable:
             self.note = self._fault
@@ -37,7 +38,8 @@ class Driven:
         try:
             source, note = self._source(target, subject, decoder)
         except LookupError as error:
-            self._is_unusable, self._fault = True, str(error)
+            self._is_unusable = True
+            self._fault = str(error)
             return
         self.binding = self._bind(target, source) if source else None
         if self.binding and not self.binding.is_planted:
@@ -76,7 +78,8 @@ class Driven:
                 else:
                     self._bound[source] = PropBinding(target, source)
             except LookupError as error:
-                self._bound[source], self._fault = None, str(error)
+                self._bound[source] = None
+                self._fault = str(error)
         return self._bound[source]
 
 
@@ -86,4 +89,5 @@ def _overriding(armature: Any) -> str:
     names = [
         bone.name for bone in armature.pose.bones if any(each.enabled and each.influence for each in bone.constraints)
     ]
-    return f"Constraints may override the motion, on {', '.join(names[:3])}{', …' * (len(names) > 3)}" if names else ""
+    shown = [*names[:3], "…"] if len(names) > 3 else names
+    return f"Constraints may override the motion, on {', '.join(shown)}" if names else ""

@@ -21,6 +21,8 @@ _STRAIGHTENED = {first + step for first in matching.LIMBS.values() for step in r
 
 
 class Fitting:
+    """Owns the match between a subject's bones and a figure's joints, which is worked out once."""
+
     def __init__(self, figure: Figure, subject: Subject) -> None:
         matches = matching.by_name(figure.joints, subject) or matching.by_role(figure.joints, subject)
         of_role = {subject.bones[source].role: joint for joint, source in matches.items()}

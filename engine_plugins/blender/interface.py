@@ -69,7 +69,8 @@ class Connect(bpy.types.Operator):
         if session:
             disconnect()
             return {"FINISHED"}
-        host, port = context.scene.kinebridge_host, context.scene.kinebridge_port
+        host = context.scene.kinebridge_host
+        port = context.scene.kinebridge_port
         try:
             session = Session(host, port)
         except OSError as error:

@@ -15,13 +15,16 @@ _LONGEST_BACKLOG = 100_000  # frames
 
 
 class Listener:
+    """Owns the socket and its thread, the decoder that it feeds, and the answerer."""
+
     def __init__(self, host: str, port: int) -> None:
         self.decoder = Decoder()
         self.answerer = Answerer()
         # While `keeping`, every frame and when it came.
         self.backlog: deque[tuple[Subject, Frame, float]] = deque(maxlen=_LONGEST_BACKLOG)
         self.keeping = False
-        self._socket, self._stopping = socket.socket(socket.AF_INET, socket.SOCK_DGRAM), threading.Event()
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._stopping = threading.Event()
         try:
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER)
         except OSError:  # macOS refuses a size that others merely cap

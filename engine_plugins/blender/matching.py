@@ -6,7 +6,8 @@ from .joints import CHEST, HEAD, LEFT_ARM, LEFT_THIGH, LOWER_NECK, LOWER_SPINE, 
 from .names import ALIASES, parse_name
 from .protocol import NO_ROLE, Subject
 
-_ARM, _LEG = ("upper_arm", "forearm", "hand"), ("thigh", "shin", "foot", "toes")
+_ARM = ("upper_arm", "forearm", "hand")
+_LEG = ("thigh", "shin", "foot", "toes")
 LIMBS = {("left", _ARM): LEFT_ARM, ("right", _ARM): RIGHT_ARM, ("left", _LEG): LEFT_THIGH, ("right", _LEG): RIGHT_THIGH}
 ESSENTIAL = [first + step for first in LIMBS.values() for step in range(3)]
 
@@ -39,7 +40,8 @@ def _find_roles(joints: list[Joint]) -> dict[int, Any]:
     if not all(found[role] for role in (*ESSENTIAL, HEAD)):
         raise LookupError("Its bone names are unfamiliar. Export it and give that file to Kinebridge with --rig")
 
-    found[PELVIS], found[CHEST] = _fork(found[HEAD], found[LEFT_THIGH]), _fork(found[HEAD], found[LEFT_ARM])
+    found[PELVIS] = _fork(found[HEAD], found[LEFT_THIGH])
+    found[CHEST] = _fork(found[HEAD], found[LEFT_ARM])
     line = [found[HEAD], *found[HEAD].ancestors][::-1]
     for role, below, above in ((LOWER_SPINE, PELVIS, CHEST), (LOWER_NECK, CHEST, HEAD)):
         between = line[line.index(found[below]) + 1 : line.index(found[above])]

@@ -66,8 +66,11 @@ class _Session:
 
 
 class _Cursor:
+    """A payload, and how far it has been read."""
+
     def __init__(self, data: bytes) -> None:
-        self._data, self._at = data, 0
+        self._data = data
+        self._at = 0
 
     def take(self, layout: str) -> tuple[Any, ...]:
         values = struct.unpack_from("<" + layout, self._data, self._at)
@@ -91,10 +94,13 @@ class _Cursor:
 
 
 class Decoder:
+    """Owns each sender's session and the subjects in them. It counts the datagrams that it drops."""
+
     def __init__(self) -> None:
         self.subjects: dict[str, Subject] = {}
         self.characters: dict[tuple[str, int], Subject] = {}  # by subject and skeleton
-        self.dropped, self.last_fault = 0, ""
+        self.dropped = 0
+        self.last_fault = ""
         self._sessions: dict[int, _Session] = {}  # the most lately heard last
 
     def feed(self, datagram: bytes, sender: Any, now: float = 0.0) -> Subject | None:
@@ -148,11 +154,14 @@ class Decoder:
         payload = _Cursor(b"".join(pieces[index] for index in range(parts)))
         if not subject:
             subject = _read_static(payload)
-            subject.session, subject.sender = key, sender
+            subject.session = key
+            subject.sender = sender
             self._begin(session, subject)
             return None
         subject.latest = _read_frame(payload, subject)
-        subject.sequence, subject.received, subject.lost = sequence, subject.received + 1, subject.lost + ahead - 1
+        subject.sequence = sequence
+        subject.received = subject.received + 1
+        subject.lost = subject.lost + ahead - 1
         return subject
 
     def _begin(self, session: _Session, subject: Subject) -> None:
@@ -160,7 +169,8 @@ class Decoder:
         for other in self._sessions.values():
             if other.subject and (other.subject.name, other.subject.character) == (subject.name, subject.character):
                 subject.status = other.subject.status if other.subject.sender == subject.sender else None
-                other.subject, other.ended = None, True
+                other.subject = None
+                other.ended = True
         session.subject = subject
         if subject.character:
             self.characters[subject.name, subject.character] = subject
@@ -172,7 +182,8 @@ class Decoder:
             del self.characters[session.subject.name, session.subject.character]
         elif session.subject:
             del self.subjects[session.subject.name]
-        session.subject, session.ended = None, True
+        session.subject = None
+        session.ended = True
 
 
 def _read_static(payload: _Cursor) -> Subject:
@@ -180,7 +191,9 @@ def _read_static(payload: _Cursor) -> Subject:
     payload.take("x")  # Unreal's importer
     bones = []
     for _ in range(payload.count()):
-        bone, (parent, role), (*rest, scale) = payload.text(), payload.take("hB"), payload.floats(8)
+        bone = payload.text()
+        parent, role = payload.take("hB")
+        *rest, scale = payload.floats(8)
         bones.append(Bone(bone, parent, role, tuple(rest), scale))
     if not bones or not all(-1 <= bone.parent < index for index, bone in enumerate(bones)):
         raise ValueError("its bones are no tree")

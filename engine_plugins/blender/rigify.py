@@ -51,6 +51,8 @@ def rigify_plan(armature: Any) -> Plan:
 
 
 class _Builder:
+    """Gathers a rig's joints and the controls that pose them, one part of the body at a time."""
+
     def __init__(self, bones: Any) -> None:
         self.joints: list[Joint] = []
         self.controls: list[Control] = []

@@ -21,6 +21,8 @@ _LONGEST_TICK = 0.02  # s of catching up at a time, or the listener would wait f
 
 
 class Session:
+    """Owns the listener, and the binding and recording of each object that is driven."""
+
     def __init__(self, host: str, port: int) -> None:
         self.listener = Listener(host, port)
         self.driven: dict[Owner, Driven] = {}  # by object
@@ -69,7 +71,8 @@ class Session:
         self.listener.answerer.order(STOP)
         self.listener.keeping = False
         self._record_backlog(math.inf)
-        recordings, self.recordings = self.recordings, {}
+        recordings = self.recordings
+        self.recordings = {}
         scene = bpy.context.scene
         ends = [self._first_frame + take.frames - 1 for take in recordings.values()]
         scene.frame_end = max([scene.frame_end, *ends])

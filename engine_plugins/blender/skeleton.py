@@ -19,12 +19,18 @@ def to_wire(place: Sequence[float]) -> tuple[float, float, float]:
 
 def world_pose(subject: Subject, transforms: Sequence[float]) -> tuple[list[Any], list[Any]]:
     """Each bone's position and rotation."""
-    positions, rotations, scales = list[Any](), list[Any](), list[float]()
+    positions = list[Any]()
+    rotations = list[Any]()
+    scales = list[float]()
     for index, bone in enumerate(subject.bones):
         x, y, z, qx, qy, qz, qw = transforms[7 * index : 7 * index + 7]
-        place, turn, scale = Vector(), Y_TO_Z_UP, 1.0
+        place = Vector()
+        turn = Y_TO_Z_UP
+        scale = 1.0
         if bone.parent >= 0:
-            place, turn, scale = positions[bone.parent], rotations[bone.parent], scales[bone.parent]
+            place = positions[bone.parent]
+            turn = rotations[bone.parent]
+            scale = scales[bone.parent]
         positions.append(place + turn @ Vector((scale * x, scale * y, scale * z)))
         rotations.append(turn @ Quaternion((qw, qx, qy, qz)))
         scales.append(scale * bone.scale)
@@ -41,10 +47,12 @@ def create_armature(subject: Subject) -> Any:
     bpy.context.collection.objects.link(armature)
     bpy.context.view_layer.objects.active = armature
     bpy.ops.object.mode_set(mode="EDIT")
-    heads, made = tpose(subject)[0], list[Any]()
+    heads = tpose(subject)[0]
+    made = list[Any]()
     for index, bone in enumerate(subject.bones):
         made.append(armature.data.edit_bones.new(bone.name))
-        made[-1].head, made[-1].parent = heads[index], made[bone.parent] if bone.parent >= 0 else None
+        made[-1].head = heads[index]
+        made[-1].parent = made[bone.parent] if bone.parent >= 0 else None
         toward = [heads[child] - heads[index] for child, each in enumerate(subject.bones) if each.parent == index]
         onward = (heads[index] - heads[bone.parent]).normalized() * 0.07 if bone.parent >= 0 else Vector()
         highest_first = sorted(toward, key=lambda way: -way.z)

@@ -9,6 +9,8 @@ from kinebridge_retarget.skeleton import Skeleton, to_world
 
 
 class Posable:
+    """Owns each joint's position and orientation in the world."""
+
     def __init__(self, skeleton: Skeleton, roles: Roles, rotations: Floats, root: Floats) -> None:
         self.skeleton = skeleton
         self.roles = roles

@@ -32,7 +32,8 @@ class Shapes(NamedTuple):
 
 def segment_shapes(skin: Skin, height: float, mass: float) -> Shapes:
     volumes, centres, variances = _moments(skin)
-    ends, is_sound = _capsule_axes(skin.joints, height), volumes > _SMALLEST[0] * volumes.sum()  # but on a caricature
+    ends = _capsule_axes(skin.joints, height)
+    is_sound = volumes > _SMALLEST[0] * volumes.sum()  # but on a caricature
     centres = np.where(is_sound[:, None], centres, ends.mean(axis=1))
     variances = np.maximum(variances * is_sound[:, None], (_SMALLEST[1] * height / 2) ** 2)
     excess = height * np.array([_TOO_FAR_FORWARD.get(split_side(name)[1], 0.0) for name in SEGMENTS])

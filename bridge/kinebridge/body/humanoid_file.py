@@ -121,7 +121,8 @@ def _neutral_pose(rig: Rig, name: str, folder: Path) -> Motion:
         joint: found for joint, bone in enumerate(skeleton.names) if (found := other.skeleton.find(bone)) is not None
     }
     both = [joint for joint in matched if skeleton.parents[joint] in matched and skeleton.offsets[joint].any()]
-    ours, theirs = rig.motion.translations[0, both], other.skeleton.offsets[[matched[joint] for joint in both]]
+    ours = rig.motion.translations[0, both]
+    theirs = other.skeleton.offsets[[matched[joint] for joint in both]]
     cosines = np.sum(quat.unit(ours) * quat.unit(theirs), axis=1)
     if len(both) < len(REQUIRED) - 1 or np.percentile(cosines, 25) < 0.9:
         raise InputError(

@@ -60,7 +60,8 @@ class Sighted(NamedTuple):
 def align(take: Take, body: Body, placements: Sequence[Placement], seen: Seen) -> Alignment:
     """The heading at which the sensors follow their segments best. One of unknown mounting may sit in any way, and so
     tells the heading only by how it tilts."""
-    turns, fit = quat.to_matrix(quat.about_up(_HEADINGS)), _AS_GIVEN * np.cos(_HEADINGS)
+    turns = quat.to_matrix(quat.about_up(_HEADINGS))
+    fit = _AS_GIVEN * np.cos(_HEADINGS)
     for each in placements:
         correlations = _correlations(take, each, seen, turns)
         if each.rotation is None:

@@ -48,7 +48,8 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
 
     `static` is a trial of standing still, for a take of markers or of exported IMUs.
     """
-    setup, notes = setup or Setup(), list(take.notes)
+    setup = setup or Setup()
+    notes = list(take.notes)
     _check_kind(take, setup, static)
     if take.views:
         return _calibrate_filmed(take, setup, notes)
@@ -62,7 +63,8 @@ def calibrate(take: Take, setup: Setup | None = None, static: Take | None = None
     rough_height = None if is_sized else measure_standing(_opening(take, setup))
     body = _stated_body(setup, notes) if is_sized else body_for(setup, Body.from_height(rough_height or USUAL_HEIGHT))
     placements = _place_sensors(take, setup, body, notes)
-    take, exact = take.only([each.name for each in placements]), _exact(placements, setup)
+    take = take.only([each.name for each in placements])
+    exact = _exact(placements, setup)
 
     measured = _use_tpose(take, setup, body, placements, notes)
     unmounted = [each for each in placements if each.rotation is None and each.name in take.orientations]
@@ -118,12 +120,14 @@ def _calibrate_filmed(take: Take, setup: Setup, notes: list[str]) -> Calibration
         if footage.rig.is_lone and take.kind == "sensors" and _without_unused(take, setup)[0].positions:
             return _calibrate_among_trackers(footage, setup, notes)
         sighted = sight_in_footage(footage, setup, notes, is_live=False)
-    (take, setup), body = _without_unused(sighted.take, setup), sighted.body
+    take, setup = _without_unused(sighted.take, setup)
+    body = sighted.body
     if not take.sensors:
         return Calibration(body, sighted.keypoints, sighted.floor, take, tuple(notes), cameras=sighted.rig)
     setup = with_named_sites(setup, take) if take.kind == "imus" else setup
     placements = _place_sensors(take, setup, body, notes)
-    take, exact = take.only([each.name for each in placements]), _exact(placements, setup)
+    take = take.only([each.name for each in placements])
+    exact = _exact(placements, setup)
     alignment = align(take, body, placements, sighted.seen)
     if setup.tpose and len(window := _tpose_window(take, setup)):
         facing = facing_at(sighted.seen, take, window) - alignment.heading
@@ -220,7 +224,8 @@ def _check_scale(take: Take, names: list[str]) -> None:
         raise InputError(f"{take.source}: the closest two sensors start {gaps.min():.0f} m apart. {_IN_METRES}")
     for name in names:
         positions, _, valid = screened(take, name)
-        steps, times = np.linalg.norm(np.diff(positions[valid[:, 0]], axis=0), axis=1), np.diff(take.times[valid[:, 0]])
+        steps = np.linalg.norm(np.diff(positions[valid[:, 0]], axis=0), axis=1)
+        times = np.diff(take.times[valid[:, 0]])
         if len(steps) > 10 and np.mean(steps > _FASTEST * np.maximum(times, 0.01)) > 0.25:
             raise InputError(f"{take.source}: {name} keeps moving faster than {_FASTEST:g} m/s. {_IN_METRES}")
 

@@ -112,7 +112,8 @@ class _Reprojection:
     """Owns the keypoints that are on tracked segments: where the trackers have them, and where the camera saw them."""
 
     def __init__(self, fit: CameraFit, levelled: Levelled, trackers: Trackers) -> None:
-        segments, values = fit.estimate.figure.segments, fit.estimate.values
+        segments = fit.estimate.figure.segments
+        values = fit.estimate.values
         camera = fit.cameras[0]
         watched = levelled.watched.evenly(10 * MOMENTS)
         pictures = watched.pictures(levelled.camera)[..., :2] / np.exp(values.cameras[0, ZOOM])

@@ -89,7 +89,8 @@ def fit_cameras(prior: Estimate, moments: Moments, times: Floats, poses: Poses, 
 
 
 def _weighed(estimate: Estimate, moments: Moments, poses: Poses, softness: float) -> Moments:
-    figure, values = estimate.figure, estimate.values
+    figure = estimate.figure
+    values = estimate.values
     frames = placed(figure, values, poses)
     misses = picture_misses(figure, values, moments, frames)
     centres = np.array([camera.centre for camera in figure.cameras_after(values.cameras)])

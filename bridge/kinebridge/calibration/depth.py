@@ -35,10 +35,8 @@ def sight_in_depth(take: Take, setup: Setup, notes: list[str]) -> Sighted:
     pelvis = fitter.placing[0]
     turn = quat.about_up(-np.arctan2(*(rig.camera.centre - pelvis)[::2]))
     shift = -quat.rotate(turn, [pelvis[0], 0.0 if rig.sees_floor else fitter.fit.places[:, 1].min(), pelvis[2]])
-    positions, orientations = (
-        quat.rotate(turn, fitter.fit.posture.positions) + shift,
-        quat.multiply(turn, fitter.fit.posture.orientations),
-    )
+    positions = quat.rotate(turn, fitter.fit.posture.positions) + shift
+    orientations = quat.multiply(turn, fitter.fit.posture.orientations)
     rig = rig.moved(turn=turn, shift=shift)
     rig = replace(rig, start=_start(earliest, rig.camera), cover=measured.person.cover)
     name = rig.camera.name
@@ -48,7 +46,8 @@ def sight_in_depth(take: Take, setup: Setup, notes: list[str]) -> Sighted:
 
 def _start(found: Found, camera: Camera) -> Start:
     """In the world in which the same camera is placed so."""
-    (pelvis, rotations), own = found.person.placing, found.rig.camera
+    pelvis, rotations = found.person.placing
+    own = found.rig.camera
     turn = camera.axes.T @ own.axes
     rotations = np.vstack([quat.multiply(quat.from_matrix(turn), rotations[0]), rotations[1:]])
     return Start(camera.centre + turn @ (pelvis - own.centre), rotations, found.room)

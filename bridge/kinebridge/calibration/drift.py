@@ -48,7 +48,8 @@ class Drift:
         return self._mean[self._drifts]
 
     def _predict(self, seconds: float, drifting: Ints) -> None:
-        drifts, rates = self._drifts[drifting], self._rates[drifting]
+        drifts = self._drifts[drifting]
+        rates = self._rates[drifting]
         transition = np.eye(len(self._mean))
         transition[drifts, rates] = seconds
         self._mean = transition @ self._mean

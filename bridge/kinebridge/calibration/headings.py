@@ -26,7 +26,8 @@ _AGREEMENT = 0.8
 
 def usual_heading(segment: int, reading: Floats, facing: float) -> float:
     """If the tracker is worn as SlimeVR's are: facing forward with its Y up, or on an arm with Y to the shoulder."""
-    (sign, part), (x, y, z) = split_side(SEGMENTS[segment]), quat.rotate(reading, np.eye(3)) @ _PLANE
+    sign, part = split_side(SEGMENTS[segment])
+    x, y, z = quat.rotate(reading, np.eye(3)) @ _PLANE
     seen, meant = (y, -sign * 1j) if part in _ARMS and abs(y) > _LEVEL else (x, 1j) if abs(x) > _LEVEL else (z, 1)
     return float(np.angle(meant * np.conj(seen)) + facing)
 
@@ -60,10 +61,12 @@ def with_second_pose(
 
 def with_headings_reset(calibration: LiveCalibration, stance: Stance) -> LiveCalibration:
     """Turn each floating system to face as the rest of the body does, or +Z if all float. Mountings stay."""
-    floating, votes = calibration.floating, dict[str, complex]()
+    floating = calibration.floating
+    votes = dict[str, complex]()
     reference = 1e-6 + 0.4 * _facing_by_places(calibration, stance)
     for each in calibration.worn:
-        name, part = each.sensor.name, split_side(SEGMENTS[each.sensor.segment_index])[1]
+        name = each.sensor.name
+        part = split_side(SEGMENTS[each.sensor.segment_index])[1]
         if name in stance.orientations:
             turn = quat.multiply(stance.orientations[name], quat.inverse(np.asarray(each.sensor.rotation)))
             vote = heading_of(turn) * (0.1 if part in _ARMS else 1.0)
@@ -87,7 +90,8 @@ def spoken_sites(calibration: LiveCalibration) -> dict[str, str]:
 
 def _tilt_vote(worn: Worn, first: Stance, second: Stance, facing: float) -> complex:
     """Which way "up" has moved in the segment, against where the second pose moves it. Its size is the tilt's sine."""
-    name, (sign, part) = worn.sensor.name, split_side(SEGMENTS[worn.sensor.segment_index])
+    name = worn.sensor.name
+    sign, part = split_side(SEGMENTS[worn.sensor.segment_index])
     if name not in second.orientations:
         return 0j
     up = quat.rotate(quat.multiply(first.orientations[name], quat.inverse(second.orientations[name])), quat.UP)

@@ -55,7 +55,8 @@ def place_sensor(name: str, setup: Setup, humanoid: Humanoid) -> Placement | Non
     if joint is not None and humanoid.carriers[joint] >= 0:
         segment = int(humanoid.carriers[joint])
     elif (role := canonical_name(mounting.bone or name)) in INDEX:
-        segment, joint = INDEX[role], humanoid.roles.get(role)
+        segment = INDEX[role]
+        joint = humanoid.roles.get(role)
     elif mounting.bone is not None:
         bones = [name for name, carrier in zip(humanoid.skeleton.names, humanoid.carriers, strict=True) if carrier >= 0]
         raise InputError(

@@ -50,7 +50,8 @@ class Together(NamedTuple):
 
 def sight_in_footage(footage: Footage, setup: Setup, notes: list[str], is_live: bool) -> Sighted:
     """Live cameras are taken to be in step."""
-    take, rig = footage.take, footage.rig
+    take = footage.take
+    rig = footage.rig
     if not (setup.height or setup.has_bones or (setup.cameras and not rig.is_lone)):
         setup = replace(setup, height=body_for(setup).height)
         notes.append(

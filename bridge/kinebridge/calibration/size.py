@@ -57,10 +57,8 @@ def usual_place(site: str, body: Body) -> Floats:
 def measure_height(seen: Mapping[str, Floats]) -> float | None:
     """From how high the highest site is above those on the feet, or above a floor at zero."""
     average = Body.from_height()
-    usual, feet = (
-        {site: usual_place(site, average)[1] for site in seen},
-        [site for site in seen if site.endswith("foot")],
-    )
+    usual = {site: usual_place(site, average)[1] for site in seen}
+    feet = [site for site in seen if site.endswith("foot")]
     if not (top := max(usual.keys() - feet, key=lambda site: (usual[site], site), default=None)):
         return None
     low, usual_low = np.mean([(seen[foot][1], usual[foot]) for foot in feet] or [(0.0, 0.0)], axis=0)
@@ -70,10 +68,12 @@ def measure_height(seen: Mapping[str, Floats]) -> float | None:
 
 def measure_standing(seen: Mapping[str, Floats]) -> float | None:
     """As `measure_height`, but by the arms if nothing is on the feet and the floor cannot be at zero."""
-    height, heights = measure_height(seen), np.arange(*STANDING_HEIGHTS, 0.01)
+    height = measure_height(seen)
+    heights = np.arange(*STANDING_HEIGHTS, 0.01)
     if any(site.endswith("foot") for site in seen) or not {"head", "left_hand", "right_hand"} <= seen.keys():
         return height
-    average, span, drop = Body.from_height(), *_span_and_drop(seen, "head")
+    average = Body.from_height()
+    span, drop = _span_and_drop(seen, "head")
     lengths = [_arms(average, "head", *np.array([span, drop]) * USUAL_HEIGHT / each).length for each in heights]
     by_arms = round(heights[np.argmin(np.abs(np.subtract(lengths, 1)))], 2)
     return height if height and _SPANS[0] < by_arms / height < _SPANS[1] else by_arms
@@ -112,7 +112,8 @@ def _span_and_drop(seen: Mapping[str, Floats], trunk: str) -> tuple[float, float
 
 def _arms(body: Body, trunk: str, span: float, drop: float) -> Arms:
     shoulder = body.humanoid.pivots[INDEX["left_upper_arm"]]
-    out, down = span / 2 - shoulder[0], drop - (usual_place(trunk, body)[1] - shoulder[1])
+    out = span / 2 - shoulder[0]
+    down = drop - (usual_place(trunk, body)[1] - shoulder[1])
     return Arms(np.hypot(out, down) / (usual_place("left_hand", body)[0] - shoulder[0]), np.arctan2(down, out))
 
 
@@ -160,7 +161,8 @@ class StatureWatch:
         """Unchanged while they may only have been sitting."""
         if not self._tallest:
             return estimate
-        figure, values = estimate.figure, estimate.values
+        figure = estimate.figure
+        values = estimate.values
         head = figure.joints(values.proportions)[INDEX["head"], 1]
         higher_up = values.offsets[self._sensor, 1] - self._anchor.values.offsets[self._sensor, 1]  # on the head
         miss = np.array([[head + higher_up - self._tallest]])

@@ -21,7 +21,9 @@ class Stance:
 
     @staticmethod
     def of(take: Take, names: list[str]) -> "Stance":
-        positions, orientations, spreads = {}, {}, {name: np.zeros(2) for name in names}
+        positions = {}
+        orientations = {}
+        spreads = {name: np.zeros(2) for name in names}
         for name in names:
             points, turns, valid = screened(take, name)
             if len(points := points[valid[:, 0]]):

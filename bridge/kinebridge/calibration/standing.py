@@ -4,6 +4,7 @@ Standing shows each sensor where up is on its segment. The motion shows a leg's 
 turn about that axis. Headings are then turned to agree with the legs' majority.
 """
 
+import itertools
 import re
 from dataclasses import replace
 
@@ -35,6 +36,7 @@ _PARTS = {  # as OpenSim, Xsens and people call them
     "foot": "calcn|foot|shoe",
 }
 _STANDING = 0.5  # s
+_STRICTNESS = 5  # of standing still
 _SAME_NORTH = np.radians(10)
 _NOISE = 0.035  # rad
 _LEAN, _STRADDLE = np.radians([4.4, 3.2])  # of a standing leg: the mean of four people in marker trials
@@ -42,10 +44,10 @@ _PLANE = np.array([1j, 0, 1])  # so that a turn about Y is a product
 
 
 def calibrate_standing(take: Take, setup: Setup, static: Take | None) -> Calibration:
-    notes, body = list(take.notes), body_for(setup)
-    notes += ["No sensor shows the height, so 1.75 m is assumed. To set it, give --height"] * (
-        not (setup.height or setup.skeleton)
-    )
+    notes = list(take.notes)
+    body = body_for(setup)
+    if not (setup.height or setup.skeleton):
+        notes.append("No sensor shows the height, so 1.75 m is assumed. To set it, give --height")
     placements = _place(take, setup, notes)
     take = take.only([each.name for each in placements])
     stance = _standing(static or take, take.sensors, notes)
@@ -58,9 +60,11 @@ def calibrate_standing(take: Take, setup: Setup, static: Take | None) -> Calibra
     if turned := [f"{name} by {np.degrees(turn):.0f}°" for name, turn in turns.items() if abs(turn) > _SAME_NORTH]:
         notes.append(f"Headings were turned to agree: {listed(turned)}")
     standing = quat.multiply(quat.about_up(np.angle(facing)), _at_ease())
-    sensors, orientations = [], {}
+    sensors = []
+    orientations = {}
     for each in placements:
-        turn, given = quat.about_up(turns.get(each.name, 0.0)), setup.sensors.get(each.name, Mounting())
+        turn = quat.about_up(turns.get(each.name, 0.0))
+        given = setup.sensors.get(each.name, Mounting())
         orientations[each.name] = quat.multiply(turn, take.orientations[each.name])
         if each.rotation is None:
             each.rotation = quat.relative(standing[each.segment], quat.multiply(turn, stance.orientations[each.name]))
@@ -97,15 +101,15 @@ def _at_ease() -> Floats:
 
 def _place(take: Take, setup: Setup, notes: list[str]) -> list[Placement]:
     mountings = {name: setup.sensors.get(name, Mounting()) for name in take.sensors if screened(take, name)[2].any()}
-    named, humanoid = with_named_sites(setup, take), body_for(setup).humanoid
+    named = with_named_sites(setup, take)
+    humanoid = body_for(setup).humanoid
     found = {name: place_sensor(name, named, humanoid) for name, each in mountings.items() if each.is_worn}
-    unknown, advice = (
-        [name for name in found if not found[name]],
-        "give each its body part, as --assign SENSOR=left_shin or in the setup",
-    )
+    unknown = [name for name in found if not found[name]]
+    advice = "give each its body part, as --assign SENSOR=left_shin or in the setup"
     if len(unknown) == len(found):
         raise InputError(f"{take.source}: no sensor is named after a body part. For {listed(unknown)}, {advice}")
-    notes += [f"Left out {listed(unknown)}. To use them, {advice}"] * bool(unknown)
+    if unknown:
+        notes.append(f"Left out {listed(unknown)}. To use them, {advice}")
     return list(filter(None, found.values()))
 
 
@@ -119,11 +123,11 @@ def _standing(take: Take, names: list[str], notes: list[str]) -> Stance:
     if not (first := next(whole, None)):
         raise InputError(f"{take.source}: at no moment of its first 30 s do all of {listed(names)} have a reading")
     labels = dict(zip(names, names, strict=True))
-    still = (
-        first if not first.movement(labels, 5) else next((each for each in whole if not each.movement(labels, 5)), None)
-    )
-    notes += ["The performer never stands still, so the first moment was taken for standing"] * (not still)
-    return still or first
+    for stance in itertools.chain([first], whole):
+        if not stance.movement(labels, _STRICTNESS):
+            return stance
+    notes.append("The performer never stands still, so the first moment was taken for standing")
+    return first
 
 
 def _pelvis_facing(placements: list[Placement], stance: Stance) -> complex:

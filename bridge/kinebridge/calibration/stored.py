@@ -100,7 +100,8 @@ class LiveCalibration:
         return replace(self, uncertainty=uncertainty_of(covariance))
 
     def to_text(self, table: str = "calibration") -> str:
-        body, limits = self.body, self.body.limits
+        body = self.body
+        limits = self.body.limits
         entries = {"height": body.height, "mass": body.mass, "floor": self.floor, "setup": self.setup_digest}
         entries |= {"unposed": True} if self.is_unposed else {}
         text = toml_table(table, entries | {"joints": body.humanoid.pivots, "shape": body.shape})
@@ -116,7 +117,8 @@ class LiveCalibration:
 
     @staticmethod
     def from_section(entry: Section) -> "LiveCalibration":
-        joints, height = _needed(entry, "joints", read_joints(entry)), entry.number("height", HEIGHTS, "m") or 0.0
+        joints = _needed(entry, "joints", read_joints(entry))
+        height = entry.number("height", HEIGHTS, "m") or 0.0
         body = Body.from_joints(joints, height, entry.number("mass", MASSES, "kg"), read_shape(entry))
         if (limits := entry.section("limits")).entries:
             bounds = (_needed(limits, key, limits.array(key, (len(JOINTS), 3, 2))) for key in ("angles", "torques"))

@@ -38,7 +38,9 @@ FEET, HEELS = (1 + list(_VARIATIONS).index(name) for name in ("feet", "heels"))
 PROPORTIONS = 1 + len(_VARIATIONS)
 # How a camera departs from its first guess: radians about the world's axes, metres, and the log of its focal length
 CAMERA = 7
-TURN, SHIFT, ZOOM = slice(0, 3), slice(3, 6), 6
+TURN = slice(0, 3)
+SHIFT = slice(3, 6)
+ZOOM = 6
 
 
 class Columns(NamedTuple):

@@ -21,6 +21,8 @@ _MOMENTS = 4  # after the first, for one camera
 
 
 class CameraOverlay:
+    """Owns a take's calibration and videos, and draws them into the report's figure when called."""
+
     def __init__(self, found: Calibration, rig: CameraRig, videos: Mapping[str, Path]) -> None:
         """`videos` are by camera."""
         self._found = found

@@ -19,6 +19,8 @@ _NEAR = 0.25  # m: points within this of the body's bounds are drawn from the si
 
 
 class DepthOverlay:
+    """Owns a take's calibration, and draws two of its moments into the report's figure when called."""
+
     def __init__(self, found: Calibration, rig: DepthRig) -> None:
         self._found = found
         self._rig = rig

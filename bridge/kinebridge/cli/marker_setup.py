@@ -31,7 +31,8 @@ def marker_setup(take: Take) -> Iterator[str]:
 def _place(name: str, trial: Trial) -> tuple[str, str]:
     if name not in trial.landmarks:
         return f'bone = "{UNUSED}"', "left out"
-    mark, placed = trial.landmarks[name], trial.survey.identity.placed
+    mark = trial.landmarks[name]
+    placed = trial.survey.identity.placed
     bone = SEGMENTS[mark.segment]
     if placed.get(name):
         return f'landmark = "{placed[name]}"', f"on the {bone}, by its motion"

@@ -20,6 +20,8 @@ _LOG_INTERVAL = 10.0  # s between repeats of the figures, when there is no termi
 
 
 class StatusView:
+    """Owns the drawing thread, which shows whatever is put in `status` and `notices`."""
+
     def __init__(self) -> None:
         self.status: Status | None = None
         self.notices = deque[str](maxlen=1000)

@@ -112,7 +112,8 @@ def read_blocks(
         values = _plain_numbers(block, separator, len(header), kept)
         if values is None:
             rows = list(_rows(path, iter(block), separator, header, dialect.PADS))
-            block, values = rows, np.array([_numbers(path, n, names, [row[i] for i in kept]) for n, row in rows])  # type: ignore[assignment]
+            values = np.array([_numbers(path, line, names, [row[i] for i in kept]) for line, row in rows])
+            block = rows  # type: ignore[assignment]
         if (cells := cells + max(values.size, 1)) > MOST_CELLS:
             raise InputError(f"{path}, line {block[-1][0]}: over the limit of {MOST_CELLS:,} cells")
         values[np.abs(values) > _LARGEST_NUMBER] = np.nan

@@ -24,7 +24,8 @@ class Curve:
     """Keys joined by quintics, so that acceleration, and with it force, is continuous."""
 
     def __init__(self, value: ArrayLike) -> None:
-        self.times, self._keys = [0.0], [self._key(value, 0.0, 0.0)]
+        self.times = [0.0]
+        self._keys = [self._key(value, 0.0, 0.0)]
 
     @staticmethod
     def _key(value: ArrayLike, speed: float, acceleration: float) -> Floats:

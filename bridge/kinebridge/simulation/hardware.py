@@ -116,10 +116,8 @@ class _SlimeVr(_Device):
             )
             self._put(slimevr.BUNDLE, b"".join(items))
         elif time >= self._next_call:
-            self._next_call, mac = (
-                time + _HANDSHAKE_INTERVAL,
-                struct.pack(">HI", 0x0200, zlib.crc32(self._address.subject.encode())),
-            )
+            self._next_call = time + _HANDSHAKE_INTERVAL
+            mac = struct.pack(">HI", 0x0200, zlib.crc32(self._address.subject.encode()))
             self._put(slimevr.HANDSHAKE, struct.pack(">I20xIB", 9, 22, 9) + b"simulated" + mac)
 
     def _put(self, kind: int, payload: bytes) -> None:

@@ -169,7 +169,9 @@ def validate(model: ShapeModel, source: MakeHuman, coarse: Coarse, count: int = 
     errors = []
     for _ in range(count):
         whole = source.person(rng)
-        subject, ours = scan(true := coarse.of(whole), rng), reproduce(model, true)
+        true = coarse.of(whole)
+        subject = scan(true, rng)
+        ours = reproduce(model, true)
         moves = _fit_poses(ours.vertices, subject, ours.weights)
         posed = [
             ours.posed(at, quat.from_matrix(each[..., :3]))

@@ -59,6 +59,8 @@ class Block(nn.Module):
 
 
 class Network(nn.Module):
+    """A first layer, blocks of equal width, and a last layer that gives the pose and how sure it is."""
+
     def __init__(self, ends: Ends = FOR_SENSORS) -> None:
         super().__init__()
         self.first = nn.Linear(ends.features, WIDTH)

@@ -113,7 +113,8 @@ def _velocity_terms(model: Model, posture: Posture, velocity: Floats, dynamics: 
         put3(accelerations[body], angular)
         put3(accelerations[body, 3:], linear)
         # f = I a + v ×* I v
-        block, wrench = dynamics.inertias[body], dynamics.wrenches[body]
+        block = dynamics.inertias[body]
+        wrench = dynamics.wrenches[body]
         for i in range(6):
             wrench[i] = inner(block[i], twists[body])
         angular_momentum = vec3(wrench)

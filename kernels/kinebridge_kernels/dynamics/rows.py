@@ -70,7 +70,8 @@ def add_rows_to_system(parents: Ints, axes: Floats, rows: Rows, h: float, matrix
     fill(rows.body_wrenches, 0.0)
     fill(rows.body_blocks, 0.0)
     for row in range(rows.used[0]):
-        body, wrench = rows.bodies[row], rows.wrenches[row]
+        body = rows.bodies[row]
+        wrench = rows.wrenches[row]
         weight = h * (h * rows.stiffness[row] + rows.damping[row])
         impulse = h * (rows.stiffness[row] * rows.errors[row] - rows.damping[row] * rows.drifts[row])
         for i in range(6):

@@ -23,9 +23,15 @@ def factorise(matrix: Floats) -> None:
             c = matrix[i + 2]
             ap = aq = ar = bp = bq = br = cp = cq = cr = 0.0
             for k in range(j):
-                ap, aq, ar = ap + a[k] * p[k], aq + a[k] * q[k], ar + a[k] * r[k]
-                bp, bq, br = bp + b[k] * p[k], bq + b[k] * q[k], br + b[k] * r[k]
-                cp, cq, cr = cp + c[k] * p[k], cq + c[k] * q[k], cr + c[k] * r[k]
+                ap = ap + a[k] * p[k]
+                aq = aq + a[k] * q[k]
+                ar = ar + a[k] * r[k]
+                bp = bp + b[k] * p[k]
+                bq = bq + b[k] * q[k]
+                br = br + b[k] * r[k]
+                cp = cp + c[k] * p[k]
+                cq = cq + c[k] * q[k]
+                cr = cr + c[k] * r[k]
             if i == j:
                 p[j] = math.sqrt(max(p[j] - ap, _SMALLEST_PIVOT))
                 q[j] = (q[j] - bp) / p[j]
@@ -52,7 +58,9 @@ def solve_lower(factor: Floats, x: Floats) -> None:
         c = factor[i + 2]
         p = q = r = 0.0
         for k in range(i):
-            p, q, r = p + a[k] * x[k], q + b[k] * x[k], r + c[k] * x[k]
+            p = p + a[k] * x[k]
+            q = q + b[k] * x[k]
+            r = r + c[k] * x[k]
         x[i] = first = (x[i] - p) / a[i]
         x[i + 1] = second = (x[i + 1] - q - b[i] * first) / b[i + 1]
         x[i + 2] = (x[i + 2] - r - c[i] * first - c[i + 1] * second) / c[i + 2]

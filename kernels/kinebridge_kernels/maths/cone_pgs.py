@@ -39,7 +39,10 @@ def solve_cones(
     for _ in range(sweeps):
         largest = 0.0
         for contact in active:
-            basis, load, cost, step = bases[contact], loads[contact], costs[contact], steps[contact]
+            basis = bases[contact]
+            load = loads[contact]
+            cost = costs[contact]
+            step = steps[contact]
             n, a, b, t = project_to_cone(
                 (
                     load[0] + step * (_dot6(basis[0], wrench) - cost * load[0]),

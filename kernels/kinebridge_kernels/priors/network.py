@@ -75,7 +75,8 @@ def _dense(layers: Layers, layer: int, inputs: Singles, activity: Activity, outp
         rounded[i] = np.int16(np.rint(inputs[i] / unit))
     for j in range(0, count, ROWS):
         row_dots(weights, j * width, rounded, width, sums[j:])
-    scales, biases = layers.scales[first:], layers.biases[first:]
+    scales = layers.scales[first:]
+    biases = layers.biases[first:]
     for j in range(count):
         outputs_out[j] = np.float32(sums[j]) * unit * scales[j] + biases[j]
     return count

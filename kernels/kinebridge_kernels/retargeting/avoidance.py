@@ -44,7 +44,9 @@ def avoid(probes: Probes, obstacles: Obstacles, proxies: Floats, positions: Floa
 @kernel
 def _push(probes: Probes, probe: int, point: Vec3, way: Vec3, positions: Floats, turns: Floats) -> None:
     """The limb's upper segment swings freely, and its middle joint is a hinge."""
-    body, upper, is_arm = probes.bodies[probe], probes.uppers[probe], probes.on_arms[probe]
+    body = probes.bodies[probe]
+    upper = probes.uppers[probe]
+    is_arm = probes.on_arms[probe]
     hinge = rotate(quat(turns[upper]), (0.0, 1.0, 0.0) if is_arm else (1.0, 0.0, 0.0))
     normal = scale(way, 1 / norm(way))
     swing = cross(sub(point, vec3(positions[upper])), normal)

@@ -117,7 +117,8 @@ def damp_excess_torque(
     solve(dynamics.factor, excess)
     body_velocities(model.parents, predicted.axes, excess, system.twists)
     for row in range(rows.used[0]):
-        body, wrench = rows.bodies[row], rows.wrenches[row]
+        body = rows.bodies[row]
+        wrench = rows.wrenches[row]
         against_root = inner(wrench, dynamics.twists[body]) - inner(wrench[3:], system.velocity)
         rows.drifts[row] = blend_factor(h, _FILTER_MEMORY) * against_root
         growth = min(gains.filter_gain * h * abs(inner(wrench, system.twists[body])), _MOST_GROWTH)

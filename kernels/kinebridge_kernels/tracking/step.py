@@ -10,7 +10,8 @@ from kinebridge_kernels.maths.rotations import exp, log, put4, quat
 from kinebridge_kernels.maths.vectors import clip, fill, norm, vec3
 from kinebridge_kernels.tracking.actuation import apply_contacts, move_body, solve_torques, spare_the_root
 from kinebridge_kernels.tracking.confidence import rate_segments
-from kinebridge_kernels.tracking.contacts import estimate_contacts, observe_surface, summarise_patches
+from kinebridge_kernels.tracking.contact_loads import estimate_contacts
+from kinebridge_kernels.tracking.contacts import observe_surface, summarise_patches
 from kinebridge_kernels.tracking.ground_rows import add_ground_rows, add_pelvis_rows
 from kinebridge_kernels.tracking.headings import correct_headings
 from kinebridge_kernels.tracking.motion import damp_excess_torque, set_angle_limits, solve_tracking, tracked_twists

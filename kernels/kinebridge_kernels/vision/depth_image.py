@@ -96,7 +96,8 @@ def pick_points(image: DepthImage, joints: Floats, h: float) -> None:
     stride = max(round(SPACING / pixel), 1)
     for y in range(rows):
         for x in range(columns):
-            depth, known = image.smooth[y, x], image.background[y, x]
+            depth = image.smooth[y, x]
+            known = image.background[y, x]
             tolerance = 0.03 + 0.003 * depth * depth  # a sensor's steps grow with the square of the depth
             if not depth or (known and depth > known - tolerance):
                 image.background[y, x] = depth if depth > known + tolerance else known

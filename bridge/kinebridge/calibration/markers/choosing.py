@@ -17,7 +17,8 @@ _INDEPENDENT = 6  # frames
 
 def site_odds(fit: LandmarkFit, landmarks: list[Landmark], points: Floats, doubt: float) -> Floats:
     """(M, N): the log of the odds that each marker is at each site, given all the other markers."""
-    sites, (figure, values) = body_sites(), (fit.estimate.figure, fit.estimate.values)
+    sites = body_sites()
+    figure, values = (fit.estimate.figure, fit.estimate.values)
     places, slopes = usual_offsets(figure, sites.landmarks)
     worn = fit.positions[:, sites.segments] + quat.rotate(
         fit.orientations[:, sites.segments], places + slopes @ values.proportions
@@ -40,7 +41,8 @@ def site_odds(fit: LandmarkFit, landmarks: list[Landmark], points: Floats, doubt
 
 def _without_own_prior(fit: LandmarkFit, landmarks: list[Landmark]) -> tuple[Floats, Floats, Floats]:
     """Each landmark's usual offset, and what the rest of the fit says of the marker's departure d from it: Λ and h."""
-    figure, values = fit.estimate.figure, fit.estimate.values
+    figure = fit.estimate.figure
+    values = fit.estimate.values
     columns = figure.columns
     places, slopes = usual_offsets(figure, landmarks)
     expected = places + slopes @ values.proportions
@@ -53,7 +55,8 @@ def _without_own_prior(fit: LandmarkFit, landmarks: list[Landmark]) -> tuple[Flo
 
 def choose_sites(evidence: Floats, known: Sequence[Landmark | None]) -> Ints:
     """A bony landmark has one marker at most. Any other marker takes the likeliest site of its likeliest segment."""
-    sites, bony = body_sites(), len(USUAL)
+    sites = body_sites()
+    bony = len(USUAL)
     on_segment = sites.segments[bony:] == np.unique(sites.segments[bony:])[:, None]
     by_segment = scipy.special.logsumexp(evidence[:, None, bony:], b=on_segment, axis=-1)
     chosen = bony + np.where(on_segment[by_segment.argmax(axis=1)], evidence[:, bony:], -np.inf).argmax(axis=1)

@@ -48,7 +48,8 @@ def identify(points: Floats, named: Mapping[str, Landmark | None], stature: floa
         wrist = cast(Landmark, landmark(f"{side}Wrist"))
         there = [name for name, each in landmarks.items() if each.from_far_joint and each.segment == wrist.segment]
         if len(there) == 1 and there[0] in placed:  # a lone marker is on the back of the wrist, not on one side of it
-            landmarks[there[0]], placed[there[0]] = wrist, f"{side}Wrist"
+            landmarks[there[0]] = wrist
+            placed[there[0]] = f"{side}Wrist"
     is_unusual = np.mean([each is not None for each in placed.values()]) < _FEWEST_BONY
     is_guess = len(placed) > 2 * len(known) and bool(is_unusual or _is_still(points))
     return Identity(landmarks, placed, is_mirrored, is_guess)
@@ -67,7 +68,8 @@ def _usable(points: Floats, is_known: Flags) -> Flags:
 
 def _with_sides(placing: Placing, named: Mapping[str, Landmark | None]) -> tuple[Ints, bool | None]:
     """A body in one hand of axes is as good as the body with its sides exchanged in the other. Only names can tell."""
-    sites, chosen = body_sites(), placing.match.sites
+    sites = body_sites()
+    chosen = placing.match.sites
     if any(side_of(each) for each in named.values() if each):
         return chosen, placing.is_mirrored
     agrees = sides_agree({name: sites.landmarks[site] for name, site in zip(named, chosen, strict=True)})

@@ -79,7 +79,8 @@ def _first_guesses(points: Floats) -> tuple[Floats, Floats]:
     alongs = np.einsum("fmi,fi->fm", centred, long_axes)
     lengths = np.nanmax(alongs, axis=1) - np.nanmin(alongs, axis=1)
     tall = np.argsort(lengths)[3 * len(lengths) // 4]
-    along, length = alongs[tall] - np.nanmin(alongs[tall]), lengths[tall]
+    along = alongs[tall] - np.nanmin(alongs[tall])
+    length = lengths[tall]
     guesses = [(np.nan * along, stature) for stature in _UNLED]
     for low, high in _SPANS:
         if _STATURES[0] < (stature := length / (high - low)) < _STATURES[1]:
@@ -115,7 +116,8 @@ class _Chains:
 
     def mirror_parts(self) -> None:
         """No single marker can leave the wrong arm while its neighbours stay there."""
-        sites, costs = body_sites(), self.costs(self.sites)
+        sites = body_sites()
+        costs = self.costs(self.sites)
         for part in _parts():
             is_moved = np.zeros_like(self.sites, bool)
             is_moved[:, self._free] = part[sites.segments[self.sites[:, self._free]]]
@@ -144,7 +146,8 @@ def _parts() -> list[Flags]:
 def _site_pairs() -> tuple[Floats, Floats]:
     """For each two sites: −log of the chance of each distance (B, N, N), and how much posture changes it (N, N)."""
     random = np.random.default_rng(0)
-    postures, opposites = shipped_postures(), body_sites().opposites
+    postures = shipped_postures()
+    opposites = body_sites().opposites
     kinds = random.choice(len(postures.shares), _POSTURES, p=postures.shares / postures.shares.sum())
     draws = random.standard_normal((_POSTURES, postures.means.shape[1], 1))
     turns = (postures.means[kinds] + (postures.factors[kinds] @ draws)[..., 0]).reshape(_POSTURES, -1, 3)
@@ -186,7 +189,8 @@ def _standing(raised: Floats, forward: Floats, inward: Floats, bent: Floats) -> 
 
 def _sites_in(turns: Floats) -> Floats:
     """(P, N, 3) statures from the root, in postures (P, 23, 3)."""
-    sites, joints = body_sites(), average_joints()
+    sites = body_sites()
+    joints = average_joints()
     bones = joints - joints[np.maximum(PARENTS, 0)]
     positions, orientations = to_world(PARENTS, quat.exp(turns), bones)
     places = sites.points - joints[sites.segments]

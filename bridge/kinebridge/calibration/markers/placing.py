@@ -62,7 +62,8 @@ def _promising(matches: list[Match]) -> list[Match]:
 
 def _evened(placing: Placing, pinned: Ints) -> Iterator[Match]:
     """Marker sets are symmetric. Where twins have different sites, either side may have it right."""
-    sites, match = body_sites(), placing.match
+    sites = body_sites()
+    match = placing.match
     places = min(placing.places, key=lambda each: _from_mirror_images(each).min(axis=1).mean())
     apart = _from_mirror_images(places)
     copies = sites.opposites[match.sites[apart.argmin(axis=1)]]
@@ -106,7 +107,8 @@ def _settled(
     points: Floats, known: Sequence[Landmark | None], match: Match, is_mirrored: bool, doubts: Sequence[float] = _DOUBTS
 ) -> Placing:
     scale = USUAL_HEIGHT / match.stature
-    points, chosen = scale * (MIRROR * points if is_mirrored else points), match.sites
+    points = scale * (MIRROR * points if is_mirrored else points)
+    chosen = match.sites
     landmarks = _landmarks(known, chosen, doubts[0])
     fit = rough_fit(points, landmarks)
     for doubt in doubts[1:]:
@@ -120,7 +122,8 @@ def _settled(
     odds = np.log(body_sites().odds[chosen]).sum() + taken @ (company(taken) + company(np.zeros_like(taken))) / 2
     rescaling = 6 * np.log(scale) * len(known)  # to a density of places in the file's own metres
     surprise = fit.surprise - 2 * odds - rescaling
-    figure, values = fit.estimate.figure, fit.estimate.values
+    figure = fit.estimate.figure
+    values = fit.estimate.values
     in_the_tpose = figure.joints(values.proportions)[figure.segments] + values.offsets
     from_the_pelvis = np.nanmean(fit.in_each_segment(points)[:, :, 0], axis=0)
     return Placing(match._replace(sites=chosen), is_mirrored, surprise, (in_the_tpose, from_the_pelvis))

@@ -111,7 +111,8 @@ def average_joints() -> Floats:
 def _over_the_skin() -> list[Landmark]:
     """Each next pair of points is the farthest from those before."""
     body = average_body()
-    vertices, owners = body.skin.vertices / body.height, CARRIERS[body.skin.weights.argmax(axis=1)]
+    vertices = body.skin.vertices / body.height
+    owners = CARRIERS[body.skin.weights.argmax(axis=1)]
     room = (vertices[:, 0] > _SPACING / 3).astype(float)
     marks = []
     while room[vertex := np.argmax(room)] > _SPACING:

@@ -82,7 +82,8 @@ def _sample(take: LongTake, names: list[str], count: int) -> Floats:
     """Well-seen frames, and one of each marker that they all lack."""
     firsts = np.fromiter(first_seen(take).values(), int)
     points = sampled(take, names, np.union1d(spread_rows(take), firsts))
-    rows, seen = well_seen(points, count), np.isfinite(points[..., 0])
+    rows = well_seen(points, count)
+    seen = np.isfinite(points[..., 0])
     missing = seen.any(axis=0) & ~seen[rows].any(axis=0)
     return points[np.union1d(rows, np.argmax(seen[:, missing] * seen.sum(axis=1, keepdims=True), axis=0))]
 

@@ -121,7 +121,8 @@ def _key_frames(take: LongTake, landmarks: dict[str, Landmark], count: int) -> t
     """Well-seen frames spread over the take, and whether each foot is flat in them: its markers are at their lowest."""
     points = sampled(take, list(landmarks), spread_rows(take))
     carriers = CARRIERS[[each.segment for each in landmarks.values()]]
-    seen, flat = np.isfinite(points[..., 0]), np.zeros((len(points), 2), bool)
+    seen = np.isfinite(points[..., 0])
+    flat = np.zeros((len(points), 2), bool)
     middles = np.nansum(points, axis=1) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
     for side, foot in enumerate(pair("foot")):
         on_foot = (carriers == foot) & (seen.mean(axis=0) > 0.3)

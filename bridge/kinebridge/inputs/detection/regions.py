@@ -42,6 +42,8 @@ class Region(NamedTuple):
 
 
 class Spotter:
+    """Owns a detector, and the region of each camera's picture in which people were last seen."""
+
     def __init__(self, detector: Detector) -> None:
         self._detector = detector
         self._cv2 = extra("cv2")
@@ -57,7 +59,8 @@ class Spotter:
         else:
             found = {name: np.array(self._detector.detect(tile), float) for name, tile in tiles.items()}
         for name, people in found.items():
-            region, picture = regions[name], pictures[name]
+            region = regions[name]
+            picture = pictures[name]
             people[..., :2] = people[..., :2] * region.size / tiles[name].shape[1::-1] + region[:2]
             self._regions[name] = Region.around(people, picture)
         return found

@@ -56,6 +56,8 @@ class Definitions:
 
 
 class _Cursor:
+    """A message's payload, and how far it has been read."""
+
     def __init__(self, payload: bytes, version: Version) -> None:
         self.payload = payload
         self.version = version

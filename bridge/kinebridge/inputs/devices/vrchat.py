@@ -20,6 +20,8 @@ _TRACKERS = {
 
 
 class VrchatSource(OscListener):
+    """Also owns the OSCQuery advertisement by which VRChat finds it, if that is asked for."""
+
     PORT = 9001
     OPTIONS = ("advertise",)
     ADVICE = "In VRChat enable OSC, and the sending of head and wrist data under Tracking & IK."

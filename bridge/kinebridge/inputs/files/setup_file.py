@@ -122,17 +122,8 @@ def read_performers(file: Section) -> dict[str | None, tuple[Setup, Section]]:
 
 def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
     calibration = file.section("calibration")
-    performer.allow(
-        "skeleton",
-        "height",
-        "mass",
-        "limits",
-        "avoid_body",
-        "joints",
-        "shape",
-        *_LIVE,
-        *["sensors"] * (performer.name != "performer"),
-    )
+    own_sensors = [] if performer.name == "performer" else ["sensors"]
+    performer.allow("skeleton", "height", "mass", "limits", "avoid_body", "joints", "shape", *_LIVE, *own_sensors)
     calibration.allow("tpose", "pose", "countdown", "file", "belt_speed", "cameras", "refine", "up")
     if (up := calibration.text("up")) is not None:
         parse_up(up, f"{file.path}: calibration.up")
@@ -161,7 +152,8 @@ def _read_one(file: Section, performer: Section, sensors: Section) -> Setup:
 def read_joints(entry: Section) -> Floats | None:
     if (joints := entry.array("joints", (len(SEGMENTS), 3))) is None:
         return None
-    height, bones = entry.number("height", HEIGHTS, "m") or 0.0, np.linalg.norm(joints - joints[PARENTS], axis=1)
+    height = entry.number("height", HEIGHTS, "m") or 0.0
+    bones = np.linalg.norm(joints - joints[PARENTS], axis=1)
     limbs = [segment for part in ("forearm", "hand", "shin", "foot") for segment in pair(part)]
     if (
         np.abs(joints).max() > 2 * height
@@ -182,7 +174,9 @@ def _read_obstacle(entry: Section) -> Obstacle:
     """Its keys tell its shape."""
     entry.allow("centre", "center", "point", "normal", "size", "rotation", "radius")
     places = [each for key in ("centre", "center", "point") if (each := entry.array(key, (3,))) is not None]
-    normal, size, radius = entry.array("normal", (3,)), entry.array("size", (3,)), entry.number("radius", (0, 1e3), "m")
+    normal = entry.array("normal", (3,))
+    size = entry.array("size", (3,))
+    radius = entry.number("radius", (0, 1e3), "m")
     if (
         len(places) != 1
         or sum(each is not None for each in (normal, size, radius)) != 1

@@ -19,6 +19,8 @@ _PLACES = np.array(list(_COLUMNS.values()), np.int64)
 
 
 class ForcesSink:
+    """Writes the header at once, and then a row for each pose."""
+
     def __init__(self, file: TextIO) -> None:
         self._file = file
         file.write(",".join(_COLUMNS) + "\n")

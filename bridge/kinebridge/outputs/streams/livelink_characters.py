@@ -105,7 +105,8 @@ class PickedCharacters:
             raise InputError(_ALREADY_RETARGETED)
         old = pick.fitted
         if old:
-            character, shapes = old.character, old.shapes
+            character = old.character
+            shapes = old.shapes
         else:
             rig, shapes = read_skeleton(pick.payload)
             character = host.cast(rig)

@@ -20,6 +20,8 @@ _COLOURS = {"left": "#4da3ff", "right": "#ff9a52"}
 
 
 class CameraDisplay:
+    """Owns one performer's camera frustums in the scene, and their picture in the panel."""
+
     def __init__(self, server: viser.ViserServer, root: str, rig: CameraRig) -> None:
         self._rig = rig
         self.node = server.scene.add_frame(f"{root}/cameras", show_axes=False)

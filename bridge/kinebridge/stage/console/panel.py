@@ -24,6 +24,8 @@ _MOST_CHOICES = 64  # sensors of one performer that get a menu
 
 
 class Panel:
+    """Owns the Record button, the notices and a card for each performer. Each click is sent as a `Command`."""
+
     def __init__(self, server: viser.ViserServer, send: Send) -> None:
         self._server = server
         self._send = send
@@ -144,4 +146,9 @@ def _row(sensor: Status) -> tuple[str, list[str]]:
 
 def _doubt(spreads: Sequence[float] | None) -> str:
     distance, angle = spreads or (0.0, 0.0)
-    return " ".join([f"{100 * distance:.0f} cm"] * bool(distance) + [f"{np.degrees(angle):.0f}°"] * bool(angle)) or "-"
+    parts = []
+    if distance:
+        parts.append(f"{100 * distance:.0f} cm")
+    if angle:
+        parts.append(f"{np.degrees(angle):.0f}°")
+    return " ".join(parts) or "-"

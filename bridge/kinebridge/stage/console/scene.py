@@ -28,6 +28,8 @@ _LONGEST_ARROW = 2.5  # body weights
 
 
 class Scene:
+    """Owns the light, the floor and a figure for each performer."""
+
     def __init__(self, server: viser.ViserServer) -> None:
         self._server = server
         self._figures = dict[int, _Figure]()
@@ -69,6 +71,8 @@ class Scene:
 
 
 class _Figure:
+    """One performer's nodes in the scene."""
+
     def __init__(self, scene: viser.SceneApi, figure: dict[str, Any]) -> None:
         body = Body.from_joints(
             np.array(figure["joints"]), figure["height"], figure["mass"], figure["shape"] and np.array(figure["shape"])

@@ -70,6 +70,8 @@ def _with_unsaved(saved: Choices, shown: Choices) -> Choices:
 
 
 class _Page:
+    """One browser's controls, and the choices that they show."""
+
     def __init__(self, client: viser.ClientHandle, pages: SetupPages) -> None:
         gui = client.gui
         self._client = client

@@ -8,6 +8,8 @@ from kinebridge.inputs.files.setup_file import Setup
 
 
 class Attendance:
+    """Owns the body parts that were assigned, and remembers which sensors the performer has been asked about."""
+
     def __init__(self, setup: Setup, assigned: Mapping[str, str]) -> None:
         self.assigned = dict(assigned)  # the body parts that were given or found, beyond the setup's
         self.left_out: list[str] = []  # worn sensors that the calibration lacks, of which the user is reminded

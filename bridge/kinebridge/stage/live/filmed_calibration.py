@@ -72,7 +72,8 @@ def _last_picture(take: Take) -> int:
 def _in_their_world(take: Take, worn: tuple[Worn, ...]) -> Take:
     moved = Take(take.times, {}, {})
     for each in worn:
-        name, turn = each.sensor.name, quat.about_up(each.heading)
+        name = each.sensor.name
+        turn = quat.about_up(each.heading)
         if name in take.positions and each.shift is not None:
             moved.positions[name] = quat.rotate(turn, take.positions[name]) + each.shift
         if name in take.orientations:

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
-from kinebridge.calibration.first_pose import GIVE_PARTS, FirstPose, NoPartsError, fit_first_pose, fit_without_pose
+from kinebridge.calibration.first_pose import FirstPose, fit_first_pose, fit_without_pose
 from kinebridge.calibration.headings import SECOND_POSE, spoken, spoken_sites, with_second_pose
 from kinebridge.calibration.parts import PartFinder
 from kinebridge.calibration.result import listed
+from kinebridge.calibration.siting import GIVE_PARTS, NoPartsError
 from kinebridge.calibration.stance import Stance
 from kinebridge.calibration.stored import LiveCalibration
 from kinebridge.calibration.wearing import misplaced_in, with_hands_as_held
@@ -29,7 +30,10 @@ _REFUSED_FOR = 2.0  # s after a countdown, when a pose that is still refused is 
 
 
 class Guide:
-    """Not thread safe, but for reading `prompt` and `is_idle`."""
+    """Owns the present calibration, what is awaited of the performer, and the prompt, notes and cues for them.
+
+    It is not thread safe, but for reading `prompt` and `is_idle`.
+    """
 
     def __init__(
         self, setup: Setup, procedure: Procedure, stored: LiveCalibration | None, assigned: Mapping[str, str]
@@ -80,7 +84,8 @@ class Guide:
 
     def consider(self, snapshot: Snapshot) -> LiveCalibration | None:
         """A new calibration, if this snapshot gives one."""
-        before, stance = self.calibration, Stance.of(snapshot.recent, snapshot.recent.sensors)
+        before = self.calibration
+        stance = Stance.of(snapshot.recent, snapshot.recent.sensors)
         for command in snapshot.commands:
             self._obey(command, snapshot)
         worn = self._attendance.worn(stance.sensors, snapshot.traits)
@@ -105,7 +110,8 @@ class Guide:
             if not self.calibration and not self._asked and not self._stored:
                 with suppress(InputError):  # the same again, if the setup is at fault
                     self._start_without_pose(snapshot, worn)
-            self._held_since, self.prompt = math.inf, f"{self._request()}: {error}"
+            self._held_since = math.inf
+            self.prompt = f"{self._request()}: {error}"
             if snapshot.now > self._fails_at:
                 self._fails_at = math.inf
                 self.cues.append(Cue.FAIL)
@@ -149,7 +155,10 @@ class Guide:
         elif command.action == "recentred":
             self._is_tpose_stale = True
         elif command.action == "calibrate":
-            self._wanted, self._asked, self._stored, self._first = True, True, None, None
+            self._wanted = True
+            self._asked = True
+            self._stored = None
+            self._first = None
             self._finder = self._reset = None
             self._has_asked_for_parts = False
             self._starts_at = snapshot.now + self._procedure.countdown
@@ -292,7 +301,8 @@ class Guide:
         self.notes.append(f"Calibrated at {calibration.body.height:.2f} m" + ", ".join(["", *sites]))
         self.notes += first.notes
         is_attended = first.checked or self._asked or squat is not None
-        self._is_trusted, self._unturned = is_attended, set()
+        self._is_trusted = is_attended
+        self._unturned = set()
         self._is_unposed = self._is_partial = False
         self._attendance.left_out = first.nameless
         unsure = first.unsure
@@ -304,7 +314,8 @@ class Guide:
         if first.nameless and is_attended and not self._has_asked_for_parts:
             self._start_finding(now, stance, first.nameless, calibration.sites)
         elif unsure:
-            self._first, self._gives_up_at = (first, stance), now + _PATIENCE
+            self._first = (first, stance)
+            self._gives_up_at = now + _PATIENCE
             self.prompt = self._request()
             self.cues.append(Cue.STEP)
         else:
@@ -335,7 +346,9 @@ class Guide:
         self._is_trusted = True
         self.cues.append(Cue.DONE)
         if stored.is_unposed:
-            self._wanted, self._is_unposed, self._gives_up_at = True, True, snapshot.now + _PATIENCE
+            self._wanted = True
+            self._is_unposed = True
+            self._gives_up_at = snapshot.now + _PATIENCE
         elif stored.uncertainty is None and self._setup.refine:
             self.notes.append("It does not say how sure it is, and so is not refined until the next calibration")
 

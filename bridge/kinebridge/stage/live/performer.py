@@ -144,7 +144,8 @@ class Performer:
         if calibrated.tracker is not self.tracker:
             self._slips_told = 0
         self.tracker = calibrated.tracker
-        body, floor = self.tracker.calibration.body, self.tracker.calibration.floor
+        body = self.tracker.calibration.body
+        floor = self.tracker.calibration.floor
         host = self._pipeline.host(body, floor, self._services.tell, self._services.deck)
         try:
             self.router.follow(body, calibrated.retargeter, host=host)

@@ -55,7 +55,8 @@ class Stage:
             self.deck = SlatedDeck(self.recorder, plan.record, plan.slate, self.notices.append)
             refiner = worker or stack.enter_context(ThreadPoolExecutor(1))
             worker = worker or stack.enter_context(ThreadPoolExecutor(1))
-            tell, sound = self.notices.append, self.cues.append
+            tell = self.notices.append
+            sound = self.cues.append
             services = Services(plan, store, self.recorder, self.deck, worker, refiner, self.now, tell, sound)
             self._roster = stack.enter_context(closing(Roster(self.sources, services)))
             for role in plan.roles:

@@ -22,8 +22,10 @@ class CalibrationStore:
 
     def __init__(self, path: Path | None, is_for_sites_alone: bool = False) -> None:
         self.is_for_sites_alone = is_for_sites_alone
-        self.path, self._lock = path, threading.Lock()
-        self.calibrations, self.assigned = dict[str, LiveCalibration](), dict[str, Mapping[str, str]]()
+        self.path = path
+        self._lock = threading.Lock()
+        self.calibrations = dict[str, LiveCalibration]()
+        self.assigned = dict[str, Mapping[str, str]]()
         if path and path.exists():
             file = read_toml(path, FORMAT_VERSION, _LARGEST_FILE)
             file.allow("calibrations", "assigned")  # so that no other file is ever written over

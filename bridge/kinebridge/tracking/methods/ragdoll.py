@@ -26,6 +26,8 @@ _FIRST_ROUNDS = 10
 
 
 class RagdollMapper:
+    """Owns the ragdoll's state, and steps it from one frame of markers to the next."""
+
     def __init__(
         self, body: Body, segments: Ints, offsets: Floats, floor: float, obstacles: Sequence[Obstacle], avoid_body: bool
     ) -> None:

@@ -72,7 +72,8 @@ def _unit(rig: CameraRig, frames: _Frames, height: float | None, source: str, no
     for name, unit in _UNITS.items():
         measured = stature_of(rig.keypoints, triangulate(rig.moved(scale=unit), frames).points)
         if _STATURES[0] < measured < _STATURES[1]:
-            notes += [f"{source} was taken to be in {name}"] * (unit != 1)
+            if unit != 1:
+                notes.append(f"{source} was taken to be in {name}")
             return unit
         stature = measured / unit if np.isnan(stature) else stature
     if np.isnan(stature):
@@ -91,14 +92,13 @@ def _unit(rig: CameraRig, frames: _Frames, height: float | None, source: str, no
 
 def _with_noise(rig: CameraRig, frames: _Frames, source: str, notes: list[str]) -> CameraRig:
     """A camera that shows people, but hardly ever where the others do, is left out."""
-    found, kept = triangulate(rig, frames), []
+    found = triangulate(rig, frames)
+    kept = []
     support = np.isfinite(found.misses).sum(axis=1, keepdims=True)
     misses = found.misses / np.sqrt(np.maximum(1 - 1.5 / np.maximum(support, 2), 0.1))  # the fit takes 3 of 2 C numbers
     for camera, own in zip(rig.cameras, misses.swapaxes(0, 1), strict=True):
-        focal, peopled = (
-            camera.matrix[0, 0],
-            sum(len(seen[camera.name].people) > 0 for _, seen in frames if camera.name in seen),
-        )
+        focal = camera.matrix[0, 0]
+        peopled = sum(len(seen[camera.name].people) > 0 for _, seen in frames if camera.name in seen)
         noise = _median(own, np.inf) / 1.18 if np.isfinite(own).any(axis=1).sum() > 0.1 * peopled else np.inf
         if noise < _MOST_NOISE * focal:
             kept.append(replace(camera, noise=max(noise, _LEAST_NOISE * focal)))
@@ -152,11 +152,13 @@ def _shoulder_height(layout: Layout, points: Floats, up: Floats) -> float:
 
 def _from_the_performer(layout: Layout, points: Floats, up: Floats) -> dict[str, Floats]:
     """The floor is the plane under the lower ankle. Where the steps do not span it, the body's lean stands in."""
-    turn, ankles = quat.between(up, quat.UP), points[:, layout.pair("ankle")]
+    turn = quat.between(up, quat.UP)
+    ankles = points[:, layout.pair("ankle")]
     ankles = quat.rotate(turn, np.where(np.isnan(ankles), ankles[:, ::-1], ankles))
     lower = ankles[np.arange(len(ankles)), ankles[..., 1].argmin(axis=1)]
     middle, plane = np.median(lower, axis=0), np.zeros(3)
-    terms, heights = np.c_[(lower - middle)[:, ::2], np.ones(len(lower))], (lower - middle)[:, 1]
+    terms = np.c_[(lower - middle)[:, ::2], np.ones(len(lower))]
+    heights = (lower - middle)[:, 1]
     for spread in np.geomspace(0.2, 0.02, 6):
         weighted = terms.T / (1 + ((heights - terms @ plane) / spread) ** 2) / len(terms)
         plane = np.linalg.solve(weighted @ terms + np.diag([0.02, 0.02, 1e-9]), weighted @ heights)

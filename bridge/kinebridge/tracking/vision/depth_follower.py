@@ -32,6 +32,8 @@ _OWN = 0.25  # m from a joint, within which what was not joined to the performer
 
 
 class DepthFollower:
+    """Owns the depth image, a fitter, and the last pose with its rates, from which the next fit starts."""
+
     def __init__(self, rig: DepthRig, body: Body, floor: float) -> None:
         self.image = rig.image(floor)
         self._name = rig.camera.name
@@ -122,7 +124,9 @@ class DepthFollower:
         return False
 
     def _take_background(self, performer: Thing) -> None:
-        joints, points = self.fitter.fit.posture.positions, points_of(image := self.image)
+        image = self.image
+        joints = self.fitter.fit.posture.positions
+        points = points_of(image)
         squares = (points**2).sum(axis=-1) + ((joints**2).sum(axis=1) - 2 * points @ joints.T).min(axis=-1)
         is_own = performer.covers(squares.shape) & (squares < 1) | (squares < _OWN**2)
         image.background[:] = np.where(is_own, 0, image.smooth)

@@ -59,7 +59,8 @@ def find_floor(image: DepthImage) -> tuple[Floats, float] | None:
     scores = (on - 3 * under) * (normals[:, 1] > _LEVEL) * (normals @ image.centre - offsets > 0.2)
     if scores.max() < _SMALLEST_FLOOR:
         return None
-    normal, offset = normals[scores.argmax()], offsets[scores.argmax()]
+    normal = normals[scores.argmax()]
+    offset = offsets[scores.argmax()]
     for _ in range(4):
         flat = points[np.abs(points @ normal - offset) < _FLAT]
         variances, axes = np.linalg.eigh(np.cov(flat.T))

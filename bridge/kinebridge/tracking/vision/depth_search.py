@@ -98,7 +98,8 @@ def _people_in(row: int, name: str, depth: Depth, room: Floats, moving: bool) ->
     rig = DepthRig(camera_of(name, depth), False)
     if floor := find_floor(loaded_image(rig, depth)):
         rig = DepthRig(rig.camera.moved(quat.between(floor[0], quat.UP), -floor[1] * quat.UP), True)
-    image, people = loaded_image(rig, depth), []
+    image = loaded_image(rig, depth)
+    people = []
     for thing, seen in human_things(image):
         if (moved[tuple(thing.pixels.T)].mean() > _MOVING) != moving:
             continue

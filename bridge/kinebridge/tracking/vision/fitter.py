@@ -20,10 +20,8 @@ from kinebridge_retarget.rig import vertex_normals
 from kinebridge_retarget.segments import OPPOSITE, PARENTS, SEGMENTS, mirror, pair
 
 SAMPLES = 2000
-FROM_AFAR, FROM_NEARBY = (
-    np.array([0.2, 0.15, 0.1, 0.08, 0.06, 0.05, 0.04, 0.04]),
-    np.array([0.08, 0.06, 0.04, 0.04]),
-)  # m
+FROM_AFAR = np.array([0.2, 0.15, 0.1, 0.08, 0.06, 0.05, 0.04, 0.04])  # m
+FROM_NEARBY = np.array([0.08, 0.06, 0.04, 0.04])  # m
 LIMBS = pair("upper_arm") + pair("thigh")
 _PRIOR_SHARE = 0.5
 _LOOSE = 1 / 0.12**2  # 1/rad²: no direction of the prior is firmer, since people are not as stiff as its data
@@ -35,6 +33,8 @@ Placing = tuple[Floats, Floats]  # the pelvis's position, and the rotations
 
 
 class Fitter:
+    """Owns a body's samples and its present fit to one depth image, with that fit's `cost`."""
+
     def __init__(self, body: Body, image: DepthImage, cover: Floats | None = None) -> None:
         self.model = body.model._replace(offsets=body.model.offsets.copy())
         self.image = image
@@ -76,7 +76,8 @@ class Fitter:
 
     def try_instead(self, starts: Iterable[Placing], reaches: Floats, margin: float = _BETTER) -> bool:
         """Keep the best of them if it is better than the present pose. Returns whether one was."""
-        best, least = (present := self.placing), self.cost - margin
+        present = best = self.placing
+        least = self.cost - margin
         if not (starts := list(starts)):
             return False
         for start in starts:

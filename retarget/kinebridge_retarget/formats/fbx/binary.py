@@ -52,6 +52,8 @@ def _header(version: int) -> struct.Struct:
 
 
 class _Reader:
+    """A file's bytes, how far they have been read, and what is left of the limits on its size."""
+
     def __init__(self, data: bytes) -> None:
         self._data = data
         self._at = len(MAGIC) + 2

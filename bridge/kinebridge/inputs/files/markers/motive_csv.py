@@ -24,6 +24,8 @@ _EXPORT_AGAIN = "Export it again with Markers and Header Information on"
 
 
 class _Motive(Dialect):
+    """Names each column from the rows over it, and keeps notes for the user."""
+
     PADS = True
 
     def __init__(self) -> None:

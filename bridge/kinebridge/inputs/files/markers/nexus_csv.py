@@ -15,6 +15,8 @@ _FRAME = re.compile(r"(?i)frame|field ?#?")
 
 
 class _Nexus(Dialect):
+    """Picks the section of trajectories out of the file."""
+
     PADS = True
 
     def __init__(self, path: Path) -> None:
