@@ -12,7 +12,7 @@ from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.evidence import Moments, Poses, linearise
 from kinebridge.calibration.expectations import Expected
 from kinebridge.calibration.unknowns import PROPORTIONS, STATURE, Figure, Values
-from kinebridge_kernels.jit import Floats
+from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, SEGMENTS
 
@@ -68,6 +68,11 @@ class Estimate:
         return np.sqrt(np.diag(self.covariance))
 
     @property
+    def free(self) -> Ints:
+        """The unknowns that are in doubt."""
+        return _free_of(self.covariance)
+
+    @property
     def height(self) -> float:
         """The stature in metres: to a centimetre, unless it was stated."""
         if not self.spreads[STATURE]:
@@ -106,7 +111,7 @@ class Estimate:
 
     def knowing(self, columns: ArrayLike) -> "Estimate":
         """With these unknowns settled at their present values."""
-        known = np.intersect1d(columns, np.flatnonzero(self.spreads))
+        known = np.intersect1d(columns, self.free)
         shared = self.covariance[known]
         covariance = self.covariance - shared.T @ np.linalg.solve(shared[:, known], shared)
         covariance[known] = covariance[:, known] = 0
@@ -120,7 +125,11 @@ class Estimate:
         return replace(self, covariance=self.covariance + np.diag(changes**2 * (self.spreads > 0)))
 
     def narrowed(self, findings: "Findings") -> "Estimate":
-        step, covariance = posterior(self.covariance, findings)
+        return self.narrowed_by_squares(findings.as_one().squares(self.free)[0])
+
+    def narrowed_by_squares(self, squares: Floats) -> "Estimate":
+        """By the sum of some moments' `Findings.squares`."""
+        step, covariance = _posterior(self.covariance, squares)
         return replace(self, values=self.values.moved(step, self.figure.columns), covariance=covariance)
 
 
@@ -141,6 +150,14 @@ class Findings(NamedTuple):
         """With each moment counted so many times."""
         roots = np.sqrt(weights)[:, None]
         return Findings(roots * self.misses, roots[..., None] * self.slopes)
+
+    def as_one(self) -> "Findings":
+        return Findings(self.misses.reshape(1, -1), self.slopes.reshape(1, -1, self.slopes.shape[-1]))
+
+    def squares(self, free: Ints) -> Floats:
+        """(M, 1 + F, 1 + F) [r A]ᵀ [r A], for misses r and the slopes A by these unknowns. They add up over moments."""
+        rows = np.dstack([self.misses, self.slopes[..., free]])
+        return rows.swapaxes(1, 2) @ rows
 
 
 class Update(NamedTuple):
@@ -206,14 +223,22 @@ def updated(prior: Estimate, moments: Moments, poses: Poses, expect: Expect, ite
 
 
 def posterior(covariance: Floats, findings: Findings) -> tuple[Floats, Floats]:
-    """The mean and covariance of a step whose mean was zero: −C′ Aᵀ r, and C′ = (I + C Aᵀ A)⁻¹ C."""
-    free = np.flatnonzero(np.diag(covariance))
+    """The mean and covariance of a step whose mean was zero."""
+    return _posterior(covariance, findings.as_one().squares(_free_of(covariance))[0])
+
+
+def _posterior(covariance: Floats, squares: Floats) -> tuple[Floats, Floats]:
+    """−C′ Aᵀ r, and C′ = (I + C Aᵀ A)⁻¹ C."""
+    free = _free_of(covariance)
     block = np.ix_(free, free)
-    slopes = findings.slopes.reshape(-1, len(covariance))[:, free]
     narrower = np.zeros_like(covariance)
-    narrower[block] = np.linalg.solve(np.eye(len(free)) + covariance[block] @ (slopes.T @ slopes), covariance[block])
+    narrower[block] = np.linalg.solve(np.eye(len(free)) + covariance[block] @ squares[1:, 1:], covariance[block])
     narrower = (narrower + narrower.T) / 2
-    return -narrower[:, free] @ (findings.misses.ravel() @ slopes), narrower
+    return -narrower[:, free] @ squares[1:, 0], narrower
+
+
+def _free_of(covariance: Floats) -> Ints:
+    return np.flatnonzero(np.diag(covariance))
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:

@@ -27,13 +27,17 @@ class Postures:
 
     @cached_property
     def _whitenings(self) -> Floats:
-        return np.asarray(np.linalg.inv(self.factors), float)
+        """They act on rows."""
+        return np.ascontiguousarray(np.linalg.inv(self.factors).swapaxes(1, 2), float)
+
+    @cached_property
+    def _rarities(self) -> Floats:
+        return 2 * (np.log(np.diagonal(self.factors, 0, 1, 2)).sum(axis=1) - np.log(self.shares))
 
     def kinds_of(self, turns: Floats) -> Ints:
         """The likeliest kind for each of these (M, 69)."""
-        whitened = (turns - self.means[:, None]) @ self._whitenings.swapaxes(1, 2)
-        rarities = 2 * (np.log(np.diagonal(self.factors, 0, 1, 2)).sum(axis=1) - np.log(self.shares))
-        return np.argmin(np.sum(whitened**2, axis=2).T + rarities, axis=1)
+        whitened = (turns - self.means[:, None]) @ self._whitenings
+        return np.argmin(np.sum(whitened**2, axis=2).T + self._rarities, axis=1)
 
     def save(self, file: BinaryIO) -> None:
         factors = self.factors.astype(np.float16)
