@@ -1,4 +1,4 @@
-"""The public interface as lines of text. Run it to print version1/interface.txt anew, after adding to the interface."""
+"""The public interface as lines of text. Run it to print version2/interface.txt anew, after adding to the interface."""
 
 import inspect
 import io

@@ -159,9 +159,9 @@ def capture(scheme, figure, poses, options=""):
         return list(iter(lambda: receiver.recv(65536), b""))
 
 
-def stored_datagrams(scheme):
-    """What the first release sent."""
-    return list(map(bytes.fromhex, (ROOT / f"tests/version1/{scheme}.hex").read_text().split()))
+def stored_datagrams(name, folder="version1"):
+    """What a release sent."""
+    return list(map(bytes.fromhex, (ROOT / f"tests/{folder}/{name}.hex").read_text().split()))
 
 
 def put_down(take, names, rows):

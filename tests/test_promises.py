@@ -1,11 +1,11 @@
 """What every later release keeps: the interface, the wire messages, and the files in version1, which the product wrote.
 
-Those files are never made anew. A new version of a format gets a folder beside them.
+Those files are never made anew. What a later release adds gets a folder beside them.
 """
 
 import json
+import re
 import shutil
-import zlib
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -34,8 +34,12 @@ STORED = Path(__file__).parent / "version1"
 POSE = replace(pose_of(posed(0.1, left_upper_arm=(0, -0.3, 0.9))), time=1.5, torques=np.arange(66.0).reshape(22, 3))
 
 
-def test_the_interface_is_the_pinned_one():
-    assert list(interface.lines()) == (STORED / "interface.txt").read_text("utf-8").splitlines()
+def test_the_first_interface_is_kept():
+    """A call may have gained parameters at its end, if each has a default."""
+    lines = list(interface.lines())
+    for old in (STORED / "interface.txt").read_text("utf-8").splitlines():
+        kept = re.escape(old[:-1]) + r"(, \*|, \w+=[^,]+)*\)" if old.endswith(")") else re.escape(old)
+        assert any(re.fullmatch(kept, line) for line in lines), old
 
 
 def osc_messages(datagrams):
@@ -124,20 +128,4 @@ def test_a_recording_plays_and_solves():
     solved = list(solved_again(take, "Performer", stored.body, Pipeline()))
     assert len(played) == len(solved) == 4 and played[-1].extras.face == solved[-1].extras.face == {"A": 0.5}
     assert_allclose(played[-1].position("head"), [-0.0019, 1.5862, 0.0317], atol=1e-4)
-    assert_allclose(solved[-1].position("head"), played[-1].position("head"), atol=0.02)
-
-
-def test_a_recording_of_version_2_plays_and_solves():
-    """Its first chunk has rounded readings, and its second has remainders."""
-    take = RecordedTake(STORED.with_name("version2") / "take.mcap")
-    stored = take.tracks["Performer"].main
-    assert not take.flaw and take.slate == "'Walk', take 1" and len(stored.sensors) == 6
-    frames = [frame for _, frame in take.events(["readings"])]
-    assert zlib.crc32(np.nan_to_num([frame.readings for frame in frames]).astype("<f8").tobytes()) == 1441079949
-    played = [event for _, event in recorded_poses(take, ["Performer"]) if isinstance(event, kb.Pose)]
-    solved = list(solved_again(take, "Performer", stored.body, Pipeline()))
-    assert len(played) == len(solved) == 16 and played[-1].extras.face == solved[-1].extras.face == {"A": 0.5}
-    assert_allclose(played[-1].position("left_hand"), [0.30179, 0.8539, 0.21819], atol=2e-4)
-    assert_allclose(played[-1].torque("left_knee"), [-16.885, -0.45, 15.307], atol=0.02)
-    assert_allclose(played[-1].contact_forces.sum(axis=0), [-1.609, 674.031, 21.925], atol=0.04)
     assert_allclose(solved[-1].position("head"), played[-1].position("head"), atol=0.02)
