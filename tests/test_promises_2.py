@@ -54,10 +54,8 @@ def test_calibrations_with_their_doubts_and_a_webcam_are_saved_again_whole(tmp_p
     path.write_bytes((STORED / path.name).read_bytes())
     store = CalibrationStore(path)
     unposed, filmed, deep = store.calibrations.values()
-    assert (
-        unposed.is_unposed
-        and unposed.estimate().certainty().in_words() == "height 1.74 m ± 13 cm, places ± 2 cm, mountings ± 34°"
-    )
+    assert unposed.is_unposed
+    assert unposed.estimate().certainty().in_words() == "height 1.74 m ± 13 cm, places ± 2 cm, mountings ± 34°"
     assert filmed.cameras.delay == 0.08 and deep.cameras.cover[0] == 0.01
     assert store.assigned["Unposed"] == {"sword": "prop"}
     store.save("Unposed", unposed, store.assigned["Unposed"])
@@ -141,12 +139,7 @@ def test_livelink_answers_characters_and_cameras(receiver):
     assert status == stored_status and status.characters[0].state == "streaming"
     for key, (old_static, old_frame) in stored.items():
         static, frame = sent[key]
-        assert (static.origin, static.curves, frame.timecode) == (
-            old_static.origin,
-            old_static.curves,
-            old_frame.timecode,
-        )
-        assert [(bone.name, bone.parent) for bone in static.bones] == [
-            (bone.name, bone.parent) for bone in old_static.bones
-        ]
+        assert (static.origin, static.curves) == (old_static.origin, old_static.curves)
+        assert [(b.name, b.parent) for b in static.bones] == [(b.name, b.parent) for b in old_static.bones]
+        assert frame.timecode == old_frame.timecode
         assert_allclose(frame.transforms, old_frame.transforms, atol=0.01)
