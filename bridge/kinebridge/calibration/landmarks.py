@@ -39,11 +39,14 @@ class LandmarkFit(NamedTuple):
     poses: Poses
     surprise: float  # −2 log of the landmarks' likelihood, to compare fits of the same points
 
-    def departures(self, landmarks: Sequence[Landmark]) -> Floats:
-        """(M,) m from where each landmark usually is on this body."""
+    def usual_places(self, landmarks: Sequence[Landmark]) -> Floats:
+        """(M, 3) m in its segment's frame: where each landmark usually is on this body."""
         places, slopes = usual_offsets(self.estimate.figure, landmarks)
-        values = self.estimate.values
-        return np.asarray(np.linalg.norm(values.offsets - places - slopes @ values.proportions, axis=1))
+        return places + slopes @ self.estimate.values.proportions
+
+    def departures(self, landmarks: Sequence[Landmark]) -> Floats:
+        """(M,) m from there."""
+        return np.asarray(np.linalg.norm(self.estimate.values.offsets - self.usual_places(landmarks), axis=1))
 
     def in_each_segment(self, points: Floats) -> Floats:
         """(F, M, 23, 3) m: points (F, M, 3) in the frame of every segment."""

@@ -11,11 +11,12 @@ from kinebridge.body.humanoid_file import MAP_VERSION
 from kinebridge.calibration.stance import screened
 from kinebridge.calibration.standing import site_of
 from kinebridge.cli.compiling import compile_progress
-from kinebridge.cli.marker_setup import comment, marker_setup, quoted
+from kinebridge.cli.marker_setup import comment, marker_setup
 from kinebridge.cli.takes import show_recording
 from kinebridge.core.keypoints import layout_of
 from kinebridge.core.marker_sets import landmark
 from kinebridge.core.output_file import check_suffix, replace_on_success
+from kinebridge.core.toml_file import quoted
 from kinebridge.inputs.devices.schemes import open_source
 from kinebridge.inputs.devices.source import receive
 from kinebridge.inputs.files.take_files import read_take

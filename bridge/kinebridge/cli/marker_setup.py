@@ -1,6 +1,5 @@
 """What was decided about a marker file, as a setup that can be saved and edited."""
 
-import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from kinebridge.calibration.markers.trial import Trial, understand
 from kinebridge.core.long_take import LongTake
 from kinebridge.core.take import Take
+from kinebridge.core.toml_file import quoted
 from kinebridge.inputs.files.setup_file import FORMAT_VERSION, UNUSED, Setup
 from kinebridge_retarget.segments import SEGMENTS
 
@@ -42,7 +42,3 @@ def _place(name: str, trial: Trial) -> tuple[str, str]:
 def comment(text: str) -> str:
     """A file's own words cannot break out of it."""
     return "# " + "".join(each if each.isprintable() else " " for each in text)
-
-
-def quoted(name: str) -> str:
-    return json.dumps(name, ensure_ascii=not name.isprintable())

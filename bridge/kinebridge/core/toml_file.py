@@ -135,7 +135,9 @@ def parse_toml(text: str, path: Path, newest_version: int | None) -> Section:
 
 
 def quoted(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
+    """As TOML, which has no room for some characters that JSON leaves as they are."""
+    text = json.dumps(value, ensure_ascii=False)
+    return text if text.isprintable() else "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)
 
 
 def toml_table(name: str, entries: Mapping[str, Any]) -> str:

@@ -18,11 +18,9 @@ _INDEPENDENT = 6  # frames
 def site_odds(fit: LandmarkFit, landmarks: list[Landmark], points: Floats, doubt: float) -> Floats:
     """(M, N): the log of the odds that each marker is at each site, given all the other markers."""
     sites = body_sites()
-    figure, values = (fit.estimate.figure, fit.estimate.values)
-    places, slopes = usual_offsets(figure, sites.landmarks)
-    worn = fit.positions[:, sites.segments] + quat.rotate(
-        fit.orientations[:, sites.segments], places + slopes @ values.proportions
-    )
+    figure = fit.estimate.figure
+    arms = quat.rotate(fit.orientations[:, sites.segments], fit.usual_places(sites.landmarks))
+    worn = fit.positions[:, sites.segments] + arms
     expected, precisions, pulls = _without_own_prior(fit, landmarks)
     shifts = fit.in_each_segment(worn).mean(axis=0)[:, figure.segments].swapaxes(0, 1) - expected[:, None]
 

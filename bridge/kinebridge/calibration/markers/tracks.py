@@ -100,9 +100,14 @@ def distances_apart(points: Floats) -> Floats:
     return np.asarray(np.linalg.norm(points[:, :, None] - points[:, None], axis=-1))
 
 
-def well_seen(points: Floats, count: int, among: Flags | None = None) -> Ints:
-    """Up to so many rows in which few markers are missing, evenly spread."""
+def is_well_seen(points: Floats) -> Flags:
+    """For each row, whether few markers are missing in it."""
     seen = np.isfinite(points[..., 0]).sum(axis=1)
-    is_good = seen >= max(0.8 * np.percentile(seen, 90), 1)
+    return np.asarray(seen >= max(0.8 * np.percentile(seen, 90), 1))
+
+
+def well_seen(points: Floats, count: int, among: Flags | None = None) -> Ints:
+    """Up to so many of those rows, evenly spread."""
+    is_good = is_well_seen(points)
     rows = np.flatnonzero(is_good if among is None else is_good & among)
     return np.unique(rows[(2 * np.arange(count) + 1) * len(rows) // (2 * count)]) if len(rows) else rows

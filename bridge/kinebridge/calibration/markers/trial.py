@@ -15,7 +15,7 @@ from kinebridge.calibration.markers.doubts import doubts_of
 from kinebridge.calibration.markers.naming import is_stated, named_landmarks, with_short_names
 from kinebridge.calibration.markers.sites import CARRIERS
 from kinebridge.calibration.markers.survey import Survey, survey
-from kinebridge.calibration.markers.tracks import first_seen, sampled, spread_rows, stacked
+from kinebridge.calibration.markers.tracks import first_seen, is_well_seen, sampled, spread_rows, stacked
 from kinebridge.calibration.result import Calibration, listed
 from kinebridge.calibration.size import body_for
 from kinebridge.core.long_take import LongTake
@@ -129,7 +129,7 @@ def _key_frames(take: LongTake, landmarks: dict[str, Landmark], count: int) -> t
         if on_foot.sum() > 1 and np.isfinite(places := points[:, on_foot].mean(axis=1)).any():
             is_under = quat.unit(middles - places)[:, 1] > _UPRIGHT
             flat[:, side] = is_under & (places[:, 1] <= np.nanpercentile(places[:, 1], _FLATTEST))
-    good = seen.sum(axis=1) >= 0.8 * np.percentile(seen.sum(axis=1), 90)
+    good = is_well_seen(points)
     groups = (good, count), (good & flat[:, 0], count // 10), (good & flat[:, 1], count // 10)
     chosen = np.unique(
         np.concatenate([np.flatnonzero(group)[:: max(group.sum() // max(n, 1), 1)][:n] for group, n in groups])
