@@ -125,7 +125,7 @@ class Estimate:
         return replace(self, covariance=self.covariance + np.diag(changes**2 * (self.spreads > 0)))
 
     def narrowed(self, findings: "Findings") -> "Estimate":
-        return self.narrowed_by_squares(findings.as_one().squares(self.free)[0])
+        return self.narrowed_by_squares(findings.summed_squares(self.free))
 
     def narrowed_by_squares(self, squares: Floats) -> "Estimate":
         """By the sum of some moments' `Findings.squares`."""
@@ -151,13 +151,15 @@ class Findings(NamedTuple):
         roots = np.sqrt(weights)[:, None]
         return Findings(roots * self.misses, roots[..., None] * self.slopes)
 
-    def as_one(self) -> "Findings":
-        return Findings(self.misses.reshape(1, -1), self.slopes.reshape(1, -1, self.slopes.shape[-1]))
-
     def squares(self, free: Ints) -> Floats:
         """(M, 1 + F, 1 + F) [r A]ᵀ [r A], for misses r and the slopes A by these unknowns. They add up over moments."""
         rows = np.dstack([self.misses, self.slopes[..., free]])
         return rows.swapaxes(1, 2) @ rows
+
+    def summed_squares(self, free: Ints) -> Floats:
+        """Their sum, without a matrix for each moment."""
+        as_one = Findings(self.misses.reshape(1, -1), self.slopes.reshape(1, -1, self.slopes.shape[-1]))
+        return as_one.squares(free)[0]
 
 
 class Update(NamedTuple):
@@ -224,7 +226,7 @@ def updated(prior: Estimate, moments: Moments, poses: Poses, expect: Expect, ite
 
 def posterior(covariance: Floats, findings: Findings) -> tuple[Floats, Floats]:
     """The mean and covariance of a step whose mean was zero."""
-    return _posterior(covariance, findings.as_one().squares(_free_of(covariance))[0])
+    return _posterior(covariance, findings.summed_squares(_free_of(covariance)))
 
 
 def _posterior(covariance: Floats, squares: Floats) -> tuple[Floats, Floats]:

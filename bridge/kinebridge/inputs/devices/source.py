@@ -70,7 +70,7 @@ class Source:
         self.timecode_at = -math.inf  # when it came
 
         sample_putter()  # loaded now, so that the first packets are timed rightly
-        sample_carrier()
+        sample_carrier()  # and so that the first status does not hold up a frame
         timer = ExitStack()  # for as long as the source exists, as whoever has one waits on it
         timer.enter_context(fine_timer())
         weakref.finalize(self, timer.close)
