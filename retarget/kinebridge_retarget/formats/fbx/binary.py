@@ -1,7 +1,8 @@
 """Records from a binary FBX file, and back."""
 
+import os
 import struct
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 
@@ -26,6 +27,19 @@ _FILE_ID = bytes.fromhex("28b32aebb624ccc2bfc8b02aa92bfcf1")
 _CREATION_TIME = "1970-01-01 10:00:00:000"
 _FOOTER_ID = bytes.fromhex("fabcab09d0c8d466b176fb831cf7267e")
 _FOOTER_END = bytes(120) + bytes.fromhex("f85a8c6adef5d97eece90ce3758f290b")
+
+
+class SetAside:
+    """A value that waits in a spool until the file is written."""
+
+    def __init__(self, value: Any, spool: IO[bytes]) -> None:
+        self._spool = spool
+        self._start = spool.seek(0, os.SEEK_END)
+        self._size = spool.write(_encoded(value))
+
+    def encoded(self) -> bytes:
+        self._spool.seek(self._start)
+        return self._spool.read(self._size)
 
 
 def read_binary(data: bytes) -> tuple[Record, int]:
@@ -112,6 +126,8 @@ def _write_record(file: BinaryIO, record: Record, header: struct.Struct, is_obje
 
 
 def _encoded(value: Any) -> bytes:
+    if isinstance(value, SetAside):
+        return value.encoded()
     if isinstance(value, Array):
         return value.kind.encode() + struct.pack("<III", value.length, value.is_packed, len(value.data)) + value.data
     if isinstance(value, str):

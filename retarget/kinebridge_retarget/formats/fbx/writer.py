@@ -1,12 +1,13 @@
 """A character with an animation, as one binary FBX file."""
 
-from typing import BinaryIO
+import tempfile
+from typing import IO, BinaryIO
 
 import numpy as np
 
 from kinebridge_kernels.jit import Floats
 from kinebridge_retarget.formats.animation import Animation
-from kinebridge_retarget.formats.fbx.binary import write_binary
+from kinebridge_retarget.formats.fbx.binary import SetAside, write_binary
 from kinebridge_retarget.formats.fbx.building import Builder, axes_and_unit, table
 from kinebridge_retarget.formats.fbx.clips import AXES, LINEAR
 from kinebridge_retarget.formats.fbx.document import CUSTOM_RATE, RATES, FbxAsset
@@ -24,6 +25,12 @@ _USUAL_WEIGHTS = np.frombuffer(np.array([3333, 3333], "<i2").tobytes(), "<f4")[0
 def write_fbx(file: BinaryIO, rig: Rig, unit: float, animation: Animation) -> None:
     """An FBX rig is written back whole, with this animation in place of its own. The times must be even."""
     asset = rig.asset if isinstance(rig.asset, FbxAsset) else new_asset(rig, unit)
+    with tempfile.TemporaryFile() as spool:
+        write_binary(file, _animated(asset, rig, animation, spool), asset.document.version)
+
+
+def _animated(asset: FbxAsset, rig: Rig, animation: Animation, spool: IO[bytes]) -> Record:
+    """The top record. Its curves wait in the spool, so that a long take is never in memory whole."""
     document = asset.document
     count = len(animation.times)
     mode, rate = _time_mode((count - 1) / animation.times[-1] if count > 1 else 60.0)
@@ -34,7 +41,7 @@ def write_fbx(file: BinaryIO, rig: Rig, unit: float, animation: Animation) -> No
     names = "LocalStart", "LocalStop", "ReferenceStart", "ReferenceStop"
     bounds = table(*(entry(name, "KTime", time) for name, time in zip(names, span * 2, strict=True)))
     stack = builder.add("AnimationStack", animation.name, "", bounds)
-    curves = _Curves(builder, builder.add("AnimationLayer", "BaseLayer", ""), ticks)
+    curves = _Curves(builder, builder.add("AnimationLayer", "BaseLayer", ""), ticks, spool)
     builder.connect(curves.layer, stack)
     for joint, (node, track) in enumerate(zip(asset.nodes, animation.tracks, strict=True)):
         if asset.distorted[joint]:
@@ -57,7 +64,7 @@ def write_fbx(file: BinaryIO, rig: Rig, unit: float, animation: Animation) -> No
     times = [Record(name, list(span)) for name in ("LocalTime", "ReferenceTime")]
     take = Record("Take", [animation.name], [*leaves(FileName=animation.name + ".tak"), *times])
     takes = Record("Takes", [], [*leaves(Current=animation.name), take])
-    write_binary(file, top.with_children(settings, takes, *_with_active_stack(top, animation.name)), document.version)
+    return top.with_children(settings, takes, *_with_active_stack(top, animation.name))
 
 
 def _time_mode(rate: float) -> tuple[int, float]:
@@ -76,9 +83,10 @@ def _with_active_stack(top: Record, name: str) -> list[Record]:
 class _Curves:
     """Adds a layer's curves, with a key on every frame, or on the first and last if nothing changes."""
 
-    def __init__(self, builder: Builder, layer: int, ticks: np.ndarray) -> None:
+    def __init__(self, builder: Builder, layer: int, ticks: np.ndarray, spool: IO[bytes]) -> None:
         self.layer = layer
         self._builder = builder
+        self._spool = spool
         self._every = Array.of("l", ticks)
         self._ends = Array.of("l", np.unique(ticks[[0, -1]]))
 
@@ -94,7 +102,7 @@ class _Curves:
                 Default=float(column[0]),
                 KeyVer=4008,
                 KeyTime=times,
-                KeyValueFloat=Array.of("f", column[: times.length]),
+                KeyValueFloat=SetAside(Array.of("f", column[: times.length]), self._spool),
                 KeyAttrFlags=Array.of("i", [LINEAR]),
                 KeyAttrDataFloat=Array.of("f", [0, 0, _USUAL_WEIGHTS, 0]),
                 KeyAttrRefCount=Array.of("i", [times.length]),
