@@ -27,6 +27,8 @@ _OPTIONS = {"nopython": True, "fastmath": _FAST_MATH, "error_model": "numpy", "n
 class Kernel(CPUDispatcher):  # type: ignore[misc]
     """Python calls it as a program of its own. Another kernel calls its `part` instead."""
 
+    stands_for: Callable[..., Any]  # the function after which it is cached and named
+
     @cached_property
     def part(self) -> Any:
         return _part(self.py_func, is_inlined=False)
@@ -43,10 +45,15 @@ def kernel(function: Function) -> Function:
     """
     if numba.config.DISABLE_JIT or function.__name__.startswith("_"):
         return helper(function)
+    return cast(Function, program(function, stands_for=function))
+
+
+def program(function: Callable[..., Any], stands_for: Callable[..., Any]) -> Kernel:
     compiled = Kernel(function, targetoptions=dict(_OPTIONS), pipeline_class=ProgramCompiler)
-    if cache_folder(function.__module__):
-        compiled._cache = KernelCache(function)  # as `cache=True` does with Numba's own class
-    return cast(Function, compiled)
+    compiled.stands_for = stands_for
+    if cache_folder(stands_for.__module__):
+        compiled._cache = KernelCache(stands_for)  # as `cache=True` does with Numba's own class
+    return compiled
 
 
 def helper(function: Function) -> Function:
@@ -62,7 +69,7 @@ def prepare(function: Function, *arguments: object) -> Function:
     """Compile a kernel now, or load it from the cache, and return a way in that skips Numba's type checks.
 
     Checking the types of a hundred arrays takes a tenth of a frame. Call the result only with arguments
-    of exactly these types.
+    of exactly these types. If most of them never change, `binding.bind` is quicker still.
     """
     compile_for = getattr(function, "compile", None)  # absent when Numba is switched off
     return compile_for(tuple(map(numba.typeof, arguments))) if compile_for else function

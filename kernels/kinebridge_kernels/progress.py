@@ -38,15 +38,15 @@ class CompileMeter(event.Listener):  # type: ignore[misc]
     def on_start(self, compiling: Any) -> None:
         dispatcher = compiling.data["dispatcher"]
         if isinstance(dispatcher, Kernel):
-            self._kernel = dispatcher.py_func
-            self._parts = parts_of(dispatcher.py_func)
-            self._tell(dispatcher.py_func, 0.0)
+            self._kernel = dispatcher.stands_for
+            self._parts = parts_of(dispatcher.stands_for)
+            self._tell(dispatcher.stands_for, 0.0)
 
     def on_end(self, compiling: Any) -> None:
         dispatcher = compiling.data["dispatcher"]
         if isinstance(dispatcher, Kernel):
             self._kernel = None
-            self._tell(dispatcher.py_func, 1.0)
+            self._tell(dispatcher.stands_for, 1.0)
         elif self._kernel and dispatcher.py_func in self._parts:
             self._done.add(dispatcher.py_func)
             self._tell(self._kernel, _BEFORE_LINKING * len(self._done & self._parts) / len(self._parts))

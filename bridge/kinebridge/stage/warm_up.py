@@ -19,11 +19,11 @@ from kinebridge.outputs.retargeter import Retargeter
 from kinebridge.tracking.mishaps import Mishaps
 from kinebridge.tracking.priors.learned import LearnedPrior
 from kinebridge.tracking.settings import Settings
-from kinebridge.tracking.solver import example_calls
+from kinebridge.tracking.solver import frame_arguments
 from kinebridge.tracking.tracker import Tracker
 from kinebridge.tracking.vision.camera_rig import CameraRig
 from kinebridge.tracking.workspace import allocate, make_gains
-from kinebridge_kernels.jit import prepare
+from kinebridge_kernels.binding import bind
 from kinebridge_kernels.priors.learned import estimate_learned
 from kinebridge_kernels.tracking import step
 from kinebridge_kernels.tracking.filtering import filter_readings
@@ -61,8 +61,8 @@ def warm_up_lone_camera() -> None:
 
 def _warm_up_solver(kernel: Callable[..., Any]) -> None:
     body = Body.from_height()
-    calls = example_calls(body, make_gains(body, Settings()), allocate(body, _SENSORS, Settings()))
-    prepare(kernel, *calls[kernel])
+    data = allocate(body, _SENSORS, Settings())
+    bind(kernel, *frame_arguments(body.model, body.surface, make_gains(body, Settings()), data)[kernel])
 
 
 def _warm_up_prior() -> None:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kinebridge.core.observations import Observations
-from kinebridge_kernels.jit import Floats, prepare
+from kinebridge_kernels.binding import bind
+from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.tracking.filters import Readings
 from kinebridge_kernels.tracking.sensors import ORIENTATION, POSITION, screen_readings
 from kinebridge_retarget.errors import InputError, choices
@@ -23,9 +24,7 @@ class Intake:
         self._position_of = dict(zip(names, self._positions, strict=True))
         self._orientation_of = dict(zip(names, self._orientations, strict=True))
         self._specific_force_of = dict(zip(names, self._specific_forces, strict=True))
-        self._screen = prepare(
-            screen_readings, self._positions, self._orientations, self._specific_forces, readings.usable
-        )
+        self._screen = bind(screen_readings, self._positions, self._orientations, self._specific_forces, readings.usable)
 
     def load(self, observations: Observations) -> None:
         self._readings.values.fill(np.nan)
@@ -41,7 +40,7 @@ class Intake:
 
     def screen(self) -> int:
         """Mark the usable readings. Returns how many positions and orientations are."""
-        return self._screen(self._positions, self._orientations, self._specific_forces, self._readings.usable)
+        return self._screen()
 
 
 def _load(readings: Mapping[str, ArrayLike], rows: Mapping[str, Floats]) -> None:

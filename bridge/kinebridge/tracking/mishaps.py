@@ -8,7 +8,8 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.core.keypoints import PREFIX
 from kinebridge.core.pose import Pose
-from kinebridge_kernels.jit import Floats, Ints, prepare
+from kinebridge_kernels.binding import Later, bind
+from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_kernels.tracking.mishaps import mend_readings
 from kinebridge_kernels.tracking.put_down import PutDown
 from kinebridge_kernels.tracking.recentring import TURN, Recentring
@@ -37,9 +38,8 @@ class Mishaps:
             reaches=_reaches(body, segments[devices], data.sensors.offsets[devices]),
         )
         self._device_names = [names[sensor] for sensor in devices]
-        self._data = data
-        self._floor = floor
-        self._mend = prepare(mend_readings, self._recentring, self._put_down, data.sensors, floor, 0.0, data.filters)
+        h = Later(0.0)
+        self._mend = bind(mend_readings, self._recentring, self._put_down, data.sensors, floor, h, data.filters)
 
         self._names_put_down: tuple[str, ...] = ()
         self._recentrings = 0
@@ -57,10 +57,7 @@ class Mishaps:
         return self._recentring.inward[:, :TURN] @ self._point_turn + self._recentring.outward[:TURN]
 
     def mend_readings(self, h: float) -> None:
-        data = self._data
-        has_jumped, has_changed = self._mend(
-            self._recentring, self._put_down, data.sensors, self._floor, h, data.filters
-        )
+        has_jumped, has_changed = self._mend(h)
         if has_changed:
             self._names_put_down = tuple(compress(self._device_names, self._put_down.is_off))
         if has_jumped:

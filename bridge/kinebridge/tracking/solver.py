@@ -1,7 +1,7 @@
 """One performer's arrays, prior and compiled stages."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,15 @@ import numpy as np
 from kinebridge.body.body import Body
 from kinebridge.body.sensor import Sensor
 from kinebridge.core.pose import Pose
-from kinebridge.tracking.priors.prior import Evidence, Prior
+from kinebridge.tracking.priors.learned import LearnedPrior
+from kinebridge.tracking.priors.prior import Estimate, Evidence, HintedEstimate, Prior
 from kinebridge.tracking.settings import Settings
 from kinebridge.tracking.workspace import allocate, make_gains
+from kinebridge_kernels.binding import Later, bind
 from kinebridge_kernels.dynamics.kinematics import integrate, place
-from kinebridge_kernels.dynamics.model import GRAVITY, ROOT_DOFS, Posture
-from kinebridge_kernels.dynamics.surface import locate_surface
-from kinebridge_kernels.jit import Floats, prepare
+from kinebridge_kernels.dynamics.model import GRAVITY, ROOT_DOFS, Model, Posture
+from kinebridge_kernels.dynamics.surface import Surface, locate_surface
+from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.tracking import step
 from kinebridge_kernels.tracking.filtering import filter_readings
 from kinebridge_kernels.tracking.sensors import ORIENTATION, POSITION
@@ -47,7 +49,6 @@ class Solver:
         self.gains = self._placed_gains  # the one of those two that suits this frame
 
         data = self.data
-        model = self.model
         self._evidence = Evidence(
             time=0.0,
             positions=data.evidence.positions,
@@ -57,34 +58,38 @@ class Solver:
             accelerations=data.evidence.accelerations,
             floor=settings.floor,
         )
-        self._follow_data = data.for_follow()
-        self._actuate_data = data.for_actuate()
+        if isinstance(prior, LearnedPrior):
+            prior.write_into(HintedEstimate(data.spring.rotations, data.spring.precision, data.hints))
         self._on_the_head = np.flatnonzero(data.sensors.bodies == INDEX["head"]).tolist()
         self._ahead = Posture.allocate(len(SEGMENTS))
 
-        calls = example_calls(body, self.gains, data)
-        self._filter_readings = prepare(filter_readings, *calls[filter_readings])
-        self._predict = prepare(step.predict, *calls[step.predict])
-        self._follow = prepare(step.follow, *calls[step.follow])
-        self._actuate = prepare(step.actuate, *calls[step.actuate])
+        arguments = frame_arguments(self.model, body.surface, self.gains, data)
+        self._filter_readings = bind(filter_readings, *arguments[filter_readings])
+        self._predict = bind(step.predict, *arguments[step.predict])
+        self._follow = bind(step.follow, *arguments[step.follow])
+        self._actuate = bind(step.actuate, *arguments[step.actuate])
         if settings.prediction:
-            self._look_ahead = prepare(step.look_ahead, model, data.posture, data.system.velocity, 0.0, self._ahead)
+            velocity = data.system.velocity
+            self._look_ahead = bind(step.look_ahead, self.model, data.posture, velocity, settings.prediction, self._ahead)
 
         self.place(body.humanoid.pivots[0] + settings.floor * quat.UP, quat.identities(len(SEGMENTS)))
         self.hold_still()
 
     def filter_readings(self, time: float, h: float) -> None:
         """Take in `data.filters.readings`, which are of this time and h seconds after the last."""
-        data = self.data
         self._evidence.time = time
-        self.gains = self._placed_gains if data.support.coverage.item(LEGS_PLACED) else self._blind_gains
-        self._filter_readings(data.filters, h, self._settings.smoothing, self.gains.energy, data.sensors)
+        self.gains = self._placed_gains if self.data.support.coverage.item(LEGS_PLACED) else self._blind_gains
+        self._filter_readings(h, self._settings.smoothing, self.gains.energy)
 
     def consult_prior(self, h: float) -> None:
         """Show the prior the sensors and the posture that is predicted for h seconds on, and keep its estimate."""
-        data = self.data
-        self._predict(self.model, data.posture, data.system.velocity, h, data.sensors, data.predicted, data.evidence)
+        self._predict(h)
         estimate = self.prior.estimate(self._evidence)
+        if estimate.precision is not self.data.spring.precision:
+            self._keep(estimate)
+
+    def _keep(self, estimate: Estimate) -> None:
+        data = self.data
         data.spring.rotations[...] = estimate.rotations
         data.spring.precision[...] = estimate.precision
         if estimate.hints:
@@ -93,10 +98,9 @@ class Solver:
 
     def advance(self, h: float, stages: int = step.EVERY_STAGE, gains: Gains | None = None) -> float:
         """Move the body on by h seconds. Returns the worst miss of a sensor, in multiples of `sensors.OUTLIER`."""
-        body = self.body
         gains = gains or self.gains
-        self._follow(self.model, body.surface, gains, h, stages, self._follow_data)
-        worst_miss = self._actuate(self.model, body.surface, gains, h, stages, self._actuate_data)
+        self._follow(gains, h, stages)
+        worst_miss = self._actuate(gains, h, stages)
         if not math.isfinite(worst_miss):
             raise FloatingPointError("the pose is not finite; a prior must give finite rotations and precision")
         return worst_miss
@@ -106,7 +110,7 @@ class Solver:
         data = self.data
         posture = data.posture
         if self._settings.prediction:
-            self._look_ahead(self.model, posture, data.system.velocity, self._settings.prediction, self._ahead)
+            self._look_ahead()
             posture = self._ahead
         torques = data.steadying.torques.copy()
         return Pose(
@@ -188,12 +192,13 @@ class Solver:
         return locate_surface(self.body.surface, self.data.posture, contacts.points, contacts.normals)
 
 
-def example_calls(body: Body, gains: Gains, data: Data) -> dict[Callable[..., Any], tuple[object, ...]]:
-    """For each of a frame's kernels, arguments of the types that a `Solver` gives it."""
-    model = body.model
+def frame_arguments(model: Model, surface: Surface, gains: Gains, data: Data) -> dict[Any, tuple[object, ...]]:
+    """What a `Solver` binds to each of a frame's kernels."""
+    h = smoothing = energy = Later(0.0)
+    stages = Later(0)
     return {
-        filter_readings: (data.filters, 0.0, 0.0, 0.0, data.sensors),
-        step.predict: (model, data.posture, data.system.velocity, 0.0, data.sensors, data.predicted, data.evidence),
-        step.follow: (model, body.surface, gains, 0.0, 0, data.for_follow()),
-        step.actuate: (model, body.surface, gains, 0.0, 0, data.for_actuate()),
+        filter_readings: (data.filters, h, smoothing, energy, data.sensors),
+        step.predict: (model, data.posture, data.system.velocity, h, data.sensors, data.predicted, data.evidence),
+        step.follow: (model, surface, Later(gains), h, stages, data.for_follow()),
+        step.actuate: (model, surface, Later(gains), h, stages, data.for_actuate()),
     }

@@ -32,7 +32,7 @@ def estimate_filmed(
     hints_out: Hints,
 ) -> None:
     """`height` is the camera's over the floor in metres, or NaN. The outputs must hold the last picture's."""
-    heading = encode_view(sketch, height / learner.size, h, sight, history, learner.features)
+    heading = encode_view(sketch, height / learner.size[0], h, sight, history, learner.features)
     _pace_unseen_joints(sketch, h, sight, norm(vec3(hints_out.velocity)), history.presence, learner.paces)
     share = blend_factor(h, _RATE_TIME) if h < math.inf else 0.0
     estimate_from_features(learner, heading, h, share, rotations_out, precision_out, hints_out)

@@ -46,7 +46,7 @@ class Learner(NamedTuple):
     layers: Layers
     whitenings: Singles  # (K, 66, 66) lower triangular: each makes errors independent, once divided by their spreads
     gives_turns: bool  # as version 1 does: a joint's rotation vector stands in place of its segment's X axis
-    size: float  # m
+    size: Floats  # (1,) m
     activity: Activity
     features: Singles
     outputs: Singles
@@ -69,7 +69,7 @@ def estimate_learned(
 ) -> None:
     """An infinite step h starts afresh. The outputs must hold the last frame's."""
     steady = h < math.inf and _has_the_same_sensors(sites, history, h, evidence)
-    heading = encode(sites, learner.size, floor, h, evidence, history, learner.features)
+    heading = encode(sites, learner.size[0], floor, h, evidence, history, learner.features)
     share = blend_factor(h, _RATE_TIME) if steady else 0.0
     estimate_from_features(learner, heading, h, share, rotations_out, precision_out, hints_out)
 
@@ -104,9 +104,9 @@ def estimate_from_features(
             turn = multiply(last, exp(scale(log(multiply(inverse(last), turn)), learner.paces[segment])))
         _put_turn(turn, h, share, rotations_out[segment - 1], hints_out.rates[segment])
 
-    put3(hints_out.velocity, scale(rotate(world, _read(outputs, VELOCITY)), learner.size))
+    put3(hints_out.velocity, scale(rotate(world, _read(outputs, VELOCITY)), learner.size[0]))
     hints_out.spreads[PELVIS_SPREAD] = _spread(outputs[SPREADS])
-    hints_out.spreads[VELOCITY_SPREAD] = _spread(outputs[SPREADS + 1]) * learner.size
+    hints_out.spreads[VELOCITY_SPREAD] = _spread(outputs[SPREADS + 1]) * learner.size[0]
     for point in range(len(hints_out.stillness)):
         hints_out.stillness[point] = 1 / (1 + math.exp(-outputs[STILLNESS + point]))
     _mix_whitenings(learner.whitenings, outputs[SHARES : SHARES + len(learner.whitenings)], learner.whitening)

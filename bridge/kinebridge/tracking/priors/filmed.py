@@ -12,6 +12,7 @@ from kinebridge.tracking.priors.library import shipped_library
 from kinebridge.tracking.priors.prior import Estimate, Evidence, Prior, Reversible
 from kinebridge.tracking.priors.view_encoding import KNOWN_KEYPOINTS, SKETCH, TILT_OUTPUTS
 from kinebridge.tracking.priors.weights import shipped_camera_weights
+from kinebridge_kernels.binding import Later, bind
 from kinebridge_kernels.jit import Floats, prepare
 from kinebridge_kernels.priors.filmed import carry_forward, estimate_filmed, merge_hints, merge_poses
 from kinebridge_kernels.priors.learned import DOFS
@@ -52,20 +53,17 @@ class FilmedNetwork:
         count = len(KNOWN_KEYPOINTS.names)
         self.sight = Sight(np.zeros((count, 4)), np.full(count, np.nan))
         self.estimate = blank_estimate()
-        self._height = height
         self._learner = new_learner(body, shipped_camera_weights())
         self._history = ViewHistory.allocate(count)
-        self._run = prepare(
-            estimate_filmed, self._learner, SKETCH, height, 0.0, self.sight, self._history, *self.estimate
-        )
+        h = Later(0.0)
+        self._run = bind(estimate_filmed, self._learner, SKETCH, height, h, self.sight, self._history, *self.estimate)
 
     def reverse(self) -> None:
         self._learner.features[-1] = 1.0
 
     def step(self, h: float) -> None:
         """Take in the sight, which is h seconds after the last."""
-        h = h if h <= LONGEST_STEP else math.inf
-        self._run(self._learner, SKETCH, self._height, h, self.sight, self._history, *self.estimate)
+        self._run(h if h <= LONGEST_STEP else math.inf)
 
     def up(self) -> Up:
         """Which way the performer shows to be up. It means something only while the height is unknown."""

@@ -8,7 +8,8 @@ from kinebridge.body.body import Body
 from kinebridge.tracking.priors.encoding import KNOWN_SITES, PROPORTIONS, READINGS, clearance, proportions, size_of
 from kinebridge.tracking.priors.prior import Estimate, Evidence, HintedEstimate
 from kinebridge.tracking.priors.weights import Weights, shipped_weights
-from kinebridge_kernels.jit import Floats, prepare
+from kinebridge_kernels.binding import Later, bind
+from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.priors.features import History
 from kinebridge_kernels.priors.learned import DOFS, Learner, estimate_learned
 from kinebridge_kernels.tracking.hints import Hints
@@ -30,20 +31,23 @@ class LearnedPrior:
         weights = weights or shipped_weights()
         self._learner = new_learner(body, weights)
         self._history = History.allocate(len(KNOWN_SITES.segments), weights.recall)
-        size = self._learner.size
+        size = size_of(body.model.offsets)
         # It has learned with bare feet, so thick soles raise its floor.
-        self._soles = size * float(clearance(body.humanoid.pivots / size)) if weights.version > 1 else 0.0
-        self._estimate = blank_estimate()
-        self._given = Estimate(*self._estimate)
+        self._soles = float(size * clearance(body.humanoid.pivots / size)) if weights.version > 1 else 0.0
+        self.write_into(blank_estimate())
+
+    def write_into(self, estimate: HintedEstimate) -> None:
+        """It starts afresh, and gives its estimates in these arrays, which saves a tracker from copying them."""
+        estimate.rotations[:] = quat.IDENTITY
+        self._estimate = Estimate(*estimate)
         self._time = -math.inf
-        example = SegmentEvidence.allocate(len(SEGMENTS))
-        self._run = prepare(
-            estimate_learned, self._learner, KNOWN_SITES, 0.0, 0.0, example, self._history, *self._estimate
-        )
+        floor = h = Later(0.0)
+        seen = Later(SegmentEvidence.allocate(len(SEGMENTS)))
+        self._run = bind(estimate_learned, self._learner, KNOWN_SITES, floor, h, seen, self._history, *estimate)
 
     def reshape(self, bones: Floats) -> None:
         """The performer's bones (23, 3) have been measured anew."""
-        self._learner = self._learner._replace(size=float(size_of(bones)))
+        self._learner.size[0] = size_of(bones)
         self._learner.features[READINGS:-1] = proportions(bones)
 
     def reverse(self) -> None:
@@ -59,12 +63,11 @@ class LearnedPrior:
         elif h != 0:
             for step in (math.inf, *_RUN_IN):
                 self._step(evidence, step)
-        return self._given
+        return self._estimate
 
     def _step(self, evidence: Evidence, h: float) -> None:
         seen = SegmentEvidence(evidence.positions, evidence.orientations, evidence.accelerations, evidence.sensed)
-        floor = evidence.floor + self._soles
-        self._run(self._learner, KNOWN_SITES, floor, h, seen, self._history, *self._estimate)
+        self._run(evidence.floor + self._soles, h, seen)
 
 
 def new_learner(body: Body, weights: Weights) -> Learner:
@@ -76,7 +79,7 @@ def new_learner(body: Body, weights: Weights) -> Learner:
         layers=weights.layers,
         whitenings=weights.transposed_whitenings,
         gives_turns=weights.version == 1,
-        size=float(size_of(body.model.offsets)),
+        size=np.array([size_of(body.model.offsets)]),
         activity=weights.new_activity(),
         features=features,
         outputs=np.zeros(weights.outputs, np.float32),
