@@ -18,7 +18,7 @@ from kinebridge_kernels.maths.rotations import (
     quat,
     rotate,
 )
-from kinebridge_kernels.maths.vectors import Vec3, add, blend_factor, clip, fill, put3, scale, sub, vec3
+from kinebridge_kernels.maths.vectors import Vec3, add, add_scaled, blend_factor, clip, fill, put3, scale, sub, vec3
 from kinebridge_kernels.priors.features import History, Sites, encode
 from kinebridge_kernels.priors.network import Activity, Layers, run_network
 from kinebridge_kernels.tracking.hints import PELVIS_SPREAD, VELOCITY_SPREAD, Hints
@@ -26,7 +26,7 @@ from kinebridge_kernels.tracking.sensors import ORIENTATION, POSITION, SegmentEv
 
 # Where each of the network's outputs begins. They are in the frame of the heading, and spreads are logarithms.
 DOFS = 66
-PADDED_DOFS = 72
+PADDED_DOFS = 80  # whole vectors
 AXES = 0  # each segment's X and Y
 TURN_SPREADS = AXES + 6 * 23
 VELOCITY = TURN_SPREADS + DOFS  # the pelvis's, in sizes a second
@@ -44,14 +44,16 @@ class Learner(NamedTuple):
 
     parents: Ints
     layers: Layers
-    whitenings: Singles  # (K, 66, 66) lower triangular: each makes errors independent, once divided by their spreads
+    whitenings: Singles  # (K, 2211) lower triangles by rows: each makes errors independent, once divided by their spreads
     gives_turns: bool  # as version 1 does: a joint's rotation vector stands in place of its segment's X axis
     size: Floats  # (1,) m
     activity: Activity
     features: Singles
     outputs: Singles
     paces: Floats  # (23,) the share of the way to the network's turn that each joint's estimate goes. 1 for all of it
-    whitening: Singles  # (66, 66) scratch
+    mixture: Singles  # (2211,) scratch
+    whitening: Singles  # (66, 80) scratch
+    rows: Singles  # (3, 80) scratch
     orientations: Floats  # (23, 4) scratch
 
 
@@ -109,8 +111,8 @@ def estimate_from_features(
     hints_out.spreads[VELOCITY_SPREAD] = _spread(outputs[SPREADS + 1]) * learner.size[0]
     for point in range(len(hints_out.stillness)):
         hints_out.stillness[point] = 1 / (1 + math.exp(-outputs[STILLNESS + point]))
-    _mix_whitenings(learner.whitenings, outputs[SHARES : SHARES + len(learner.whitenings)], learner.whitening)
-    _put_precision(learner.whitening, outputs[TURN_SPREADS:VELOCITY], precision_out)
+    _mix_whitenings(learner.whitenings, outputs[SHARES : SHARES + len(learner.whitenings)], learner.mixture)
+    _put_precision(learner, outputs[TURN_SPREADS:VELOCITY], precision_out)
 
 
 @kernel
@@ -144,45 +146,45 @@ def _has_the_same_sensors(sites: Sites, history: History, h: float, evidence: Se
 
 
 @kernel
-def _mix_whitenings(whitenings: Singles, log_shares: Singles, transposed_out: Singles) -> None:
-    """Wᵀ, for W = Σ softmax(log_shares) W_k. `whitenings` are stored transposed too."""
+def _mix_whitenings(whitenings: Singles, log_shares: Singles, mixture_out: Singles) -> None:
+    """W = Σ softmax(log_shares) W_k."""
     largest = log_shares[0]
     for each in log_shares:
         largest = max(largest, each)
     total = 0.0
     for each in log_shares:
         total += math.exp(each - largest)
-    transposed_out[:] = 0
+    fill(mixture_out, 0.0)
     for k, each in enumerate(log_shares):
-        share = np.float32(math.exp(each - largest) / total)
-        for i in range(DOFS):
-            row = whitenings[k, i]
-            mixed = transposed_out[i]
-            for j in range(PADDED_DOFS):
-                mixed[j] += share * row[j]
+        add_scaled(whitenings[k], np.float32(math.exp(each - largest) / total), mixture_out)
 
 
 @kernel
-def _put_precision(transposed: Singles, log_spreads: Singles, precision_out: Floats) -> None:
-    """Λ = S⁻¹ Wᵀ W S⁻¹, for S the diagonal of the spreads. Spoils Wᵀ, whose rows are padded to whole vectors."""
+def _put_precision(learner: Learner, log_spreads: Singles, precision_out: Floats) -> None:
+    """Λ = S⁻¹ Wᵀ W S⁻¹, for S the diagonal of the spreads. It works on 3 × 3 tiles of W, and skips those of zeros."""
+    whitening = learner.whitening
+    firmness = learner.rows[0]
     for i in range(DOFS):
-        firmness = np.float32(1 / _spread(log_spreads[i]))
-        for k in range(PADDED_DOFS):
-            transposed[i, k] *= firmness
+        firmness[i] = 1 / _spread(log_spreads[i])
+    for i in range(DOFS):
+        packed = learner.mixture[i * (i + 1) // 2 :]
+        for j in range(i + 1):
+            whitening[i, j] = packed[j] * firmness[j]
+
+    rows = learner.rows
     for i in range(0, DOFS, 3):
-        a = transposed[i]
-        b = transposed[i + 1]
-        c = transposed[i + 2]
-        for j in range(i + 3):
-            column = transposed[j]
-            first = second = third = np.float32(0)
-            for k in range(PADDED_DOFS):
-                first += a[k] * column[k]
-                second += b[k] * column[k]
-                third += c[k] * column[k]
-            precision_out[i, j] = precision_out[j, i] = first
-            precision_out[i + 1, j] = precision_out[j, i + 1] = second
-            precision_out[i + 2, j] = precision_out[j, i + 2] = third
+        fill(rows, 0.0)
+        for k in range(i, DOFS, 3):
+            a = whitening[k]
+            b = whitening[k + 1]
+            c = whitening[k + 2]
+            for row in range(3):
+                by_a, by_b, by_c = a[i + row], b[i + row], c[i + row]
+                for j in range(PADDED_DOFS):
+                    rows[row, j] += by_a * a[j] + by_b * b[j] + by_c * c[j]
+        for row in range(3):
+            for j in range(DOFS):
+                precision_out[i + row, j] = rows[row, j]
 
 
 @kernel

@@ -15,9 +15,12 @@ _WRITE, _READ, _ADD = range(3)
 
 
 class Layers(NamedTuple):
-    """Dense layers end to end: the first, three for each block, and the last. Bytes keep them in the cache."""
+    """Dense layers end to end: the first, three for each block, and the last. Bytes keep them in the cache.
 
-    weights: NDArray[np.int8]  # each layer's (outputs, inputs), flat, padded to whole ROWS and LANES
+    Each matrix is (outputs, inputs), padded to whole ROWS and LANES, or else (inputs, outputs) if it `is_sparse`.
+    """
+
+    weights: NDArray[np.int8]  # flat
     scales: Singles  # of each output's weights
     biases: Singles
     starts: Ints  # (layers + 1, 2) in `weights`, and in the other two
@@ -30,6 +33,12 @@ class Activity(NamedTuple):
     hidden: Singles  # as wide as the widest layer
     rounded: NDArray[np.int16]  # a layer's inputs
     sums: NDArray[np.int32]  # and its outputs
+    active: Ints  # which of its inputs are not zero
+
+
+def is_sparse(layer: int) -> bool:
+    """Most of its inputs are zero: those of the first are of absent sensors, and the others have been rectified."""
+    return layer == 0 or (layer - 1) % 3 == _ADD
 
 
 @kernel
@@ -39,7 +48,7 @@ def run_network(layers: Layers, h: float, features: Singles, activity: Activity,
     joined = activity.joined
     hidden = activity.hidden
     width = len(stream)
-    _dense(layers, 0, features, activity, stream)
+    _sparse(layers, 0, features, activity, stream)
     for block, memory in enumerate(activity.memories):
         _normalise(stream, joined)
         _dense(layers, 1 + 3 * block + _WRITE, joined[:width], activity, hidden)
@@ -51,7 +60,7 @@ def run_network(layers: Layers, h: float, features: Singles, activity: Activity,
         count = _dense(layers, 1 + 3 * block + _READ, joined, activity, hidden)
         for i in range(count):
             hidden[i] = max(hidden[i], np.float32(0))
-        _dense(layers, 1 + 3 * block + _ADD, hidden[:count], activity, joined)
+        _sparse(layers, 1 + 3 * block + _ADD, hidden[:count], activity, joined)
         for i in range(width):
             stream[i] += joined[i]
     _normalise(stream, joined)
@@ -80,6 +89,42 @@ def _dense(layers: Layers, layer: int, inputs: Singles, activity: Activity, outp
     for j in range(count):
         outputs_out[j] = np.float32(sums[j]) * unit * scales[j] + biases[j]
     return count
+
+
+@kernel
+def _sparse(layers: Layers, layer: int, inputs: Singles, activity: Activity, outputs_out: Singles) -> None:
+    """It reads only the weights of the inputs that are not zero, four inputs at a time."""
+    weights = layers.weights[layers.starts[layer, 0] :]
+    first = layers.starts[layer, 1]
+    count = layers.starts[layer + 1, 1] - first
+    active = activity.active
+    found = 0
+    for i in range(len(inputs)):
+        active[found] = i
+        found += inputs[i] != 0
+
+    for j in range(count):
+        outputs_out[j] = 0
+    for n in range(0, found, 4):
+        a, by_a = _column(weights, count, inputs, active, n, found)
+        b, by_b = _column(weights, count, inputs, active, n + 1, found)
+        c, by_c = _column(weights, count, inputs, active, n + 2, found)
+        d, by_d = _column(weights, count, inputs, active, n + 3, found)
+        for j in range(count):
+            outputs_out[j] += by_a * a[j] + by_b * b[j] + by_c * c[j] + by_d * d[j]
+    scales = layers.scales[first:]
+    biases = layers.biases[first:]
+    for j in range(count):
+        outputs_out[j] = outputs_out[j] * scales[j] + biases[j]
+
+
+@kernel
+def _column(
+    weights: NDArray[np.int8], count: int, inputs: Singles, active: Ints, n: int, found: int
+) -> tuple[NDArray[np.int8], np.float32]:
+    """The weights of the nth active input, and its value. Past the last, that is zero."""
+    i = active[min(n, found - 1)]
+    return weights[i * count :], inputs[i] if n < found else np.float32(0)
 
 
 @kernel

@@ -11,7 +11,7 @@ from kinebridge.tracking.priors.weights import Weights, shipped_weights
 from kinebridge_kernels.binding import Later, bind
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.priors.features import History
-from kinebridge_kernels.priors.learned import DOFS, Learner, estimate_learned
+from kinebridge_kernels.priors.learned import DOFS, PADDED_DOFS, Learner, estimate_learned
 from kinebridge_kernels.tracking.hints import Hints
 from kinebridge_kernels.tracking.sensors import SegmentEvidence
 from kinebridge_retarget import quaternions as quat
@@ -77,14 +77,16 @@ def new_learner(body: Body, weights: Weights) -> Learner:
     return Learner(
         parents=PARENTS,
         layers=weights.layers,
-        whitenings=weights.transposed_whitenings,
+        whitenings=weights.packed_whitenings,
         gives_turns=weights.version == 1,
         size=np.array([size_of(body.model.offsets)]),
         activity=weights.new_activity(),
         features=features,
         outputs=np.zeros(weights.outputs, np.float32),
         paces=np.ones(len(SEGMENTS)),
-        whitening=np.zeros_like(weights.transposed_whitenings[0]),
+        mixture=np.zeros_like(weights.packed_whitenings[0]),
+        whitening=np.zeros((DOFS, PADDED_DOFS), np.float32),
+        rows=np.zeros((3, PADDED_DOFS), np.float32),
         orientations=quat.identities(len(SEGMENTS)),
     )
 

@@ -17,8 +17,8 @@ from kinebridge_kernels.jit import Floats, Ints, Singles
 from kinebridge_kernels.maths.lanes import LANES, ROWS
 from kinebridge_kernels.priors import learned
 from kinebridge_kernels.priors.features import STALENESS
-from kinebridge_kernels.priors.learned import DOFS, PADDED_DOFS
-from kinebridge_kernels.priors.network import Activity, Layers
+from kinebridge_kernels.priors.learned import DOFS
+from kinebridge_kernels.priors.network import Activity, Layers, is_sparse
 from kinebridge_retarget.segments import SITES
 
 FORMAT_VERSION = 2
@@ -73,21 +73,19 @@ class Weights:
     @cached_property
     def layers(self) -> Layers:
         """As the kernel takes them."""
-        matrices = [layer.weights.T for layer in self.dense]
-        padded = [np.pad(each, ((0, -len(each) % ROWS), (0, -each.shape[1] % LANES))).ravel() for each in matrices]
-        counts = [(0, 0), *zip(map(len, padded), map(len, matrices), strict=True)]
+        matrices = [each.weights if is_sparse(n) else _padded(each.weights.T) for n, each in enumerate(self.dense)]
+        counts = [(0, 0), *((matrix.size, len(each.biases)) for matrix, each in zip(matrices, self.dense, strict=True))]
         return Layers(
-            weights=np.concatenate(padded),
+            weights=np.concatenate(matrices, axis=None),
             scales=np.concatenate([layer.scales for layer in self.dense], dtype=np.float32),
             biases=np.concatenate([layer.biases for layer in self.dense], dtype=np.float32),
             starts=np.cumsum(counts, axis=0, dtype=np.int64),
         )
 
     @cached_property
-    def transposed_whitenings(self) -> Singles:
+    def packed_whitenings(self) -> Singles:
         """As the kernel takes them."""
-        padded = np.pad(self.whitenings.swapaxes(1, 2), ((0, 0), (0, 0), (0, PADDED_DOFS - DOFS)))
-        return np.ascontiguousarray(padded, np.float32)
+        return np.ascontiguousarray(self.whitenings[:, *np.tril_indices(DOFS)], np.float32)
 
     def new_activity(self) -> Activity:
         width, memory, hidden, blocks = self.sizes
@@ -99,6 +97,7 @@ class Weights:
             hidden=np.zeros(max(hidden, 2 * memory), np.float32),
             rounded=np.zeros(widest, np.int16),
             sums=np.zeros(widest, np.int32),
+            active=np.zeros(widest, np.int64),
         )
 
     def save(self, file: BinaryIO) -> None:
@@ -141,6 +140,10 @@ def shipped_weights() -> Weights:
 @cache
 def shipped_camera_weights() -> Weights:
     return Weights.load(Path(__file__).with_name("filmed.npz"), FOR_A_CAMERA)
+
+
+def _padded(matrix: NDArray[np.int8]) -> NDArray[np.int8]:
+    return np.pad(matrix, ((0, -len(matrix) % ROWS), (0, -matrix.shape[1] % LANES)))
 
 
 def _read_layers(sizes: Sequence[int], features: int, outputs: int, arrays: Mapping[str, Any]) -> list[Layer]:
