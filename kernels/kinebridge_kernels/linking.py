@@ -45,8 +45,13 @@ class _Program(_Library):
         for variable in self._final_module.global_variables:
             if variable.name.startswith(_ENVIRONMENT) and variable.name not in self._own_variables:
                 variable.linkage = llvm.Linkage.linkonce_odr  # so it goes if unused, and is not imported at each start
-        passes, builder = self.codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = llvm.Linkage.internal  # so a part loses the arguments that it does not use
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_interleaving = False  # a row has at most 72 numbers, so that would only lengthen the code
+        builder = llvm.create_pass_builder(self.codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
 
     def _get_module_for_linking(self) -> llvm.ModuleRef:
         """Only its functions' names, as nothing links to it. Numba caches this too, and parses it at every start."""

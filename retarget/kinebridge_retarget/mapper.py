@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kinebridge_kernels.jit import Flags, Floats, prepare
+from kinebridge_kernels.binding import Later, bind
+from kinebridge_kernels.jit import Flags, Floats
 from kinebridge_kernels.retargeting.bones import Bones
 from kinebridge_kernels.retargeting.planting import LEGS, Limbs, Plants
 from kinebridge_kernels.retargeting.step import Mapped, Performed, Retargeting, Scaling, retarget
@@ -51,8 +52,8 @@ class Mapper:
         self._time = -math.inf
         self._leg = leg_bones(performer.pivots)  # m, to which the ratio is set
         probes, obstacles = collision_model(character, style.obstacles, style.avoid_body)
+        self._scaling = _scaling(performer, character, style, floor)
         self._data = Retargeting(
-            scaling=_scaling(performer, character, style, floor),
             bones=_moving_bones(character),
             limbs=_limbs(performer, character, style),
             plants=Plants.allocate(),
@@ -71,7 +72,7 @@ class Mapper:
             rotations=quat.identities(len(SEGMENTS)),
             bone_rotations=np.ascontiguousarray(to_local(character.skeleton.parents, character.orientations)),
         )
-        self._retarget = prepare(retarget, self._data, self._performed, 0.0, self._mapped)
+        self._retarget = bind(retarget, self._data, Later(self._scaling), self._performed, Later(0.0), self._mapped)
 
     def step(self, time: float, positions: Floats, turns: Floats, touching: Flags) -> Mapped:
         """The arrays that are returned are the caller's own."""
@@ -87,15 +88,14 @@ class Mapper:
         h = max(h, _SHORTEST_STEP) if 0 <= h < _FIRST_STEP else _FIRST_STEP
         self._time = time
         mapped = self._mapped
-        self._retarget(self._data, self._performed, h, mapped)
+        self._retarget(self._scaling, h)
         return Mapped(
             mapped.positions.copy(), mapped.turns.copy(), mapped.rotations.copy(), mapped.bone_rotations.copy()
         )
 
     def scaled(self, point: Floats) -> Floats:
         """A point of the performer's world, in the character's."""
-        scaling = self._data.scaling
-        return scaling.ratio * (point - scaling.floor * UP)
+        return self._scaling.ratio * (point - self._scaling.floor * UP)
 
     @property
     def hand_grips(self) -> tuple[float, float]:
@@ -107,10 +107,9 @@ class Mapper:
         """A performer's legs grow or shrink as their calibration is refined. The character's hips stay as high."""
         leg = leg_bones(positions)
         if abs(leg - self._leg) > _SAME_LEG:
-            scaling = self._data.scaling
+            scaling = self._scaling
             growth = leg / self._leg
-            scaling = scaling._replace(ratio=scaling.ratio / growth, stature=scaling.stature * growth)
-            self._data = self._data._replace(scaling=scaling)
+            self._scaling = scaling._replace(ratio=scaling.ratio / growth, stature=scaling.stature * growth)
             self._leg = leg
 
 

@@ -12,6 +12,7 @@ from kinebridge.body.sensor import Sensor
 from kinebridge.calibration.evidence import Moments, Poses, linearise
 from kinebridge.calibration.expectations import Expected
 from kinebridge.calibration.unknowns import PROPORTIONS, STATURE, Figure, Values
+from kinebridge.core.right_of_way import RIGHT_OF_WAY
 from kinebridge_kernels.jit import Floats, Ints
 from kinebridge_retarget import quaternions as quat
 from kinebridge_retarget.segments import INDEX, SEGMENTS
@@ -182,7 +183,9 @@ class Reduction:
         self._values = values
         self._poses = poses
         self._expected = expected = expect(poses.rotations)
+        RIGHT_OF_WAY.give_way()
         residuals, by_pose, by_unknowns = linearise(figure, values, moments, poses)
+        RIGHT_OF_WAY.give_way()
         if poses_only:
             by_unknowns = by_unknowns[..., :0]
         by_root, by_turns = by_pose[..., :3], by_pose[..., 3:]

@@ -13,6 +13,7 @@ from kinebridge.calibration.kept_moments import KeptMoments, Moment
 from kinebridge.calibration.size import StatureWatch
 from kinebridge.calibration.slips import SLIP_SPREADS, SlipWatch
 from kinebridge.calibration.unknowns import FEET, HEELS
+from kinebridge.core.right_of_way import RIGHT_OF_WAY
 from kinebridge_kernels.jit import Floats
 from kinebridge_kernels.tracking.refitting import Glimpse
 from kinebridge_retarget import quaternions as quat
@@ -49,8 +50,10 @@ class Refinement:
         readings = Moments.of_trackers(seen.positions, seen.orientations, seen.planted)
         fresh, findings = self._reduced(readings, Poses(seen.root, seen.rotations))
 
+        RIGHT_OF_WAY.give_way()
         trust = self._trust(np.array([moment.squares for moment in fresh]))
         headings = self._drift.follow(findings, trust, seen.headings, seen.drifting, seconds)
+        RIGHT_OF_WAY.give_way()
         slipped = self._slips.watch(findings, seen.root, self._departure)
         if slipped:  # what was learned stays, but for those sensors. The kept moments show where they no longer are
             self._start_from(self._estimate.after_moving(list(slipped), *SLIP_SPREADS))
@@ -82,7 +85,9 @@ class Refinement:
 
     def _reduced(self, readings: Moments, poses: Poses) -> tuple[list[Moment], Findings]:
         """After a Gauss-Newton step of each pose. The findings are of a step from the anchor."""
+        RIGHT_OF_WAY.give_way()
         reduction = Reduction(self._anchor.figure, self._estimate.values, readings, poses, any_posture)
+        RIGHT_OF_WAY.give_way()
         poses = reduction.poses_after(np.zeros_like(self._departure))
         findings = reduction.findings.after(-self._departure)
         squares = findings.squares(self._anchor.free)
@@ -99,6 +104,7 @@ class Refinement:
         self._revisits_due -= _REVISITED
 
     def _estimate_anew(self) -> None:
+        RIGHT_OF_WAY.give_way()
         squares = self._kept.squares
         weights = _WEIGHT * self._trust(squares) / self._kept.crowding()
         self._believe(self._stature.narrow(self._anchor.narrowed_by_squares(np.tensordot(weights, squares, 1))))

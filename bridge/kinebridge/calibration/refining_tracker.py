@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from kinebridge.calibration.estimate import Estimate
 from kinebridge.calibration.refinement import Learned, Refinement
 from kinebridge.core.observations import ViewsByCamera
 from kinebridge.core.pose import Pose
+from kinebridge.core.right_of_way import RIGHT_OF_WAY
 from kinebridge.tracking.priors.learned import LearnedPrior
 from kinebridge.tracking.tracker import Tracker
 from kinebridge_kernels.jit import Floats, prepare
@@ -92,7 +93,7 @@ class RefiningTracker(Tracker):
         seconds = time - self._round_began_at if self._job else 0.0
         self._job = partial(self._refinement.learn, self._glimpses, seconds)
         if self._worker:
-            self._job = self._worker.submit(self._job).result
+            self._job = partial(_result_of, self._worker.submit(self._job))
         self._glimpses = []
         self._round_began_at = time
 
@@ -103,6 +104,12 @@ class RefiningTracker(Tracker):
         )
         self.slips += [Slip(time, self.sensors[sensor].name, self.learned.estimate) for sensor in learned.slipped]
         self.learned = learned
+
+
+def _result_of(job: Future[Learned]) -> Learned:
+    if not job.done():
+        RIGHT_OF_WAY.waive()
+    return job.result()
 
 
 def tracker_for(

@@ -24,7 +24,9 @@ class Intake:
         self._position_of = dict(zip(names, self._positions, strict=True))
         self._orientation_of = dict(zip(names, self._orientations, strict=True))
         self._specific_force_of = dict(zip(names, self._specific_forces, strict=True))
-        self._screen = bind(screen_readings, self._positions, self._orientations, self._specific_forces, readings.usable)
+        self._screen = bind(
+            screen_readings, self._positions, self._orientations, self._specific_forces, readings.usable
+        )
 
     def load(self, observations: Observations) -> None:
         self._readings.values.fill(np.nan)

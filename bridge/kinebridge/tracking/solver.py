@@ -70,7 +70,9 @@ class Solver:
         self._actuate = bind(step.actuate, *arguments[step.actuate])
         if settings.prediction:
             velocity = data.system.velocity
-            self._look_ahead = bind(step.look_ahead, self.model, data.posture, velocity, settings.prediction, self._ahead)
+            self._look_ahead = bind(
+                step.look_ahead, self.model, data.posture, velocity, settings.prediction, self._ahead
+            )
 
         self.place(body.humanoid.pivots[0] + settings.floor * quat.UP, quat.identities(len(SEGMENTS)))
         self.hold_still()

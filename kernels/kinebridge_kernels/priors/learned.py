@@ -44,7 +44,7 @@ class Learner(NamedTuple):
 
     parents: Ints
     layers: Layers
-    whitenings: Singles  # (K, 2211) lower triangles by rows: each makes errors independent, once divided by their spreads
+    whitenings: Singles  # (K, 2211) lower triangles. Each makes errors independent, once divided by their spreads
     gives_turns: bool  # as version 1 does: a joint's rotation vector stands in place of its segment's X axis
     size: Floats  # (1,) m
     activity: Activity

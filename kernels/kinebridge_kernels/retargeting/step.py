@@ -52,7 +52,6 @@ class Scaling(NamedTuple):
 class Retargeting(NamedTuple):
     """What is resolved once for a performer and a character, and what is carried between frames."""
 
-    scaling: Scaling
     bones: Bones
     limbs: Limbs
     plants: Plants
@@ -79,9 +78,8 @@ class Mapped(NamedTuple):
 
 
 @kernel
-def retarget(data: Retargeting, performed: Performed, h: float, mapped_out: Mapped) -> None:
+def retarget(data: Retargeting, scaling: Scaling, performed: Performed, h: float, mapped_out: Mapped) -> None:
     """Copy the turns, scale the travel, then bend the limbs so that what is planted stays so."""
-    scaling = data.scaling
     bones = data.bones
     limbs = data.limbs
     plants = data.plants

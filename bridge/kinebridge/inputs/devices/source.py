@@ -209,15 +209,19 @@ class UdpSource(Source):
 
 def receive(sources: Iterable[Source], longest_wait: float, now: Now) -> None:
     """Wait for data on any of them, and take in all that there is."""
+    for source, ready in wait_for_data(sources, longest_wait):
+        source.receive(ready, now)
+
+
+def wait_for_data(sources: Iterable[Source], longest_wait: float) -> list[tuple[Source, Any]]:
+    """Each socket that has some, with its source."""
     wait = max(longest_wait, 0)
     owners = {_handle(each): (source, each) for source in sources for each in source.sockets}
     if not owners:
         time.sleep(wait)
-        return
+        return []
     wanted = [(handle, zmq.POLLIN) for handle in owners]
-    for handle, _ in zmq.zmq_poll(wanted, math.ceil(1000 * wait)):
-        source, ready = owners[handle]
-        source.receive(ready, now)
+    return [owners[handle] for handle, _ in zmq.zmq_poll(wanted, math.ceil(1000 * wait))]
 
 
 def _handle(each: Any) -> Any:

@@ -7,8 +7,9 @@ from collections.abc import Collection
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
+from kinebridge.core.right_of_way import RIGHT_OF_WAY
 from kinebridge.inputs.devices.schemes import open_source
-from kinebridge.inputs.devices.source import Command, Now, Source, receive
+from kinebridge.inputs.devices.source import Command, Now, Source, wait_for_data
 from kinebridge.outputs.streams.stream import Slate
 from kinebridge.stage.live.cues import Cue
 from kinebridge.stage.live.performer import UNNAMED, Performer
@@ -83,12 +84,15 @@ class Stage:
         wait = min(self._wake - self.now(), longest_wait)
         if self.now() >= self._next_review:
             self._review_sources()
-        receive(self.sources.values(), wait, self.now)
-        self._wake = min((self._attend(url, source) for url, source in self.sources.items()), default=math.inf)
-        while self.commands:
-            self._obey(self.commands.popleft())
-        for performer in self.performers:
-            self._wake = min(self._wake, performer.advance())
+        waiting = wait_for_data(self.sources.values(), wait)
+        with RIGHT_OF_WAY:
+            for source, ready in waiting:
+                source.receive(ready, self.now)
+            self._wake = min((self._attend(url, source) for url, source in self.sources.items()), default=math.inf)
+            while self.commands:
+                self._obey(self.commands.popleft())
+            for performer in self.performers:
+                self._wake = min(self._wake, performer.advance())
 
     def replan(self, plan: Plan) -> None:
         """From one plan of a single role to another. Sources that stay are left open, and a take goes on."""

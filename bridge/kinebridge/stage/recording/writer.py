@@ -13,13 +13,14 @@ import numpy as np
 
 from kinebridge.core.observations import Depth, View
 from kinebridge.core.output_file import make_folder, unwritable
+from kinebridge.core.right_of_way import RIGHT_OF_WAY
 from kinebridge.stage.recording.encoder import Entry, TakeEncoder
 
 _INTERVAL = 0.5  # s between writes: what a crash can lose, if the disk keeps up
 _LARGEST_BACKLOG = 256 << 20  # bytes
 _POSE_SIZE = 6000  # bytes of memory, with its frame's own objects
 _PIECE = 1e-4  # s of work, after which the interpreter is offered to the live loop
-_REST = 1e-4  # s, which is long enough for a waiting thread to wake and take it
+_LEISURE = 0.1  # s of each write for which it also waits out the loop's frames, as a busy loop would starve it
 
 
 class TakeWriter:
@@ -36,6 +37,7 @@ class TakeWriter:
         self._queued = 0  # bytes so far. Each of these two counts is changed by one thread only
         self._taken = 0
         self._rested_at = -math.inf
+        self._hurry_at = -math.inf
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run)
         self._thread.start()
@@ -74,6 +76,7 @@ class TakeWriter:
             self._queue.clear()
 
     def _write_queue(self, encoder: TakeEncoder) -> None:
+        self._hurry_at = time.perf_counter() + _LEISURE
         for _ in range(len(self._queue)):
             entry, size = self._queue.popleft()
             encoder.add(entry)
@@ -87,7 +90,7 @@ class TakeWriter:
     def _pause(self) -> None:
         """Python would otherwise leave the live loop waiting for up to 5 ms."""
         if time.perf_counter() - self._rested_at > _PIECE:
-            time.sleep(_REST)
+            RIGHT_OF_WAY.give_way(patience=max(self._hurry_at - time.perf_counter(), 0))
             self._rested_at = time.perf_counter()
 
 
