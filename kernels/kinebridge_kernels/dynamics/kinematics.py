@@ -3,7 +3,7 @@
 from kinebridge_kernels.dynamics.model import Model, Posture
 from kinebridge_kernels.jit import Floats, Ints, kernel
 from kinebridge_kernels.maths.rotations import exp, multiply, normalised, put4, quat, rotate
-from kinebridge_kernels.maths.vectors import AXES, ZERO, Vec3, add, cross, put3, scale, sub, vec3
+from kinebridge_kernels.maths.vectors import AXES, ZERO, Vec3, add, cross, dot, put3, scale, sub, vec3
 
 
 @kernel
@@ -87,24 +87,39 @@ def add_joint_matrix(parents: Ints, axes: Floats, blocks: Floats, matrix_out: Fl
     """
     for body in range(len(parents) - 1, -1, -1):
         block = blocks[body]
-        for dof in range(3 + 3 * body if body else 0, 6 + 3 * body):
-            angular = vec3(axes[dof])
-            linear = vec3(axes[dof, 3:])
-            moment = ZERO
-            force = ZERO
-            for k in range(3):  # W is symmetric, so its rows serve as its columns
-                moment = add(moment, add(scale(vec3(block[k]), angular[k]), scale(vec3(block[k + 3]), linear[k])))
-                force = add(force, add(scale(vec3(block[k, 3:]), angular[k]), scale(vec3(block[k + 3, 3:]), linear[k])))
-            wrench = moment + force
-            ancestor = body
+        for dof in range(3 + 3 * body if body else 0, 6 + 3 * body, 3):  # three rows share each load of an axis
+            first = _wrench(block, axes[dof])
+            second = _wrench(block, axes[dof + 1])
+            third = _wrench(block, axes[dof + 2])
+            for row, wrench in enumerate((first, second, third)):
+                for other in range(dof, dof + row + 1):
+                    matrix_out[dof + row, other] += _power(axes[other], wrench)
+            ancestor = parents[body] if body else 0
             while ancestor >= 0:
-                for other in range(3 + 3 * ancestor if ancestor else 0, min(6 + 3 * ancestor, dof + 1)):
-                    total = 0.0
-                    for i in range(6):
-                        total += axes[other, i] * wrench[i]
-                    matrix_out[dof, other] += total
+                for other in range(3 + 3 * ancestor if ancestor else 0, min(6 + 3 * ancestor, dof)):
+                    axis = axes[other]
+                    powers = _power(axis, first), _power(axis, second), _power(axis, third)
+                    for row in range(3):
+                        matrix_out[dof + row, other] += powers[row]
                 ancestor = parents[ancestor]
         if body:
             for i in range(6):
                 for j in range(6):
                     blocks[parents[body], i, j] += block[i, j]
+
+
+@kernel
+def _wrench(block: Floats, axis: Floats) -> tuple[Vec3, Vec3]:
+    """W times a twist, as a moment and a force. W is symmetric, so its rows serve as its columns."""
+    moment = ZERO
+    force = ZERO
+    for k in range(6):
+        moment = add(moment, scale(vec3(block[k]), axis[k]))
+        force = add(force, scale(vec3(block[k, 3:]), axis[k]))
+    return moment, force
+
+
+@kernel
+def _power(axis: Floats, wrench: tuple[Vec3, Vec3]) -> float:
+    moment, force = wrench
+    return dot(vec3(axis), moment) + dot((axis[3], axis[4], axis[5]), force)

@@ -74,7 +74,7 @@ def solve_tracking(
     leak = blend_factor(h, _FILTER_MEMORY)
     for i in range(len(rhs)):
         # A = M + h (h + lag) K + h² K_geometric + h D
-        for j in range(i + 1):
+        for j in range(len(rhs)):  # whole rows are quicker than the triangle that is needed
             matrix[i, j] = dynamics.mass[i, j] + h * (h + lag) * spring.stiffness[i, j]
         matrix[i, i] += h * (h * system.geometric_stiffness[i] + gains.viscosity[i] + system.joint_damping[i])
         # b = h (the prior's spring and damper − C − drag − viscosity − G)
