@@ -133,14 +133,15 @@ def one_round(found, setup):
     return {label: seconds / (len(frames) - 1) for label, seconds in spent.items()}
 
 
-def solve_command(folder, minutes):
+def solve_command(folder, minutes, has_setup=True):
     """Seconds, and peak megabytes, for the clip repeated forwards and backwards to that length."""
     header, *rows = (folder / "sensors.csv").read_text().splitlines()
     rows = itertools.cycle([row.partition(",")[2] for row in rows + rows[::-1]])
     with (path := folder / f"{minutes}.csv").open("w") as file:
         file.write(header + "\n")
         file.writelines(f"{frame / 60:.5f},{next(rows)}\n" for frame in range(round(3600 * minutes)))
-    return command(path, "--setup", folder / "setup.toml", "-o", folder / "out.bvh")
+    setup = ("--setup", folder / "setup.toml") if has_setup else ()
+    return command(path, *setup, "-o", folder / "out.bvh")
 
 
 def command(*arguments):
@@ -180,6 +181,9 @@ def commands(found, setup, folder):
     marginal = (long[0] - short[0]) / (54 * 3600)
     print(f"`solve`: 6 minutes in {short[0]:.1f} s and {short[1]:.0f} MB, 60 in {long[0]:.1f} s and {long[1]:.0f} MB.")
     print(f"One more frame costs {1e6 * marginal:.0f} µs, or {marginal / iteration:.2f} mink iterations.")
+    short, long = (solve_command(folder, minutes, has_setup=False)[0] for minutes in (6, 60))
+    marginal = (long - short) / (54 * 3600)
+    print(f"With no setup, and so with refinement: {1e6 * marginal:.0f} µs, or {marginal / peer():.2f}.")
     peaks = (
         command(folder / f"{n}.csv", "--setup", folder / "setup.toml", "-o", folder / "out.glb")[1] for n in (6, 60)
     )

@@ -43,10 +43,12 @@ def main():
         solve = *KINEBRIDGE, "solve", "sensors.csv", "--setup", "setup.toml"
         everything = *solve, "-o", "out.bvh", "--forces", "forces.csv", "--report", "report.png"
         cold, cold_memory = run(*everything, **options)
+        first = first_pose(solve, cwd=name, env=os.environ | {"NUMBA_CACHE_DIR": str(Path(name, "empty"))})
         peer = min(run(sys.executable, "-c", "import numba")[0] for _ in range(5))
         times = {
             "`--help`": min(run(*KINEBRIDGE, "--help")[0] for _ in range(5)),
             "First pose, warm cache": min(first_pose(solve, **options) for _ in range(3)),
+            "First pose, cold cache": first,
             "A 42 s take with every output, cold cache": cold,
         }
         memory = run(*everything, **options)[1]

@@ -18,12 +18,12 @@ FIRST_START = """
 import sys
 from kinebridge.cli import compiling
 from kinebridge.stage.warm_up import warm_up_tracker
-from kinebridge_kernels.tracking.step import predict
+from numba.core import event
 
 compiling._CHILD = sys.argv[1]
-with compiling.compile_progress():
+with compiling.compile_progress(), event.install_recorder("numba:compile") as compiled:
     warm_up_tracker()
-print("from the cache" if predict.stats.cache_hits else "compiled here")
+print("compiled here" if compiled.buffer else "from the cache")
 """
 
 METERED = """

@@ -82,7 +82,9 @@ class Summary:
                 misses = np.fmin(np.column_stack([np.linalg.norm(apart, axis=1), quat.angle(turned)]), _GLITCH)
             if self._is_changing:  # then only the tracker knew how it was worn
                 misses = np.fmin([pose.residuals[slot] for pose in poses], _GLITCH)
-            followed = valid & [[sensor.name not in pose.put_down] for pose in poses]
+            followed = valid
+            if sensor.name in self._put_down:
+                followed = valid & [[sensor.name not in pose.put_down] for pose in poses]
             self._squares[slot] += np.sum(followed * misses**2, axis=0)
             self._readings[slot] += followed.sum(axis=0)
             self._lost += int(np.sum(~valid[:, [sensor.name in part.positions, sensor.name in part.orientations]]))

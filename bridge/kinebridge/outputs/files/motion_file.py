@@ -2,7 +2,6 @@
 
 from array import array
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
@@ -61,15 +60,17 @@ class MotionSink:
         self._rows = RowSpool()
         self._on_bones = False
         self._with_fingers = BoneTransforms(figure.humanoid) if figure.humanoid.fingers else None
-        self._block = list[Pose]()
+        self._block = list[tuple[Floats, Floats]]()  # each pose's joints and turns
         self._last: Pose | None = None
 
     def send(self, pose: Pose) -> None:
-        if self._with_fingers and pose.bone_rotations is None:
+        on_bones = pose.bone_rotations
+        if self._with_fingers and on_bones is None:
             self._with_fingers.update(pose)
-            pose = replace(pose, bone_rotations=self._with_fingers.rotations.copy())
+            on_bones = self._with_fingers.rotations.copy()
+        self._on_bones = on_bones is not None
         self._times.append(pose.time)
-        self._block.append(pose)
+        self._block.append((pose.positions, pose.rotations if on_bones is None else on_bones))
         self._last = pose
         if len(self._block) == _HELD:
             self._spool_block()
@@ -100,9 +101,7 @@ class MotionSink:
         block = self._block
         self._block = []
         if block:
-            self._on_bones = block[0].bone_rotations is not None
-            turns = np.array([pose.bone_rotations if self._on_bones else pose.rotations for pose in block])
-            joints = np.array([pose.positions for pose in block])
+            joints, turns = map(np.array, zip(*block, strict=True))
             legs = [leg_bones(each) for each in joints]
             over_the_feet = joints[:, 0, 1] - joints[:, pair("toes"), 1].min(axis=1)
             self._rows.add(np.c_[joints[:, 0], legs, over_the_feet, turns.reshape(len(block), -1)])
