@@ -39,9 +39,9 @@ def bind(kernel: Callable[..., Any], *arguments: object) -> Callable[..., Any]:
     if numba.config.DISABLE_JIT:
         return lambda *given: kernel(*_merged(are_later, bound, given))
 
-    entry = _entry_to(kernel).compile((_BoundType(numba.typeof(bound), are_later), numba.typeof(examples)))
     words = _Words(b"".join(_words_of(bound)))
     words.values = bound
+    entry = _entry_to(kernel).compile((_BoundType(numba.typeof(bound), are_later), numba.typeof(examples)))
     return lambda *given: entry(words, given)
 
 

@@ -25,11 +25,12 @@ ROOM = 90  # characters below a root, for a module's folder and a file that is b
 
 @cache
 def cache_folder(module: str) -> Path | None:
-    """A writable folder for this version of a module's kernels, or None if the machine has none."""
-    if not (root := _writable_root()):
+    """A writable folder for this version of a module's kernels, or None if the machine has none or it is not ours."""
+    if not module.startswith(f"{PACKAGE.name}.") or not (root := _writable_root()):
         return None
     name = module.removeprefix(f"{PACKAGE.name}.")
-    folder = root / f"{name}-{_digest(name)[:12]}"
+    version = hashlib.sha256((_digest(name) + _digest("binding")).encode())  # which compiles a way into any kernel
+    folder = root / f"{name}-{version.hexdigest()[:12]}"
     if root.parent == PACKAGE and not folder.exists():  # the other roots may serve several installs
         for outdated in root.glob(f"{name}-*"):
             shutil.rmtree(outdated, ignore_errors=True)

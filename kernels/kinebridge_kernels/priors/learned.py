@@ -18,7 +18,7 @@ from kinebridge_kernels.maths.rotations import (
     quat,
     rotate,
 )
-from kinebridge_kernels.maths.vectors import Vec3, add, add_scaled, blend_factor, clip, fill, put3, scale, sub, vec3
+from kinebridge_kernels.maths.vectors import Vec3, add, blend_factor, clip, fill, put3, scale, sub, vec3
 from kinebridge_kernels.priors.features import History, Sites, encode
 from kinebridge_kernels.priors.network import Activity, Layers, run_network
 from kinebridge_kernels.tracking.hints import PELVIS_SPREAD, VELOCITY_SPREAD, Hints
@@ -154,16 +154,19 @@ def _mix_whitenings(whitenings: Singles, log_shares: Singles, mixture_out: Singl
     total = 0.0
     for each in log_shares:
         total += math.exp(each - largest)
-    fill(mixture_out, 0.0)
+    mixture_out[:] = 0
     for k, each in enumerate(log_shares):
-        add_scaled(whitenings[k], np.float32(math.exp(each - largest) / total), mixture_out)
+        share = np.float32(math.exp(each - largest) / total)
+        for i in range(len(mixture_out)):
+            mixture_out[i] += share * whitenings[k, i]
 
 
 @kernel
 def _put_precision(learner: Learner, log_spreads: Singles, precision_out: Floats) -> None:
     """Λ = S⁻¹ Wᵀ W S⁻¹, for S the diagonal of the spreads. It works on 3 × 3 tiles of W, and skips those of zeros."""
     whitening = learner.whitening
-    firmness = learner.rows[0]
+    rows = learner.rows
+    firmness = rows[0]  # until the rows are needed
     for i in range(DOFS):
         firmness[i] = 1 / _spread(log_spreads[i])
     for i in range(DOFS):
@@ -171,9 +174,8 @@ def _put_precision(learner: Learner, log_spreads: Singles, precision_out: Floats
         for j in range(i + 1):
             whitening[i, j] = packed[j] * firmness[j]
 
-    rows = learner.rows
     for i in range(0, DOFS, 3):
-        fill(rows, 0.0)
+        rows[:] = 0
         for k in range(i, DOFS, 3):
             a = whitening[k]
             b = whitening[k + 1]
