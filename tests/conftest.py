@@ -34,6 +34,11 @@ SLOWEST_FILES = (
 )
 
 
+def pytest_configure():
+    """For the workers, as the command line does for itself. Idle BLAS threads would spin on the other's core."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def pytest_sessionstart(session):
     """Compile the tracker once, on both cores, before the workers would each do it."""
     if not hasattr(session.config, "workerinput") and not session.config.option.collectonly:
