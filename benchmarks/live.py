@@ -16,6 +16,7 @@ import tempfile
 import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -143,21 +144,35 @@ def warmed(ours, address, frames, rate=RATE):
     return frames
 
 
-def latency():
-    frames = recorded_frames()
+def echo_delays(frames):
     with bound() as ours, subprocess.Popen([sys.executable, "-c", ECHO], stdout=subprocess.PIPE) as echo:
-        floor = figures(exchange(ours, ("127.0.0.1", int(echo.stdout.readline())), frames[:1200], answers=bool))
+        delays = list(exchange(ours, ("127.0.0.1", int(echo.stdout.readline())), frames, answers=bool))
         echo.kill()
+    return delays
+
+
+def stage_delays(options, frames):
+    with stage(*options) as (_, ours, address):
+        return list(exchange(ours, address, warmed(ours, address, frames)))
+
+
+def latency(rounds=5, seconds=10):
+    """The paths take turns, so that a machine whose speed varies slows them alike."""
+    frames = recorded_frames()[: seconds * RATE]
+    paths = {
+        "A bare UDP echo": echo_delays,
+        "`live`": partial(stage_delays, ()),
+        "With a rig and a recording": partial(stage_delays, ("--rig", "unreal", "--record", "take.mcap")),
+    }
+    delays = {label: [] for label in paths}
+    for _ in range(rounds):
+        for label, measure in paths.items():
+            delays[label] += measure(frames)
+    echo = figures(delays["A bare UDP echo"])[0]
     print("| Path | Median, ms | 99%, ms | Median × echo | 99% × echo's median |\n|---|---:|---:|---:|---:|")
-    print(f"| A bare UDP echo | {floor[0]:.2f} | {floor[1]:.2f} | 1 | {floor[1] / floor[0]:.1f} |")
-    for label, options in {
-        "`live`": (),
-        "With `--no-refine`": ("--no-refine",),
-        "With a rig and a recording": ("--rig", "unreal", "--record", "take.mcap"),
-    }.items():
-        with stage(*options) as (_, ours, address):
-            median, tail, _ = figures(exchange(ours, address, warmed(ours, address, frames)[:2400]))
-        print(f"| {label} | {median:.2f} | {tail:.2f} | {median / floor[0]:.1f} | {tail / floor[0]:.1f} |", flush=True)
+    for label, own in delays.items():
+        median, tail, _ = figures(own)
+        print(f"| {label} | {median:.2f} | {tail:.2f} | {median / echo:.1f} | {tail / echo:.1f} |")
 
 
 def share_of_a_core(process, work):
