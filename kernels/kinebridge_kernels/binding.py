@@ -6,7 +6,8 @@ addresses and shapes are written down beforehand, and the compiled code reads th
 
 import struct
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from copy import deepcopy
+from functools import cache, partial
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -33,26 +34,44 @@ def bind(kernel: Callable[..., Any], *arguments: object) -> Callable[..., Any]:
 
     The others may be arrays, numbers and tuples of those. Arrays are shared with the caller, and not copied.
     """
-    are_later = tuple(isinstance(each, Later) for each in arguments)
-    examples = tuple(each.example for each in arguments if isinstance(each, Later))
-    bound = tuple(each for each in arguments if not isinstance(each, Later))
     if numba.config.DISABLE_JIT:
-        return lambda *given: kernel(*_merged(are_later, bound, given))
-
-    words = _Words(b"".join(_words_of(bound)))
-    words.values = bound
-    entry = _entry_to(kernel).compile((_BoundType(numba.typeof(bound), are_later), numba.typeof(examples)))
-    return lambda *given: entry(words, given)
+        return partial(_call_in_python, kernel, arguments)
+    return _Bound(kernel, arguments)
 
 
-class _Words(bytes):
-    """The bound values in the order of `_words_of`. It keeps their arrays alive."""
+class _Bound:
+    """Owns the bound values as words, and keeps alive the arrays that those point to."""
 
-    values: tuple[object, ...]
+    def __init__(self, kernel: Callable[..., Any], arguments: tuple[object, ...]) -> None:
+        are_later, bound, examples = _sorted_out(arguments)
+        self._kernel = kernel
+        self._arguments = arguments
+        self._words = b"".join(_words_of(bound))
+        self._entry = _entry_to(kernel).compile((_BoundType(numba.typeof(bound), are_later), numba.typeof(examples)))
+
+    def __call__(self, *given: object) -> Any:
+        return self._entry(self._words, given)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Bound":
+        """A copy of the words would still point to the original's arrays."""
+        return _Bound(self._kernel, deepcopy(self._arguments, memo))
+
+
+def _call_in_python(kernel: Callable[..., Any], arguments: tuple[object, ...], *given: object) -> Any:
+    are_later, bound, _ = _sorted_out(arguments)
+    return kernel(*_merged(are_later, bound, given))
+
+
+def _sorted_out(arguments: tuple[object, ...]) -> tuple[tuple[bool, ...], tuple[object, ...], tuple[object, ...]]:
+    """Which come later, the others, and the examples of those that do."""
+    are_later = tuple(isinstance(each, Later) for each in arguments)
+    bound = tuple(each for each in arguments if not isinstance(each, Later))
+    examples = tuple(each.example for each in arguments if isinstance(each, Later))
+    return are_later, bound, examples
 
 
 class _BoundType(types.Type):  # type: ignore[misc]
-    """Numba's type for `_Words`. It is a part of the key under which the kernel is cached."""
+    """Numba's type for the words. It is a part of the key under which the kernel is cached."""
 
     def __init__(self, values: Any, are_later: tuple[bool, ...]) -> None:
         self.values = values
@@ -72,7 +91,7 @@ def _unbox_words(_: _BoundType, words: Any, unboxing: Any) -> Any:
 def _entry_to(kernel: Any) -> Any:
     body = helper(kernel.py_func)
 
-    def entry(words: _Words, given: tuple[object, ...]) -> Any:
+    def entry(words: bytes, given: tuple[object, ...]) -> Any:
         return body(*_all_arguments(words, given))
 
     entry.__qualname__ = kernel.py_func.__qualname__  # for profilers and errors

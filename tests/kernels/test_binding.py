@@ -1,4 +1,5 @@
 import gc
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,16 @@ def test_bound_arrays_are_shared_and_outlive_the_callers_names():
     spoilers = [np.full(shape, np.nan) for shape in ((3, 4), 3) * 50]  # which would take any memory that was freed
     bound(1.0, np.zeros(4))
     assert total.tolist() == [20 - 8, 0, 10 - 8], len(spoilers)
+
+
+@pytest.mark.long
+def test_a_deep_copy_works_on_the_copied_arrays():
+    total = np.zeros(3)
+    bound, copied_total = deepcopy(
+        (bind(weigh, Later(0.0), mixed_of(np.ones((3, 4))), Later(np.zeros(4)), total), total)
+    )
+    bound(1.0, np.zeros(4))
+    assert copied_total.tolist() == [2, 0, 2] and not total.any()
 
 
 def test_text_cannot_be_bound():
