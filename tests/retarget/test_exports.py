@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from exports import export, gltf_errors, played, read_with_ufbx, skinned
 from kinebridge import Character
 from kinebridge.inputs.files.motion_file import MotionClip
+from kinebridge_retarget.formats.fbx.binary import read_binary
 from kinebridge_retarget.formats.fbx.document import Document
 from kinebridge_retarget.formats.gltf.container import Container
 from retarget_scores import retargeted
@@ -130,3 +131,13 @@ def test_every_export_of_a_generated_rigify_human_moves_as_one_body(blender, tmp
         at = dict(zip(character.bones, retargeted(walk, character)[0].swapaxes(0, 1), strict=True))
         for bone, holder in holders.items():
             assert np.ptp(np.linalg.norm(at[bone] - at[holder], axis=1)) < 1e-6 < np.ptp(at[holder][:, 2])
+
+
+def test_an_fbx_curve_goes_on_past_a_half_turn_from_block_to_block(demo_file, tmp_path, monkeypatch):
+    def curves(name):
+        top, _ = read_binary(export(MotionClip(demo_file), "unreal", tmp_path / name).read_bytes())
+        return [curve.numbers("KeyValueFloat") for curve in top["Objects"].all("AnimationCurve")]
+
+    whole = curves("whole.fbx")
+    monkeypatch.setattr("kinebridge_retarget.formats.fbx.writer._BLOCK", 50)
+    assert_allclose(np.concatenate(curves("blocks.fbx")), np.concatenate(whole), atol=1e-3)

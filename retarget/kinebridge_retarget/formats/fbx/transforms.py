@@ -48,11 +48,16 @@ class NodeTransform:
             frame = frame / np.insert(undone, 3, 1, axis=-1)[..., None] ** np.array([1, 1, 1, 0])
         return frame
 
-    def channels(self, translations: Floats, rotations: Floats) -> tuple[Floats, Floats]:
-        """The translations and angles (F, 3) that put its frame here, at the saved scale."""
+    def channels(self, translations: Floats, rotations: Floats, before: Floats | None = None) -> tuple[Floats, Floats]:
+        """The translations and angles (F, 3) that put its frame here, at the saved scale.
+
+        The angles go on without a jump from those of the frame `before`.
+        """
         own = quat.multiply(quat.relative(self._before, rotations), quat.inverse(self._after))
         last_first = self._order[::-1]
-        angles = quat.continuous_euler(quat.to_euler(own, last_first))
+        if before is not None:
+            before = before[["XYZ".index(axis) for axis in last_first]]
+        angles = quat.continuous_euler(quat.to_euler(own, last_first), before)
         return translations - self._shift(rotations, self.saved[2]), angles[:, [last_first.index(a) for a in "XYZ"]]
 
     def _shift(self, rotation: Floats, scale: Floats) -> Floats:

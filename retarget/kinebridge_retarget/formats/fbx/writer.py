@@ -19,6 +19,7 @@ from kinebridge_retarget.rig import Rig
 _ANIMATION = "AnimationStack", "AnimationLayer", "AnimationCurveNode", "AnimationCurve"
 _SAME_RATE = 4e-4  # less than half the way from 30 to 29.97
 _STILL = 1e-6
+_BLOCK = 4096  # frames
 _USUAL_WEIGHTS = np.frombuffer(np.array([3333, 3333], "<i2").tobytes(), "<f4")[0]  # of a key's tangents: a third each
 
 
@@ -47,9 +48,7 @@ def _animated(asset: FbxAsset, rig: Rig, animation: Animation, spool: IO[bytes])
         if asset.distorted[joint]:
             continue
         places = rig.motion.translations[:1, joint] if track.translations is None else track.translations
-        translations, angles = asset.transforms[node].channels(
-            asset.node_translations(joint, places), asset.node_rotations(joint, track.rotations)
-        )
+        translations, angles = _channels(asset, joint, np.broadcast_to(places, (count, 3)), track.rotations)
         curves.add(asset.keys[node], CHANNELS[0], translations)
         curves.add(asset.keys[node], CHANNELS[1], angles)
 
@@ -65,6 +64,20 @@ def _animated(asset: FbxAsset, rig: Rig, animation: Animation, spool: IO[bytes])
     take = Record("Take", [animation.name], [*leaves(FileName=animation.name + ".tak"), *times])
     takes = Record("Takes", [], [*leaves(Current=animation.name), take])
     return top.with_children(settings, takes, *_with_active_stack(top, animation.name))
+
+
+def _channels(asset: FbxAsset, joint: int, places: Floats, rotations: Floats) -> tuple[Floats, Floats]:
+    """A block of frames at a time, as the conversion needs ten times the memory of its result."""
+    transform = asset.transforms[asset.nodes[joint]]
+    translations, angles = np.empty((2, len(rotations), 3))
+    for start in range(0, len(rotations), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        translations[rows], angles[rows] = transform.channels(
+            asset.node_translations(joint, places[rows]),
+            asset.node_rotations(joint, rotations[rows]),
+            before=angles[start - 1] if start else None,
+        )
+    return translations, angles
 
 
 def _time_mode(rate: float) -> tuple[int, float]:
