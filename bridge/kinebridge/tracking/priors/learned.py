@@ -31,7 +31,7 @@ class LearnedPrior:
         weights = weights or shipped_weights()
         self._learner = new_learner(body, weights)
         self._history = History.allocate(len(KNOWN_SITES.segments), weights.recall)
-        size = size_of(body.model.offsets)
+        size = self._learner.size[0]
         # It has learned with bare feet, so thick soles raise its floor.
         self._soles = float(size * clearance(body.humanoid.pivots / size)) if weights.version > 1 else 0.0
         self.write_into(blank_estimate())
